@@ -1,0 +1,64 @@
+PYTHON ?= python3
+PORT ?= 5000
+# Extra dependencies for `make test`, such as EXTRAS=postgres,mariadb.
+EXTRAS ?=
+
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet
+SOURCES := pyproject.toml $(wildcard translations/*.po)
+FRONT_END := widget scripts/*.mjs flask_consent/static/consent.css examples/club/static/*.css
+
+.PHONY: demo test check format bundle translations benchmark screenshots
+
+demo: .venv/package
+	$(BIN)/flask --app examples/club run --port $(PORT)
+
+test: .venv/test
+	$(if $(EXTRAS),$(PIP) --editable ".[$(EXTRAS)]")
+	$(BIN)/python scripts/chromium.py
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+check: .venv/check node_modules/installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	npx oxlint --deny-warnings
+	npx prettier --check $(FRONT_END)
+	npx tsc --project widget
+	node scripts/bundle.mjs --check
+
+format: .venv/check node_modules/installed
+	$(BIN)/ruff check --fix-only --quiet
+	$(BIN)/ruff format
+	npx prettier --write --log-level warn $(FRONT_END)
+
+bundle: node_modules/installed
+	node scripts/bundle.mjs
+
+translations: .venv/package
+	$(BIN)/python scripts/messages.py
+
+benchmark: .venv/package
+	$(BIN)/python benchmarks/guard.py
+
+screenshots: .venv/test
+	$(BIN)/pytest tests/browser/test_story.py --screenshots docs/images
+
+.venv/created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with PYTHON=.")'
+	$(PYTHON) -m venv .venv
+	$(PIP) "pip>=25.1"
+	@touch $@
+
+.venv/package: .venv/created $(SOURCES)
+	$(PIP) --editable .
+	@touch $@
+
+.venv/test .venv/check: .venv/%: .venv/package
+	$(PIP) --group $*
+	@touch $@
+
+node_modules/installed: package.json
+	npm install --no-audit --no-fund --ignore-scripts
+	@touch $@

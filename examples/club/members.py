@@ -1,0 +1,66 @@
+"""The members' area. All of it needs the current terms, and the profile needs one consent more."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from flask_login import current_user, login_required
+
+from flask_consent import require_consent
+
+from .extensions import consent, db
+from .models import Member
+
+blueprint = Blueprint("members", __name__, url_prefix="/members")
+consent.protect(blueprint, visitors=False)  # visitors go on to meet @login_required
+
+
+@blueprint.get("/")
+@login_required
+def home() -> ResponseReturnValue:
+    readers = db.select(db.func.count(Member.id)).where(consent.consented("newsletter", Member.id))
+    return render_template(
+        "members.html", readers=db.session.scalar(readers), standing=consent.standing(current_user)
+    )
+
+
+@blueprint.route("/profile", methods=["GET", "POST"])
+@login_required
+@require_consent("profile_data", methods=["POST"])
+def profile() -> ResponseReturnValue:
+    if request.method != "POST":
+        return render_template("profile.html")
+    current_user.phone = request.form["phone"][:40]
+    current_user.about = request.form["about"]
+    db.session.commit()
+    flash("Your profile is saved.")
+    return redirect(url_for(".profile"))
+
+
+@blueprint.post("/newsletter")
+@login_required
+@require_consent("newsletter")
+def subscribe() -> ResponseReturnValue:
+    flash("You are on the list.")
+    return redirect(url_for(".home"))
+
+
+@blueprint.post("/new-terms")
+@login_required
+def publish_terms() -> ResponseReturnValue:
+    """For the demo only: a real club would edit the Markdown and run `flask consent sync`."""
+    folder, today = Path(__file__).with_name("consent"), f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
+    english, spanish = ((folder / name).read_text("utf-8") for name in ("terms.md", "terms.es.md"))
+    consent.publish(
+        "terms",
+        title={"en": "Club rules", "es": "Normas del club"},
+        text={
+            "en": f"{english}\n## Dogs\n\nDogs are welcome on a lead. (Added {today} UTC.)\n",
+            "es": f"{spanish}\n## Perros\n\nSe admiten perros con correa. (Añadido {today} UTC.)\n",
+        },
+        changes={"en": "There is a new rule on dogs.", "es": "Hay una norma nueva sobre perros."},
+        grace_days=14 if "grace" in request.form else 0,
+    )
+    db.session.commit()
+    return redirect(url_for(".home"))

@@ -1,0 +1,19 @@
+from flask_login import UserMixin
+from sqlalchemy import String, Text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from .extensions import db, login_manager
+
+
+class Member(UserMixin, db.Model):
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(String(100))
+    email: Mapped[str] = mapped_column(String(254), unique=True)
+    password_hash: Mapped[str] = mapped_column(String(255))
+    phone: Mapped[str | None] = mapped_column(String(40))
+    about: Mapped[str | None] = mapped_column(Text)
+
+
+@login_manager.user_loader
+def load_member(member_id: str) -> Member | None:
+    return db.session.get(Member, int(member_id))

@@ -1,0 +1,36 @@
+"""Ask for consent, prove it and enforce it in a Flask app."""
+
+from .capture.boxes import ConsentField
+from .capture.guard import require_consent, require_documents
+from .core.errors import (
+    CatalogError,
+    ConsentError,
+    ConsentRequired,
+    InvalidInput,
+    SetupError,
+    StaleVersion,
+    UnknownPurpose,
+    WrongKey,
+)
+from .core.subjects import Subject
+from .extension import Consent
+from .ledger.records import Record
+from .ledger.status import Status
+
+__all__ = [
+    "CatalogError",
+    "Consent",
+    "ConsentError",
+    "ConsentField",
+    "ConsentRequired",
+    "InvalidInput",
+    "Record",
+    "SetupError",
+    "StaleVersion",
+    "Status",
+    "Subject",
+    "UnknownPurpose",
+    "WrongKey",
+    "require_consent",
+    "require_documents",
+]

@@ -1,0 +1,1 @@
+"""Asking for consent and enforcing it: the guard, the prompt, boxes and the privacy centre."""

@@ -1,0 +1,98 @@
+"""What a client gets when consent is missing: a redirect, the prompt or a problem."""
+
+from flask import redirect, request
+from werkzeug import Response
+
+from .. import signals
+from ..core.errors import ConsentRequired, StaleVersion
+from ..core.runtime import request_notes, runtime
+from ..core.tenants import current_tenant
+from ..core.transactions import reading
+from ..core.users import current_subject
+from ..ledger.checking import position
+from ..web.origins import from_own_origin, home_url, local_url, this_url
+from ..web.pages import link, page
+from ..web.problems import problem, problem_for
+from ..web.translations import say
+from . import ticks
+from .carrying import carry
+from .guard import Stopped, take_ticks
+from .prompt import prompt
+
+
+def consent_required(error: ConsentRequired) -> Response:
+    app = runtime()
+    missing, cause = error.missing, getattr(error, "cause", None)
+    if not isinstance(error, Stopped):
+        _undo_view()
+    subject = current_subject(app)
+    if not isinstance(error, Stopped) and "ticks_taken" not in request_notes() and _is_browser():
+        # The view itself raised, so no guard will see the prompt's answer. This does.
+        with reading() as store:
+            now = position(store, subject, tuple(missing))
+        missing = [key for key in missing if not now.allows(key)]
+        if not missing:  # it is someone else's consent that is missing, so asking cannot help
+            return page("error.html", 403, message=say("This needs someone else's consent."))
+        try:
+            missing = take_ticks(subject, now, missing, missing)
+        except Stopped as stopped:
+            cause = stopped.cause
+        if not missing:
+            return redirect(this_url(), 307)
+
+    signals.access_denied.send(
+        app.app, tenant=current_tenant(app), subject=subject, missing=missing
+    )
+    if not _is_browser():
+        return _problem(missing)
+    if request.method != "POST":
+        response = redirect(link("capture.ask", key=missing, next=this_url()))
+        response.headers["Cache-Control"] = "no-store"
+        return response
+    return _carrying_prompt(missing, cause)
+
+
+def stale_version(error: StaleVersion) -> Response:
+    """A host's view recorded a box whose text has been replaced since the form was shown."""
+    _undo_view()
+    if not (_is_browser() and ticks.is_form()):
+        return problem_for(error)
+    return _carrying_prompt(ticks.marked_required(), error)
+
+
+def _carrying_prompt(keys: list[str], cause: Exception | None) -> Response:
+    if from_own_origin():
+        return prompt(keys, 403, carried=carry(this_url()), cause=cause)
+    # Carrying another site's form would launder it into one of ours.
+    return prompt(keys, 403, next_url=home_url(), cause=cause)
+
+
+def _problem(missing: list[str]) -> Response:
+    came_from = request.headers.get("HX-Current-URL") or request.referrer
+    url = link("capture.ask", key=missing, next=local_url(came_from))
+    response = problem(403, str(ConsentRequired(missing)), missing=missing, consent_url=url)
+    if "HX-Request" in request.headers:
+        response.headers["HX-Redirect"] = url
+    return response
+
+
+def _is_browser() -> bool:
+    """Whether a person will see the answer as a page."""
+    headers = request.headers
+    if request.method not in ("GET", "HEAD", "POST") or request.is_json:
+        return False
+    if "HX-Request" in headers or headers.get("X-Requested-With") == "XMLHttpRequest":
+        return False
+    if "Accept" not in headers:
+        return headers.get("Sec-Fetch-Mode", "navigate") == "navigate"
+    # `fetch` and curl accept */*. A navigation names HTML.
+    accepted = request.accept_mimetypes
+    names_html = any(value.startswith("text/html") for value in accepted.values())
+    is_wanted = names_html and accepted["text/html"] >= accepted["application/json"]
+    return is_wanted or headers.get("Sec-Fetch-Mode") == "navigate"
+
+
+def _undo_view() -> None:
+    """The view did not finish, so a hook that commits later must not store half of its work."""
+    if (db := runtime().db) is not None:
+        db.session.rollback()

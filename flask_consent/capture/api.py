@@ -1,0 +1,128 @@
+"""`/api/me/consents`: the caller's own decisions."""
+
+from collections.abc import Callable
+from typing import Any, get_args
+
+from marshmallow import Schema, ValidationError, fields, validates_schema
+
+from ..catalog.current import current_catalog
+from ..catalog.model import Entry
+from ..core import clock
+from ..core.runtime import runtime
+from ..core.transactions import committed, reading
+from ..core.users import current_subject
+from ..ledger.checking import position
+from ..ledger.decisions import Decision, decide, say_no
+from ..ledger.history import history_page
+from ..ledger.recording import record
+from ..ledger.schemas import FullRecordSchema, RecordSchema, StatusSchema
+from ..ledger.status import Standing
+from ..web import visitors
+from ..web.api import Flag, api_blueprint, operation
+from ..web.idempotency import once
+from ..web.paging import PageQuery, PageSchema
+
+blueprint = api_blueprint("capture_api")
+
+
+class DecisionSchema(Schema):
+    key = fields.String(required=True)
+    granted = Flag(required=True)
+    version = fields.String(load_default=None)
+    language = fields.String(load_default=None)
+    content_hash = fields.String(load_default=None)
+    metadata = fields.Dict(load_default=None)
+
+    @validates_schema
+    def grant_names_its_text(self, data: dict[str, Any], **_: Any) -> None:
+        absent = [name for name in ("version", "language", "content_hash") if data[name] is None]
+        if data["granted"] and absent:
+            message = "A grant needs it. Take it from GET /purposes/{key}."
+            raise ValidationError({name: [message] for name in absent})
+
+
+class ConsentsSchema(PageSchema):
+    items = fields.List(fields.Nested(StatusSchema), required=True)
+    standing = fields.String(required=True, metadata={"enum": list(get_args(Standing))})
+
+
+class HistorySchema(PageSchema):
+    items = fields.List(fields.Nested(FullRecordSchema), required=True)
+
+
+class VisitorTokenSchema(Schema):
+    token = fields.String(required=True)
+    expires_at = fields.DateTime(required=True)
+
+
+@operation(blueprint, "GET", "/me/consents", returns=ConsentsSchema)
+def list_consents() -> object:
+    """Get the caller's state on every key."""
+    with reading() as store:
+        now = position(store, current_subject(runtime()))
+    return {"items": now.statuses().values(), "standing": now.standing(), "next_cursor": None}
+
+
+@operation(
+    blueprint, "GET", "/me/consents/history", query=PageQuery, returns=HistorySchema, errors=(422,)
+)
+def list_history(query: dict[str, Any]) -> object:
+    """List the caller's records, oldest first."""
+    with reading() as store:
+        return vars(history_page(store, current_subject(runtime()), **query))
+
+
+@operation(
+    blueprint,
+    "POST",
+    "/me/consents",
+    body=DecisionSchema,
+    returns=RecordSchema,
+    status=201,
+    errors=(404, 409),
+)
+def add_decision(body: dict[str, Any]) -> object:
+    """Grant, refuse or withdraw.
+
+    A grant names the text that was shown, and is a 409 if that text is no longer in force.
+    `granted: false` is never stale. It is a withdrawal where it ends a grant.
+    """
+    key, granted = body.pop("key"), body.pop("granted")
+    return _record(
+        key, lambda entry: decide(entry, "granted", **body) if granted else say_no(entry, **body)
+    )
+
+
+@operation(
+    blueprint,
+    "POST",
+    "/me/consents/<key>/withdraw",
+    returns=RecordSchema,
+    status=201,
+    errors=(404,),
+)
+def withdraw_consent(key: str) -> object:
+    """Withdraw consent."""
+    return _record(key, lambda entry: decide(entry, "withdrawn"))
+
+
+@operation(blueprint, "POST", "/visitor-token", returns=VisitorTokenSchema, status=201)
+def create_visitor_token() -> object:
+    """Get a token for an anonymous client that keeps no cookies.
+
+    Send it as the `Consent-Visitor` header. Nothing is stored until it is used for a decision.
+    """
+    with committed() as store:
+        token = visitors.new_token(store)
+    return {"token": token, "expires_at": clock.now() + visitors.TOKEN_LIFETIME}
+
+
+def _record(key: str, make: Callable[[Entry], Decision]) -> object:
+    subject = current_subject(runtime())
+    with committed() as store:
+        entry = current_catalog(store)[key]
+
+        def work() -> Any:
+            return RecordSchema().dump(record(store, subject, [make(entry)])[0])
+
+        return once(store, subject, work)

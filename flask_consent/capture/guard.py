@@ -1,0 +1,137 @@
+"""Stopping a request that lacks consent."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import wraps
+from http import HTTPMethod
+from typing import Any, TypeVar, cast
+
+from flask import Response, current_app, request
+from flask.views import View
+from werkzeug.exceptions import BadRequest
+
+from ..catalog.model import COOKIE_PREFIX
+from ..core.errors import ConsentRequired, StaleVersion
+from ..core.runtime import runtime
+from ..core.subjects import Subject
+from ..core.transactions import commit_alone, reading
+from ..core.users import current_subject
+from ..ledger.checking import Position, position
+from ..ledger.recording import record
+from ..ledger.status import ALLOWED
+from . import ticks
+
+V = TypeVar("V", bound=Callable[..., Any])
+
+#: On a guarded view, the guards. `functools.wraps` hands it on to the decorators above.
+GUARDS = "consent_guards"
+#: On the function underneath, so that `check` can tell when that one was routed instead.
+BYPASSED = "consent_guarded_above"
+
+
+class Stopped(ConsentRequired):
+    """Raised by the guard, before the view ran. `cause` is why a ticked box did not count."""
+
+    def __init__(self, missing: Iterable[str], cause: Exception | None = None) -> None:
+        super().__init__(missing)
+        self.cause = cause
+
+
+@dataclass(frozen=True)
+class Guard:
+    keys: tuple[str, ...]
+    documents: bool = False
+    methods: frozenset[str] | None = None
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(key, str) and key for key in self.keys):
+            raise TypeError('Name each key as a string: @require_consent("key", "other_key").')
+
+    def enforce(self) -> Response | None:
+        """Raises `ConsentRequired`. A preflight, which can carry no consent, is answered here."""
+        if self.methods is not None and request.method not in self.methods:
+            return None
+        subject = current_subject(runtime())
+        with reading() as store:
+            if self.documents:
+                cookies = any(key.startswith(COOKIE_PREFIX) for key in self.keys)
+                now = position(store, subject, cookies=cookies)
+                keys = (*now.catalog.required_documents(now.now), *self.keys)
+            else:
+                now, keys = position(store, subject, self.keys), self.keys
+        unsettled = [key for key in keys if now.state(key) != "granted"]
+        if not unsettled:
+            return None
+
+        missing = [key for key in dict.fromkeys(unsettled) if now.state(key) not in ALLOWED]
+        missing = take_ticks(subject, now, unsettled, missing)
+        if not missing:
+            return None
+        if request.method == "OPTIONS":
+            return current_app.make_default_options_response()
+        raise Stopped(missing)
+
+    def __call__(self, view: V) -> V:
+        if isinstance(view, type) and issubclass(view, View):
+            view.decorators = [self, *view.decorators]  # innermost, so after a login check
+            return cast(V, view)
+
+        @wraps(view)
+        def guarded(*args: Any, **kwargs: Any) -> Any:
+            return self.enforce() or view(*args, **kwargs)
+
+        @wraps(view)
+        async def guarded_async(*args: Any, **kwargs: Any) -> Any:
+            return self.enforce() or await cast(Any, view)(*args, **kwargs)
+
+        wrapper = guarded_async if inspect.iscoroutinefunction(view) else guarded
+        vars(wrapper)[GUARDS] = (*getattr(view, GUARDS, ()), self)
+        vars(wrapper).pop(BYPASSED, None)
+        if inspect.isfunction(view):
+            vars(view)[BYPASSED] = True
+        return cast(V, wrapper)
+
+
+def take_ticks(subject: Subject, now: Position, keys: list[str], missing: list[str]) -> list[str]:
+    """Commit the form's ticked boxes among `keys`, and return what is still missing."""
+    if not ticks.is_form():
+        return missing
+    if request.form.get(ticks.ANSWER) == "decline" and missing:
+        return missing
+    if not set(missing).intersection(ticks.marked_required()) <= ticks.ticked().keys():
+        return missing
+    try:
+        decisions = ticks.grants(now.catalog, keys)
+    except (BadRequest, StaleVersion) as error:
+        if missing:
+            raise Stopped(missing, error) from error
+        return missing
+    if decisions:
+        commit_alone(lambda store: record(store, subject, decisions))
+    granted = {decision.key for decision in decisions}
+    return [key for key in missing if key not in granted]
+
+
+def require_consent(key: str, *keys: str, methods: Iterable[str] | None = None) -> Callable[[V], V]:
+    """Let a view run only for someone who has granted all the keys.
+
+    `methods` limits the guard to those HTTP methods, so that a form can be shown before asking.
+    """
+    return Guard((key, *keys), methods=_methods(methods))
+
+
+def require_documents(methods: Iterable[str] | None = None) -> Callable[[V], V]:
+    """Let a view run only for someone who has accepted every required document."""
+    if callable(methods):
+        raise TypeError("Write @require_documents(), with the parentheses.")
+    return Guard((), documents=True, methods=_methods(methods))
+
+
+def _methods(methods: Iterable[str] | None) -> frozenset[str] | None:
+    if methods is None:
+        return None
+    names = {name.upper() for name in ([methods] if isinstance(methods, str) else methods)}
+    if not names or not names <= HTTPMethod.__members__.keys():
+        raise ValueError(f"methods must name HTTP methods, such as ['POST'], not {methods!r}.")
+    return frozenset(names | {"HEAD"} if "GET" in names else names)  # HEAD runs the GET view

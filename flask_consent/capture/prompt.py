@@ -1,0 +1,73 @@
+"""The page that asks."""
+
+from collections.abc import Sequence
+
+from flask import Response
+from werkzeug.exceptions import HTTPException
+
+from ..catalog.showing import show
+from ..core.errors import StaleVersion
+from ..core.runtime import runtime
+from ..core.transactions import reading
+from ..core.users import current_subject
+from ..ledger.checking import position
+from ..web.pages import page
+from ..web.translations import say
+from . import ticks
+from .carrying import Carried
+
+
+def prompt(
+    keys: Sequence[str],
+    status: int = 200,
+    *,
+    next_url: str | None = None,
+    carried: Carried | None = None,
+    cause: Exception | None = None,
+    declined: bool = False,
+) -> Response:
+    """Ask for `keys`, then go to `next_url` or send the carried form on."""
+    with reading() as store:
+        now = position(store, current_subject(runtime()))
+        entries = [now.catalog[key] for key in keys]
+        if not all(entry.in_force(now.now) for entry in entries):
+            message = say("This part of the site needs a consent that cannot be given at present.")
+            return page("error.html", 403, message=message)
+        # Boxes that were ticked beside the missing ones are offered again, rather than dropped.
+        others = [
+            entry
+            for entry in now.catalog.in_force(now.now)
+            if carried and entry.key in ticks.ticked().keys() - keys
+            if now.state(entry.key) != "granted"
+        ]
+        boxes = [
+            (show(entry, body_from=store), now.status(entry.key), entry.key in keys)
+            for entry in (*entries, *others)
+        ]
+    error = None if declined else _error(keys, cause)
+    return page(
+        "ask.html",
+        _status(cause) or status,
+        boxes=boxes,
+        controller=now.catalog.controller,
+        next_url=next_url,
+        carried=carried,
+        error=error,
+        declined=declined,
+    )
+
+
+def _status(cause: Exception | None) -> int | None:
+    if isinstance(cause, HTTPException):
+        return cause.code
+    return 409 if cause else None
+
+
+def _error(keys: Sequence[str], cause: Exception | None) -> str | None:
+    if isinstance(cause, StaleVersion):
+        return say("The text changed while this page was open. Read the new one, then decide.")
+    if cause is not None:
+        return say("Your answer could not be checked, so it was not saved. Please answer again.")
+    if ticks.is_form() and set(keys).intersection(ticks.marked_required()) - ticks.ticked().keys():
+        return say("Nothing was saved. To accept, tick each box that is not marked as optional.")
+    return None

@@ -1,0 +1,57 @@
+"""Guarding every route of an app or a blueprint, but for those that must stay reachable."""
+
+import re
+from typing import TypeVar
+
+from flask import Blueprint, Flask, Response, current_app, request
+
+from ..core.runtime import runtime
+from ..core.users import current_subject
+from .guard import GUARDS, Guard
+
+T = TypeVar("T")
+
+_EXEMPT = "consent_exempt"
+_ALWAYS_OPEN = re.compile(r"^consent\.|(^|\.)(static|(log|sign)_?(in|out))$")
+
+
+def protect(target: Flask | Blueprint, keys: tuple[str, ...], *, visitors: bool) -> None:
+    guard = Guard(keys, documents=True)
+
+    def require_consent_first() -> Response | None:
+        if _is_open() or not (visitors or current_subject(runtime()).kind == "user"):
+            return None
+        return guard.enforce()
+
+    vars(require_consent_first)[GUARDS] = (guard,)
+    target.before_request(require_consent_first)
+
+
+def exempt(target: T) -> T:
+    setattr(target, _EXEMPT, True)
+    return target
+
+
+def _is_open() -> bool:
+    endpoint = request.endpoint
+    if endpoint is None or _ALWAYS_OPEN.search(endpoint) or _is_login_page(endpoint):
+        return True
+    view = current_app.view_functions.get(endpoint)
+    view_class = getattr(view, "view_class", None)
+    method = getattr(
+        view_class, "get" if request.method == "HEAD" else request.method.lower(), None
+    )
+    blueprints = map(current_app.blueprints.get, request.blueprints)
+    return any(
+        getattr(marked, _EXEMPT, False) for marked in (view, view_class, method, *blueprints)
+    )
+
+
+def _is_login_page(endpoint: str) -> bool:
+    if request.blueprint == "security" and "security" in current_app.extensions:
+        return True  # Flask-Security's: logging in can take several of them
+    manager = getattr(current_app, "login_manager", None)
+    if manager is None:
+        return False
+    pages = {manager.login_view, manager.refresh_view, *manager.blueprint_login_views.values()}
+    return endpoint in pages or request.path in pages

@@ -1,0 +1,1 @@
+"""Keys, their versions and their texts, and the file that they are published from."""

@@ -1,0 +1,106 @@
+"""`/api/purposes`: the texts in force."""
+
+from dataclasses import asdict
+from typing import Any
+
+from flask import abort
+from marshmallow import Schema, fields
+
+from ..core import clock
+from ..core.store import Store
+from ..core.transactions import reading
+from ..web import markdown
+from ..web.api import LanguageQuery, api_blueprint, operation
+from ..web.languages import wanted_languages
+from ..web.paging import PageSchema
+from . import storage
+from .current import current_catalog
+from .model import Entry
+
+blueprint = api_blueprint("catalog_api")
+
+
+class ServiceSchema(Schema):
+    name = fields.String(required=True)
+    provider = fields.String(required=True)
+    cookies = fields.List(fields.String(), required=True)
+    storage = fields.List(fields.String(), required=True)
+    duration = fields.String(required=True)
+
+
+class PurposeSchema(Schema):
+    key = fields.String(required=True)
+    kind = fields.String(
+        required=True, metadata={"enum": ["purpose", "document", "cookies", "notice"]}
+    )
+    version = fields.String(required=True)
+    effective_from = fields.DateTime(required=True)
+    language = fields.String(required=True)
+    canonical_language = fields.String(required=True)
+    languages = fields.List(fields.String(), required=True)
+    title = fields.String(required=True)
+    required = fields.Boolean(required=True)
+    changes = fields.String(required=True)
+    text = fields.String(metadata={"description": "Markdown."})
+    details = fields.String(metadata={"description": "Markdown."})
+    html = fields.String(metadata={"description": "`text` and `details`, rendered and sanitised."})
+    services = fields.List(fields.Nested(ServiceSchema))
+    content_hash = fields.String()
+
+
+class PurposeListSchema(PageSchema):
+    items = fields.List(fields.Nested(PurposeSchema), required=True)
+
+
+@operation(blueprint, "GET", "/purposes", query=LanguageQuery, returns=PurposeListSchema)
+def list_purposes(query: object) -> object:
+    """List every purpose, document and cookie category in force.
+
+    A document comes without its text, and so without its hash.
+    """
+    with reading() as store:
+        entries = current_catalog(store).in_force(clock.now())
+    return {"items": [describe(entry) for entry in entries], "next_cursor": None}
+
+
+@operation(
+    blueprint, "GET", "/purposes/<key>", query=LanguageQuery, returns=PurposeSchema, errors=(404,)
+)
+def get_purpose(key: str, query: object) -> object:
+    """Read a text in full, with the hash that a grant of it must name."""
+    with reading() as store:
+        entry = current_catalog(store)[key]
+        if entry.in_force(clock.now()) is None:
+            abort(404, f"{key!r} has no version in force.")
+        return describe(entry, store)
+
+
+def describe(entry: Entry, store: Store | None = None) -> dict[str, Any]:
+    """The fields of `PurposeSchema`. A document's body is fetched only where there is a store."""
+    version = entry.shown(clock.now())
+    text = version.text_in(wanted_languages())
+    summary = {
+        "key": entry.key,
+        "kind": entry.kind,
+        "version": version.label,
+        "effective_from": version.effective_from,
+        "language": text.language,
+        "canonical_language": version.language,
+        "languages": list(version.texts),
+        "title": text.title,
+        "required": entry.options.required,
+        "changes": version.changes_in([text.language]),
+    }
+    if entry.kind != "document":
+        body = text.text
+    elif store is not None:
+        body = storage.markdown(store, entry.key, version, text.language)
+    else:
+        return summary
+    return summary | {
+        "text": body,
+        "details": text.details,
+        "html": markdown.render(body) + markdown.render(text.details),
+        "services": [asdict(service) for service in text.services],
+        "content_hash": text.content_hash,
+    }

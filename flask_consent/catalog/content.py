@@ -1,0 +1,58 @@
+"""The one form in which a text is stored, and the hash that names it."""
+
+import hashlib
+import json
+import re
+import unicodedata
+from dataclasses import asdict
+
+from .model import Service, Text
+
+# Front matter starts with a `name:` line, which tells it from a document that opens with a rule.
+_FRONT_MATTER = re.compile(
+    r"\A---[ \t]*\n"
+    r"(?:(?:[ \t]*\n|#.*\n)*[\w\"'-]+:(?:[ \t].*)?\n(?:.*\n)*?)??"
+    r"(?:---|\.\.\.)[ \t]*(?:\n|\Z)"
+)
+
+
+def clean(text: str) -> str:
+    """NFC, with LF line ends and no byte-order mark."""
+    lines = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", lines)
+
+
+def document(language: str, title: str, source: str) -> Text:
+    markdown = _FRONT_MATTER.sub("", clean(source), count=1)
+    return Text(language, title, document_hash(markdown), markdown=markdown)
+
+
+def statement(
+    language: str, title: str, text: str, details: str = "", services: tuple[Service, ...] = ()
+) -> Text:
+    """The text of a purpose or a cookie category."""
+    parts = {
+        "title": title,
+        "text": text,
+        "details": details,
+        "services": [asdict(service) for service in services],
+    }
+    return Text(language, title, digest(parts), text, details, services)
+
+
+def document_hash(markdown: str) -> str:
+    return hashlib.sha256(markdown.encode()).hexdigest()
+
+
+def digest(value: object) -> str:
+    canonical = json.dumps(value, sort_keys=True, separators=(",", ":"), ensure_ascii=False)
+    return hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def same_words(new: Text, published: Text) -> bool:
+    """Editors add and remove a file's last line end unasked, and that is no change of text."""
+    if new.content_hash == published.content_hash:
+        return True
+    body = new.markdown.rstrip("\n")
+    endings = ("", "\n", "\n\n") if body else ()
+    return any(document_hash(body + ending) == published.content_hash for ending in endings)

@@ -1,0 +1,82 @@
+"""The catalog as it is now: cached under its revision, and published from the file on first use."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+
+from flask import has_request_context
+
+from ..core import clock
+from ..core.errors import CatalogError
+from ..core.keyring import open_keyring
+from ..core.runtime import Runtime, log
+from ..core.store import Store
+from ..core.transactions import beside
+from . import file, storage
+from .file import CatalogFile
+from .model import Catalog, Controller, Entry
+from .publishing import carry_out
+from .revising import Plan, plan_file
+
+
+def current_catalog(store: Store) -> Catalog:
+    """Costs one statement while nothing has been published since the last call."""
+    cached = cached_catalog(store)
+    if cached is not None and cached.revision == storage.revision(store):
+        return cached
+    return refreshed_catalog(store)
+
+
+def cached_catalog(store: Store) -> Catalog | None:
+    """For a caller that reads the revision in a statement of its own, and compares."""
+    catalog: Catalog | None = store.recall((Catalog, store.tenant))
+    return catalog
+
+
+def refreshed_catalog(store: Store) -> Catalog:
+    if cached_catalog(store) is not None and (revision := storage.revision(store)):
+        entries = storage.load(store, latest=store.pending.behind)
+        if not _first_use_plan(store.runtime, entries).changed:
+            open_keyring(store)  # the database itself may have been replaced
+            return _remember(store, revision, entries)
+    with beside(store) if has_request_context() else nullcontext(store) as own:
+        return _prepare(own)
+
+
+def _prepare(store: Store) -> Catalog:
+    open_keyring(store)
+    _, plan = carry_out(store, lambda entries, now: _first_use_plan(store.runtime, entries))
+    store.pending.provisional |= bool(plan.changed)
+    for remark in plan.remarks:
+        log.warning("%s", remark)
+    revision = storage.revision(store)
+    return _remember(store, revision, storage.load(store, latest=store.pending.behind))
+
+
+def _first_use_plan(app: Runtime, entries: Mapping[str, Entry]) -> Plan:
+    try:
+        if CatalogFile not in app.cache:
+            app.cache[CatalogFile] = file.read(app.settings)
+        return plan_file(entries, app.cache[CatalogFile], clock.now(), sync=False)
+    except CatalogError as error:
+        # With nothing of the host's published, going on would leave its documents unenforced.
+        if not any(entry.source.seen for entry in entries.values() if _is_the_hosts(entry)):
+            raise
+        log.error(
+            "The catalog file was not published, and the earlier texts keep serving. %s", error
+        )
+        return Plan()
+
+
+def _is_the_hosts(entry: Entry) -> bool:
+    """Whether the entry is more than a built-in cookie category, which needs no file."""
+    return not entry.is_cookie_category or bool(entry.versions[-1].canonical.services)
+
+
+def _remember(store: Store, revision: str | None, entries: dict[str, Entry]) -> Catalog:
+    """Keys come in the file's order, and then by name."""
+    found: CatalogFile | None = store.runtime.cache.get(CatalogFile)
+    listed = [draft.key for draft in found.drafts] if found else []
+    ordered = {key: entries[key] for key in [*listed, *sorted(entries)] if key in entries}
+    catalog = Catalog(revision, ordered, found.controller if found else Controller())
+    store.remember((Catalog, store.tenant), catalog)
+    return catalog

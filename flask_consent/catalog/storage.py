@@ -1,0 +1,110 @@
+"""Reading and writing the catalog's tables."""
+
+import secrets
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, fields
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from ..core import schema
+from ..core.store import Row, Store, in_tenant
+from .model import Entry, Options, Service, Source, Text, Version
+
+REVISION = sa.select(schema.catalogs.c.revision).where(in_tenant(schema.catalogs))
+
+_TEXT_COLUMNS = [column for column in schema.texts.c if column.name != "markdown"]
+_VERSION_FIELDS = [field.name for field in fields(Version) if field.name != "texts"]
+
+
+def revision(store: Store) -> str | None:
+    found: str | None = store.execute(REVISION).scalar()
+    return found
+
+
+def lock(store: Store) -> None:
+    """Give the catalog a new revision, which also makes other publishers wait."""
+    store.pending.locking = True
+    store.upsert(schema.catalogs, [{"revision": secrets.token_hex(16)}])
+
+
+def tenants(connection: sa.Connection) -> list[str]:
+    return sorted(connection.scalars(sa.select(schema.catalogs.c.tenant)))
+
+
+def load(store: Store, *, latest: bool = False) -> dict[str, Entry]:
+    """Read in this order, a key has its versions even if a publisher commits in between."""
+    key_rows = store.rows(store.select(schema.keys), latest=latest)
+    version_rows = store.rows(store.select(schema.versions), latest=latest)
+    text_rows = store.rows(store.select(schema.texts, *_TEXT_COLUMNS), latest=latest)
+
+    texts: dict[tuple[str, int], dict[str, Text]] = defaultdict(dict)
+    for row in sorted(text_rows, key=lambda row: row.language):
+        texts[row.key, row.number][row.language] = text_from(row)
+    versions: dict[str, list[Version]] = defaultdict(list)
+    for row in sorted(version_rows, key=lambda row: row.number):
+        values = {name: getattr(row, name) for name in _VERSION_FIELDS}
+        versions[row.key].append(Version(**values, texts=texts[row.key, row.number]))
+    return {row.key: _entry(row, versions[row.key]) for row in key_rows}
+
+
+def markdown(store: Store, key: str, version: Version, language: str) -> str:
+    """A document's body. Bodies are left out of the cached catalog, since they pile up."""
+    columns = schema.texts.c
+    query = store.select(schema.texts, columns.markdown).where(
+        columns.key == key, columns.number == version.number, columns.language == language
+    )
+    # A snapshot that is older than the cached catalog does not have the row yet.
+    (row,) = store.rows(query) or store.rows(query, latest=True)
+    return str(row.markdown)
+
+
+def save(store: Store, before: Mapping[str, Entry], changed: Iterable[Entry]) -> None:
+    key_rows, version_rows, text_rows = [], [], []
+    for entry in changed:
+        key_rows.append(_key_row(entry))
+        old = before[entry.key].versions if entry.key in before else ()
+        known = {(version.number, language) for version in old for language in version.texts}
+        for version in entry.versions[len(old) :]:
+            values = {name: getattr(version, name) for name in _VERSION_FIELDS}
+            version_rows.append({"key": entry.key, **values})
+        text_rows += [
+            {"key": entry.key, "number": version.number, **asdict(text)}
+            for version in entry.versions
+            for text in version.texts.values()
+            if (version.number, text.language) not in known
+        ]
+    store.upsert(schema.keys, key_rows)
+    store.insert(schema.versions, version_rows)
+    store.insert(schema.texts, text_rows)
+
+
+def text_from(row: Row) -> Text:
+    services = tuple(Service(**_tuples(service)) for service in row.services)
+    return Text(row.language, row.title, row.content_hash, row.text, row.details, services)
+
+
+def _entry(row: Row, versions: list[Version]) -> Entry:
+    periods = tuple(
+        (datetime.fromisoformat(start), datetime.fromisoformat(end))
+        for start, end in row.past_retirements
+    )
+    options, source = Options(**row.options), Source(**_tuples(row.source))
+    return Entry(row.key, row.kind, options, tuple(versions), row.retired_at, periods, source)
+
+
+def _key_row(entry: Entry) -> dict[str, Any]:
+    return {
+        "key": entry.key,
+        "kind": entry.kind,
+        "options": asdict(entry.options),
+        "retired_at": entry.retired_at,
+        "past_retirements": [[at.isoformat() for at in pair] for pair in entry.past_retirements],
+        "source": asdict(entry.source),
+    }
+
+
+def _tuples(stored: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in stored.items()}

@@ -1,0 +1,16 @@
+"""`flask consent`."""
+
+from flask.cli import AppGroup
+
+from . import catalog, checking, storage
+
+group = AppGroup("consent", help="Set up, publish and verify consent.")
+for command in (
+    catalog.init,
+    storage.upgrade,
+    catalog.sync,
+    checking.check,
+    storage.verify,
+    storage.keys,
+):
+    group.add_command(command)

@@ -1,0 +1,53 @@
+"""`init` and `sync`."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from ..catalog import editing, file
+from ..core.runtime import runtime
+from ..core.transactions import committed
+from .common import chosen_tenants, in_app, labelled, tenant_option
+
+_STARTER = Path(file.__file__).with_name("starter")
+
+
+@click.command()
+@in_app
+def init() -> None:
+    """Write a starter catalog and documents, to keep or delete."""
+    catalog = runtime().settings.catalog_path()
+    if catalog.exists():
+        raise click.ClickException(f"{catalog} exists already, and was left as it is.")
+    catalog.parent.mkdir(parents=True, exist_ok=True)
+    for source in sorted(_STARTER.iterdir()):
+        target = catalog if source.suffix == ".toml" else catalog.with_name(source.name)
+        if target.exists():
+            click.echo(f"Kept {target}")
+        else:
+            shutil.copyfile(source, target)
+            click.echo(f"Wrote {target}")
+    click.echo("Make the texts your own, then run `flask consent check`.")
+
+
+@click.command()
+@tenant_option
+@click.option("--dry-run", is_flag=True, help="Say what would be published, and publish nothing.")
+@in_app
+def sync(tenant: str | None, dry_run: bool) -> None:
+    """Publish what changed in the catalog file, and retire the keys that left it."""
+    if file.read(runtime().settings).path is None:
+        path = runtime().settings.catalog_path()
+        raise click.ClickException(f"{path} does not exist. `flask consent init` writes one.")
+    names = chosen_tenants(tenant)
+    if not names:
+        raise click.ClickException("No tenant has a catalog yet. Name one with --tenant.")
+    with committed() as store:  # one transaction, so that no tenant gets it unless all do
+        results = [editing.sync(replace(store, tenant=name), dry_run=dry_run) for name in names]
+    for name, (changes, remarks) in zip(names, results, strict=True):
+        for line in [*(changes or ["Nothing to publish."]), *remarks]:
+            click.echo(labelled(name, line))
+    if dry_run:
+        click.echo("This was a dry run: nothing was published.")

@@ -1,0 +1,117 @@
+"""`check`: what would go wrong in production, found beforehand."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import click
+import sqlalchemy as sa
+from flask import Flask
+
+from ..capture.guard import BYPASSED, GUARDS
+from ..catalog import editing, file, storage
+from ..core import triggers
+from ..core.errors import ConsentError, UnknownPurpose
+from ..core.keyring import open_keyring, require_schema
+from ..core.runtime import Runtime, runtime
+from ..core.tenants import using_tenant
+from ..core.transactions import committed
+from .common import chosen_tenants, counted, in_app, labelled, one_line, tenant_option
+
+MIN_KEY_LENGTH = 24
+MIN_DISTINCT_CHARACTERS = 10
+
+
+@dataclass(frozen=True)
+class Finding:
+    message: str
+    is_error: bool = True
+
+
+@click.command()
+@tenant_option
+@in_app
+def check(tenant: str | None) -> None:
+    """Check the settings, keys, tables, catalog and guards. Publishes nothing."""
+    app = runtime()
+    findings = [Finding(message, is_error=False) for message in app.settings.unknown()]
+    for part in (_key(app), _database(), _catalog(app, tenant), _misplaced_guards(app.app)):
+        try:
+            for finding in part:
+                findings.append(finding)  # one by one: the rest of the part may fail
+        except (ConsentError, sa.exc.SQLAlchemyError) as error:
+            findings.append(Finding(one_line(error)))
+    for finding in dict.fromkeys(findings):
+        click.echo(f"{'error' if finding.is_error else 'note'}: {finding.message}")
+    if errors := {finding for finding in findings if finding.is_error}:
+        raise click.ClickException(f"Found {counted(len(errors), 'problem')}.")
+    click.echo("No problems found.")
+
+
+def _key(app: Runtime) -> Iterator[Finding]:
+    secret = app.settings.secrets()[0]
+    if len(secret) < MIN_KEY_LENGTH or len(set(secret)) < MIN_DISTINCT_CHARACTERS:
+        name = "The first of CONSENT_KEYS" if app.settings.keys else "SECRET_KEY"
+        yield Finding(
+            f"{name} is weak, and it seals the evidence. `flask consent keys generate` makes one."
+        )
+
+
+def _database() -> Iterator[Finding]:
+    with committed() as store:
+        require_schema(store)
+        absent = triggers.missing(store.connection)
+    if absent:
+        yield Finding(f"Triggers are missing: {', '.join(absent)}. Run `flask consent upgrade`.")
+    with committed() as store:
+        open_keyring(store)
+
+
+def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
+    found = file.read(app.settings)
+    drafted = {draft.key: not draft.retired for draft in found.drafts}
+    try:
+        names = chosen_tenants(tenant)
+        with committed() as store:
+            open_keyring(store)
+    except ConsentError:  # which `_database` reports
+        names = []
+    if not names:
+        yield from _guarded_keys(app.app, drafted)
+    for name in names:
+        with using_tenant(name), committed() as store:
+            changes, remarks = editing.sync(store, dry_run=True)
+            entries = storage.load(store)
+        if changes and entries:
+            remarks.append(f"`flask consent sync` would publish this. {'; '.join(changes)}.")
+        published = {key: entry.retired_at is None for key, entry in entries.items()}
+        yield from (Finding(labelled(name, remark), is_error=False) for remark in remarks)
+        for finding in _guarded_keys(app.app, drafted | published):
+            yield Finding(labelled(name, finding.message))
+
+
+def _guarded_keys(app: Flask, in_use: dict[str, bool]) -> Iterator[Finding]:
+    for place, function in _functions(app):
+        for key in (key for guard in getattr(function, GUARDS, ()) for key in guard.keys):
+            if key not in in_use:
+                yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
+            elif not in_use[key]:
+                yield Finding(f"{place}: {key!r} is retired, so everyone is refused.")
+
+
+def _misplaced_guards(app: Flask) -> Iterator[Finding]:
+    for endpoint, view in app.view_functions.items():
+        if getattr(view, BYPASSED, False):
+            yield Finding(f"{endpoint} is not guarded: put the guard below the route decorator.")
+
+
+def _functions(app: Flask) -> Iterator[tuple[str, object]]:
+    for endpoint, view in app.view_functions.items():
+        yield endpoint, view
+        view_class = getattr(view, "view_class", None)
+        for name in (
+            "dispatch_request",
+            *map(str.lower, getattr(view_class, "methods", None) or ()),
+        ):
+            yield endpoint, getattr(view_class, name, None)
+    for blueprint, hooks in app.before_request_funcs.items():
+        yield from ((f"protect({blueprint or 'app'})", hook) for hook in hooks)

@@ -1,0 +1,58 @@
+"""What the commands share."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+import sqlalchemy as sa
+from flask.cli import with_appcontext
+
+from ..catalog import storage
+from ..core import tenants
+from ..core.errors import ConsentError
+from ..core.keyring import require_schema
+from ..core.runtime import runtime
+from ..core.transactions import committed
+
+Command = Callable[..., None]
+
+tenant_option = click.option("--tenant", help="One tenant. Default: all that have a catalog.")
+
+
+def in_app(command: Command) -> Command:
+    """Run in the app's context, and report a failure in one line."""
+
+    @wraps(command)
+    def run(*args: Any, **kwargs: Any) -> None:
+        try:
+            with tenants.using_tenant(tenants.DEFAULT):
+                command(*args, **kwargs)
+        except (ConsentError, OSError, sa.exc.SQLAlchemyError) as error:
+            raise click.ClickException(one_line(error)) from None
+
+    return with_appcontext(run)
+
+
+def one_line(error: Exception) -> str:
+    if isinstance(error, sa.exc.DBAPIError):
+        return f"The database says: {' '.join(str(error.orig).split())}"
+    return " ".join(str(error).splitlines())
+
+
+def chosen_tenants(tenant: str | None) -> list[str]:
+    if tenant is not None:
+        with tenants.using_tenant(tenant):  # which checks the name
+            return [tenant]
+    with committed() as store:
+        require_schema(store)
+        known = storage.tenants(store.connection)
+    return known if runtime().loaders.tenant else sorted({*known, tenants.DEFAULT})
+
+
+def labelled(tenant: str, line: str) -> str:
+    return line if tenant == tenants.DEFAULT else f"[{tenant}] {line}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

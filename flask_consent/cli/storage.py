@@ -1,0 +1,90 @@
+"""`upgrade`, `verify` and `keys`."""
+
+import secrets
+import sys
+
+import click
+
+from ..catalog import storage
+from ..core import keyring, migrations
+from ..core.runtime import runtime
+from ..core.tenants import using_tenant
+from ..core.transactions import committed
+from ..ledger import verifying
+from .common import chosen_tenants, counted, in_app, labelled, tenant_option
+
+
+@click.command()
+@in_app
+def upgrade() -> None:
+    """Create or upgrade the consent tables, and restore missing triggers."""
+    with committed() as store:
+        applied = migrations.upgrade(store.connection)
+    state = "were upgraded to" if applied else "are at"
+    click.echo(f"The consent tables {state} revision {migrations.HEAD}, with all their triggers.")
+
+
+@click.command()
+@tenant_option
+@click.option("--rebuild", is_flag=True, help="Mend the current state from chains that are whole.")
+@in_app
+def verify(tenant: str | None, rebuild: bool) -> None:
+    """Check every chain, the current state and the published texts."""
+    faults = 0
+    for name in chosen_tenants(tenant):
+        with using_tenant(name), committed() as store:
+            keyring.open_keyring(store)
+            total = verifying.count_subjects(store)
+            if tenant and not total and storage.revision(store) is None:
+                raise click.ClickException(f"There is no tenant {tenant!r}.")
+            hidden = not sys.stderr.isatty()
+            with click.progressbar(length=total, file=sys.stderr, hidden=hidden) as bar:
+                report = verifying.verify(store, rebuild=rebuild, progress=bar.update)
+        checked = f"{counted(report.records, 'record')} of {counted(report.subjects, 'subject')}"
+        lines = [*report.faults, *(f"Rebuilt. {line}" for line in report.rebuilt)]
+        for line in [*lines, f"Checked {checked}."]:
+            click.echo(labelled(name, line))
+        faults += len(report.faults)
+    if faults:
+        raise click.ClickException(f"The ledger does not verify: {counted(faults, 'fault')}.")
+    click.echo("The ledger verifies.")
+
+
+@click.group(invoke_without_command=True)
+@click.pass_context
+def keys(context: click.Context) -> None:
+    """Show which keys open the keyring, make a new one, or finish a rotation."""
+    if context.invoked_subcommand is None:
+        _show_keys()
+
+
+@in_app
+def _show_keys() -> None:
+    with committed() as store:
+        opens, slots = keyring.opening_keys(store)
+    for index, does_open in enumerate(opens):
+        if runtime().settings.keys:
+            name = f"CONSENT_KEYS[{index}]"
+        else:
+            name = f"SECRET_KEY_FALLBACKS[{index - 1}]" if index else "SECRET_KEY"
+        click.echo(f"{name}: {'opens the keyring' if does_open else 'not needed'}")
+    if slots > 1:
+        others = counted(slots - 1, "older key")
+        click.echo(f"{others} can still open it. `flask consent keys rotate` ends that.")
+
+
+@keys.command()
+def generate() -> None:
+    """Print a new random key for CONSENT_KEYS."""
+    click.echo(secrets.token_urlsafe(32))
+
+
+@keys.command()
+@click.option("--dry-run", is_flag=True, help="Say how many keys would stop working.")
+@in_app
+def rotate(dry_run: bool) -> None:
+    """Make the first key the only one that opens the keyring."""
+    with committed() as store:
+        dropped = keyring.opening_keys(store)[1] - 1 if dry_run else keyring.rotate(store)
+    outcome = "would stop working" if dry_run else "stopped working"
+    click.echo(f"{counted(dropped, 'older key')} {outcome}. Keep a copy while backups need it.")

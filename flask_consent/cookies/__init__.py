@@ -1,0 +1,1 @@
+"""Cookie consent: the `consent` cookie, its routes and page, and the widget."""

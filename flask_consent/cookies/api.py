@@ -1,0 +1,165 @@
+"""`/api/cookie-consent`. A visitor's id opens cookie choices here, and nothing else anywhere."""
+
+import re
+from dataclasses import replace
+from typing import Any, get_args
+
+from flask import abort
+from marshmallow import Schema, fields
+
+from ..catalog.api import describe
+from ..catalog.current import current_catalog
+from ..core import clock, pseudonyms
+from ..core.runtime import runtime
+from ..core.store import Store
+from ..core.subjects import THIS_VISITOR, Subject
+from ..core.transactions import committed, reading
+from ..core.users import current_subject
+from ..ledger.checking import position
+from ..ledger.schemas import StatusSchema
+from ..ledger.status import Standing
+from ..web.api import LanguageQuery, api_blueprint, operation
+from ..web.idempotency import once
+from . import jar
+from .choosing import Proof, decisions_for, save
+from .cookie import VISITOR_ID
+from .schemas import CategoryListSchema, ChoiceSchema, CookieConsentSchema, NewChoiceSchema
+from .summary import Summary, summarize
+
+blueprint = api_blueprint("cookies_api")
+
+
+class PrivacyOverviewSchema(Schema):
+    standing = fields.String(required=True, metadata={"enum": list(get_args(Standing))})
+    consents = fields.List(fields.Nested(StatusSchema), required=True)
+    cookies = fields.Nested(CookieConsentSchema, required=True)
+
+
+@operation(
+    blueprint, "GET", "/cookie-consent/categories", query=LanguageQuery, returns=CategoryListSchema
+)
+def list_cookie_categories(query: object) -> object:
+    """List the cookie categories, with their services."""
+    with reading() as store:
+        entries = current_catalog(store).cookie_categories(clock.now())
+    items = [
+        {**describe(entry), "name": entry.category_name, "essential": entry.kind == "notice"}
+        for entry in entries
+    ]
+    return {"items": items, "next_cursor": None}
+
+
+@operation(
+    blueprint,
+    "POST",
+    "/cookie-consent",
+    body=NewChoiceSchema,
+    returns=CookieConsentSchema,
+    status=201,
+    errors=(409,),
+)
+def add_cookie_choice(body: dict[str, Any]) -> object:
+    """Record a choice, for the logged-in user or else the visitor, and set the cookie."""
+    subject, owner = current_subject(runtime()), body.pop("owner", "")
+    proof = Proof(**{name: body.pop(name) for name in vars(Proof()) if name in body})
+    with committed() as store:
+        current_catalog(store)
+        # A proof that waited in the browser may arrive under the next person's login.
+        if subject.kind != "user" or owner not in ("", jar.owner_tag(store, subject)):
+            subject = THIS_VISITOR
+        return _save(store, subject, proof, body)
+
+
+@operation(blueprint, "GET", "/cookie-consent/me", returns=CookieConsentSchema)
+def get_my_cookie_choices() -> object:
+    """Get the caller's cookie choices."""
+    with reading() as store:
+        return _mine(store)
+
+
+@operation(
+    blueprint, "GET", "/cookie-consent/anonymous/<id>", returns=CookieConsentSchema, errors=(404,)
+)
+def get_visitor_cookie_choices(id: str) -> object:
+    """Get the cookie choices that were recorded under a visitor's id."""
+    with reading() as store:
+        return summarize(position(store, _visitor(store, id)), id)
+
+
+@operation(
+    blueprint,
+    "PATCH",
+    "/cookie-consent/<id>",
+    body=ChoiceSchema,
+    returns=CookieConsentSchema,
+    errors=(404, 409),
+)
+def change_cookie_choices(id: str, body: dict[str, Any]) -> object:
+    """Change some categories. The earlier records stay."""
+    with committed() as store:
+        return _save(store, *_target(store, id), body)
+
+
+@operation(
+    blueprint, "POST", "/cookie-consent/<id>/withdraw", returns=CookieConsentSchema, errors=(404,)
+)
+def withdraw_cookie_choices(id: str) -> object:
+    """Say no to every category that is not essential."""
+    with committed() as store:
+        categories = current_catalog(store).cookie_categories(clock.now())
+        choices = {entry.category_name: False for entry in categories}
+        return _save(store, *_target(store, id), {"choices": choices})
+
+
+@operation(blueprint, "GET", "/me/privacy-overview", returns=PrivacyOverviewSchema)
+def get_privacy_overview() -> object:
+    """Get the caller's standing, consents and cookie choices at once."""
+    with reading() as store:
+        now = position(store, current_subject(runtime()))
+        return {
+            "standing": now.standing(),
+            "consents": now.statuses().values(),
+            "cookies": _mine(store),
+        }
+
+
+def _mine(store: Store) -> Summary:
+    subject = current_subject(runtime())
+    now, cookie = position(store, subject), jar.held(store)
+    if subject.kind == "user":
+        return summarize(now, jar.owner_tag(store, subject))
+    return summarize(now, cookie.visitor if cookie else None)
+
+
+def _visitor(store: Store, id: str) -> Subject:
+    current_catalog(store)
+    if not re.fullmatch(VISITOR_ID, id) or pseudonyms.find(store, Subject.visitor(id)) is None:
+        abort(404, "There are no cookie choices under this id.")
+    return Subject.visitor(id)
+
+
+def _target(store: Store, id: str) -> tuple[Subject, Proof]:
+    """A user reaches their own choices alone, by the account's id or by their browser's."""
+    subject = current_subject(runtime())
+    current_catalog(store)
+    if subject.kind != "user":
+        return THIS_VISITOR, Proof(visitor_id=_visitor(store, id).name)
+    cookie = jar.held_by(store, subject)
+    if id not in (jar.owner_tag(store, subject), cookie and cookie.visitor):
+        abort(404, "There are no cookie choices under this id.")
+    return subject, Proof()
+
+
+def _save(store: Store, subject: Subject, proof: Proof, body: dict[str, Any]) -> object:
+    def work() -> Any:
+        saved = save(store, subject, decisions_for(current_catalog(store), **body), proof)
+        shown_id = jar.owner_tag(store, subject) if subject.kind == "user" else saved.visitor
+        return CookieConsentSchema().dump(summarize(saved.position, shown_id))
+
+    if subject.kind == "user":
+        return once(store, subject, work)
+    # A visitor with no id yet is a stranger each time, and never gets someone else's reply.
+    proof = replace(
+        proof, visitor_id=proof.visitor_id or (jar.held(store) or jar.fresh(store)).visitor
+    )
+    return once(store, Subject.visitor(proof.visitor_id), work)

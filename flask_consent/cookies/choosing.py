@@ -1,0 +1,139 @@
+"""Recording a cookie choice, and keeping the browser's cookie in step with it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+from ..catalog.model import COOKIE_PREFIX, Catalog, Entry
+from ..core import clock
+from ..core.errors import InvalidInput, StaleVersion, did_you_mean
+from ..core.store import Store
+from ..core.subjects import Subject
+from ..ledger import states
+from ..ledger.appending import append
+from ..ledger.checking import Position
+from ..ledger.decisions import Decision, decide, say_no
+from ..ledger.records import Record
+from . import jar
+from .cookie import MAX_COUNTER, Cookie
+from .reading import choices_for
+
+# A proof that took less than this to arrive was made now, as far as its order is concerned.
+_IN_TRANSIT = timedelta(seconds=10)
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What the widget tells of a choice that has already taken effect in the browser."""
+
+    visitor_id: str | None = None
+    choice_id: str | None = None
+    counter: int | None = None
+    #: Seconds since the choice. It can only move a decision back, never extend it.
+    age: int = 0
+    gpc: bool = False
+
+
+@dataclass(frozen=True)
+class Saved:
+    visitor: str
+    records: list[Record]
+    position: Position
+
+
+def decisions_for(
+    catalog: Catalog,
+    choices: Mapping[str, bool],
+    versions: Mapping[str, str] = {},
+    language: str | None = None,
+) -> list[Decision]:
+    """`versions` names the texts that were shown; the default is those in force."""
+    decisions = []
+    for name, granted in choices.items():
+        entry = catalog.entries.get(COOKIE_PREFIX + name)
+        if entry is None:
+            names = [entry.category_name for entry in catalog.cookie_categories(clock.now())]
+            advice = did_you_mean(name, names) or f"Use: {', '.join(names)}."
+            raise InvalidInput(f"{name!r} is not a cookie category. {advice}")
+        if entry.kind == "notice":  # essential cookies are not a choice
+            continue
+        if granted:
+            decisions.append(_grant(entry, versions.get(name), language))
+        else:
+            decisions.append(say_no(entry, version=versions.get(name), language=language))
+    return decisions
+
+
+def save(
+    store: Store, subject: Subject, decisions: Sequence[Decision], proof: Proof = Proof()
+) -> Saved:
+    """Record for a user's account, or else for the browser's visitor."""
+    held = jar.held_by(store, subject)
+    is_this_browser = held is None or proof.visitor_id in (None, held.visitor)
+    cookie = held if held and is_this_browser else jar.fresh(store)
+    cookie = replace(cookie, visitor=proof.visitor_id or cookie.visitor)
+    counter = proof.counter
+    if counter is None:
+        counter = min(cookie.counter + any(_changes(cookie, one) for one in decisions), MAX_COUNTER)
+
+    if proof.choice_id and proof.counter is None and held is None:
+        counter = 0  # unknown, so the ledger orders this choice by its time
+    decider = subject if subject.kind == "user" else Subject.visitor(cookie.visitor)
+    records = append(store, decider, [_dated(one, cookie, counter, proof) for one in decisions])
+    catalog, standing = states.read(store, decider)
+    saved = Saved(cookie.visitor, records, Position(catalog, standing, clock.now()))
+    if counter < cookie.counter:  # the browser has moved on, and the proof of that will follow
+        return saved
+
+    choices = choices_for(standing, cookie)
+    decided = {record.key.removeprefix(COOKIE_PREFIX): record for record in records}
+    for name, record in decided.items():
+        if name in choices and record.granted and not record.history_only:
+            choices[name] = replace(choices[name], despite_gpc=proof.gpc or jar.gpc())
+    if subject.kind == "user":
+        cookie = replace(cookie, owner=jar.owner_tag(store, subject))
+    else:
+        # After a logout the cookie holds the account's choices, which the visitor's chain lacks.
+        choices |= {name: one for name, one in cookie.choices.items() if name not in decided}
+    cookie = replace(cookie, counter=counter, choices=choices)
+    if is_this_browser:
+        store.pending.after_commit(lambda: jar.put(cookie))
+    return saved
+
+
+def write(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
+    return save(store, subject, decisions).records
+
+
+def _grant(entry: Entry, label: str | None, language: str | None) -> Decision:
+    """A cached widget may show wording that has since been replaced. Its grant still counts."""
+    decision = decide(entry, "granted", language=language)
+    if label in (None, decision.version):
+        return decision
+    shown, now = entry.labelled(str(label)), clock.now()
+    if shown is None or shown.number > decision.version_number or entry.deadline(shown.number, now):
+        raise StaleVersion(entry.key, f"version {decision.version!r} is in force, not {label!r}")
+    text = shown.text_in([decision.language])
+    return replace(
+        decision,
+        version=shown.label,
+        version_number=shown.number,
+        language=text.language,
+        content_hash=text.content_hash,
+    )
+
+
+def _changes(cookie: Cookie, decision: Decision) -> bool:
+    choice = cookie.choices.get(decision.key.removeprefix(COOKIE_PREFIX))
+    return choice is None or choice.granted != (decision.action == "granted")
+
+
+def _dated(decision: Decision, cookie: Cookie, counter: int, proof: Proof) -> Decision:
+    age = timedelta(seconds=proof.age)
+    name = proof.choice_id or proof.counter
+    return replace(
+        decision,
+        evidence=replace(decision.evidence, browser=cookie.visitor, counter=counter),
+        at=clock.now() - age if age > _IN_TRANSIT else None,
+        once=f"{cookie.visitor} {name}" if name else None,
+    )

@@ -1,0 +1,68 @@
+"""The cookie of the current request, and the one that its response will set."""
+
+import hashlib
+
+from flask import Response, current_app, request
+
+from ..core import tenants
+from ..core.keyring import keyring_of
+from ..core.runtime import request_notes, runtime
+from ..core.store import Store
+from ..core.subjects import Subject
+from ..web.caching import depends_on
+from .cookie import NAME, Cookie, parse, serialize
+
+
+def held(store: Store) -> Cookie | None:
+    """What the browser holds for this tenant, counting a change that this request made."""
+    depends_on("Cookie")
+    notes = request_notes()
+    cookie = notes["cookie"] if "cookie" in notes else parse(request.cookies.get(NAME))
+    return cookie if cookie and cookie.tenant == tenant_tag(store.tenant) else None
+
+
+def held_by(store: Store, subject: Subject) -> Cookie | None:
+    """Like `held`, but never another account's cookie."""
+    cookie = held(store)
+    if cookie and subject.kind == "user" and cookie.owner not in ("", owner_tag(store, subject)):
+        return None
+    return cookie
+
+
+def fresh(store: Store) -> Cookie:
+    return Cookie(tenant=tenant_tag(store.tenant))
+
+
+def put(cookie: Cookie | None) -> None:
+    """Have the response set the cookie or, for None, remove it."""
+    request_notes()["cookie"] = cookie
+
+
+def send(response: Response) -> Response:
+    notes = request_notes()
+    if "cookie" in notes:
+        cookie = notes["cookie"]
+        response.set_cookie(
+            NAME,
+            serialize(cookie) if cookie else "",
+            max_age=runtime().settings.cookie_days * 24 * 3600 if cookie else 0,
+            secure=request.is_secure or current_app.config["SESSION_COOKIE_SECURE"],
+            samesite="Lax",
+        )
+    return response
+
+
+def owner_tag(store: Store, user: Subject) -> str:
+    """Stands for the account without telling a script which one it is."""
+    return keyring_of(store).digest("owner", store.tenant, user.name)[:20]
+
+
+def tenant_tag(tenant: str) -> str:
+    """Tenants that share a host name share its cookies, and must not share a choice."""
+    return "" if tenant == tenants.DEFAULT else hashlib.sha256(tenant.encode()).hexdigest()[:12]
+
+
+def gpc() -> bool:
+    """Whether the request carries Global Privacy Control. Servers join repeats with commas."""
+    depends_on("Sec-GPC")
+    return "1" in map(str.strip, request.headers.get("Sec-GPC", "").split(","))

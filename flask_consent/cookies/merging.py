@@ -1,0 +1,86 @@
+"""Bringing a logged-in person's browser and account to the same, newest choices."""
+
+from dataclasses import replace
+
+from flask import Response, request
+from werkzeug.exceptions import HTTPException
+
+from ..catalog.model import Catalog
+from ..core import pseudonyms
+from ..core.runtime import log, runtime
+from ..core.store import Store
+from ..core.subjects import Subject
+from ..core.transactions import commit_alone, reading
+from ..core.users import current_subject
+from ..ledger import states
+from ..ledger.appending import append
+from ..ledger.decisions import say_no
+from ..ledger.linking import LinkedElsewhere, link
+from . import jar
+from .cookie import Cookie, serialize
+from .reading import choices_for, decisions_in, newer_refusals
+
+
+def merge_on_pages(response: Response) -> Response:
+    """Runs on pages rather than at login, so that remembered and token logins are covered too."""
+    is_page = response.mimetype == "text/html" and response.status_code < 500
+    if is_page and request.endpoint and not response.direct_passthrough:
+        try:
+            _merge()
+        except HTTPException:
+            pass  # a loader that turns anonymous requests away
+        except Exception:
+            log.exception("Cookie choices could not be merged. The next page will try again.")
+    return response
+
+
+def _merge() -> None:
+    user = current_subject(runtime())
+    if user.kind != "user":
+        return
+    with reading() as store:
+        if store.pending.locking:  # the host's own consent calls are still uncommitted
+            return
+        catalog, account = states.read(store, user)
+        before, cookie = jar.held(store), jar.held_by(store, user)
+        after = _for_account(store, user, cookie, account)
+    if cookie is not None and _differs(cookie, after):
+        after = commit_alone(lambda store: _take_from_browser(store, catalog, user, cookie))
+    if _differs(before, after):
+        jar.put(after)
+
+
+def _take_from_browser(
+    store: Store, catalog: Catalog, user: Subject, cookie: Cookie
+) -> Cookie | None:
+    """Grants come from the visitor's records alone, since the cookie proves nothing."""
+    visitor = Subject.visitor(cookie.visitor)
+    try:
+        if pseudonyms.find(store, visitor) is not None:
+            link(store, visitor, user)
+    except LinkedElsewhere:
+        return _for_account(store, user, None, states.read(store, user)[1])
+    pseudonyms.lock(store, user)
+    _, account = states.read(store, user)
+    if refusals := newer_refusals(decisions_in(store, catalog, cookie), account):
+        append(store, user, [say_no(catalog[key]) for key in refusals])
+        _, account = states.read(store, user)
+    return _for_account(store, user, cookie, account)
+
+
+def _for_account(
+    store: Store, user: Subject, cookie: Cookie | None, account: dict[str, states.Held]
+) -> Cookie | None:
+    choices = choices_for(account, cookie)
+    if cookie is None and not choices:
+        return None  # nothing is stored before a choice
+    # A refusal whose proof is still on its way keeps the banner away meanwhile.
+    refusals = {
+        name: one for name, one in (cookie.choices if cookie else {}).items() if not one.granted
+    }
+    owner = jar.owner_tag(store, user)
+    return replace(cookie or jar.fresh(store), owner=owner, choices=refusals | choices)
+
+
+def _differs(one: Cookie | None, other: Cookie | None) -> bool:
+    return (one and serialize(one)) != (other and serialize(other))

@@ -1,0 +1,65 @@
+"""`/cookies`: the same choices as the widget's dialog, without JavaScript."""
+
+from flask import redirect, request
+from werkzeug import Response
+
+from ..catalog.current import current_catalog
+from ..catalog.showing import show
+from ..core import clock
+from ..core.errors import StaleVersion
+from ..core.runtime import runtime
+from ..core.transactions import committed, reading
+from ..core.users import current_subject
+from ..ledger.checking import position
+from ..ledger.recording import record
+from ..web import csrf
+from ..web.origins import local_url
+from ..web.pages import link, page, page_blueprint
+from .choosing import decisions_for
+from .summary import summarize
+
+blueprint = page_blueprint("cookies")
+
+
+@blueprint.get("/cookies")
+def settings() -> Response:
+    return _page(200)
+
+
+@blueprint.post("/cookies")
+def choose() -> Response:
+    csrf.require_genuine_form()
+    answer, allowed = request.form.get("answer"), request.form.getlist("allow")
+    try:
+        with committed() as store:
+            catalog = current_catalog(store)
+            # A category that the form did not show has not been answered, unless it is by a no.
+            shown = {
+                entry.category_name: request.form.get(f"version.{entry.category_name}")
+                for entry in catalog.cookie_categories(clock.now())
+            }
+            versions = {name: label for name, label in shown.items() if label}
+            if answer == "reject":
+                choices = dict.fromkeys(shown, False)
+            else:
+                choices = {name: answer == "accept" or name in allowed for name in versions}
+            decisions = decisions_for(catalog, choices, versions)
+            record(store, current_subject(runtime()), decisions)
+    except StaleVersion:
+        return _page(409)
+    return redirect(local_url(request.values.get("next")) or link("cookies.settings", saved=1), 303)
+
+
+def _page(status: int) -> Response:
+    with reading() as store:
+        now = position(store, current_subject(runtime()))
+    return page(
+        "cookies.html",
+        status,
+        categories=[show(entry) for entry in now.catalog.cookie_categories(now.now)],
+        summary=summarize(now, None),
+        controller=now.catalog.controller,
+        next_url=local_url(request.values.get("next")),
+        saved="saved" in request.args,
+        stale=status == 409,
+    )

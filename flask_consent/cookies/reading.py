@@ -1,0 +1,84 @@
+"""What a browser's cookie and signals allow."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+from ..catalog.model import COOKIE_PREFIX, Catalog
+from ..core import clock
+from ..core.store import Store
+from ..core.subjects import Subject
+from ..ledger.records import Action
+from ..ledger.states import Held
+from . import jar
+from .cookie import Choice, Cookie
+
+#: The categories that Global Privacy Control denies.
+GPC_DENIES = ("analytics", "marketing")
+
+_CLOCK_TOLERANCE = timedelta(minutes=5)
+
+
+def apply_browser(
+    store: Store, catalog: Catalog, subject: Subject, held: dict[str, Held]
+) -> dict[str, Held]:
+    """A visitor stands where the cookie says. For a user, it can only take grants away."""
+    cookie = jar.held_by(store, subject)
+    in_cookie = decisions_in(store, catalog, cookie)
+    if subject.kind == "visitor":
+        held = {
+            key: one for key, one in held.items() if not key.startswith(COOKIE_PREFIX)
+        } | in_cookie
+    else:
+        held = held | newer_refusals(in_cookie, held)
+    for name in GPC_DENIES if jar.gpc() else ():
+        choice = cookie.choices.get(name) if cookie else None
+        one = held.get(COOKIE_PREFIX + name)
+        if (
+            one
+            and one.action == "granted"
+            and not (choice and choice.granted and choice.despite_gpc)
+        ):
+            held[COOKIE_PREFIX + name] = one._replace(action="refused")
+    return held
+
+
+def visitor_of(store: Store) -> Subject | None:
+    cookie = jar.held(store)
+    return Subject.visitor(cookie.visitor) if cookie and not cookie.owner else None
+
+
+def decisions_in(store: Store, catalog: Catalog, cookie: Cookie | None) -> dict[str, Held]:
+    """The cookie's choices that fit the catalog. A client's clock cannot make one last longer."""
+    now, lifetime = clock.now(), timedelta(days=store.runtime.settings.cookie_days)
+    found = {}
+    for name, choice in cookie.choices.items() if cookie else ():
+        entry = catalog.entries.get(COOKIE_PREFIX + name)
+        if entry is None or entry.kind == "notice" or choice.version_number > len(entry.versions):
+            continue
+        if not choice.granted or choice.at <= now + _CLOCK_TOLERANCE:
+            until = min(choice.until, choice.at + lifetime)
+            action: Action = "granted" if choice.granted else "refused"
+            found[entry.key] = Held(action, choice.version_number, choice.at, until)
+    return found
+
+
+def newer_refusals(in_cookie: Mapping[str, Held], account: Mapping[str, Held]) -> dict[str, Held]:
+    """The cookie's refusals that end a grant of the account's. These need no proof to count."""
+    return {
+        key: one
+        for key, one in in_cookie.items()
+        if one.action != "granted" and key in account
+        if account[key].action == "granted" and account[key].at < one.at
+    }
+
+
+def choices_for(held: Mapping[str, Held], before: Cookie | None) -> dict[str, Choice]:
+    """Standing decisions as the cookie holds them. `despite_gpc` stays with its browser."""
+    now, choices = clock.now(), {}
+    for key, one in held.items():
+        if key.startswith(COOKIE_PREFIX) and one.expires_at and one.expires_at > now:
+            name, granted = key.removeprefix(COOKIE_PREFIX), one.action == "granted"
+            old = before.choices.get(name) if before else None
+            despite_gpc = granted and old is not None and old.granted and old.despite_gpc
+            choices[name] = Choice(granted, one.version_number, one.at, one.expires_at, despite_gpc)
+    return choices

@@ -1,0 +1,30 @@
+"""Where someone stands on the cookie categories, in the terms of a banner."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from ..ledger.checking import Position
+from . import jar
+
+
+@dataclass(frozen=True)
+class Summary:
+    id: str | None
+    #: None where the person has yet to be asked, or is due to be asked again.
+    choices: dict[str, bool | None]
+    updated_at: datetime | None
+    gpc: bool
+
+
+def summarize(now: Position, id: str | None) -> Summary:
+    statuses = {
+        entry.category_name: now.status(entry.key)
+        for entry in now.catalog.cookie_categories(now.now)
+    }
+    choices: dict[str, bool | None] = {}
+    for name, status in statuses.items():
+        has_lapsed = status.expires_at is not None and status.expires_at <= now.now
+        said_no = status.state in ("refused", "withdrawn") and not has_lapsed
+        choices[name] = status.granted or (False if said_no else None)
+    updated_at = max((status.at for status in statuses.values() if status.at), default=None)
+    return Summary(id, choices, updated_at, jar.gpc())

@@ -1,0 +1,1 @@
+"""What every feature stands on: settings, storage, keys, subjects and tenants."""

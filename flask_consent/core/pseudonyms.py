@@ -1,0 +1,111 @@
+"""The row that stands for a subject: its random name, its own key and the head of its chain."""
+
+import json
+import secrets
+from typing import Any
+
+import sqlalchemy as sa
+
+from . import clock
+from .keyring import keyring_of
+from .schema import subjects
+from .sealing import new_key, seal, unseal
+from .store import Row, Store, in_tenant
+from .subjects import Subject
+
+#: Matches the subject whose values `lookup` gives.
+NAMED = sa.and_(
+    in_tenant(subjects),
+    subjects.c.kind == sa.bindparam("subject_kind"),
+    subjects.c.ref == sa.bindparam("subject_ref"),
+)
+_BY_NAME = sa.select(subjects).where(NAMED)
+_WITH_ID = sa.and_(in_tenant(subjects), subjects.c.id == sa.bindparam("subject_id"))
+_BY_ID = sa.select(subjects).where(_WITH_ID)
+_LOCKED_BY_ID = _BY_ID.with_for_update()
+_TOUCH = subjects.update().where(_WITH_ID).values(sequence=subjects.c.sequence)
+_ADVANCE = subjects.update().where(_WITH_ID)
+
+
+def ref(store: Store, subject: Subject) -> str:
+    """Users are found by primary key, so that SQL can join on it; the others by keyed hash."""
+    if subject.kind == "user":
+        return subject.name
+    return keyring_of(store).digest(store.tenant, subject.kind, subject.name)
+
+
+def lookup(store: Store, subject: Subject) -> dict[str, Any]:
+    return {"subject_kind": subject.kind, "subject_ref": ref(store, subject)}
+
+
+def find(store: Store, subject: Subject) -> Row | None:
+    return store.execute(_BY_NAME, **lookup(store, subject)).first()
+
+
+def get(store: Store, pseudonym: str) -> Row:
+    return store.execute(_BY_ID, subject_id=pseudonym).one()
+
+
+def lock(store: Store, subject: Subject) -> Row:
+    """The subject's row, created if need be, and held against other writers until the commit."""
+    store.pending.locking = True
+    row = find(store, subject)
+    if row is None:
+        new = _new(store, subject)
+        store.insert_if_absent(subjects, new)
+        row = store.rows(_BY_NAME, latest=True, **lookup(store, subject))[0]
+        if row.id == new["id"]:
+            return row
+        store.pending.behind = True
+    return relock(store, row)
+
+
+def relock(store: Store, seen: Row) -> Row:
+    """Lock a row that was read without a lock, and return it as it is now."""
+    if store.connection.dialect.name == "sqlite":  # where only a write takes a lock
+        store.execute(_TOUCH, subject_id=seen.id)
+    row = store.execute(_LOCKED_BY_ID, subject_id=seen.id).one()
+    if row.sequence != seen.sequence:
+        store.pending.behind = True
+    return row
+
+
+def lock_decider(store: Store, subject: Subject) -> Row:
+    """Lock the row that takes the subject's decisions: for a linked contact, its account's."""
+    row = lock(store, subject)
+    if not (subject.is_contact and row.account_id):
+        return row
+    store.pending.behind = True
+    return store.execute(_LOCKED_BY_ID, subject_id=row.account_id).one()
+
+
+def advance(store: Store, row: Row, *, sequence: int, head: bytes) -> None:
+    store.execute(_ADVANCE, subject_id=row.id, sequence=sequence, head=head)
+
+
+def own_key(store: Store, row: Row) -> bytes | None:
+    """The key that seals what identifies this subject, or None once it is destroyed."""
+    if row.wrapped_key is None:
+        return None
+    return unseal(keyring_of(store).wrapping, row.wrapped_key, f"subject {row.id}")
+
+
+def identity(store: Store, row: Row) -> Subject | None:
+    """Who the row stood for when it was made. This outlasts the account, but not the key."""
+    key = own_key(store, row)
+    return Subject(*json.loads(unseal(key, row.identity, f"subject {row.id}"))) if key else None
+
+
+def _new(store: Store, subject: Subject) -> dict[str, Any]:
+    pseudonym, key = secrets.token_hex(16), new_key()
+    place = f"subject {pseudonym}"
+    return {
+        "id": pseudonym,
+        "kind": subject.kind,
+        "ref": ref(store, subject),
+        "wrapped_key": seal(keyring_of(store).wrapping, key, place),
+        "identity": seal(key, json.dumps([subject.kind, subject.name]).encode(), place),
+        "sequence": 0,
+        "head": b"",
+        "created_at": clock.now(),
+    }

@@ -1,0 +1,107 @@
+"""The `CONSENT_*` settings, read from the app's config and checked."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from flask import Flask
+
+from .errors import SetupError, did_you_mean
+
+# Browsers cut a cookie's life to 400 days.
+MAX_COOKIE_DAYS = 400
+
+
+class Settings:
+    """Each property is the setting `CONSENT_<NAME>`."""
+
+    def __init__(self, app: Flask) -> None:
+        self._config = app.config
+        self._root = Path(app.root_path)
+
+    def validate(self) -> None:
+        """Raise for the first unusable value, so that the app fails as it starts."""
+        for name in _names():
+            getattr(self, name.removeprefix("CONSENT_").lower())
+
+    def unknown(self) -> list[str]:
+        """A sentence for each `CONSENT_*` entry that is no setting."""
+        return [
+            f"{name} is not a setting. {did_you_mean(name, _names())}".strip()
+            for name in self._config
+            if name.startswith("CONSENT_") and name not in _names()
+        ]
+
+    def catalog_path(self) -> Path:
+        return self.catalog or self._root / "consent" / "catalog.toml"
+
+    def secrets(self) -> list[bytes]:
+        """What may open the keyring. The first one seals."""
+        fallbacks = self._config.get("SECRET_KEY_FALLBACKS") or []
+        secrets: list[Any] = self.keys or [self._config.get("SECRET_KEY"), *fallbacks]
+        if not secrets[0]:
+            raise SetupError("Set SECRET_KEY or CONSENT_KEYS: consent records are sealed with it.")
+        return [
+            secret.encode() if isinstance(secret, str) else secret for secret in secrets if secret
+        ]
+
+    @property
+    def catalog(self) -> Path | None:
+        value = self._config.get("CONSENT_CATALOG")
+        if value is not None and not isinstance(value, str | os.PathLike):
+            raise _unusable("CONSENT_CATALOG", value, "the path of a TOML file")
+        return self._root / value if value else None
+
+    @property
+    def version(self) -> str | None:
+        value = self._config.get("CONSENT_VERSION")
+        if isinstance(value, bool) or not isinstance(value, str | int | None):
+            raise _unusable(
+                "CONSENT_VERSION", value, "a string, since a number turns 1.10 into 1.1"
+            )
+        return None if value in (None, "") else str(value)
+
+    @property
+    def keys(self) -> list[str | bytes]:
+        value = self._config.get("CONSENT_KEYS") or []
+        if isinstance(value, str | bytes):
+            value = [value]
+        if not isinstance(value, list | tuple) or not all(
+            key and isinstance(key, str | bytes) for key in value
+        ):
+            raise SetupError("CONSENT_KEYS must be a list of secrets, none of them empty.")
+        return list(value)
+
+    @property
+    def ip(self) -> str:
+        value = self._config.get("CONSENT_IP", "full")
+        if value not in ("full", "truncated", "none"):
+            raise _unusable("CONSENT_IP", value, "'full', 'truncated' or 'none'")
+        return str(value)
+
+    @property
+    def url_prefix(self) -> str:
+        value = self._config.get("CONSENT_URL_PREFIX", "/consent")
+        if not isinstance(value, str) or not value.strip("/"):
+            raise _unusable("CONSENT_URL_PREFIX", value, "a path such as '/consent'")
+        return "/" + value.strip("/")
+
+    @property
+    def base_template(self) -> str:
+        return str(self._config.get("CONSENT_BASE_TEMPLATE") or "consent/base.html")
+
+    @property
+    def cookie_days(self) -> int:
+        value = self._config.get("CONSENT_COOKIE_DAYS", 180)
+        if not str(value).isdecimal() or not 1 <= int(value) <= MAX_COOKIE_DAYS:
+            raise _unusable("CONSENT_COOKIE_DAYS", value, f"from 1 to {MAX_COOKIE_DAYS}")
+        return int(value)
+
+
+def _names() -> list[str]:
+    members = vars(Settings).items()
+    return [f"CONSENT_{name.upper()}" for name, member in members if isinstance(member, property)]
+
+
+def _unusable(name: str, value: object, expected: str) -> SetupError:
+    return SetupError(f"{name} must be {expected}; it is {value!r}.")

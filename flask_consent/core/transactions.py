@@ -1,0 +1,118 @@
+"""The ways to get a `Store`, which differ in whose transaction it is and who commits."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TypeVar
+
+import sqlalchemy as sa
+from sqlalchemy.orm import Session
+
+from .columns import MARIADB
+from .pending import Pending, at_stake, pending_of
+from .runtime import Runtime, log, request_notes, runtime
+from .sqlite import in_sqlite_transaction
+from .store import Store
+from .tenants import current_tenant, using_tenant
+
+T = TypeVar("T")
+
+
+def joined() -> AbstractContextManager[Store]:
+    """The host's transaction, which the host commits. Without a host database, our own."""
+    app = runtime()
+    if app.db is None:
+        return separate(app, app.own_engine, current_tenant(app))
+    return nullcontext(_in_session(app, app.db.session()))
+
+
+def reading() -> AbstractContextManager[Store]:
+    """The host's transaction if one is open. A read never opens one that the host didn't."""
+    app = runtime()
+    if (db := app.db) is None:
+        return separate(app, app.own_engine, current_tenant(app))
+    session = db.session()
+    if not session.in_transaction() and isinstance(bind := session.get_bind(), sa.Engine):
+        return separate(app, bind, current_tenant(app))
+    store = _in_session(app, session)
+    return beside(store) if store.pending.behind else nullcontext(store)
+
+
+@contextmanager
+def committed() -> Iterator[Store]:
+    """For our own routes and commands: commits at the end, and rolls back on an error."""
+    with joined() as store:
+        session = store.pending.session
+        try:
+            yield store
+            if session is not None:
+                session.commit()
+        except BaseException:
+            if session is not None:
+                session.rollback()
+            raise
+
+
+@contextmanager
+def separate(app: Runtime, engine: sa.Engine, tenant: str) -> Iterator[Store]:
+    """A transaction on a connection of our own."""
+    pending = Pending()
+    with engine.begin() as connection:
+        yield Store(app, connection, tenant, pending)
+    pending.run_callbacks()
+
+
+def beside(store: Store) -> AbstractContextManager[Store]:
+    """A transaction of our own next to the host's, or that same one where none can be had."""
+    session = store.pending.session
+    if session is None or store.pending.locking or in_sqlite_transaction(store.connection):
+        return nullcontext(store)
+    bind = session.get_bind()
+    if not isinstance(bind, sa.Engine):  # a host's test that wraps everything in one transaction
+        return nullcontext(store)
+    return separate(store.runtime, bind, store.tenant)
+
+
+def commit_alone(work: Callable[[Store], T]) -> T:
+    """In a request, commit `work` and none of the host's changes.
+
+    Where the host holds a lock that `work` needs, as any write does on SQLite, `work` joins its
+    transaction instead, and is done again after the response unless the host has committed.
+    """
+    with reading() as host, beside(host) as store:
+        result = work(store)
+        # On MariaDB the host's snapshot will not show this, so later reads go beside it too.
+        host.pending.behind |= store is not host and host.connection.dialect.name in MARIADB
+        if store.pending.session is not None:
+            owed = request_notes().setdefault("owed", {})
+            owed[work] = store.tenant
+            store.pending.after_commit(lambda: owed.pop(work, None))
+        return result
+
+
+def report_uncommitted() -> None:
+    """For a request that ended well: the caller believes that its decisions are stored."""
+    db = runtime().db
+    if db is None or not db.session.registry.has() or request_notes().get("owed"):
+        return
+    if lost := at_stake(db.session()):
+        log.error(
+            "The request ended with uncommitted consent changes, which will be lost: %s."
+            " Call db.session.commit() after them.",
+            ", ".join(lost),
+        )
+
+
+def settle_owed(error: BaseException | None) -> None:
+    """At the end of a request, redo what `commit_alone` had to leave with the host."""
+    owed = request_notes().pop("owed", None)
+    if not owed or (db := runtime().db) is None:
+        return
+    db.session.rollback()  # as Flask-SQLAlchemy is about to do
+    for work, tenant in owed.items():
+        with using_tenant(tenant), committed() as store:
+            work(store)
+
+
+def _in_session(app: Runtime, session: Session) -> Store:
+    tenant = current_tenant(app)
+    return Store(app, session.connection(), tenant, pending_of(session))

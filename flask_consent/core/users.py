@@ -1,0 +1,92 @@
+"""Turning what the host passes as `who` into a `Subject`."""
+
+from functools import cache
+from typing import Any
+from uuid import UUID
+
+import sqlalchemy as sa
+from flask import has_request_context
+from flask_login import current_user
+from sqlalchemy.orm import InstanceState, class_mapper
+from werkzeug.local import LocalProxy
+
+from .errors import InvalidInput, SetupError
+from .runtime import Runtime, runtime
+from .subjects import THIS_VISITOR, Subject
+
+
+def current_subject(app: Runtime) -> Subject:
+    """Who is making the request: the loader's answer, else Flask-Login's, else the visitor."""
+    if not has_request_context():
+        return THIS_VISITOR
+    if app.loaders.subject is not None:
+        return _subject(app, app.loaders.subject())
+    return _subject(app, current_user) if hasattr(app.app, "login_manager") else THIS_VISITOR
+
+
+def subject_for(who: object, *, save: bool = False) -> Subject:
+    """With `save`, a user who is not in the session yet is added, to get a primary key."""
+    if who is None:
+        raise InvalidInput("`who` is None. Pass a user, a user's id or a Subject.")
+    return _subject(runtime(), who, save=save)
+
+
+def is_user(app: Runtime, row: object) -> bool:
+    if app.user_model is not None:
+        return isinstance(row, app.user_model)
+    return hasattr(type(row), "is_authenticated")
+
+
+def _subject(app: Runtime, who: Any, *, save: bool = False) -> Subject:
+    if type(who) is LocalProxy:
+        who = who._get_current_object()
+    if isinstance(who, Subject):
+        return who
+    if who is None or getattr(who, "is_anonymous", False) is True:
+        return THIS_VISITOR
+    if isinstance(who, int | str | UUID):
+        return Subject("user", _typed(app, who))
+    state = sa.inspect(who, raiseerr=False)
+    if isinstance(state, InstanceState):
+        return Subject("user", _primary_key(app, who, state, save=save))
+    if not isinstance(getattr(who, "id", None), int | str | UUID):
+        raise InvalidInput(f"Expected a user, a user's id or a Subject, not {type(who).__name__}.")
+    return Subject("user", _typed(app, who.id))
+
+
+def _primary_key(app: Runtime, user: object, state: InstanceState[Any], *, save: bool) -> object:
+    if app.user_model is not None and not isinstance(user, app.user_model):
+        raise InvalidInput(f"Expected a {app.user_model.__name__}, not a {type(user).__name__}.")
+    if state.key is None:
+        if state.session is None and save and app.db is not None:
+            app.db.session.add(user)
+        if state.session is None:
+            raise InvalidInput("This user has no primary key yet. Add it to the session first.")
+        state.session.flush()
+    identity = state.identity or ()
+    if len(identity) != 1:
+        raise SetupError(f"{type(user).__name__} needs a primary key of one column.")
+    return identity[0]
+
+
+def _typed(app: Runtime, id: int | str | UUID) -> object:
+    """The id as the model's column holds it, so that 7 and "7" are one user."""
+    kind = _key_type(app.user_model) if app.user_model else None
+    try:
+        if isinstance(id, bool) or id == "":
+            raise ValueError
+        return kind(str(id)) if kind else id
+    except ValueError:
+        raise InvalidInput(
+            f"{id!r} is not a user's primary key. A contact is Subject.email or Subject.phone."
+        ) from None
+
+
+@cache
+def _key_type(model: type) -> type | None:
+    try:
+        column = class_mapper(model).primary_key[0].type
+        kind = UUID if isinstance(column, sa.Uuid) else column.python_type
+    except (sa.exc.InvalidRequestError, NotImplementedError):
+        return None
+    return kind if kind in (int, UUID) else None

@@ -1,0 +1,1 @@
+"""Decisions: the records, their chain, the current state and what it allows."""

@@ -1,0 +1,68 @@
+"""The questions that an app asks: may we, and where does this person stand?"""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from ..catalog.current import current_catalog
+from ..catalog.model import COOKIE_PREFIX, Catalog
+from ..core import clock
+from ..core.store import Store
+from ..core.subjects import THIS_VISITOR, Subject
+from ..web import visitors
+from . import history, states
+from .browser import browser_of
+from .states import Held
+from .status import ALLOWED, Standing, State, Status, standing_of, state_of, status_of
+
+
+@dataclass(slots=True)
+class Position:
+    """A subject's standing decisions at one moment, with the catalog that gives them meaning."""
+
+    catalog: Catalog
+    held: dict[str, Held]
+    now: datetime
+
+    def state(self, key: str) -> State:
+        return state_of(self.catalog[key], self.held.get(key), self.now)
+
+    def allows(self, key: str) -> bool:
+        return self.state(key) in ALLOWED
+
+    def status(self, key: str) -> Status:
+        return status_of(self.catalog[key], self.held.get(key), self.now)
+
+    def statuses(self) -> dict[str, Status]:
+        """Every key in force, and any other that the subject has decided on."""
+        return {
+            entry.key: self.status(entry.key)
+            for entry in self.catalog
+            if entry.key in self.held or entry.in_force(self.now)
+        }
+
+    def standing(self) -> Standing:
+        return standing_of(map(self.state, self.catalog.required_documents(self.now)))
+
+
+def position(
+    store: Store, subject: Subject, keys: tuple[str, ...] | None = None, *, cookies: bool = True
+) -> Position:
+    """Over `keys`, or over all keys, where `cookies=False` leaves the browser out of it."""
+    about_cookies = [key.startswith(COOKIE_PREFIX) for key in keys] if keys else [cookies, False]
+    cookie_alone_answers = subject is THIS_VISITOR and all(about_cookies)
+    known = None if cookie_alone_answers else visitors.known_as(store, subject)
+    catalog, held = states.read(store, known, keys)
+    if any(about_cookies) and (browser := browser_of(store, subject)):
+        held = browser.read(store, catalog, subject, held)
+    return Position(catalog, held, clock.now())
+
+
+def had_consent(store: Store, subject: Subject, key: str, at: datetime) -> bool:
+    """As it stood at `at`, by the times of the decisions and the catalog of that moment."""
+    at = clock.aware(at, "at")
+    entry = current_catalog(store)[key].as_of(at)
+    held = None
+    for _, row in history.rows(store, subject, key):
+        if row.at <= at and (not row.history_only or held is None or row.at > held.at):
+            held = Held(row.action, row.version_number, row.at, row.expires_at)
+    return state_of(entry, held, at) in ALLOWED

@@ -1,0 +1,68 @@
+"""`consented`: the rule of `status.state_of` as SQL, for the host's own queries."""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+from ..catalog.current import current_catalog
+from ..core import clock
+from ..core.columns import Moment
+from ..core.errors import InvalidInput, SetupError
+from ..core.schema import keys, states, subjects, versions
+from ..core.store import Store
+
+
+def consented(store: Store, key: str, user_id: Any) -> sa.ColumnElement[bool]:
+    """Reads the catalog and the clock as the query runs, so it can be kept and used again."""
+    if store.runtime.db is None:
+        raise SetupError(
+            "consented() joins the app's database, and this app has no Flask-SQLAlchemy."
+        )
+    if not isinstance(getattr(user_id, "type", None), sa.types.TypeEngine):
+        raise InvalidInput("consented() takes the column that holds a user's id, such as User.id.")
+    now = sa.bindparam(None, callable_=clock.now, type_=Moment())
+    key_row, subject, state, later = (table.alias() for table in (keys, subjects, states, versions))
+
+    in_use = (
+        key_row.c.tenant == store.tenant,
+        key_row.c.key == key,
+        key_row.c.retired_at.is_(None),
+    )
+    if current_catalog(store)[key].kind == "notice":
+        return sa.exists().where(*in_use)
+    began = later.c.effective_from
+    ended = sa.exists().where(
+        later.c.tenant == store.tenant,
+        later.c.key == key,
+        later.c.number > state.c.version_number,
+        later.c.reconsent,
+        # As in `Entry.deadline`: a version with no grace that began on publication needs no clock.
+        (later.c.grace_ends_at <= now)
+        | ((began <= later.c.published_at) & (later.c.grace_ends_at == later.c.published_at)),
+    )
+    granted = sa.exists().where(
+        subject.c.tenant == store.tenant,
+        subject.c.kind == "user",
+        _names(subject.c.ref, user_id),
+        state.c.subject_id == subject.c.id,
+        state.c.key == key,
+        state.c.action == "granted",
+        state.c.expires_at.is_(None) | (state.c.expires_at > now),
+        ~ended.correlate(state),
+    )
+    return granted.correlate_except(subject, state) & sa.exists().where(*in_use)
+
+
+def _names(ref: sa.ColumnElement[str], user_id: Any) -> sa.ColumnElement[bool]:
+    """Convert the host's column rather than ours, so that our index serves."""
+    text = sa.cast(user_id, sa.String())
+    if isinstance(user_id.type, sa.Integer | sa.String):
+        return ref == text
+    # Databases keep a UUID with or without dashes. `ref` has them.
+    digits = sa.func.replace(text, "-", "")
+    groups = [(1, 8), (9, 4), (13, 4), (17, 4), (21, 12)]
+    first, *rest = (sa.func.substr(digits, *group, type_=sa.String()) for group in groups)
+    dashed: sa.ColumnElement[str] = first
+    for group in rest:
+        dashed = dashed + "-" + group
+    return ref == dashed if isinstance(user_id.type, sa.Uuid) else ref.in_([text, dashed])

@@ -1,0 +1,103 @@
+"""Decisions, checked and bound to a text before anything is written."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from ..catalog.model import Entry, Version
+from ..core import clock
+from ..core.errors import InvalidInput, StaleVersion, did_you_mean
+from ..core.runtime import runtime
+from ..web.languages import best_match, normalize, wanted_languages
+from . import evidence
+from .records import METHODS, Action, Evidence
+
+
+@dataclass(frozen=True)
+class Decision:
+    key: str
+    action: Action
+    version: str
+    version_number: int
+    language: str
+    content_hash: str
+    method: str
+    evidence: Evidence
+    #: For a decision that was made earlier and arrives now.
+    at: datetime | None = None
+    expires_at: datetime | None = None
+    #: Where `expires_at` is not given, it is this long after the decision.
+    lasts: timedelta | None = None
+    #: A "no" that is recorded as a withdrawal if it ends a grant, and otherwise as a refusal.
+    either_no: bool = False
+    #: A name that a retry brings again. A subject gets one record for each name.
+    once: str | None = None
+
+
+def decide(
+    entry: Entry,
+    action: Action,
+    *,
+    version: str | int | None = None,
+    language: str | None = None,
+    content_hash: str | None = None,
+    method: str = "web",
+    expires_at: datetime | None = None,
+    metadata: Mapping[str, Any] | None = None,
+) -> Decision:
+    """A grant must name the text in force. A refusal or withdrawal is never stale."""
+    if entry.kind == "notice":
+        raise InvalidInput(f"{entry.key!r} only informs, so it takes no decision.")
+    if method not in METHODS:
+        advice = did_you_mean(method, METHODS) or f"Use one of: {', '.join(METHODS)}."
+        raise InvalidInput(f"{method!r} is not a method. {advice}")
+    if language is not None and normalize(language) is None:
+        raise InvalidInput(f"{language!r} is not a language. Use a tag such as es or pt-BR.")
+    now = clock.now()
+    if expires_at is not None and clock.aware(expires_at, "expires_at") <= now:
+        raise InvalidInput("expires_at has already passed.")
+
+    label = None if version is None else str(version)
+    if action == "granted":
+        named = _in_force(entry, label, now)
+    else:
+        named = entry.labelled(label or "") or entry.shown(now)
+    wanted = [normalize(language) or ""] if language else wanted_languages()
+    text = named.texts[best_match(wanted, named.texts) or named.language]
+    if action == "granted" and content_hash not in (None, text.content_hash):
+        raise StaleVersion(entry.key, f"the hash is not that of the {text.language} text in force")
+    return Decision(
+        key=entry.key,
+        action=action,
+        version=named.label,
+        version_number=named.number,
+        language=text.language,
+        content_hash=text.content_hash,
+        method=method,
+        evidence=evidence.gather(metadata),
+        expires_at=expires_at and clock.aware(expires_at, "expires_at"),
+        lasts=_lifetime(entry, action),
+    )
+
+
+def say_no(entry: Entry, **details: Any) -> Decision:
+    """For an interface with one way to say no, which may be a refusal or a withdrawal."""
+    return replace(decide(entry, "refused", **details), either_no=True)
+
+
+def _in_force(entry: Entry, label: str | None, now: datetime) -> Version:
+    current = entry.in_force(now)
+    if current is None:
+        reason = "it is retired" if entry.retired_at else "no version is in force yet"
+        raise StaleVersion(entry.key, reason)
+    if label not in (None, current.label):
+        raise StaleVersion(entry.key, f"version {current.label!r} is in force, not {label!r}")
+    return current
+
+
+def _lifetime(entry: Entry, action: Action) -> timedelta | None:
+    if entry.is_cookie_category:  # a refusal is remembered as long as an acceptance
+        return timedelta(days=runtime().settings.cookie_days)
+    days = entry.options.expires_days if action == "granted" else None
+    return timedelta(days=days) if days else None

@@ -1,0 +1,23 @@
+"""Unlinking a user as the ORM deletes them, so that a reused id inherits nothing."""
+
+from functools import cache
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.orm import Mapper
+
+from ..core.runtime import runtime_if_any
+from ..core.subjects import Subject
+from ..core.users import is_user
+from .linking import unlink
+
+
+@cache
+def listen() -> None:
+    sa.event.listen(Mapper, "after_delete", _unlink_user)
+
+
+def _unlink_user(mapper: Mapper[Any], connection: sa.Connection, row: Any) -> None:
+    app = runtime_if_any()
+    if app is not None and is_user(app, row):
+        unlink(Subject("user", sa.inspect(row).identity[0]))

@@ -1,0 +1,73 @@
+"""Gathering the evidence for a decision, within its limits."""
+
+import ipaddress
+import json
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import Any
+from uuid import UUID
+
+from flask import has_request_context, request
+
+from ..core.errors import InvalidInput
+from ..core.runtime import runtime
+from .records import Evidence
+
+MAX_USER_AGENT = 1024
+MAX_METADATA_BYTES = 64 * 1024
+MAX_METADATA_DEPTH = 16
+
+
+def gather(metadata: Mapping[str, Any] | None = None) -> Evidence:
+    """With the client's address and user agent where there is a request."""
+    checked = _checked(metadata)
+    if not has_request_context():
+        return Evidence(metadata=checked)
+    keep = runtime().settings.ip
+    address = None if keep == "none" else request.remote_addr
+    agent = request.headers.get("User-Agent", "")[:MAX_USER_AGENT]
+    return Evidence(truncated(address) if keep == "truncated" else address, agent or None, checked)
+
+
+def truncated(address: str | None) -> str | None:
+    """The network alone: 24 bits of IPv4, or 48 of IPv6."""
+    try:
+        parsed = ipaddress.ip_address((address or "").partition("%")[0])
+    except ValueError:
+        return None
+    parsed = getattr(parsed, "ipv4_mapped", None) or parsed
+    bits = 24 if parsed.version == 4 else 48
+    return str(ipaddress.ip_network((parsed, bits), strict=False).network_address)
+
+
+def _checked(metadata: object) -> dict[str, Any]:
+    if metadata is None:
+        return {}
+    if not isinstance(metadata, Mapping):
+        raise InvalidInput(f"metadata must be a dict, not {type(metadata).__name__}.")
+    if _deeper_than(MAX_METADATA_DEPTH, metadata):
+        raise InvalidInput(f"metadata is nested more than {MAX_METADATA_DEPTH} levels deep.")
+    try:
+        text = json.dumps(dict(metadata), allow_nan=False, ensure_ascii=False, default=_as_text)
+        size = len(text.encode())
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(f"metadata must be JSON: {error}.") from None
+    if size > MAX_METADATA_BYTES:
+        raise InvalidInput(f"metadata is larger than {MAX_METADATA_BYTES // 1024} KiB as JSON.")
+    return dict(json.loads(text))
+
+
+def _deeper_than(levels: int, value: object) -> bool:
+    if not isinstance(value, Mapping | list | tuple):
+        return False
+    items = value.values() if isinstance(value, Mapping) else value
+    return levels == 0 or any(_deeper_than(levels - 1, item) for item in items)
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, UUID | Decimal):
+        return str(value)
+    raise TypeError(f"it holds a {type(value).__name__}")

@@ -1,0 +1,66 @@
+"""A subject's records."""
+
+from ..catalog.current import current_catalog
+from ..catalog.model import COOKIE_PREFIX
+from ..core import pseudonyms
+from ..core.schema import records
+from ..core.store import Row, Store
+from ..core.subjects import THIS_VISITOR, Subject
+from ..web import visitors
+from ..web.paging import Page, page_of
+from .browser import browser_of
+from .records import Record, record_of
+
+
+def history(store: Store, subject: Subject, key: str | None = None) -> list[Record]:
+    """Oldest first."""
+    catalog = current_catalog(store)
+    found = rows(store, subject, None if key is None else catalog[key].key)
+    return [record_of(row, own_key) for own_key, row in found]
+
+
+def rows(store: Store, subject: Subject, key: str | None) -> list[tuple[bytes | None, Row]]:
+    """Each row with the key that opens it, in the order of writing."""
+    query = store.select(records).order_by(records.c.sequence)
+    if key is not None:
+        query = query.where(records.c.key == key)
+    found = []
+    for owner in _owners(store, subject, key):
+        own_key = pseudonyms.own_key(store, owner)
+        found += [
+            (own_key, row) for row in store.rows(query.where(records.c.subject_id == owner.id))
+        ]
+    return found
+
+
+def history_page(
+    store: Store, subject: Subject, *, cursor: str | None, limit: int, newest_first: bool = False
+) -> Page[Record]:
+    """From one chain. A visitor's cookie choices are left out: their id opens no evidence."""
+    current_catalog(store)
+    owners = _owners(store, visitors.known_as(store, subject), None)
+    if not owners:
+        return Page([], None)
+    owner, place = owners[-1], records.c.sequence
+    query = store.select(records).where(records.c.subject_id == owner.id).limit(limit + 1)
+    query = query.order_by(place.desc() if newest_first else place)
+    if cursor is not None:
+        query = query.where(place < int(cursor) if newest_first else place > int(cursor))
+    own_key = pseudonyms.own_key(store, owner)
+    found = [record_of(row, own_key) for row in store.rows(query)]
+    return page_of(found, limit, lambda record: record.sequence)
+
+
+def _owners(store: Store, subject: Subject | None, key: str | None) -> list[Row]:
+    """The chains that hold the subject's decisions. A linked contact's go on in the account's."""
+    named = [subject]
+    if subject is THIS_VISITOR:
+        named = [visitors.known_as(store, subject)]
+        if (key is None or key.startswith(COOKIE_PREFIX)) and (
+            browser := browser_of(store, subject)
+        ):
+            named.insert(0, browser.visitor(store))
+    owners = [row for one in named if one and (row := pseudonyms.find(store, one))]
+    if subject and subject.is_contact and owners and owners[0].account_id:
+        owners.append(pseudonyms.get(store, owners[0].account_id))
+    return owners

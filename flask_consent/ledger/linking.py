@@ -1,0 +1,100 @@
+"""Joining a visitor or a contact to an account, and cutting a deleted account loose."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+
+import sqlalchemy as sa
+
+from .. import signals
+from ..catalog.current import current_catalog
+from ..core import pseudonyms
+from ..core.errors import InvalidInput
+from ..core.keyring import Keyring, require_schema
+from ..core.schema import subjects
+from ..core.store import Row, Store
+from ..core.subjects import THIS_VISITOR, Subject
+from ..core.tenants import DEFAULT, using_tenant
+from ..core.transactions import joined
+from ..web import visitors
+from .appending import append, standing_records
+from .browser import browser_of
+from .decisions import Decision
+from .records import evidence_of
+
+
+class LinkedElsewhere(InvalidInput):
+    """One person's decisions never pass to another."""
+
+
+def link(store: Store, subject: Subject, user: Subject) -> None:
+    """Copy the subject's standing decisions to the account, wherever they are the newer ones."""
+    if subject.kind == "user" or user.kind != "user":
+        raise InvalidInput("link joins a visitor, a phone number or an email address to a user.")
+    current_catalog(store)
+    if subject is not THIS_VISITOR:
+        _link(store, subject, user)
+        return
+    browser = browser_of(store, subject)
+    if browser is None:
+        raise InvalidInput("Outside a request, name the visitor: Subject.visitor(id).")
+    for visitor in filter(None, [browser.visitor(store), visitors.known_as(store, subject)]):
+        _link(store, visitor, user)
+    store.pending.after_commit(visitors.forget)  # the next person at this browser starts afresh
+
+
+def unlink(subject: Subject) -> None:
+    """Make the subject's records unreachable by its id, in the host's transaction.
+
+    An account is the same in all tenants, so for a user this covers them all, and needs none.
+    """
+    is_user = subject.kind == "user"
+    with using_tenant(DEFAULT) if is_user else nullcontext(), joined() as store:
+        if store.recall(Keyring) is None:
+            require_schema(store)
+        named = (subjects.c.kind == subject.kind) & (
+            subjects.c.ref == pseudonyms.ref(store, subject)
+        )
+        if store.connection.execute(sa.update(subjects).where(named).values(ref=None)).rowcount:
+            store.pending.locking = True
+            store.announce(signals.subject_unlinked, at_stake="an unlink", subject=subject)
+
+
+def _link(store: Store, subject: Subject, user: Subject) -> None:
+    # Always the visitor or contact first and the account second, so that two writers never cross.
+    row = pseudonyms.lock(store, subject)
+    account = pseudonyms.lock(store, user)
+    source = row
+    if row.account_id not in (None, account.id):
+        earlier = pseudonyms.get(store, row.account_id)
+        if not subject.is_contact or earlier.ref is not None:
+            raise LinkedElsewhere(f"This {subject.kind} is already linked to another account.")
+        source = pseudonyms.relock(store, earlier)  # a deleted account, which holds its decisions
+
+    key = pseudonyms.own_key(store, source)
+    held = standing_records(store, account)
+    newer = [
+        _copy(record, key)
+        for record in sorted(standing_records(store, source).values(), key=lambda r: r.sequence)
+        if record.key not in held or record.at >= held[record.key].at
+    ]
+    append(store, user, newer)
+    if row.account_id != account.id:
+        store.update(subjects, subjects.c.id == row.id, account_id=account.id)
+        store.announce(signals.subject_linked, at_stake="a link", subject=subject, user=user)
+
+
+def _copy(record: Row, key: bytes | None) -> Decision:
+    evidence = evidence_of(record, key)
+    return Decision(
+        key=record.key,
+        action=record.action,
+        version=record.version,
+        version_number=record.version_number,
+        language=record.language,
+        content_hash=record.content_hash,
+        method=record.method,
+        evidence=replace(evidence, metadata={**evidence.metadata, "linked_from": record.id}),
+        at=record.at,
+        expires_at=record.expires_at,
+        once=record.id,
+    )

@@ -1,0 +1,34 @@
+"""Recording decisions for anyone, the person behind the current request included."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..catalog.current import current_catalog
+from ..catalog.model import COOKIE_PREFIX
+from ..core.store import Store
+from ..core.subjects import Subject
+from ..core.transactions import joined
+from ..core.users import subject_for
+from ..web import visitors
+from .appending import append
+from .browser import browser_of
+from .decisions import Decision, decide
+from .records import Action, Record
+
+
+def record_one(who: object, key: str, action: Action, **details: Any) -> Record:
+    """In the host's transaction. `details` are those of `decide`."""
+    subject = subject_for(who, save=True)
+    with joined() as store:
+        return record(store, subject, [decide(current_catalog(store)[key], action, **details)])[0]
+
+
+def record(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
+    """A record for each decision, which are all on different keys, in their order."""
+    cookies = [decision for decision in decisions if decision.key.startswith(COOKIE_PREFIX)]
+    browser = browser_of(store, subject) if cookies else None
+    written = browser.write(store, subject, cookies) if browser else []
+    if others := [decision for decision in decisions if not (browser and decision in cookies)]:
+        written += append(store, visitors.enrol(store, subject), others)
+    by_key = {record.key: record for record in written}
+    return [by_key[decision.key] for decision in decisions]

@@ -1,0 +1,92 @@
+"""A record as callers see it, and the evidence that is sealed inside it."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import datetime
+from types import SimpleNamespace
+from typing import Any, Literal
+
+from ..core.sealing import seal, unseal
+from ..core.store import Row
+
+Action = Literal["granted", "refused", "withdrawn"]
+
+METHODS = ("web", "whatsapp", "email", "phone", "in_person", "other")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What could identify the subject, and so opens only with the subject's own key."""
+
+    ip: str | None = None
+    user_agent: str | None = None
+    metadata: dict[str, Any] = field(default_factory=dict)
+    #: For a cookie choice: the browser's id, and its count of choices, which orders them.
+    browser: str | None = None
+    counter: int | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    """One decision, bound to the text that was shown. It never changes."""
+
+    id: str
+    key: str
+    action: Action
+    version: str
+    language: str
+    content_hash: str
+    method: str
+    #: When the subject decided.
+    at: datetime
+    recorded_at: datetime
+    expires_at: datetime | None
+    #: Its place among the subject's records, from 1.
+    sequence: int
+    #: It arrived after a newer decision, which still stands.
+    history_only: bool
+    ip: str | None = field(repr=False)
+    user_agent: str | None = field(repr=False)
+    metadata: dict[str, Any] = field(repr=False)
+
+    @property
+    def granted(self) -> bool:
+        return self.action == "granted"
+
+
+#: A row of the ledger, read from the database or about to be written to it.
+LedgerRow = Row | SimpleNamespace
+
+
+def seal_evidence(evidence: Evidence, subject_key: bytes, record_id: str) -> bytes:
+    given = {name: value for name, value in vars(evidence).items() if value not in (None, {})}
+    plain = json.dumps(given, separators=(",", ":")).encode()
+    return seal(subject_key, plain, f"record {record_id}")
+
+
+def evidence_of(row: LedgerRow, subject_key: bytes | None) -> Evidence:
+    """Empty once the subject's key is destroyed."""
+    if subject_key is None:
+        return Evidence()
+    return Evidence(**json.loads(unseal(subject_key, row.evidence, f"record {row.id}")))
+
+
+def record_of(row: LedgerRow, subject_key: bytes | None) -> Record:
+    evidence = evidence_of(row, subject_key)
+    return Record(
+        id=row.id,
+        key=row.key,
+        action=row.action,
+        version=row.version,
+        language=row.language,
+        content_hash=row.content_hash,
+        method=row.method,
+        at=row.at,
+        recorded_at=row.recorded_at,
+        expires_at=row.expires_at,
+        sequence=row.sequence,
+        history_only=row.history_only,
+        ip=evidence.ip,
+        user_agent=evidence.user_agent,
+        metadata=evidence.metadata,
+    )

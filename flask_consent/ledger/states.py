@@ -1,0 +1,60 @@
+"""Where each subject stands on each key, read in one statement with the catalog's revision."""
+
+from datetime import datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from ..catalog.current import cached_catalog, current_catalog, refreshed_catalog
+from ..catalog.model import Catalog
+from ..core import pseudonyms
+from ..core.schema import catalogs, states, subjects
+from ..core.store import Query, Store, in_tenant
+from ..core.subjects import Subject
+from .records import Action
+
+
+class Held(NamedTuple):
+    """The decision that stands."""
+
+    action: Action
+    version_number: int
+    at: datetime
+    expires_at: datetime | None
+
+
+def read(
+    store: Store, subject: Subject | None, keys: tuple[str, ...] | None = None
+) -> tuple[Catalog, dict[str, Held]]:
+    """The catalog, and the subject's decisions on `keys` or on everything. Never cached."""
+    if subject is None:
+        return current_catalog(store), {}
+    query = _query(keys, subject.is_contact)
+    catalog = cached_catalog(store) or refreshed_catalog(store)
+    rows = store.rows(query, **pseudonyms.lookup(store, subject))
+    if not rows or rows[0][0] != catalog.revision:
+        catalog = refreshed_catalog(store)
+        rows = store.rows(query, **pseudonyms.lookup(store, subject))
+        # A version that was published in between is unknown to the catalog just read.
+        if rows and any(_is_unknown(catalog, row[1], row[3]) for row in rows):
+            catalog = refreshed_catalog(store)
+    return catalog, {row[1]: Held(*row[2:]) for row in rows if row[1] is not None}
+
+
+def _is_unknown(catalog: Catalog, key: str | None, number: int) -> bool:
+    return key is not None and (key not in catalog.entries or number > len(catalog[key].versions))
+
+
+@lru_cache(maxsize=512)
+def _query(keys: tuple[str, ...] | None, contact: bool) -> Query:
+    # A contact that is linked to an account stands where the account does.
+    owner = sa.func.coalesce(subjects.c.account_id, subjects.c.id) if contact else subjects.c.id
+    wanted = states.c.subject_id == owner
+    if keys is not None:
+        wanted &= states.c.key.in_([sa.literal(key) for key in keys])
+    return (
+        sa.select(catalogs.c.revision, states.c.key, *(states.c[name] for name in Held._fields))
+        .select_from(catalogs.outerjoin(subjects, pseudonyms.NAMED).outerjoin(states, wanted))
+        .where(in_tenant(catalogs))
+    )

@@ -1,0 +1,1 @@
+"""Legal documents: reading them, in any version and language."""

@@ -1,0 +1,33 @@
+"""The document page. It shows any key, so every text that was agreed to can be read again."""
+
+from flask import Response, abort, request
+
+from ..catalog.showing import show
+from ..core.runtime import runtime
+from ..core.transactions import reading
+from ..core.users import current_subject
+from ..ledger.checking import position
+from ..web.pages import page, page_blueprint
+
+blueprint = page_blueprint("policies")
+
+
+@blueprint.get("/documents/<key>")
+def document(key: str) -> Response:
+    with reading() as store:
+        now = position(store, current_subject(runtime()))
+        entry = now.catalog[key]
+        current = entry.in_force(now.now)
+        label = request.args.get("version") or entry.shown(now.now).label
+        version = current if current and current.label == label else entry.labelled(label)
+        if version is None:
+            abort(404)
+        shown = show(entry, version, body_from=store)
+    return page(
+        "document.html",
+        shown=shown,
+        current=current,
+        upcoming=[version for version in entry.versions if not version.has_started(now.now)],
+        status=now.status(key),
+        controller=now.catalog.controller,
+    )

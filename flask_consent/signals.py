@@ -1,0 +1,36 @@
+"""Signals. The sender is the app, and each also carries `tenant`.
+
+All but `access_denied` are sent after the commit, and never for work that was rolled back.
+"""
+
+from blinker import Namespace
+
+__all__ = [
+    "access_denied",
+    "consent_granted",
+    "consent_refused",
+    "consent_withdrawn",
+    "key_retired",
+    "subject_linked",
+    "subject_unlinked",
+    "version_published",
+]
+
+_namespace = Namespace()
+
+#: `subject`, `record`
+consent_granted = _namespace.signal("consent-granted")
+#: `subject`, `record`
+consent_refused = _namespace.signal("consent-refused")
+#: `subject`, `record`
+consent_withdrawn = _namespace.signal("consent-withdrawn")
+#: `subject`, `missing`: a request was stopped for lack of consent.
+access_denied = _namespace.signal("access-denied")
+#: `key`, `version`
+version_published = _namespace.signal("version-published")
+#: `key`
+key_retired = _namespace.signal("key-retired")
+#: `subject`, `user`
+subject_linked = _namespace.signal("subject-linked")
+#: `subject`
+subject_unlinked = _namespace.signal("subject-unlinked")

@@ -1,0 +1,1 @@
+"""What routes share: problems, paging, forgery checks, languages, pages and Markdown."""

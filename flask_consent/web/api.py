@@ -1,0 +1,137 @@
+"""JSON routes: one declaration checks the input, shapes the output and feeds the OpenAPI file."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, NoReturn
+
+from flask import Blueprint, Response, abort, jsonify, request
+from marshmallow import EXCLUDE, Schema, ValidationError, fields
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from .origins import from_own_origin
+from .problems import HANDLED, problem, problem_for
+
+MAX_BODY_BYTES = 256 * 1024
+
+View = Callable[..., Any]
+
+
+class Flag(fields.Boolean):
+    """True or false and nothing else: a "no" or a 1 must never be read as consent."""
+
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> bool:
+        if not isinstance(value, bool):
+            raise self.make_error("invalid")
+        return value
+
+
+class LanguageQuery(Schema):
+    lang = fields.String(metadata={"description": "A language tag. Default: `Accept-Language`."})
+
+
+@dataclass(frozen=True)
+class Operation:
+    method: str
+    returns: type[Schema]
+    status: int
+    body: type[Schema] | None
+    query: type[Schema] | None
+    errors: tuple[int, ...]
+
+
+def api_blueprint(name: str) -> Blueprint:
+    blueprint = Blueprint(name, __name__, url_prefix="/api")
+    for error in HANDLED:
+        blueprint.register_error_handler(error, problem_for)
+    return blueprint
+
+
+def operation(
+    blueprint: Blueprint,
+    method: str,
+    rule: str,
+    *,
+    returns: type[Schema],
+    status: int = 200,
+    body: type[Schema] | None = None,
+    query: type[Schema] | None = None,
+    errors: tuple[int, ...] = (),
+) -> Callable[[View], View]:
+    """Add a route. The view gets the loaded `body` and `query`, and returns what `returns` dumps.
+
+    The first paragraph of its docstring is the operation's summary.
+    """
+    body_schema, query_schema, reply_schema = (
+        (body() if body else None),
+        (query() if query else None),
+        returns(),
+    )
+
+    def decorate(view: View) -> View:
+        @wraps(view)
+        def route(**arguments: Any) -> Response:
+            sent = {} if method == "GET" else _json_body()
+            if body_schema:
+                arguments["body"] = _load(body_schema, sent)
+            if query_schema:
+                arguments["query"] = _load(query_schema, request.args.to_dict(), unknown=EXCLUDE)
+            result = view(**arguments)
+            response = jsonify(result if isinstance(result, Dumped) else reply_schema.dump(result))
+            response.status_code = status
+            response.headers["Cache-Control"] = "no-store"
+            return response
+
+        vars(route)["operation"] = Operation(method, returns, status, body, query, errors)
+        blueprint.add_url_rule(rule, view_func=route, methods=[method])
+        return route
+
+    return decorate
+
+
+class Dumped(dict[str, Any]):
+    """A reply that has been through its schema already."""
+
+
+def _json_body() -> object:
+    if not from_own_origin():
+        abort(403, "This route takes requests from its own origin only.")
+    if not request.is_json:
+        abort(415, "Send the request with Content-Type: application/json.")
+    # One byte over the limit: a chunked body is cut there rather than refused.
+    request.max_content_length = MAX_BODY_BYTES + 1
+    try:
+        data = request.get_data()
+        if len(data) > MAX_BODY_BYTES:
+            raise RequestEntityTooLarge
+        return json.loads(data or b"{}", parse_constant=_refuse_constant)
+    except RequestEntityTooLarge:
+        abort(413, f"The body is larger than {MAX_BODY_BYTES // 1024} KiB.")
+    except RecursionError:
+        abort(400, "The body is nested too deeply.")
+    except ValueError as error:
+        abort(400, f"The body is not valid JSON: {error}.")
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not a JSON value")
+
+
+def _load(schema: Schema, data: Any, **options: Any) -> Any:
+    if not isinstance(data, dict):
+        abort(422, "The body must be a JSON object.")
+    try:
+        return schema.load(data, **options)
+    except ValidationError as error:
+        errors = dict(_flatten(error.messages_dict))
+        detail = " ".join(f"{name}: {message}" for name, message in errors.items())
+        abort(problem(422, detail, errors=errors))
+
+
+def _flatten(messages: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, found in messages.items():
+        if isinstance(found, Mapping):
+            yield from _flatten(found, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}".removesuffix(".value"), " ".join(found)

@@ -1,0 +1,59 @@
+"""Language tags, and which language a request wants."""
+
+import re
+from collections.abc import Collection, Iterable
+
+import flask_babel
+from flask import current_app, has_request_context, request
+
+from ..core.runtime import request_notes
+
+_TAG = re.compile(r"([a-z]{2,3})(?:-([a-z]{4}))?(?:-([a-z]{2}|\d{3}))?((?:-[a-z0-9]{4,8}){0,2})")
+_SAME_AS = {"no": "nb"}
+
+
+def normalize(tag: object) -> str | None:
+    """`es_ES` and `ES-es` as `es-ES`, or None for what is no language tag."""
+    match = _TAG.fullmatch(tag.strip().lower().replace("_", "-")) if isinstance(tag, str) else None
+    if match is None:
+        return None
+    language, script, region, variants = match.groups("")
+    return "-".join(filter(None, [language, script.title(), region.upper()])) + variants
+
+
+def primary(tag: str) -> str:
+    language = tag.partition("-")[0]
+    return _SAME_AS.get(language, language)
+
+
+def best_match(wanted: Iterable[str], available: Collection[str]) -> str | None:
+    """For the first wish that can be met: that tag, else its language, else a sister region."""
+    for tag in wanted:
+        if tag in available:
+            return tag
+        if related := [other for other in available if primary(other) == primary(tag)]:
+            return min(related, key=lambda other: (len(other), other))
+    return None
+
+
+def wanted_languages() -> list[str]:
+    """The request's languages, best first: `?lang=`, the host's locale, then the browser's."""
+    if not has_request_context():
+        return []
+    notes = request_notes()
+    if "languages" not in notes:
+        tags = [request.args.get("lang"), host_language(), *browser_languages()]
+        notes["languages"] = [tag for tag in map(normalize, tags) if tag]
+    return list(notes["languages"])
+
+
+def browser_languages() -> list[str]:
+    accepted = (normalize(tag) for tag, quality in request.accept_languages if quality > 0)
+    return [tag for tag in accepted if tag]
+
+
+def host_language() -> str | None:
+    """The locale that the host's Flask-Babel chose, if it has one."""
+    if "babel" not in current_app.extensions:
+        return None
+    return normalize(str(flask_babel.get_locale()))

@@ -1,0 +1,104 @@
+"""Markdown as safe HTML. It is never run as a template."""
+
+import re
+from collections import Counter
+from functools import lru_cache
+from html import escape
+from urllib.parse import unquote
+
+import nh3
+from markdown_it import MarkdownIt
+from markdown_it.rules_core import StateCore
+from markdown_it.token import Token
+from markupsafe import Markup
+
+_TAGS = (nh3.ALLOWED_TAGS | {"tfoot"}) - {"area", "map"}
+_ATTRIBUTES = {
+    **nh3.ALLOWED_ATTRIBUTES,
+    "*": {"id", "lang", "dir", "title"},
+    "a": {"href", "name"},
+    "table": {"tabindex"},
+}
+# HTML that the sanitiser drops. Anything else in angle brackets, like <Company name>, is text.
+_DROPPED = """
+    address area audio base body button canvas dialog embed fieldset font form frame head html
+    iframe input label link main map math meta noscript object option picture script section
+    select source style svg template textarea title video
+"""
+_ELEMENTS = _TAGS | set(_DROPPED.split())
+_TAG = re.compile(r"</?([A-Za-z][^\s/<>]*)[^<>]*>")
+
+
+@lru_cache(maxsize=128)
+def render(source: str, *, top: int = 2, id_prefix: str = "") -> Markup:
+    """Headings start at level `top`. `id_prefix` keeps texts that share a page apart."""
+    tokens = _parser.parse(source)
+    _name_headings(tokens, top)
+    for token in tokens:
+        _adjust(token)
+
+    def keep(tag: str, attribute: str, value: str) -> str | None:
+        if attribute in ("id", "name"):
+            return id_prefix + value
+        if attribute == "href" and value.startswith("#"):
+            return f"#{id_prefix}{unquote(value[1:])}"
+        return "0" if attribute == "tabindex" else value
+
+    html = _parser.renderer.render(tokens, _parser.options, {})
+    return Markup(nh3.clean(html, tags=_TAGS, attributes=_ATTRIBUTES, attribute_filter=keep))
+
+
+def render_line(source: str) -> Markup:
+    """For a label: emphasis and links, and nothing that is a block."""
+    tokens = _parser.parseInline(source)
+    for token in tokens:
+        _adjust(token)
+    html = _parser.renderer.render(tokens, _parser.options, {})
+    return Markup(nh3.clean(html, tags={"a", "br", "code", "em", "strong"}))
+
+
+def _name_headings(tokens: list[Token], top: int) -> None:
+    """Give headings the ids that GitHub would, which a document's own links expect."""
+    headings = [index for index, token in enumerate(tokens) if token.type == "heading_open"]
+    shift = top - min((int(tokens[index].tag[1]) for index in headings), default=top)
+    seen: Counter[str] = Counter()
+    for index in headings:
+        opening, inline, closing = tokens[index : index + 3]
+        parts = [part for part in inline.children or [] if part.type in ("text", "code_inline")]
+        words = "".join(part.content for part in parts).strip().lower()
+        slug = re.sub(r"[^\w\- ]", "", words).replace(" ", "-")
+        opening.attrSet("id", f"{slug}-{seen[slug]}" if seen[slug] else slug)
+        seen[slug] += 1
+        opening.tag = closing.tag = f"h{min(int(opening.tag[1]) + shift, 6)}"
+
+
+def _adjust(token: Token) -> None:
+    if token.type in ("html_block", "html_inline"):
+        token.content = _TAG.sub(
+            lambda tag: tag[0] if tag[1].lower() in _ELEMENTS else escape(tag[0]), token.content
+        )
+    elif token.type == "table_open":
+        token.attrSet("tabindex", "0")  # a wide table scrolls, by keyboard too
+    elif style := token.attrs.pop("style", None):  # a strict CSP forbids the attribute
+        token.attrSet("align", str(style).removeprefix("text-align:"))
+    for child in token.children or []:
+        _adjust(child)
+
+
+def _keep_extra_cells(state: StateCore) -> None:
+    """Markdown drops a row's cells beyond the header's. In a legal text they join the last one."""
+    lines = state.src.split("\n")
+    cells: list[str] = []
+    filled: list[Token] = []
+    for token in state.tokens:
+        if token.type == "tr_open" and token.map:
+            row = lines[token.map[0]].lstrip(" \t>").removeprefix("|")
+            cells, filled = re.split(r"(?<!\\)\|", row), []
+        elif token.type == "inline":
+            filled.append(token)
+        elif token.type == "tr_close":
+            filled[-1].content = " ".join([filled[-1].content, *cells[len(filled) :]]).strip()
+
+
+_parser = MarkdownIt("commonmark").enable(["table", "strikethrough"])
+_parser.core.ruler.after("block", "keep_extra_cells", _keep_extra_cells)

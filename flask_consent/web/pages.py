@@ -1,0 +1,84 @@
+"""Rendering our templates, as whole pages and as pieces of the host's."""
+
+from typing import Any
+
+from flask import Blueprint, Response, current_app, make_response, render_template, request, url_for
+from markupsafe import Markup
+from werkzeug.exceptions import HTTPException
+
+from ..core.errors import UnknownPurpose
+from ..core.runtime import runtime
+from . import csrf, markdown, translations
+from .assets import asset_url
+from .languages import normalize
+from .origins import home_url
+from .problems import CLIENT_ERRORS, HANDLED
+from .translations import say
+
+# A carried form passes through the prompt, so this is sized for the host's forms, not for ours.
+MAX_FORM_BYTES = 8 * 1024 * 1024
+
+
+def link(endpoint: str, **values: Any) -> str:
+    """The address of one of our pages, keeping a language that the reader picked."""
+    values.setdefault("lang", normalize(request.args.get("lang")))
+    return url_for(f"consent.{endpoint}", **values)
+
+
+class _Helpers:
+    """What templates reach as `ui`. One name, so that it hides none of the host's."""
+
+    asset_url = staticmethod(asset_url)
+    box_token_name = csrf.BOX_TOKEN
+    day = staticmethod(translations.day)
+    day_and_time = staticmethod(translations.day_and_time)
+    direction = staticmethod(translations.direction)
+    home_url = staticmethod(home_url)
+    language = staticmethod(translations.page_language)
+    language_name = staticmethod(translations.language_name)
+    line = staticmethod(markdown.render_line)
+    link = staticmethod(link)
+    markdown = staticmethod(markdown.render)
+    token = staticmethod(csrf.token)
+    token_name = staticmethod(csrf.token_name)
+
+
+def page(template: str, status: int = 200, /, **context: Any) -> Response:
+    base = runtime().settings.base_template
+    html = render_template(
+        f"consent/{template}", ui=_Helpers, say=say, consent_base=base, **context
+    )
+    response = make_response(html, status)
+    response.headers["Cache-Control"] = "no-store"
+    # Another site must not frame an "Accept" button under something else to click.
+    response.headers["X-Frame-Options"] = "SAMEORIGIN"
+    return response
+
+
+def fragment(template: str, **context: Any) -> Markup:
+    found = current_app.jinja_env.get_template(f"consent/{template}")
+    return Markup(found.render(ui=_Helpers, say=say, **context))
+
+
+def page_blueprint(name: str) -> Blueprint:
+    blueprint = Blueprint(name, __name__)
+    blueprint.before_request(_limit_body)
+    for error in HANDLED:
+        blueprint.register_error_handler(error, error_page)
+    return blueprint
+
+
+def error_page(error: Exception) -> Response | HTTPException:
+    if isinstance(error, HTTPException):
+        if error.code not in (400, 404, 413):
+            return error  # such as a loader's 401, which is the host's to word
+        status, message = error.code, error.description
+    else:
+        status, message = CLIENT_ERRORS[type(error)], str(error)
+    if status == 404 or isinstance(error, UnknownPurpose):
+        message = say("There is no such text. Check the address.")
+    return page("error.html", status, message=message)
+
+
+def _limit_body() -> None:
+    request.max_content_length = MAX_FORM_BYTES

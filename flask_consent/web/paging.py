@@ -1,0 +1,37 @@
+"""Lists that page by cursor."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from marshmallow import Schema, fields, validate
+
+T = TypeVar("T")
+
+DEFAULT_LIMIT = 100
+MAX_LIMIT = 500
+
+
+class PageQuery(Schema):
+    cursor = fields.String(
+        load_default=None,
+        validate=validate.Regexp(r"^[0-9]{1,9}$", error="Use a page's `next_cursor`."),
+        metadata={"description": "The `next_cursor` of the page before."},
+    )
+    limit = fields.Integer(load_default=DEFAULT_LIMIT, validate=validate.Range(1, MAX_LIMIT))
+
+
+class PageSchema(Schema):
+    next_cursor = fields.String(required=True, allow_none=True)
+
+
+@dataclass(frozen=True)
+class Page(Generic[T]):
+    items: Sequence[T]
+    next_cursor: str | None
+
+
+def page_of(found: Sequence[T], limit: int, position: Callable[[T], int]) -> Page[T]:
+    """`found` holds one item more than `limit` where there is another page."""
+    items = found[:limit]
+    return Page(items, str(position(items[-1])) if len(found) > limit else None)

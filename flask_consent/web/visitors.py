@@ -1,0 +1,65 @@
+"""The secret that an anonymous visitor's consents hang on, cookie choices aside.
+
+It lives in Flask's session or, for clients without cookies, in a signed token.
+"""
+
+import secrets
+from datetime import timedelta
+
+from flask import abort, has_request_context, request, session
+from itsdangerous import BadData, URLSafeTimedSerializer
+
+from ..core.errors import InvalidInput
+from ..core.keyring import keyring_of
+from ..core.store import Store
+from ..core.subjects import THIS_VISITOR, Subject
+from .caching import depends_on
+
+TOKEN_HEADER = "Consent-Visitor"
+TOKEN_LIFETIME = timedelta(days=30)
+
+_SLOT = "_consent_visitor"
+
+
+def known_as(store: Store, subject: Subject) -> Subject | None:
+    """`subject`, with this request's visitor named. None for one who has decided nothing."""
+    if subject is not THIS_VISITOR:
+        return subject
+    if not has_request_context():
+        return None
+    depends_on(TOKEN_HEADER)
+    token = request.headers.get(TOKEN_HEADER)
+    secret = _open(store, token) if token else session.get(_SLOT)
+    # The colon keeps these apart from the cookie's ids, which any script can read and send.
+    return Subject.visitor(f"secret:{secret}") if secret else None
+
+
+def enrol(store: Store, subject: Subject) -> Subject:
+    """Like `known_as`, and gives a new visitor a secret."""
+    if (known := known_as(store, subject)) is not None:
+        return known
+    if not has_request_context():
+        raise InvalidInput("Outside a request, name the visitor: Subject.visitor(id).")
+    if request.headers.get(TOKEN_HEADER):
+        abort(403, f"The {TOKEN_HEADER} token is invalid or has expired. Ask for a new one.")
+    session[_SLOT] = secrets.token_urlsafe(24)
+    return enrol(store, subject)
+
+
+def forget() -> None:
+    session.pop(_SLOT, None)
+
+
+def new_token(store: Store) -> str:
+    return _serializer(store).dumps(secrets.token_urlsafe(24))
+
+
+def _open(store: Store, token: str) -> str | None:
+    try:
+        return str(_serializer(store).loads(token, max_age=int(TOKEN_LIFETIME.total_seconds())))
+    except BadData:
+        return None
+
+
+def _serializer(store: Store) -> URLSafeTimedSerializer:
+    return URLSafeTimedSerializer(keyring_of(store).signing, salt=f"visitor {store.tenant}")

@@ -1,0 +1,112 @@
+"""Putting the features into an app: routes, hooks, error handlers and template functions."""
+
+from flask import Blueprint, Flask, Response, request, request_finished
+
+from . import cli
+from .capture import answers
+from .capture import api as capture_api
+from .capture import pages as capture_pages
+from .capture.boxes import consent_checkbox
+from .catalog import api as catalog_api
+from .catalog.current import cached_catalog, refreshed_catalog
+from .cookies import api as cookies_api
+from .cookies import choosing, jar, merging, reading, widget
+from .cookies import pages as cookies_pages
+from .core import host_schema, pending, tenants, transactions
+from .core.errors import ConsentRequired, StaleVersion
+from .core.keyring import keyring_of
+from .core.runtime import Runtime, log, runtime
+from .core.users import current_subject
+from .ledger import deleted_users
+from .ledger.browser import Browser
+from .ledger.checking import position
+from .policies import pages as policies_pages
+from .web import assets, caching, csrf, openapi
+from .web.problems import problem_for
+
+_ROUTES = (
+    assets,
+    capture_api,
+    capture_pages,
+    catalog_api,
+    cookies_api,
+    cookies_pages,
+    openapi,
+    policies_pages,
+    widget,
+)
+
+
+def wire(app: Flask, state: Runtime) -> None:
+    app.extensions["consent"] = state
+    state.provide(Browser(reading.apply_browser, choosing.write, reading.visitor_of))
+    for listener in (host_schema, pending, deleted_users):
+        listener.listen()
+
+    root = Blueprint("consent", __name__, template_folder="templates")
+    for module in _ROUTES:
+        root.register_blueprint(module.blueprint)
+    app.register_blueprint(root, url_prefix=state.settings.url_prefix)
+    app.cli.add_command(cli.group)
+
+    # First on the way in and last on the way out, wherever the host sets the extension up.
+    app.before_request_funcs[None].insert(0, _before_host)
+    app.after_request_funcs[None].insert(0, _after_host)
+    app.teardown_request_funcs[None].insert(0, transactions.settle_owed)
+    request_finished.connect(_finished, app)
+
+    handlers = app.error_handler_spec[None][None]  # a handler that the host has already stays
+    handlers.setdefault(ConsentRequired, answers.consent_required)
+    handlers.setdefault(StaleVersion, answers.stale_version)
+
+    app.jinja_env.globals.update(
+        consent_banner=widget.consent_banner,
+        consent_checkbox=consent_checkbox,
+        has_consent=_has_consent,
+    )
+
+
+def _before_host() -> Response | None:
+    app = runtime()
+    if request.endpoint is None:
+        is_api = request.path.startswith(f"{app.settings.url_prefix}/api/")
+        error = request.routing_exception
+        return problem_for(error) if is_api and error and error.code in (404, 405) else None
+    if request.endpoint.startswith("consent."):
+        csrf.exempt_from_host()
+    if "prepared" not in app.cache:
+        _prepare(app)
+    return None
+
+
+def _prepare(app: Runtime) -> None:
+    """Do the first use's writing before the host holds any lock.
+
+    A failure is only logged. Routes that need consent meet it again, and the others keep working.
+    """
+    app.cache["prepared"] = True
+    try:
+        with tenants.using_tenant(tenants.DEFAULT), transactions.reading() as store:
+            if app.loaders.tenant is not None:  # it may need the host's hooks to have run
+                with transactions.beside(store) as own:
+                    keyring_of(own)
+            elif cached_catalog(store) is None:
+                refreshed_catalog(store)
+    except Exception as error:
+        log.error("flask_consent is not ready. %s", error)
+
+
+def _after_host(response: Response) -> Response:
+    return jar.send(merging.merge_on_pages(response))
+
+
+def _finished(app: Flask, response: Response) -> None:
+    caching.finish(response)
+    if response.status_code < 400:
+        transactions.report_uncommitted()
+
+
+def _has_consent(key: str) -> bool:
+    subject = current_subject(runtime())
+    with transactions.reading() as store:
+        return position(store, subject, (key,)).allows(key)

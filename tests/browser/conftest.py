@@ -1,0 +1,89 @@
+import threading
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+from werkzeug.serving import make_server
+
+from examples import club
+from scripts import chromium
+from tests.support.site import SECRET
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+# Names under .test reach this machine, and nothing else resolves.
+LOCAL = "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = chromium.find()
+    if path is None:
+        pytest.skip("no Chromium was found, so the browser tests did not run")
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(
+            executable_path=path,
+            args=[*QUIET, LOCAL],
+            ignore_default_args=["--disable-back-forward-cache"],
+        )
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def database(tmp_path):
+    return f"sqlite:///{tmp_path / 'site.sqlite'}"
+
+
+@pytest.fixture
+def serve():
+    """Serves an app on loopback, and returns its address."""
+    running = []
+
+    def serve(app):
+        server = make_server("127.0.0.1", 0, app, threaded=True)
+        thread = threading.Thread(target=server.serve_forever, args=(0.02,))
+        thread.start()
+        running.append((server, thread))
+        return f"http://127.0.0.1:{server.port}"
+
+    yield serve
+    for server, thread in running:
+        server.shutdown()
+        thread.join()
+
+
+@pytest.fixture
+def new_page(browser, serve):
+    """A page in a fresh browser profile. An uncaught error in any of them fails the test."""
+    contexts, errors = [], []
+
+    def new_page(url, **options):
+        defaults = {"base_url": url, "locale": "en-GB", "viewport": {"width": 1000, "height": 720}}
+        context = browser.new_context(**defaults | options)
+        context.set_default_timeout(10_000)
+        context.on("weberror", lambda event: errors.append(event.error))
+        contexts.append(context)
+        return context.new_page()
+
+    yield new_page
+    for context in contexts:
+        context.close()
+    assert errors == []
+
+
+@pytest.fixture
+def club_app(database):
+    app = club.create_app({"SQLALCHEMY_DATABASE_URI": database, "SECRET_KEY": SECRET})
+    yield app
+    with app.app_context():
+        club.db.engine.dispose()
+
+
+@pytest.fixture
+def screenshot(request):
+    def save(page, name):
+        if folder := request.config.getoption("--screenshots"):
+            page.mouse.move(0, 0)
+            page.screenshot(path=Path(folder) / f"{name}.png")
+
+    return save

@@ -1,0 +1,74 @@
+from datetime import UTC, datetime
+
+import pytest
+import time_machine
+
+from tests.support import databases
+from tests.support.site import CATALOG, Site
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Fail where a test would be skipped.")
+    parser.addoption("--screenshots", help="Save the README's pictures in this folder.")
+
+
+def pytest_terminal_summary(terminalreporter):
+    for name, variable in databases.SERVERS.items():
+        if name not in databases.AVAILABLE:
+            terminalreporter.write_line(f"The tests did not run on {name}: {variable} is not set.")
+
+
+def pytest_configure(config):
+    absent = [
+        variable for name, variable in databases.SERVERS.items() if name not in databases.AVAILABLE
+    ]
+    if absent and config.getoption("--no-skips"):
+        raise pytest.UsageError(f"--no-skips needs {' and '.join(absent)}.")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips") and "needs_data" not in item.keywords:
+        report.outcome, report.longrepr = "failed", f"{report.longrepr[2]} (--no-skips)"
+    return report
+
+
+@pytest.fixture(params=databases.AVAILABLE)
+def database(request, tmp_path):
+    """The URL of an empty database of each kind."""
+    with databases.empty(request.param, tmp_path) as url:
+        yield url
+
+
+@pytest.fixture
+def make_site(database, tmp_path):
+    """Each call is another worker on the same database and catalog folder."""
+    sites = []
+
+    def make(catalog=CATALOG, **options):
+        sites.append(Site(database, tmp_path, catalog, **options))
+        return sites[-1]
+
+    yield make
+    for site in sites:
+        site.close()
+
+
+@pytest.fixture
+def site(make_site):
+    return make_site()
+
+
+@pytest.fixture
+def inside(site):
+    """The site, with its app context pushed."""
+    with site.app.app_context():
+        yield site
+
+
+@pytest.fixture
+def clock():
+    """A clock that stands still until it is shifted."""
+    with time_machine.travel(datetime(2030, 3, 1, 12, tzinfo=UTC), tick=False) as traveller:
+        yield traveller

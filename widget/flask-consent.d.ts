@@ -1,0 +1,21 @@
+// The widget's public interface.
+
+interface FlaskConsentApi {
+  /** Whether a category, or a service by its name, is allowed now. */
+  has(category: string): boolean;
+  /** Opens the settings dialog. */
+  open(): void;
+  acceptAll(): void;
+  rejectAll(): void;
+  /** Answers the named categories, and leaves the others as they are. */
+  set(choices: Record<string, boolean>): void;
+}
+
+interface Window {
+  FlaskConsent: FlaskConsentApi;
+}
+
+interface DocumentEventMap {
+  /** Whether each category is allowed, after any of that has changed. */
+  "consent:change": CustomEvent<Record<string, boolean>>;
+}

@@ -1,0 +1,79 @@
+// The shapes that the widget's modules share.
+
+/** What the server puts in front of the bundle. See flask_consent/cookies/widget.py. */
+interface Config {
+  /** The language of `texts`. */
+  language: string;
+  /** The language that the categories were chosen in, which a proof names. */
+  shown: string;
+  languages: string[];
+  direction: string;
+  days: number;
+  tenant: string;
+  texts: Record<string, string>;
+  categories: Category[];
+}
+
+interface Category {
+  name: string;
+  essential: boolean;
+  /** Global Privacy Control denies it. */
+  gpc: boolean;
+  version: string;
+  number: number;
+  /** The number of the oldest version whose grants still count. */
+  oldest: number;
+  language: string;
+  title: string;
+  text: string;
+  services: Service[];
+}
+
+interface Service {
+  name: string;
+  provider: string;
+  cookies: string[];
+  storage: string[];
+  duration: string;
+}
+
+/** The `consent` cookie. See flask_consent/cookies/cookie.py. */
+interface ConsentCookie {
+  id: string;
+  counter: number;
+  owner: string;
+  tenant: string;
+  /** By category: granted, version number, made (ms), until (s), made under GPC. */
+  choices: Record<string, number[]>;
+}
+
+/** A choice whose proof has yet to reach the server. */
+interface Proof {
+  at: number;
+  /** The cookie as this choice left it. */
+  cookie: ConsentCookie;
+  body: { choices: Record<string, boolean>; choice_id: string; [field: string]: unknown };
+}
+
+/** By category. Undefined where the person has yet to be asked. */
+type Answers = Record<string, boolean | undefined>;
+
+declare const CONFIG: Config;
+
+declare module "*.css" {
+  const text: string;
+  export default text;
+}
+
+interface Navigator {
+  globalPrivacyControl?: boolean;
+}
+
+interface Window {
+  trustedTypes?: { createPolicy(name: string, rules: object): ScriptPolicy };
+}
+
+interface ScriptPolicy {
+  createScript(code: string): string;
+  createScriptURL(url: string): string;
+}
