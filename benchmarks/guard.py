@@ -1,7 +1,7 @@
 """What `require_consent` adds to a logged-in route, on SQLite with a million records.
 
 Requests go straight to the WSGI app, so no server or client pads the baseline. Each comes from
-another of 2,000 users. The records are written by `consent.grant` and `consent.withdraw`.
+another of 2,000 users. The records are real ones, sealed and chained.
 """
 
 import argparse
@@ -18,7 +18,11 @@ from flask_sqlalchemy import SQLAlchemy
 from timing import interleaved, report, versions
 from werkzeug.test import create_environ
 
-from flask_consent import Consent, require_consent
+from flask_consent import Consent, Subject, require_consent
+from flask_consent.catalog.current import current_catalog
+from flask_consent.core.transactions import joined
+from flask_consent.ledger.appending import append
+from flask_consent.ledger.decisions import decide
 
 TARGET = 1.20
 KEYS = [f"purpose_{number}" for number in range(8)]
@@ -55,12 +59,14 @@ def fill(users: int) -> None:
     db.create_all()
     for key in KEYS:
         consent.publish(key, title=key, text="Yes.")
+    with joined() as store:
+        catalog = current_catalog(store)
+    steps = [(KEYS[0], "granted"), (KEYS[0], "withdrawn"), *((key, "granted") for key in KEYS)]
+    decisions = [decide(catalog[key], action) for key, action in steps]
     for number in range(db.session.query(User).count() + 1, users + 1):
         db.session.add(User(id=number, email=f"{number}@example.org"))
-        consent.grant(number, KEYS[0])
-        consent.withdraw(number, KEYS[0])
-        for key in KEYS:
-            consent.grant(number, key)
+        with joined() as store:
+            append(store, Subject("user", number), decisions)
         if number % 1000 == 0:
             db.session.commit()
             print(f"\r{number * RECORDS_PER_USER:,} records", end="", file=sys.stderr)

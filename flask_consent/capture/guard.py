@@ -52,8 +52,9 @@ class Guard:
         """Raises `ConsentRequired`. A preflight, which can carry no consent, is answered here."""
         if self.methods is not None and request.method not in self.methods:
             return None
-        subject = current_subject(runtime())
-        with reading() as store:
+        app = runtime()
+        subject = current_subject(app)
+        with reading(app) as store:
             if self.documents:
                 cookies = any(key.startswith(COOKIE_PREFIX) for key in self.keys)
                 now = position(store, subject, cookies=cookies)

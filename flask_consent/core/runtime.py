@@ -61,9 +61,13 @@ class Runtime:
         return cast(T, self._parts[kind])
 
 
+# Going through the proxy costs several times as much, and every request comes here.
+_app: Callable[[], Flask] = current_app._get_current_object  # type: ignore[attr-defined]
+
+
 def runtime() -> Runtime:
     try:
-        return cast(Runtime, current_app.extensions["consent"])
+        return cast(Runtime, _app().extensions["consent"])
     except KeyError:
         raise SetupError(
             "flask_consent is not set up on this app. Call Consent(app) or consent.init_app(app)."

@@ -39,6 +39,7 @@ catalogs = _table(
     _tenant(),
     _column("revision", sa.String(32)),
     sa.PrimaryKeyConstraint("tenant"),
+    sqlite_with_rowid=False,
 )
 
 keys = _table(
@@ -98,6 +99,7 @@ subjects = _table(
     _column("created_at", Moment),
     sa.PrimaryKeyConstraint("id"),
     sa.UniqueConstraint("ref", "kind", "tenant", name="consent_subjects_ref"),
+    sqlite_with_rowid=False,  # so that the index on `ref` holds the id, and a check stops there
 )
 
 records = _table(

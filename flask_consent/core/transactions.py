@@ -25,9 +25,9 @@ def joined() -> AbstractContextManager[Store]:
     return nullcontext(_in_session(app, app.db.session()))
 
 
-def reading() -> AbstractContextManager[Store]:
+def reading(app: Runtime | None = None) -> AbstractContextManager[Store]:
     """The host's transaction if one is open. A read never opens one that the host didn't."""
-    app = runtime()
+    app = app or runtime()
     if (db := app.db) is None:
         return separate(app, app.own_engine, current_tenant(app))
     session = db.session()

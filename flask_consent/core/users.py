@@ -40,15 +40,15 @@ def is_user(app: Runtime, row: object) -> bool:
 def _subject(app: Runtime, who: Any, *, save: bool = False) -> Subject:
     if type(who) is LocalProxy:
         who = who._get_current_object()
+    state = getattr(who, "_sa_instance_state", None)  # what `sa.inspect` returns, much sooner
+    if state is not None and getattr(who, "is_anonymous", False) is not True:
+        return Subject("user", _primary_key(app, who, state, save=save))
     if isinstance(who, Subject):
         return who
     if who is None or getattr(who, "is_anonymous", False) is True:
         return THIS_VISITOR
     if isinstance(who, int | str | UUID):
         return Subject("user", _typed(app, who))
-    state = sa.inspect(who, raiseerr=False)
-    if isinstance(state, InstanceState):
-        return Subject("user", _primary_key(app, who, state, save=save))
     if not isinstance(getattr(who, "id", None), int | str | UUID):
         raise InvalidInput(f"Expected a user, a user's id or a Subject, not {type(who).__name__}.")
     return Subject("user", _typed(app, who.id))

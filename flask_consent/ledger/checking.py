@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 
 from ..catalog.current import current_catalog
 from ..catalog.model import COOKIE_PREFIX, Catalog
@@ -48,13 +49,18 @@ def position(
     store: Store, subject: Subject, keys: tuple[str, ...] | None = None, *, cookies: bool = True
 ) -> Position:
     """Over `keys`, or over all keys, where `cookies=False` leaves the browser out of it."""
-    about_cookies = [key.startswith(COOKIE_PREFIX) for key in keys] if keys else [cookies, False]
-    cookie_alone_answers = subject is THIS_VISITOR and all(about_cookies)
-    known = None if cookie_alone_answers else visitors.known_as(store, subject)
+    some_cookies, only_cookies = _about_cookies(keys) if keys else (cookies, False)
+    known = None if only_cookies and subject is THIS_VISITOR else visitors.known_as(store, subject)
     catalog, held = states.read(store, known, keys)
-    if any(about_cookies) and (browser := browser_of(store, subject)):
+    if some_cookies and (browser := browser_of(store, subject)):
         held = browser.read(store, catalog, subject, held)
     return Position(catalog, held, clock.now())
+
+
+@lru_cache(maxsize=512)
+def _about_cookies(keys: tuple[str, ...]) -> tuple[bool, bool]:
+    found = [key.startswith(COOKIE_PREFIX) for key in keys]
+    return any(found), all(found)
 
 
 def had_consent(store: Store, subject: Subject, key: str, at: datetime) -> bool:

@@ -9,8 +9,9 @@ import sqlalchemy as sa
 from ..catalog.current import cached_catalog, current_catalog, refreshed_catalog
 from ..catalog.model import Catalog
 from ..core import pseudonyms
+from ..core.compiled import Compiled, moment
 from ..core.schema import catalogs, states, subjects
-from ..core.store import Query, Store, in_tenant
+from ..core.store import Store, in_tenant
 from ..core.subjects import Subject
 from .records import Action
 
@@ -30,16 +31,20 @@ def read(
     """The catalog, and the subject's decisions on `keys` or on everything. Never cached."""
     if subject is None:
         return current_catalog(store), {}
-    query = _query(keys, subject.is_contact)
     catalog = cached_catalog(store) or refreshed_catalog(store)
-    rows = store.rows(query, **pseudonyms.lookup(store, subject))
+    query = _query(keys, subject.is_contact, store.connection.dialect)
+    rows = query.rows(store, pseudonyms.lookup(store, subject))
     if not rows or rows[0][0] != catalog.revision:
         catalog = refreshed_catalog(store)
-        rows = store.rows(query, **pseudonyms.lookup(store, subject))
+        rows = query.rows(store, pseudonyms.lookup(store, subject))
         # A version that was published in between is unknown to the catalog just read.
-        if rows and any(_is_unknown(catalog, row[1], row[3]) for row in rows):
+        if any(_is_unknown(catalog, row[1], row[3]) for row in rows):
             catalog = refreshed_catalog(store)
-    return catalog, {row[1]: Held(*row[2:]) for row in rows if row[1] is not None}
+    return catalog, {
+        key: Held(action, number, moment(at), expires_at and moment(expires_at))
+        for _, key, action, number, at, expires_at in rows
+        if key is not None
+    }
 
 
 def _is_unknown(catalog: Catalog, key: str | None, number: int) -> bool:
@@ -47,14 +52,15 @@ def _is_unknown(catalog: Catalog, key: str | None, number: int) -> bool:
 
 
 @lru_cache(maxsize=512)
-def _query(keys: tuple[str, ...] | None, contact: bool) -> Query:
+def _query(keys: tuple[str, ...] | None, contact: bool, dialect: sa.Dialect) -> Compiled:
     # A contact that is linked to an account stands where the account does.
     owner = sa.func.coalesce(subjects.c.account_id, subjects.c.id) if contact else subjects.c.id
     wanted = states.c.subject_id == owner
     if keys is not None:
         wanted &= states.c.key.in_([sa.literal(key) for key in keys])
-    return (
+    query = (
         sa.select(catalogs.c.revision, states.c.key, *(states.c[name] for name in Held._fields))
         .select_from(catalogs.outerjoin(subjects, pseudonyms.NAMED).outerjoin(states, wanted))
         .where(in_tenant(catalogs))
     )
+    return Compiled(query, dialect)

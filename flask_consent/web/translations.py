@@ -89,5 +89,5 @@ def _locale(tag: str) -> Locale | None:
 def _reader_locale() -> Locale:
     """The page's language, in the reader's region where they name one."""
     language = page_language()
-    regional = (tag for tag in wanted_languages() if primary(tag) == primary(language))
+    regional = (tag for tag in wanted_languages() if tag.startswith(f"{primary(language)}-"))
     return _locale(next(regional, language)) or Locale(SOURCE_LANGUAGE)

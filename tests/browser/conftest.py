@@ -11,7 +11,7 @@ from tests.support.site import SECRET
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 # Names under .test reach this machine, and nothing else resolves.
-LOCAL = "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+LOCAL = "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
 
 @pytest.fixture(scope="module")

@@ -44,7 +44,9 @@ title = "Logs"
 text = "We keep logs."
 
 [cookies.analytics]
-services = [{ name = "Matomo", provider = "Example Ltd", cookies = ["_pk_*"], duration = "13 months" }]
+services = [
+  { name = "Matomo", provider = "Example Ltd", cookies = ["_pk_*"], duration = "13 months" },
+]
 """
 TERMS = "# Rules\n\nBe kind.\n\n## Leaving\n\nSee the [rules](#rules).\n"
 TERMS_ES = "# Normas\n\nSé amable.\n"

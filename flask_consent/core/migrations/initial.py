@@ -12,7 +12,8 @@ def upgrade(op: Operations) -> None:
     def create(
         name: str, *parts: Any, optional: dict[str, Any] | None = None, **columns: Any
     ) -> None:
-        options: dict[str, Any] = {"sqlite_with_rowid": name != "states", **TABLE_OPTIONS}
+        clustered = name in ("catalogs", "subjects", "states")
+        options: dict[str, Any] = {"sqlite_with_rowid": not clustered, **TABLE_OPTIONS}
         op.create_table(
             f"consent_{name}",
             *(sa.Column(*pair, nullable=False, autoincrement=False) for pair in columns.items()),
