@@ -24,6 +24,7 @@ _FILE_DOCUMENT_SETTINGS = tuple(
 )
 # What the parser said or the line shows, and the likely fix. The first match wins.
 _SYNTAX_ADVICE = (
+    (r"\xa0", "The line holds a non-breaking space; type a plain one."),
     (r"= *[“”‘’«„]", 'Use straight quotes ("), not typographic ones.'),
     (r"Cannot (declare|overwrite)|Duplicate", "It is given twice; keep one."),
     (r"Unescaped|hex value", "Write / in paths, or double each backslash."),

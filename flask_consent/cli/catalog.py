@@ -38,9 +38,11 @@ def init() -> None:
 @in_app
 def sync(tenant: str | None, dry_run: bool) -> None:
     """Publish what changed in the catalog file, and retire the keys that left it."""
+    path = runtime().settings.catalog_path()
     if file.read(runtime().settings).path is None:
-        path = runtime().settings.catalog_path()
         raise click.ClickException(f"{path} does not exist. `flask consent init` writes one.")
+    if not path.read_bytes().strip():  # more likely a failed copy than a wish to retire everything
+        raise click.ClickException(f"{path} is empty, so nothing was published or retired.")
     names = chosen_tenants(tenant)
     if not names:
         raise click.ClickException("No tenant has a catalog yet. Name one with --tenant.")

@@ -134,6 +134,7 @@ def test_spellings_of_a_language(read, tag):
         (PURPOSE + "version = true", "a string such as"),
         (PURPOSE + "version = 1.2.3", r"in \[purposes.news\].*line 4.*double quotes"),
         (PURPOSE + "details = “Curly”", "straight quotes"),
+        (PURPOSE + "reconsent =\xa0false", "non-breaking space"),
         (PURPOSE + "reconsent = False", "lower case"),
         (PURPOSE + PURPOSE, "given twice"),
         (PURPOSE + 'details = "Open\n', "Close the quote"),

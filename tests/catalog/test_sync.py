@@ -118,3 +118,10 @@ def test_a_worker_without_the_file_changes_nothing(make_site):
     site = make_site(None)
     assert version(site, "cookies.analytics") == "1"
     assert "flask consent init" in site.cli("sync").output
+
+
+def test_an_empty_file_retires_nothing(site):
+    site.cli("sync")
+    site.write_catalog("\n")
+    assert "is empty" in site.cli("sync").output
+    assert version(site, "terms") == "1.0"
