@@ -10,7 +10,7 @@ from .capture.boxes import consent_checkbox
 from .catalog import api as catalog_api
 from .catalog.current import cached_catalog, refreshed_catalog
 from .cookies import api as cookies_api
-from .cookies import choosing, jar, merging, reading, widget
+from .cookies import choosing, declared, gpc, jar, merging, reading, widget
 from .cookies import pages as cookies_pages
 from .core import host_schema, pending, tenants, transactions
 from .core.errors import ConsentRequired, StaleVersion
@@ -47,6 +47,8 @@ def wire(app: Flask, state: Runtime) -> None:
     for module in _ROUTES:
         root.register_blueprint(module.blueprint)
     app.register_blueprint(root, url_prefix=state.settings.url_prefix)
+    if state.settings.gpc_since:
+        app.add_url_rule(gpc.WELL_KNOWN, "consent.gpc", gpc.well_known)
     app.cli.add_command(cli.group)
 
     # First on the way in and last on the way out, wherever the host sets the extension up.
@@ -97,7 +99,7 @@ def _prepare(app: Runtime) -> None:
 
 
 def _after_host(response: Response) -> Response:
-    return jar.send(merging.merge_on_pages(response))
+    return jar.send(declared.enforce(merging.merge_on_pages(response)))
 
 
 def _finished(app: Flask, response: Response) -> None:

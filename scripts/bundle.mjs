@@ -18,7 +18,11 @@ const inlineStyles = {
 };
 
 const { outputFiles } = await build({
-  entryPoints: { widget: "widget/main.js", checkbox: "widget/checkbox.js" },
+  entryPoints: {
+    widget: "widget/main.js",
+    extras: "widget/extras/main.js",
+    checkbox: "widget/checkbox.js",
+  },
   outdir: "flask_consent/static",
   bundle: true,
   minify: true,

@@ -1,15 +1,20 @@
 """Brings each catalogue in translations/ up to date with the strings in the source."""
 
+from functools import cache
 from pathlib import Path
 
 from babel.messages.catalog import Catalog
 from babel.messages.extract import extract_from_dir
 from babel.messages.pofile import read_po, write_po
 
+from flask_consent.web.translations import PAGE_LANGUAGES
+
 ROOT = Path(__file__).parent.parent
+WIDGET = {"cookies/widget_texts.py", "catalog/cookie_texts.py"}
 METHODS = [("**.py", "python"), ("**.html", "jinja2"), ("**.txt", "jinja2")]
 
 
+@cache
 def source_strings() -> dict[str, set[str]]:
     """Each string, with the files that use it."""
     found: dict[str, set[str]] = {}
@@ -23,7 +28,13 @@ def source_strings() -> dict[str, set[str]]:
     return found
 
 
-def update(path: Path, strings: dict[str, set[str]]) -> None:
+def strings_for(language: str) -> list[str]:
+    """All the strings for a language of the pages, and otherwise the widget's."""
+    is_whole = language in PAGE_LANGUAGES
+    return [string for string, files in source_strings().items() if is_whole or files & WIDGET]
+
+
+def update(path: Path) -> None:
     with path.open("rb") as file:
         old = read_po(file)
     new = Catalog(
@@ -38,13 +49,12 @@ def update(path: Path, strings: dict[str, set[str]]) -> None:
         language_team=" ",
         fuzzy=False,
     )
-    for string in strings:
+    for string in strings_for(path.stem):
         new.add(string, old[string].string if string in old else "")
     with path.open("wb") as file:
         write_po(file, new, width=100, include_previous=False)
 
 
 if __name__ == "__main__":
-    strings = source_strings()
     for path in sorted((ROOT / "translations").glob("*.po")):
-        update(path, strings)
+        update(path)

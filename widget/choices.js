@@ -90,5 +90,5 @@ export function createChoices(config, url, onChange) {
   addEventListener("pageshow", onChange);
   document.addEventListener("visibilitychange", onChange);
   proofs.send();
-  return { answers, set, gpc };
+  return { answers, set, gpc, isSending: () => !!proofs.newest() };
 }

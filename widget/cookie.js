@@ -23,12 +23,15 @@ export function readCookie() {
  * @param {ConsentCookie} cookie
  * @param {Config} config
  */
-export function writeCookie({ id, counter, owner, tenant, choices }, { days }) {
+export function writeCookie({ id, counter, owner, tenant, choices }, { days, domain }) {
   const rest = Object.entries(choices).map(([name, choice]) => `&c.${name}=${choice.join(".")}`);
-  const secure = location.protocol === "https:" ? ";secure" : "";
+  let attributes = `;path=/;max-age=${days * 86400};samesite=lax`;
+  if (location.protocol === "https:") attributes += ";secure";
   attempt(() => {
-    document.cookie =
-      `consent=v=1&id=${id}&n=${counter}&o=${owner}&t=${tenant}${rest.join("")}` +
-      `;path=/;max-age=${days * 86400};samesite=lax${secure}`;
+    if (domain && `.${location.hostname}`.endsWith(`.${domain}`)) {
+      attributes += `;domain=${domain}`;
+      document.cookie = "consent=;path=/;max-age=0"; // one for this host alone would hide it
+    }
+    document.cookie = `consent=v=1&id=${id}&n=${counter}&o=${owner}&t=${tenant}${rest.join("")}${attributes}`;
   });
 }

@@ -1,8 +1,14 @@
 // Starts the widget, and ties its parts together.
 
 import { createChoices } from "./choices.js";
+import { clear } from "./clearing.js";
 import { createGates } from "./gates.js";
-import { load } from "./scripts.js";
+import { tellGoogle } from "./google.js";
+import { createNames } from "./names.js";
+import { createParts } from "./parts.js";
+import { trusted } from "./scripts.js";
+import styles from "./styles.css";
+import { attempt, FIELDS_SLOT, handOver, sheetOf } from "./util.js";
 import { createView } from "./view.js";
 
 /**
@@ -10,60 +16,91 @@ import { createView } from "./view.js";
  * @param {HTMLScriptElement} tag
  */
 function start(config, tag) {
-  const choices = createChoices(config, new URL("api/cookie-consent", tag.src), refresh);
+  config.domain = tag.dataset.domain ?? config.domain;
+  const choices = createChoices(config, new URL("api/cookie-consent", tag.src), notice);
+  const categoryFor = createNames(config.categories);
+  const sheet = sheetOf(styles);
+  const open = () => view.open();
+  const parts = createParts(config, { tag, sheet, trusted, open, isSending: choices.isSending });
+  const gates = createGates({ categoryFor, answers: choices.answers, ...parts });
   /** @param {boolean} granted */
   const all = (granted) => () =>
-    choices.set(Object.fromEntries(config.categories.map(({ name }) => [name, granted])));
+    api.set(Object.fromEntries(config.categories.map(({ name }) => [name, granted])));
 
   /** @type {FlaskConsentApi} */
   const api = {
-    has: (name) => choices.answers()[name] === true,
-    open: () => view.open(),
+    has: (name) => !!choices.answers()[categoryFor(name) ?? ""],
+    open,
     acceptAll: all(true),
     rejectAll: all(false),
-    set: choices.set,
+    set(wishes) {
+      if (Object.values(wishes).includes(false)) gates.forgetEmbeds();
+      choices.set(wishes);
+    },
+    async fetch(input, init) {
+      const request = new Request(input, init);
+      const reply = await fetch(request.clone());
+      return (reply.status === 403 && (await parts.extras())?.ask(request, reply)) || reply;
+    },
   };
-  const view = createView(config, choices, api);
-  const applyGates = createGates(api.has, takeTurn);
-  const allowed = () =>
-    Object.fromEntries(config.categories.map(({ name }) => [name, api.has(name)]));
-  let announced = JSON.stringify([allowed(), choices.answers()]);
+  let view = createView(config, sheet, choices, api);
+  let answers = choices.answers();
 
-  /** An inline module reports no end, so a script that does is put in line behind it. */
-  function takeTurn() {
-    const script = document.createElement("script");
-    script.nonce = tag.nonce;
-    return load(tag.src, script);
+  /** Acts on the answers, where they have changed. */
+  function notice() {
+    const before = JSON.stringify(answers);
+    answers = choices.answers();
+    if (JSON.stringify(answers) !== before) {
+      tellGoogle("update", answers);
+      const detail = Object.fromEntries(
+        Object.entries(answers).map(([name, yes]) => [name, !!yes]),
+      );
+      document.dispatchEvent(new CustomEvent("consent:change", { detail }));
+      if ([...gates.running].some((name) => !answers[name])) {
+        parts.extras().then((extras) => extras?.stopScripts());
+      }
+    }
+    clear(config.categories, answers);
+    draw();
   }
 
-  function refresh() {
-    const now = JSON.stringify([allowed(), choices.answers()]);
-    if (document.readyState !== "loading") {
-      view.update();
-      applyGates();
-    }
-    if (now !== announced) {
-      announced = now;
-      document.dispatchEvent(new CustomEvent("consent:change", { detail: allowed() }));
+  function draw() {
+    if (document.readyState === "loading") return;
+    if (parts.isInPageLanguage(redraw)) view.update(answers);
+    gates.apply();
+  }
+
+  /** With the words that have just arrived. */
+  function redraw() {
+    view.host.remove();
+    view = createView(config, sheet, choices, api);
+    draw();
+  }
+
+  /** @param {Event} event */
+  function openFromHostsLink(event) {
+    if (/** @type {Element} */ (event.target).closest?.("[data-consent-open]")) {
+      event.preventDefault();
+      open();
     }
   }
 
   window.FlaskConsent = api;
-  document.addEventListener(
-    "click",
-    (event) => {
-      if (event.target instanceof Element && event.target.closest("[data-consent-open]")) {
-        event.preventDefault();
-        view.open();
-      }
-    },
-    true,
-  );
-  document.addEventListener("readystatechange", refresh);
-  new MutationObserver(refresh).observe(document, { childList: true, subtree: true });
-  refresh();
+  tellGoogle("default", { essential: true });
+  if (config.categories.some((one) => !one.essential && answers[one.name]))
+    tellGoogle("update", answers);
+  if (attempt(() => sessionStorage[FIELDS_SLOT]))
+    parts.extras().then((extras) => extras?.restoreFields());
+  document.addEventListener("click", openFromHostsLink, true);
+  document.addEventListener("readystatechange", draw);
+  new MutationObserver(draw).observe(document, {
+    childList: true,
+    subtree: true,
+    attributeFilter: ["lang"],
+  });
+  notice();
 }
 
-// A router that swaps the body runs this tag again.
-if (!window.FlaskConsent?.has)
-  start(CONFIG, /** @type {HTMLScriptElement} */ (document.currentScript));
+// This file runs again where a router swaps the body, or the page is in another language.
+if (Object.hasOwn(window, "FlaskConsent")) handOver(CONFIG);
+else start(CONFIG, /** @type {HTMLScriptElement} */ (document.currentScript));

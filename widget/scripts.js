@@ -6,32 +6,35 @@ import { attempt } from "./util.js";
 let policy;
 
 /**
- * The code and the address come from the page's own markup, so they pass as they are.
+ * What passes here is the page's own markup, or comes from our server, sanitised.
  * @param {string} value
  */
 const unchanged = (value) => value;
 
-function trusted() {
-  const rules = { createScript: unchanged, createScriptURL: unchanged };
+/** For Trusted Types. It is made on first use, so that a page with no need of it may forbid it. */
+export function trusted() {
+  const rules = { createHTML: unchanged, createScript: unchanged, createScriptURL: unchanged };
   policy ??= attempt(() => window.trustedTypes?.createPolicy("flask-consent", rules)) ?? rules;
   return policy;
 }
 
 /**
- * Loads a script in its turn. Resolves when it has run or has failed.
+ * Loads a script in its turn. Resolves when it has run or has failed, with what it handed over.
  * @param {string | URL} url
  * @param {HTMLScriptElement} script
  * @param {Element} [after]
+ * @returns {Promise<any>}
  */
 export function load(url, script, after) {
   script.async = false;
   script.src = trusted().createScriptURL(`${url}`);
   return new Promise((done) => {
-    script.addEventListener("load", done);
-    script.addEventListener("error", done);
+    for (const type of ["load", "error", "consent:part"]) {
+      script.addEventListener(type, (event) => done(/** @type {CustomEvent} */ (event).detail));
+    }
     if (after) after.after(script);
     else document.head.append(script);
-  }).then(() => script.remove());
+  }).finally(() => script.remove());
 }
 
 /**

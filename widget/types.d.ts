@@ -10,6 +10,8 @@ interface Config {
   direction: string;
   days: number;
   tenant: string;
+  /** The domain whose subdomains share the cookie, if any. */
+  domain: string;
   texts: Record<string, string>;
   categories: Category[];
 }
@@ -58,6 +60,39 @@ interface Proof {
 /** By category. Undefined where the person has yet to be asked. */
 type Answers = Record<string, boolean | undefined>;
 
+/** What the main script lends to the extras. */
+interface Core {
+  tag: HTMLScriptElement;
+  sheet: CSSStyleSheet;
+  trusted(): ScriptPolicy;
+  open(): void;
+  /** Whether a proof has yet to reach the server. */
+  isSending(): boolean;
+}
+
+/** What only some pages need, from a second file. */
+interface Extras {
+  cover(frame: HTMLElement, url: string, load: () => void): () => void;
+  stopScripts(): void;
+  restoreFields(): void;
+  ask(request: Request, refused: Response): Promise<Response>;
+}
+
+/** The settings of the extras: their words, in one language. */
+type Words = Pick<Config, "language" | "shown" | "direction" | "texts">;
+
+/** The reply of `GET /api/purposes/<key>`. */
+interface PurposeText {
+  key: string;
+  kind: string;
+  version: string;
+  language: string;
+  content_hash: string;
+  title: string;
+  html: string;
+  services: Service[];
+}
+
 declare const CONFIG: Config;
 
 declare module "*.css" {
@@ -70,10 +105,12 @@ interface Navigator {
 }
 
 interface Window {
+  dataLayer?: unknown[];
   trustedTypes?: { createPolicy(name: string, rules: object): ScriptPolicy };
 }
 
 interface ScriptPolicy {
+  createHTML(html: string): string;
   createScript(code: string): string;
   createScriptURL(url: string): string;
 }

@@ -12,6 +12,17 @@ export function attempt(action) {
   }
 }
 
+/** Where typed text waits while the page reloads. */
+export const FIELDS_SLOT = "consent-fields";
+
+/**
+ * Gives something to the instance of the widget that loaded this script.
+ * @param {unknown} part
+ */
+export function handOver(part) {
+  document.currentScript?.dispatchEvent(new CustomEvent("consent:part", { detail: part }));
+}
+
 /** 128 random bits. Unlike `randomUUID`, this works on plain HTTP. */
 export function randomId() {
   const words = crypto.getRandomValues(new Uint32Array(4));
@@ -33,4 +44,37 @@ export function h(tag, attributes = {}, ...children) {
   }
   for (const child of children) if (child) element.append(child);
   return element;
+}
+
+/**
+ * Makes an element with a shadow root, which the page's styles cannot reach into.
+ * @param {CSSStyleSheet[]} sheets Unlike a `<style>`, any CSP allows these.
+ * @param {string} [tag]
+ */
+export function shadowed(sheets, tag = "flask-consent") {
+  const root = document.createElement(tag).attachShadow({ mode: "open" });
+  root.adoptedStyleSheets = sheets;
+  return root;
+}
+
+/** @param {string} css */
+export function sheetOf(css) {
+  const sheet = new CSSStyleSheet();
+  sheet.replaceSync(css);
+  return sheet;
+}
+
+/**
+ * Makes Tab go round a modal dialog, where a browser would let it out to the address bar.
+ * @param {KeyboardEvent & { currentTarget: HTMLElement }} event
+ */
+export function keepFocusInside(event) {
+  const { currentTarget: dialog, target, key, shiftKey } = event;
+  const stops = /** @type {HTMLElement[]} */ ([...dialog.querySelectorAll("button:enabled")]);
+  if (shiftKey) stops.reverse();
+  const isAtEdge = target === stops.at(-1) || (shiftKey && target === dialog.querySelector("h2"));
+  if (key === "Tab" && isAtEdge) {
+    event.preventDefault();
+    stops[0].focus();
+  }
 }

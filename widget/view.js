@@ -1,33 +1,46 @@
-// The banner, the dialog and the standing button, in a shadow root that the page cannot restyle.
+// The banner, the dialog and the standing button.
 
-import styles from "./styles.css";
-import { h } from "./util.js";
+import { h, keepFocusInside, shadowed } from "./util.js";
 
 /**
  * @param {Config} config
- * @param {{ answers(): Answers, set(choices: Record<string, boolean>): void, gpc: boolean }} choices
+ * @param {CSSStyleSheet} sheet
+ * @param {{ answers(): Answers, gpc: boolean }} choices
  * @param {FlaskConsentApi} api
  */
-export function createView({ texts, categories, language, direction }, choices, api) {
+export function createView({ texts, categories, language, direction }, sheet, choices, api) {
   const optional = categories.filter((category) => !category.essential);
-  const host = document.createElement("flask-consent");
-  const root = host.attachShadow({ mode: "open" });
-  const sheet = new CSSStyleSheet(); // unlike a <style>, allowed by any CSP
-  sheet.replaceSync(styles);
-  root.adoptedStyleSheets = [sheet];
+  const root = shadowed([sheet]);
+  /** The banner was closed without an answer. That holds for this page only, and stores nothing. */
+  let isDismissed = false;
 
   /**
    * @param {string} name
-   * @param {() => void} action
+   * @param {() => void} click
    */
-  const button = (name, action) => h("button", { part: "button", click: action }, texts[name]);
+  const button = (name, click) => h("button", { part: "button", click }, texts[name]);
+  /**
+   * @param {HTMLElement} heading
+   * @param {() => void} click
+   */
+  const top = (heading, click) =>
+    h(
+      "div",
+      { class: "row" },
+      heading,
+      h("button", { part: "close", "aria-label": texts.close, click }, "×"),
+    );
   const gpcNotice = () => choices.gpc && h("p", { class: "note" }, texts.gpc);
 
   const purposes = optional.map(({ title }) => title).join(", ");
   const banner = h(
     "section",
-    { part: "banner", "aria-labelledby": "banner" },
-    h("h2", { id: "banner" }, texts.title),
+    {
+      part: "banner",
+      "aria-labelledby": "banner",
+      keydown: (event) => event.key === "Escape" && dismiss(),
+    },
+    top(h("h2", { id: "banner" }, texts.title), dismiss),
     h("p", {}, `${texts.intro} ${purposes}. ${texts.later}`),
     gpcNotice(),
     h(
@@ -46,22 +59,23 @@ export function createView({ texts, categories, language, direction }, choices, 
   });
   root.append(h("div", { lang: language, dir: direction }, banner, standing, dialog));
 
+  function dismiss() {
+    isDismissed = true;
+    update(choices.answers());
+  }
+
   /** Drawn anew each time, so a switch that was flipped and not saved is forgotten. */
   function open() {
-    update();
     const answers = choices.answers();
-    /** @type {Record<string, boolean>} */
-    const flipped = {};
-    for (const { name } of optional) flipped[name] = !!answers[name];
-    /** @param {() => void} action */
+    const flipped = Object.fromEntries(optional.map(({ name }) => [name, !!answers[name]]));
+    /** @param {() => void} [action] */
     const closing = (action) => () => {
       dialog.close();
-      action();
+      action?.();
     };
     const heading = h("h2", { id: "dialog", tabindex: "-1" }, texts.settings);
-    const close = { class: "close", "aria-label": texts.close, click: () => dialog.close() };
     dialog.replaceChildren(
-      h("div", { class: "row" }, heading, h("button", close, "×")),
+      top(heading, closing()),
       h("div", { class: "list" }, gpcNotice(), ...categories.map((one) => describe(one, flipped))),
       h(
         "div",
@@ -70,10 +84,11 @@ export function createView({ texts, categories, language, direction }, choices, 
         button("reject", closing(api.rejectAll)),
         button(
           "save",
-          closing(() => choices.set(flipped)),
+          closing(() => api.set(flipped)),
         ),
       ),
     );
+    update(answers);
     if (!dialog.open) dialog.showModal();
     heading.focus();
   }
@@ -114,26 +129,15 @@ export function createView({ texts, categories, language, direction }, choices, 
     return h("div", { class: "note" }, h("b", {}, service.name), ...facts);
   }
 
-  /** @param {KeyboardEvent} event */
-  function keepFocusInside(event) {
-    const stops = [...dialog.querySelectorAll("button")];
-    const [edge, other] = event.shiftKey ? [stops[0], stops.at(-1)] : [stops.at(-1), stops[0]];
-    const atHeading = event.shiftKey && root.activeElement?.id === "dialog";
-    if (event.key === "Tab" && (root.activeElement === edge || atHeading)) {
-      event.preventDefault();
-      other?.focus();
-    }
-  }
-
-  function update() {
+  /** @param {Answers} answers */
+  function update(answers) {
     // Beside the body, it comes first for the keyboard and outlives a router's swaps.
-    if (!host.isConnected) document.body.before(host);
-    const answers = choices.answers();
+    if (!root.host.isConnected) document.body?.before(root.host);
     const hadFocus = banner.contains(root.activeElement);
-    banner.hidden = optional.every(({ name }) => answers[name] !== undefined);
+    banner.hidden = isDismissed || optional.every(({ name }) => answers[name] !== undefined);
     standing.hidden = !banner.hidden || !!document.querySelector("[data-consent-open]");
     if (hadFocus && banner.hidden) standing.focus();
   }
 
-  return { open, update, remove: () => host.remove() };
+  return { open, update, host: root.host };
 }

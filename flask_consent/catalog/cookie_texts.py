@@ -31,5 +31,5 @@ BUILT_IN = {
 def built_in(category: str, setting: str) -> dict[str, str]:
     """The title or text by language, or nothing for a category of the host's own."""
     message = BUILT_IN.get(category, {}).get(setting)
-    languages = translations.available() if message else ()
+    languages = sorted(translations.widget_languages()) if message else ()
     return {language: translations.translate(str(message), language) for language in languages}

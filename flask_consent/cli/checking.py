@@ -15,6 +15,7 @@ from ..core.keyring import open_keyring, require_schema
 from ..core.runtime import Runtime, runtime
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
+from ..web import translations
 from .common import chosen_tenants, counted, in_app, labelled, one_line, tenant_option
 
 MIN_KEY_LENGTH = 24
@@ -33,7 +34,8 @@ class Finding:
 def check(tenant: str | None) -> None:
     """Check the settings, keys, tables, catalog and guards. Publishes nothing."""
     app = runtime()
-    findings = [Finding(message, is_error=False) for message in app.settings.unknown()]
+    unknown = [*app.settings.unknown(), *translations.unknown_overrides()]
+    findings = [Finding(message, is_error=False) for message in unknown]
     for part in (_key(app), _database(), _catalog(app, tenant), _misplaced_guards(app.app)):
         try:
             for finding in part:

@@ -19,6 +19,7 @@ from ..ledger.checking import position
 from ..ledger.schemas import StatusSchema
 from ..ledger.status import Standing
 from ..web.api import LanguageQuery, api_blueprint, operation
+from ..web.cors import from_allowed_site
 from ..web.idempotency import once
 from . import jar
 from .choosing import Proof, decisions_for, save
@@ -36,7 +37,12 @@ class PrivacyOverviewSchema(Schema):
 
 
 @operation(
-    blueprint, "GET", "/cookie-consent/categories", query=LanguageQuery, returns=CategoryListSchema
+    blueprint,
+    "GET",
+    "/cookie-consent/categories",
+    query=LanguageQuery,
+    returns=CategoryListSchema,
+    cross_origin=True,
 )
 def list_cookie_categories(query: object) -> object:
     """List the cookie categories, with their services."""
@@ -57,10 +63,11 @@ def list_cookie_categories(query: object) -> object:
     returns=CookieConsentSchema,
     status=201,
     errors=(409,),
+    cross_origin=True,
 )
 def add_cookie_choice(body: dict[str, Any]) -> object:
     """Record a choice, for the logged-in user or else the visitor, and set the cookie."""
-    subject, owner = current_subject(runtime()), body.pop("owner", "")
+    subject, owner = _caller(), body.pop("owner", "")
     proof = Proof(**{name: body.pop(name) for name in vars(Proof()) if name in body})
     with committed() as store:
         current_catalog(store)
@@ -78,7 +85,12 @@ def get_my_cookie_choices() -> object:
 
 
 @operation(
-    blueprint, "GET", "/cookie-consent/anonymous/<id>", returns=CookieConsentSchema, errors=(404,)
+    blueprint,
+    "GET",
+    "/cookie-consent/anonymous/<id>",
+    returns=CookieConsentSchema,
+    errors=(404,),
+    cross_origin=True,
 )
 def get_visitor_cookie_choices(id: str) -> object:
     """Get the cookie choices that were recorded under a visitor's id."""
@@ -93,6 +105,7 @@ def get_visitor_cookie_choices(id: str) -> object:
     body=ChoiceSchema,
     returns=CookieConsentSchema,
     errors=(404, 409),
+    cross_origin=True,
 )
 def change_cookie_choices(id: str, body: dict[str, Any]) -> object:
     """Change some categories. The earlier records stay."""
@@ -101,7 +114,12 @@ def change_cookie_choices(id: str, body: dict[str, Any]) -> object:
 
 
 @operation(
-    blueprint, "POST", "/cookie-consent/<id>/withdraw", returns=CookieConsentSchema, errors=(404,)
+    blueprint,
+    "POST",
+    "/cookie-consent/<id>/withdraw",
+    returns=CookieConsentSchema,
+    errors=(404,),
+    cross_origin=True,
 )
 def withdraw_cookie_choices(id: str) -> object:
     """Say no to every category that is not essential."""
@@ -123,6 +141,11 @@ def get_privacy_overview() -> object:
         }
 
 
+def _caller() -> Subject:
+    """Another site never acts for an account, whatever cookies the browser sends along."""
+    return THIS_VISITOR if from_allowed_site() else current_subject(runtime())
+
+
 def _mine(store: Store) -> Summary:
     subject = current_subject(runtime())
     now, cookie = position(store, subject), jar.held(store)
@@ -140,7 +163,7 @@ def _visitor(store: Store, id: str) -> Subject:
 
 def _target(store: Store, id: str) -> tuple[Subject, Proof]:
     """A user reaches their own choices alone, by the account's id or by their browser's."""
-    subject = current_subject(runtime())
+    subject = _caller()
     current_catalog(store)
     if subject.kind != "user":
         return THIS_VISITOR, Proof(visitor_id=_visitor(store, id).name)

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
+from werkzeug.exceptions import TooManyRequests
+
 from ..catalog.model import COOKIE_PREFIX, Catalog, Entry
 from ..core import clock
 from ..core.errors import InvalidInput, StaleVersion, did_you_mean
@@ -14,8 +16,9 @@ from ..ledger.appending import append
 from ..ledger.checking import Position
 from ..ledger.decisions import Decision, decide, say_no
 from ..ledger.records import Record
-from . import jar
-from .cookie import MAX_COUNTER, Cookie
+from ..ledger.throttle import admit
+from . import gpc, jar
+from .cookie import MAX_COUNTER, Choice, Cookie
 from .reading import choices_for
 
 # A proof that took less than this to arrive was made now, as far as its order is concerned.
@@ -79,6 +82,13 @@ def save(
     if proof.choice_id and proof.counter is None and held is None:
         counter = 0  # unknown, so the ledger orders this choice by its time
     decider = subject if subject.kind == "user" else Subject.visitor(cookie.visitor)
+    if subject.kind != "user":
+        try:
+            admit(store, decider, decisions)
+        except TooManyRequests:
+            if is_this_browser and counter >= cookie.counter:
+                _refuse_in_cookie(replace(cookie, counter=counter), decisions)
+            raise
     records = append(store, decider, [_dated(one, cookie, counter, proof) for one in decisions])
     catalog, standing = states.read(store, decider)
     saved = Saved(cookie.visitor, records, Position(catalog, standing, clock.now()))
@@ -89,7 +99,7 @@ def save(
     decided = {record.key.removeprefix(COOKIE_PREFIX): record for record in records}
     for name, record in decided.items():
         if name in choices and record.granted and not record.history_only:
-            choices[name] = replace(choices[name], despite_gpc=proof.gpc or jar.gpc())
+            choices[name] = replace(choices[name], despite_gpc=proof.gpc or gpc.is_on())
     if subject.kind == "user":
         cookie = replace(cookie, owner=jar.owner_tag(store, subject))
     else:
@@ -103,6 +113,18 @@ def save(
 
 def write(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
     return save(store, subject, decisions).records
+
+
+def _refuse_in_cookie(cookie: Cookie, decisions: Sequence[Decision]) -> None:
+    """A refusal takes effect even where its record has to wait."""
+    now = clock.now()
+    refusals = {
+        one.key.removeprefix(COOKIE_PREFIX): Choice(False, one.version_number, now, now + one.lasts)
+        for one in decisions
+        if one.action != "granted" and one.lasts
+    }
+    if refusals:
+        jar.put(replace(cookie, choices={**cookie.choices, **refusals}))
 
 
 def _grant(entry: Entry, label: str | None, language: str | None) -> Decision:

@@ -1,6 +1,7 @@
 """The cookie of the current request, and the one that its response will set."""
 
 import hashlib
+from urllib.parse import urlsplit
 
 from flask import Response, current_app, request
 
@@ -10,11 +11,14 @@ from ..core.runtime import request_notes, runtime
 from ..core.store import Store
 from ..core.subjects import Subject
 from ..web.caching import depends_on
+from ..web.cors import from_allowed_site
 from .cookie import NAME, Cookie, parse, serialize
 
 
 def held(store: Store) -> Cookie | None:
     """What the browser holds for this tenant, counting a change that this request made."""
+    if from_allowed_site():  # that site's widget keeps a cookie of its own
+        return None
     depends_on("Cookie")
     notes = request_notes()
     cookie = notes["cookie"] if "cookie" in notes else parse(request.cookies.get(NAME))
@@ -35,21 +39,36 @@ def fresh(store: Store) -> Cookie:
 
 def put(cookie: Cookie | None) -> None:
     """Have the response set the cookie or, for None, remove it."""
-    request_notes()["cookie"] = cookie
+    if not from_allowed_site():
+        request_notes()["cookie"] = cookie
+
+
+def is_changed() -> bool:
+    return "cookie" in request_notes()
 
 
 def send(response: Response) -> Response:
-    notes = request_notes()
-    if "cookie" in notes:
-        cookie = notes["cookie"]
-        response.set_cookie(
-            NAME,
-            serialize(cookie) if cookie else "",
-            max_age=runtime().settings.cookie_days * 24 * 3600 if cookie else 0,
-            secure=request.is_secure or current_app.config["SESSION_COOKIE_SECURE"],
-            samesite="Lax",
-        )
+    if not is_changed():
+        return response
+    cookie, settings = request_notes()["cookie"], runtime().settings
+    host, domain = urlsplit(request.host_url).hostname, settings.cookie_domain
+    if domain and f".{host}".endswith(f".{domain}"):
+        response.delete_cookie(NAME)  # one for this host alone would hide the shared one
+    else:
+        domain = ""
+    response.set_cookie(
+        NAME,
+        serialize(cookie) if cookie else "",
+        max_age=settings.cookie_days * 24 * 3600 if cookie else 0,
+        domain=domain or None,
+        secure=is_secure(),
+        samesite="Lax",
+    )
     return response
+
+
+def is_secure() -> bool:
+    return request.is_secure or bool(current_app.config["SESSION_COOKIE_SECURE"])
 
 
 def owner_tag(store: Store, user: Subject) -> str:
@@ -60,9 +79,3 @@ def owner_tag(store: Store, user: Subject) -> str:
 def tenant_tag(tenant: str) -> str:
     """Tenants that share a host name share its cookies, and must not share a choice."""
     return "" if tenant == tenants.DEFAULT else hashlib.sha256(tenant.encode()).hexdigest()[:12]
-
-
-def gpc() -> bool:
-    """Whether the request carries Global Privacy Control. Servers join repeats with commas."""
-    depends_on("Sec-GPC")
-    return "1" in map(str.strip, request.headers.get("Sec-GPC", "").split(","))

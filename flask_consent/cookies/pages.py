@@ -2,6 +2,7 @@
 
 from flask import redirect, request
 from werkzeug import Response
+from werkzeug.exceptions import TooManyRequests
 
 from ..catalog.current import current_catalog
 from ..catalog.showing import show
@@ -47,6 +48,9 @@ def choose() -> Response:
             record(store, current_subject(runtime()), decisions)
     except StaleVersion:
         return _page(409)
+    except TooManyRequests:
+        if any(choices.values()):  # refusals are in the cookie all the same
+            raise
     return redirect(local_url(request.values.get("next")) or link("cookies.settings", saved=1), 303)
 
 

@@ -9,11 +9,8 @@ from ..core.store import Store
 from ..core.subjects import Subject
 from ..ledger.records import Action
 from ..ledger.states import Held
-from . import jar
+from . import gpc, jar
 from .cookie import Choice, Cookie
-
-#: The categories that Global Privacy Control denies.
-GPC_DENIES = ("analytics", "marketing")
 
 _CLOCK_TOLERANCE = timedelta(minutes=5)
 
@@ -30,7 +27,7 @@ def apply_browser(
         } | in_cookie
     else:
         held = held | newer_refusals(in_cookie, held)
-    for name in GPC_DENIES if jar.gpc() else ():
+    for name in gpc.DENIES if gpc.is_on() else ():
         choice = cookie.choices.get(name) if cookie else None
         one = held.get(COOKIE_PREFIX + name)
         if (

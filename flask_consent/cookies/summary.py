@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ..ledger.checking import Position
-from . import jar
+from . import gpc
 
 
 @dataclass(frozen=True)
@@ -27,4 +27,4 @@ def summarize(now: Position, id: str | None) -> Summary:
         said_no = status.state in ("refused", "withdrawn") and not has_lapsed
         choices[name] = status.granted or (False if said_no else None)
     updated_at = max((status.at for status in statuses.values() if status.at), default=None)
-    return Summary(id, choices, updated_at, jar.gpc())
+    return Summary(id, choices, updated_at, gpc.is_on())

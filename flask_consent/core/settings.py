@@ -1,10 +1,15 @@
 """The `CONSENT_*` settings, read from the app's config and checked."""
 
 import os
+import re
+from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from flask import Flask
+from limits import RateLimitItem
+from limits import parse as parse_limit
 
 from .errors import SetupError, did_you_mean
 
@@ -96,6 +101,60 @@ class Settings:
         if not str(value).isdecimal() or not 1 <= int(value) <= MAX_COOKIE_DAYS:
             raise _unusable("CONSENT_COOKIE_DAYS", value, f"from 1 to {MAX_COOKIE_DAYS}")
         return int(value)
+
+    @property
+    def cookie_domain(self) -> str:
+        value = self._config.get("CONSENT_COOKIE_DOMAIN") or ""
+        if not isinstance(value, str) or not re.fullmatch(r"(\.?[\w-]+(\.[\w-]+)+)?", value):
+            raise _unusable("CONSENT_COOKIE_DOMAIN", value, "a domain such as 'example.org'")
+        return value.lstrip(".").lower()
+
+    @property
+    def allowed_origins(self) -> list[str]:
+        value = self._config.get("CONSENT_ALLOWED_ORIGINS") or []
+        listed = (
+            value if isinstance(value, list | tuple | set) else str(value).replace(",", " ").split()
+        )
+        origins = [str(origin).lower().removesuffix("/") for origin in listed]
+        if not all(re.fullmatch(r"https?://(\*\.)?[\w.:\[\]-]+", origin) for origin in origins):
+            expected = "a list of origins such as 'https://example.org' or 'https://*.example.org'"
+            raise _unusable("CONSENT_ALLOWED_ORIGINS", value, expected)
+        return [re.sub(r"^(https://.*):443$|^(http://.*):80$", r"\1\2", one) for one in origins]
+
+    @property
+    def gpc_since(self) -> str | None:
+        value = self._config.get("CONSENT_GPC_SINCE")
+        try:
+            return date.fromisoformat(str(value)).isoformat() if value else None
+        except ValueError:
+            raise _unusable("CONSENT_GPC_SINCE", value, "a date such as '2027-01-31'") from None
+
+    @property
+    def rate_limit(self) -> RateLimitItem | None:
+        value = self._config.get("CONSENT_RATE_LIMIT", "1200/minute")
+        try:
+            return parse_limit(str(value)) if value else None
+        except ValueError:
+            raise _unusable("CONSENT_RATE_LIMIT", value, "like '1200/minute', or None") from None
+
+    @property
+    def rate_limit_storage(self) -> str:
+        value = str(self._config.get("CONSENT_RATE_LIMIT_STORAGE") or "memory://")
+        if "://" not in value or value.startswith("async+"):
+            raise SetupError(
+                "CONSENT_RATE_LIMIT_STORAGE must be a URI such as 'redis://localhost'."
+            )
+        return value
+
+    @property
+    def texts(self) -> Mapping[str, Mapping[str, str]]:
+        value = self._config.get("CONSENT_TEXTS") or {}
+        if not isinstance(value, Mapping) or not all(
+            isinstance(texts, Mapping) and all(isinstance(text, str) for text in texts.values())
+            for texts in value.values()
+        ):
+            raise _unusable("CONSENT_TEXTS", value, "like {'en': {'Accept all': 'Allow all'}}")
+        return value
 
 
 def _names() -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 from ..catalog.current import current_catalog
 from ..catalog.model import COOKIE_PREFIX
 from ..core.store import Store
-from ..core.subjects import Subject
+from ..core.subjects import THIS_VISITOR, Subject
 from ..core.transactions import joined
 from ..core.users import subject_for
 from ..web import visitors
@@ -14,6 +14,7 @@ from .appending import append
 from .browser import browser_of
 from .decisions import Decision, decide
 from .records import Action, Record
+from .throttle import admit
 
 
 def record_one(who: object, key: str, action: Action, **details: Any) -> Record:
@@ -29,6 +30,8 @@ def record(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
     browser = browser_of(store, subject) if cookies else None
     written = browser.write(store, subject, cookies) if browser else []
     if others := [decision for decision in decisions if not (browser and decision in cookies)]:
+        if subject is THIS_VISITOR:
+            admit(store, visitors.known_as(store, subject), others)
         written += append(store, visitors.enrol(store, subject), others)
     by_key = {record.key: record for record in written}
     return [by_key[decision.key] for decision in decisions]

@@ -10,6 +10,7 @@ from flask import Blueprint, Response, abort, jsonify, request
 from marshmallow import EXCLUDE, Schema, ValidationError, fields
 from werkzeug.exceptions import RequestEntityTooLarge
 
+from . import cors
 from .origins import from_own_origin
 from .problems import HANDLED, problem, problem_for
 
@@ -39,10 +40,12 @@ class Operation:
     body: type[Schema] | None
     query: type[Schema] | None
     errors: tuple[int, ...]
+    cross_origin: bool
 
 
 def api_blueprint(name: str) -> Blueprint:
     blueprint = Blueprint(name, __name__, url_prefix="/api")
+    blueprint.after_request(cors.add_headers)
     for error in HANDLED:
         blueprint.register_error_handler(error, problem_for)
     return blueprint
@@ -58,10 +61,12 @@ def operation(
     body: type[Schema] | None = None,
     query: type[Schema] | None = None,
     errors: tuple[int, ...] = (),
+    cross_origin: bool = False,
 ) -> Callable[[View], View]:
     """Add a route. The view gets the loaded `body` and `query`, and returns what `returns` dumps.
 
-    The first paragraph of its docstring is the operation's summary.
+    The first paragraph of its docstring is the operation's summary. With `cross_origin`, the
+    sites in `CONSENT_ALLOWED_ORIGINS` may call it, and the view must treat them as anonymous.
     """
     body_schema, query_schema, reply_schema = (
         (body() if body else None),
@@ -83,7 +88,9 @@ def operation(
             response.headers["Cache-Control"] = "no-store"
             return response
 
-        vars(route)["operation"] = Operation(method, returns, status, body, query, errors)
+        vars(route)["operation"] = Operation(
+            method, returns, status, body, query, errors, cross_origin
+        )
         blueprint.add_url_rule(rule, view_func=route, methods=[method])
         return route
 
@@ -95,8 +102,12 @@ class Dumped(dict[str, Any]):
 
 
 def _json_body() -> object:
-    if not from_own_origin():
-        abort(403, "This route takes requests from its own origin only.")
+    if not from_own_origin() and not cors.from_allowed_site():
+        abort(
+            403,
+            "This route takes requests from its own origin only."
+            " CONSENT_ALLOWED_ORIGINS opens the anonymous cookie routes to other sites.",
+        )
     if not request.is_json:
         abort(415, "Send the request with Content-Type: application/json.")
     # One byte over the limit: a chunked body is cut there rather than refused.

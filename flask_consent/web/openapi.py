@@ -17,7 +17,7 @@ from .problems import MEDIA_TYPE
 
 blueprint = api_blueprint("openapi")
 
-_WRITE_ERRORS = (400, 403, 413, 415, 422)
+_WRITE_ERRORS = (400, 403, 413, 415, 422, 429)
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
     "in": "header",

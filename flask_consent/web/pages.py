@@ -70,7 +70,7 @@ def page_blueprint(name: str) -> Blueprint:
 
 def error_page(error: Exception) -> Response | HTTPException:
     if isinstance(error, HTTPException):
-        if error.code not in (400, 404, 413):
+        if error.code not in (400, 404, 413, 429):
             return error  # such as a loader's 401, which is the host's to word
         status, message = error.code, error.description
     else:

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from babel.messages.pofile import read_po
 
-from scripts.messages import source_strings
+from scripts.messages import strings_for
 
 CATALOGUES = sorted((Path(__file__).parents[2] / "translations").glob("*.po"))
 
@@ -15,7 +15,7 @@ def test_a_catalogue_is_complete_and_keeps_its_placeholders(path):
         translated = {
             message.id: message.string for message in read_po(file) if message.id and message.string
         }
-    assert translated.keys() == source_strings().keys(), "run `make translations`"
+    assert translated.keys() == set(strings_for(path.stem)), "run `make translations`"
     for source, translation in translated.items():
         assert sorted(re.findall(r"%\S{0,20}?s|%", source)) == sorted(
             re.findall(r"%\S{0,20}?s|%", translation)

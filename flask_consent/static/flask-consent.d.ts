@@ -9,6 +9,11 @@ interface FlaskConsentApi {
   rejectAll(): void;
   /** Answers the named categories, and leaves the others as they are. */
   set(choices: Record<string, boolean>): void;
+  /**
+   * Like `window.fetch`. Where the server answers that consent is missing, this asks for it in
+   * the page and sends the request again. If the person does not accept, it returns the 403.
+   */
+  fetch(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
 }
 
 interface Window {

@@ -1,0 +1,71 @@
+"""What the server tells the widget's scripts: `Config` and `Words` in `widget/types.d.ts`."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from ..catalog.model import Catalog, Entry
+from ..core import clock
+from ..core.runtime import runtime
+from ..web import translations
+from ..web.languages import best_match
+from . import gpc, jar
+from .widget_texts import EXTRA_TEXTS, TEXTS
+
+
+class Reader:
+    """The languages in which one request gets the widget."""
+
+    def __init__(self, catalog: Catalog, tenant: str, wanted: list[str]) -> None:
+        self.now, self.tenant = clock.now(), tenant
+        self.entries = catalog.cookie_categories(self.now)
+        ours = translations.widget_languages()
+        self.available = ours.union(*(entry.shown(self.now).texts for entry in self.entries))
+        wanted = [*wanted, catalog.controller.language]
+        #: One language for all categories, so that a proof can name the texts that were shown.
+        self.shown = best_match(wanted, self.available) or "en"
+        self.language = best_match([self.shown, *wanted], ours) or "en"
+
+
+def widget_config(reader: Reader) -> dict[str, Any]:
+    settings = runtime().settings
+    return _words(reader, TEXTS) | {
+        "languages": sorted(reader.available),
+        "days": settings.cookie_days,
+        "domain": settings.cookie_domain,
+        "tenant": jar.tenant_tag(reader.tenant),
+        "categories": [_category(entry, reader.shown, reader.now) for entry in reader.entries],
+    }
+
+
+def extras_config(reader: Reader) -> dict[str, Any]:
+    return _words(reader, EXTRA_TEXTS)
+
+
+def _words(reader: Reader, texts: Mapping[str, str]) -> dict[str, Any]:
+    return {
+        "language": reader.language,
+        "shown": reader.shown,
+        "direction": translations.direction(reader.language),
+        "texts": {
+            name: translations.translate(text, reader.language) for name, text in texts.items()
+        },
+    }
+
+
+def _category(entry: Entry, language: str, now: datetime) -> dict[str, Any]:
+    version = entry.shown(now)
+    text = version.text_in([language])
+    valid = (old.number for old in entry.versions if entry.deadline(old.number, now) is None)
+    return {
+        "name": entry.category_name,
+        "essential": entry.kind == "notice",
+        "gpc": entry.category_name in gpc.DENIES,
+        "version": version.label,
+        "number": version.number,
+        "oldest": next(valid),
+        "language": text.language,
+        "title": text.title,
+        "text": f"{text.text} {text.details}".strip(),
+        "services": [vars(service) for service in text.services],
+    }

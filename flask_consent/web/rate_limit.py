@@ -1,0 +1,48 @@
+"""How many anonymous writes one address may make."""
+
+import ipaddress
+import math
+import time
+
+from flask import request
+from limits.storage import Storage, storage_from_string
+from limits.strategies import FixedWindowRateLimiter
+from werkzeug.exceptions import TooManyRequests
+
+from ..core.runtime import Runtime, log
+from .translations import say
+
+
+def count_write(app: Runtime) -> TooManyRequests | None:
+    """Count this request, and return the error to raise if it is one too many."""
+    limit, client = app.settings.rate_limit, ("flask_consent", _client())
+    if limit is None:
+        return None
+    try:
+        limiter = _limiter(app)
+        if limiter.hit(limit, *client):
+            return None
+        wait = limiter.get_window_stats(limit, *client).reset_time - time.time()
+    except Exception:  # people's decisions matter more than the count of them
+        log.exception("The rate limit's storage failed, so this write was not counted.")
+        return None
+    message = say("Too many answers have come from your network. Please try again in a minute.")
+    return TooManyRequests(message, retry_after=max(math.ceil(wait), 1))
+
+
+def _limiter(app: Runtime) -> FixedWindowRateLimiter:
+    if FixedWindowRateLimiter not in app.cache:
+        storage = storage_from_string(app.settings.rate_limit_storage)
+        assert isinstance(storage, Storage)
+        app.cache[FixedWindowRateLimiter] = FixedWindowRateLimiter(storage)
+    limiter: FixedWindowRateLimiter = app.cache[FixedWindowRateLimiter]
+    return limiter
+
+
+def _client() -> str:
+    """One IPv6 client has a whole /64 to pick addresses from."""
+    try:
+        address = ipaddress.IPv6Address(request.remote_addr or "")
+    except ValueError:
+        return request.remote_addr or ""
+    return str(address.ipv4_mapped or ipaddress.IPv6Network((int(address), 64), strict=False))

@@ -1,0 +1,24 @@
+// What only some pages need. The widget loads this file, and lends it its own parts.
+
+import { handOver, sheetOf } from "../util.js";
+import { createCover } from "./cover.js";
+import { restoreFields } from "./fields.js";
+import { createPrompt } from "./prompt.js";
+import { createStopper } from "./stopping.js";
+import styles from "./styles.css";
+
+/**
+ * @param {Core} core
+ * @returns {Extras}
+ */
+function create(core) {
+  const sheet = sheetOf(styles);
+  return {
+    cover: createCover(core, CONFIG),
+    ask: createPrompt(core, CONFIG, sheet),
+    stopScripts: createStopper(core, CONFIG, sheet),
+    restoreFields,
+  };
+}
+
+handOver(create);

@@ -1,0 +1,20 @@
+// Which category a name in the page's markup means: its own, or one of its services'.
+
+/**
+ * "Google Analytics", "google-analytics" and "googleAnalytics" are one name.
+ * @param {string} name
+ */
+const plain = (name) => name.toLowerCase().replace(/[\s._-]/g, "");
+
+/**
+ * @param {Category[]} categories
+ * @returns {(name: string | undefined) => string | undefined}
+ */
+export function createNames(categories) {
+  const known = new Map([["necessary", "essential"]]);
+  for (const { name, services } of categories) {
+    for (const service of services) known.set(plain(service.name), name);
+  }
+  for (const { name } of categories) known.set(plain(name), name);
+  return (name) => known.get(plain(name ?? ""));
+}

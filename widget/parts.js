@@ -1,0 +1,70 @@
+// What the widget fetches only when a page needs it: another language, and the extras.
+
+import { load } from "./scripts.js";
+
+/**
+ * @param {Config} config Takes on the words of the page's language, when they arrive.
+ * @param {Core} core
+ */
+export function createParts(config, core) {
+  const source = new URL(core.tag.src);
+  /** @type {Promise<Extras | undefined> | undefined} */
+  let loadedExtras;
+  let askedFor = config.shown;
+  let isWaiting = false;
+
+  /**
+   * @param {string} file
+   * @param {string} [language]
+   */
+  function fetchPart(file, language) {
+    const url = new URL(file + source.search, source);
+    if (language) url.searchParams.set("lang", language);
+    const script = document.createElement("script");
+    script.nonce = core.tag.nonce;
+    return load(url, script);
+  }
+
+  return {
+    extras: () =>
+      (loadedExtras ??= fetchPart("extras.js", askedFor).then((create) => {
+        if (!create) loadedExtras = undefined; // so that the next need tries again
+        return create?.(core);
+      })),
+
+    /** An inline module reports no end, so a script that does is put in line behind it. */
+    takeTurn: () => fetchPart("widget.js"),
+
+    /**
+     * If it is not, fetches that language and then calls `onArrival`.
+     * @param {() => void} onArrival
+     */
+    isInPageLanguage(onArrival) {
+      const wanted = nearest(document.documentElement.lang, config.languages) ?? askedFor;
+      if (wanted !== askedFor && !source.searchParams.has("lang")) {
+        askedFor = wanted;
+        isWaiting = true;
+        fetchPart("widget.js", wanted).then((other) => {
+          Object.assign(config, other, { domain: config.domain });
+          isWaiting = false;
+          onArrival();
+        });
+      }
+      return !isWaiting;
+    },
+  };
+}
+
+/**
+ * That tag, else its language, else a sister region, as on the server.
+ * @param {string} written
+ * @param {string[]} available
+ */
+function nearest(written, available) {
+  const tag = written.toLowerCase().replace("_", "-");
+  const language = tag.split("-")[0].replace(/^no$/, "nb");
+  return (
+    available.find((one) => one.toLowerCase() === tag) ??
+    available.find((one) => one.split("-")[0] === language)
+  );
+}
