@@ -104,8 +104,7 @@ def _after_host(response: Response) -> Response:
 
 def _finished(app: Flask, response: Response) -> None:
     caching.finish(response)
-    if response.status_code < 400:
-        transactions.report_uncommitted()
+    transactions.report_uncommitted(ended_well=response.status_code < 400)
 
 
 def _has_consent(key: str) -> bool:

@@ -5,6 +5,7 @@ from flask_login import login_required
 
 from flask_consent import require_consent
 from tests.support.databases import sqlite_only
+from tests.support.site import CATALOG
 
 
 def test_init_writes_a_catalog_that_publishes_in_two_languages(make_site):
@@ -86,3 +87,30 @@ def test_an_unreachable_database_is_one_line(make_site, command):
     result = site.cli(command)
     assert result.exit_code == 1
     assert result.output == "Error: The database says: unable to open database file\n"
+
+
+@sqlite_only
+@pytest.mark.parametrize(
+    ("source", "problem"),
+    [
+        (None, "there is no template 'site.html'"),
+        ("{% block body %}{% endblock %}", "no block named `content`"),
+        (
+            "{% block content %}{{ consent_checkbox('fotos') }}{% endblock %}",
+            "Did you mean 'photos'",
+        ),
+    ],
+)
+def test_check_finds_mistakes_in_templates(make_site, tmp_path, source, problem):
+    (tmp_path / "templates").mkdir()
+    if source:
+        (tmp_path / "templates" / "site.html").write_text(source)
+    result = make_site(CONSENT_BASE_TEMPLATE="site.html").cli("check")
+    assert (result.exit_code, problem in result.output) == (1, True)
+
+
+@sqlite_only
+def test_check_foresees_that_sync_will_retire_a_guarded_key(site):
+    site.cli("sync")
+    site.write_catalog(CATALOG.replace("[purposes.profile_data]", "[purposes.renamed]"))
+    assert "'profile_data' is retired, so everyone is refused" in site.cli("check").output

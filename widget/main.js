@@ -22,7 +22,7 @@ function start(config, tag) {
   const sheet = sheetOf(styles);
   const open = () => view.open();
   const parts = createParts(config, { tag, sheet, trusted, open, isSending: choices.isSending });
-  const gates = createGates({ categoryFor, answers: choices.answers, ...parts });
+  const gates = createGates(categoryFor, choices.answers, parts);
   /** @param {boolean} granted */
   const all = (granted) => () =>
     api.set(Object.fromEntries(config.categories.map(({ name }) => [name, granted])));
@@ -33,10 +33,7 @@ function start(config, tag) {
     open,
     acceptAll: all(true),
     rejectAll: all(false),
-    set(wishes) {
-      if (Object.values(wishes).includes(false)) gates.forgetEmbeds();
-      choices.set(wishes);
-    },
+    set: choices.set,
     async fetch(input, init) {
       const request = new Request(input, init);
       const reply = await fetch(request.clone());

@@ -1,10 +1,11 @@
 // Which category a name in the page's markup means: its own, or one of its services'.
 
 /**
- * "Google Analytics", "google-analytics" and "googleAnalytics" are one name.
+ * "Google Analytics", "google-analytics" and "googleAnalytics" are one name. So are "analytics" and
+ * its key on the server, "cookies.analytics".
  * @param {string} name
  */
-const plain = (name) => name.toLowerCase().replace(/[\s._-]/g, "");
+const plain = (name) => name.toLowerCase().replace(/^cookies\.|[\s!._-]/g, "");
 
 /**
  * @param {Category[]} categories

@@ -28,7 +28,8 @@ export function createParts(config, core) {
   return {
     extras: () =>
       (loadedExtras ??= fetchPart("extras.js", askedFor).then((create) => {
-        if (!create) loadedExtras = undefined; // so that the next need tries again
+        // After a failure, a later need tries again.
+        if (!create) setTimeout(() => (loadedExtras = undefined), 2000);
         return create?.(core);
       })),
 

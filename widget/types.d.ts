@@ -60,6 +60,9 @@ interface Proof {
 /** By category. Undefined where the person has yet to be asked. */
 type Answers = Record<string, boolean | undefined>;
 
+/** An element that waits for consent, and its category. */
+type Gated = [HTMLElement, string];
+
 /** What the main script lends to the extras. */
 interface Core {
   tag: HTMLScriptElement;
@@ -72,7 +75,7 @@ interface Core {
 
 /** What only some pages need, from a second file. */
 interface Extras {
-  cover(frame: HTMLElement, url: string, load: () => void): () => void;
+  applyContent(gated: Gated[], answers: Answers): void;
   stopScripts(): void;
   restoreFields(): void;
   ask(request: Request, refused: Response): Promise<Response>;

@@ -12,7 +12,7 @@ ASKED_PASSWORD, ASKED_FILE = f"{ticks.PREFIX}_password", f"{ticks.PREFIX}_file"
 # A server cannot see a field's type, so a password is known by its name.
 _SECRET_NAME = re.compile(
     r"pass(word|wd|wort|phrase|code)|pwd|contrase|kennwort|senha|mot.?de.?passe|passord"
-    r"|(?<![a-z])(pw|pass|pin|t?otp|cv[cv]|secret|clave)(?![a-z])"
+    r"|(?<![a-z])((pw|pass|t?otp|cv[cv]|secret|clave)(?![a-z])|pin(_?code)?[^a-z]*$)"
 )
 
 

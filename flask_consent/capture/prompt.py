@@ -7,7 +7,7 @@ from werkzeug.exceptions import HTTPException
 
 from ..catalog.showing import show
 from ..core.errors import StaleVersion
-from ..core.runtime import runtime
+from ..core.runtime import log, runtime
 from ..core.transactions import reading
 from ..core.users import current_subject
 from ..ledger.checking import position
@@ -30,7 +30,8 @@ def prompt(
     with reading() as store:
         now = position(store, current_subject(runtime()))
         entries = [now.catalog[key] for key in keys]
-        if not all(entry.in_force(now.now) for entry in entries):
+        if closed := [entry.key for entry in entries if not entry.in_force(now.now)]:
+            log.warning("Consent to %s is needed, but it is retired or not in force yet.", closed)
             message = say("This part of the site needs a consent that cannot be given at present.")
             return page("error.html", 403, message=message)
         # Boxes that were ticked beside the missing ones are offered again, rather than dropped.
@@ -53,6 +54,7 @@ def prompt(
         next_url=next_url,
         carried=carried,
         error=error,
+        changed=cause.key if isinstance(cause, StaleVersion) else None,
         declined=declined,
     )
 

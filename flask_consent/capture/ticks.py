@@ -6,6 +6,7 @@ from flask import abort, has_request_context, request
 
 from ..catalog.model import Catalog
 from ..catalog.showing import named_by
+from ..core import clock
 from ..core.errors import ConsentRequired, InvalidInput
 from ..core.runtime import request_notes
 from ..core.store import Store
@@ -48,7 +49,10 @@ def grants(catalog: Catalog, keys: Collection[str] | None = None) -> list[Decisi
     boxes = {key: value for key, value in ticked().items() if keys is None or key in keys}
     if boxes:
         csrf.require_genuine_form()
-    return [grant_for(catalog, key, value) for key, value in boxes.items()]
+    now = clock.now()
+    # A box whose key was retired meanwhile has nothing left to grant, and nothing new to show.
+    gone = {entry.key for entry in catalog if entry.key in boxes and not entry.in_force(now)}
+    return [grant_for(catalog, key, value) for key, value in boxes.items() if key not in gone]
 
 
 def grant_for(catalog: Catalog, key: str, box_value: str) -> Decision:
@@ -68,8 +72,14 @@ def record_form(store: Store, subject: Subject, required: Iterable[str] = ()) ->
     request_notes()["ticks_taken"] = True
     now = position(store, subject)
     needed = [*required, *(key for key in marked_required() if key in now.catalog.entries)]
-    lacking = [key for key in dict.fromkeys(needed) if not now.allows(key)]
+    lacking = [
+        key
+        for key in dict.fromkeys(needed)
+        # As for `protect`, a document that is not in force binds nobody.
+        if not now.allows(key)
+        and (now.catalog[key].kind != "document" or now.catalog[key].in_force(now.now))
+    ]
     decisions = grants(now.catalog)
-    if not set(lacking) <= ticked().keys():
+    if not set(lacking) <= {decision.key for decision in decisions}:
         raise ConsentRequired(lacking)
     return record(store, subject, decisions)

@@ -12,6 +12,12 @@ MAX_DAYS = 36_500
 MAX_LABEL = 64
 MAX_TEXT = 100_000
 
+_ONLY_FOR = {
+    **dict.fromkeys(("required", "full_text", "type"), "documents"),
+    **dict.fromkeys(("expires_days", "informational", "on_withdraw", "category"), "purposes"),
+    "services": "cookie categories",
+}
+
 
 class Number(str):
     """A TOML float as it was written, so that 1.10 is not 1.1."""
@@ -25,7 +31,11 @@ class Table:
         self.values: Mapping[str, Any] = values
         for name in values:
             if name not in allowed:
-                advice = did_you_mean(name, allowed) or f"Use one of: {', '.join(allowed)}."
+                # The nearest name to one that belongs elsewhere could be harmful: `retired`.
+                advice = f"It is for {_ONLY_FOR[name]} only." if name in _ONLY_FOR else ""
+                advice = (
+                    advice or did_you_mean(name, allowed) or f"Use one of: {', '.join(allowed)}."
+                )
                 raise self.error(f"has no setting {name!r}. {advice}")
 
     def error(self, message: str) -> CatalogError:

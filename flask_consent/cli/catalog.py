@@ -46,6 +46,8 @@ def sync(tenant: str | None, dry_run: bool) -> None:
     names = chosen_tenants(tenant)
     if not names:
         raise click.ClickException("No tenant has a catalog yet. Name one with --tenant.")
+    if tenant is not None and tenant not in chosen_tenants(None):
+        click.echo(f"{tenant!r} is a new tenant.")
     with committed() as store:  # one transaction, so that no tenant gets it unless all do
         results = [editing.sync(replace(store, tenant=name), dry_run=dry_run) for name in names]
     for name, (changes, remarks) in zip(names, results, strict=True):

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 import click
 import sqlalchemy as sa
 from flask import Flask
+from jinja2 import TemplateNotFound
 
-from ..capture.guard import BYPASSED, GUARDS
+from ..capture.guard import BYPASSED
 from ..catalog import editing, file, storage
-from ..core import triggers
+from ..core import clock, triggers
 from ..core.errors import ConsentError, UnknownPurpose
 from ..core.keyring import open_keyring, require_schema
 from ..core.runtime import Runtime, runtime
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
 from ..web import translations
+from ..web.pages import page
+from . import usage
 from .common import chosen_tenants, counted, in_app, labelled, one_line, tenant_option
 
 MIN_KEY_LENGTH = 24
@@ -36,7 +39,13 @@ def check(tenant: str | None) -> None:
     app = runtime()
     unknown = [*app.settings.unknown(), *translations.unknown_overrides()]
     findings = [Finding(message, is_error=False) for message in unknown]
-    for part in (_key(app), _database(), _catalog(app, tenant), _misplaced_guards(app.app)):
+    for part in (
+        _key(app),
+        _database(),
+        _catalog(app, tenant),
+        _misplaced_guards(app.app),
+        _base_template(app),
+    ):
         try:
             for finding in part:
                 findings.append(finding)  # one by one: the rest of the part may fail
@@ -77,6 +86,14 @@ def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
             open_keyring(store)
     except ConsentError:  # which `_database` reports
         names = []
+    for draft in found.drafts:
+        published_later = draft.effective_from and draft.effective_from > clock.now()
+        if published_later and not draft.retired:
+            yield Finding(
+                f"{draft.where} takes effect on {draft.effective_from:%Y-%m-%d}."
+                " Until then only an earlier version can be accepted, if there is one.",
+                is_error=False,
+            )
     if not names:
         yield from _guarded_keys(app.app, drafted)
     for name in names:
@@ -87,17 +104,20 @@ def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
             remarks.append(f"`flask consent sync` would publish this. {'; '.join(changes)}.")
         published = {key: entry.retired_at is None for key, entry in entries.items()}
         yield from (Finding(labelled(name, remark), is_error=False) for remark in remarks)
-        for finding in _guarded_keys(app.app, drafted | published):
+        retiring = {line.partition(":")[0]: False for line in changes if line.endswith(": retired")}
+        for finding in _guarded_keys(app.app, drafted | published | retiring):
             yield Finding(labelled(name, finding.message))
 
 
 def _guarded_keys(app: Flask, in_use: dict[str, bool]) -> Iterator[Finding]:
-    for place, function in _functions(app):
-        for key in (key for guard in getattr(function, GUARDS, ()) for key in guard.keys):
-            if key not in in_use:
-                yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
-            elif not in_use[key]:
-                yield Finding(f"{place}: {key!r} is retired, so everyone is refused.")
+    for place, key in usage.guarded_keys(app):
+        if key not in in_use:
+            yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
+        elif not in_use[key]:
+            yield Finding(f"{place}: {key!r} is retired, so everyone is refused.")
+    for place, key in usage.template_keys(app):
+        if key not in in_use:
+            yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
 
 
 def _misplaced_guards(app: Flask) -> Iterator[Finding]:
@@ -106,14 +126,15 @@ def _misplaced_guards(app: Flask) -> Iterator[Finding]:
             yield Finding(f"{endpoint} is not guarded: put the guard below the route decorator.")
 
 
-def _functions(app: Flask) -> Iterator[tuple[str, object]]:
-    for endpoint, view in app.view_functions.items():
-        yield endpoint, view
-        view_class = getattr(view, "view_class", None)
-        for name in (
-            "dispatch_request",
-            *map(str.lower, getattr(view_class, "methods", None) or ()),
-        ):
-            yield endpoint, getattr(view_class, name, None)
-    for blueprint, hooks in app.before_request_funcs.items():
-        yield from ((f"protect({blueprint or 'app'})", hook) for hook in hooks)
+def _base_template(app: Runtime) -> Iterator[Finding]:
+    name, marker = app.settings.base_template, "The page has its content."
+    try:
+        with app.app.test_request_context():
+            html = page("error.html", message=marker).get_data(as_text=True)
+    except TemplateNotFound as error:
+        yield Finding(f"CONSENT_BASE_TEMPLATE: there is no template {error.name!r}.")
+    except Exception as error:  # it may need what the host's request hooks provide
+        yield Finding(f"{name} could not be tried outside a request: {error}", is_error=False)
+    else:
+        if marker not in html:
+            yield Finding(f"{name} has no block named `content`, so the consent pages are empty.")

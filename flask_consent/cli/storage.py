@@ -86,5 +86,8 @@ def rotate(dry_run: bool) -> None:
     """Make the first key the only one that opens the keyring."""
     with committed() as store:
         dropped = keyring.opening_keys(store)[1] - 1 if dry_run else keyring.rotate(store)
+    if not dropped:
+        click.echo("Only the first key opens the keyring, so there is nothing to rotate.")
+        return
     outcome = "would stop working" if dry_run else "stopped working"
     click.echo(f"{counted(dropped, 'older key')} {outcome}. Keep a copy while backups need it.")

@@ -34,10 +34,22 @@ class Pending:
     #: The transaction holds locks on our rows, for which a second connection would wait for ever.
     locking: bool = False
     committed: bool = False
+    #: Its end without a commit would be no news: it was rolled back, or a request has reported it.
+    accounted_for: bool = False
 
     def after_commit(self, run: Callable[[], object], *, at_stake: str | None = None) -> None:
         savepoint = self.session.get_nested_transaction() if self.session else None
         self.callbacks.append(Callback(run, savepoint, at_stake))
+
+    def report_loss(self) -> None:
+        """Tell a caller who believes that their changes are stored."""
+        lost = [callback.at_stake for callback in self.callbacks if callback.at_stake]
+        if lost and not self.accounted_for:
+            log.error(
+                "Consent changes were left uncommitted, and are lost: %s."
+                " Call db.session.commit() after them.",
+                ", ".join(lost[:10]) + " and more" * (len(lost) > 10),
+            )
 
     def run_callbacks(self) -> None:
         """The commit has happened, so a failure here must not look like a failure to commit."""
@@ -55,15 +67,15 @@ def pending_of(session: Session) -> Pending:
     return pending
 
 
-def at_stake(session: Session) -> list[str]:
-    """What the session would lose if it ended now."""
-    pending: Pending = session.info.get(_SLOT) or Pending()
-    return [callback.at_stake for callback in pending.callbacks if callback.at_stake]
+def pending_if_any(session: Session) -> Pending | None:
+    pending: Pending | None = session.info.get(_SLOT)
+    return pending
 
 
 @cache
 def listen() -> None:
     sa.event.listen(Session, "after_commit", _note_commit)
+    sa.event.listen(Session, "after_rollback", _note_rollback)
     sa.event.listen(Session, "after_soft_rollback", _forget_savepoint)
     sa.event.listen(Session, "after_transaction_end", _finish)
 
@@ -71,6 +83,11 @@ def listen() -> None:
 def _note_commit(session: Session) -> None:
     if _SLOT in session.info and not session.in_nested_transaction():
         session.info[_SLOT].committed = True
+
+
+def _note_rollback(session: Session) -> None:
+    if _SLOT in session.info and not session.in_nested_transaction():
+        session.info[_SLOT].accounted_for = True
 
 
 def _forget_savepoint(session: Session, rolled_back: SessionTransaction) -> None:
@@ -93,3 +110,5 @@ def _finish(session: Session, transaction: SessionTransaction) -> None:
         pending: Pending | None = session.info.pop(_SLOT, None)
         if pending is not None and pending.committed:
             pending.run_callbacks()
+        elif pending is not None:
+            pending.report_loss()

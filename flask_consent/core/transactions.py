@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
 from .columns import MARIADB
-from .pending import Pending, at_stake, pending_of
-from .runtime import Runtime, log, request_notes, runtime
+from .pending import Pending, pending_if_any, pending_of
+from .runtime import Runtime, request_notes, runtime
 from .sqlite import in_sqlite_transaction
 from .store import Store
 from .tenants import current_tenant, using_tenant
@@ -89,17 +89,13 @@ def commit_alone(work: Callable[[Store], T]) -> T:
         return result
 
 
-def report_uncommitted() -> None:
-    """For a request that ended well: the caller believes that its decisions are stored."""
+def report_uncommitted(*, ended_well: bool) -> None:
+    """At the end of a request. One that failed is expected to drop what it had begun."""
     db = runtime().db
-    if db is None or not db.session.registry.has() or request_notes().get("owed"):
-        return
-    if lost := at_stake(db.session()):
-        log.error(
-            "The request ended with uncommitted consent changes, which will be lost: %s."
-            " Call db.session.commit() after them.",
-            ", ".join(lost),
-        )
+    if db is not None and db.session.registry.has() and (pending := pending_if_any(db.session())):
+        if ended_well and not request_notes().get("owed"):
+            pending.report_loss()
+        pending.accounted_for = True
 
 
 def settle_owed(error: BaseException | None) -> None:

@@ -124,3 +124,13 @@ def test_consent_field(site):
     assert ("This text has changed" in page.text, "checked" in page.text) == (True, False)
     assert submit(client, page, "Go", tick=True).text == "done"
     assert site.actions(1) == [("terms", "granted")]
+
+
+@pytest.mark.parametrize(
+    ("key", "recorded"), [("newsletter", ["terms"]), ("terms", ["newsletter"])]
+)
+def test_a_key_that_was_retired_meanwhile_does_not_stop_the_form(site, key, recorded):
+    client, page = add_sign_up(site)
+    with site.transaction() as consent:
+        consent.retire(key)
+    assert submit(client, page, "Join", tick=True).json == recorded

@@ -185,6 +185,7 @@ def test_a_long_lived_login_meets_new_terms_after_grace(site, clock):
     with site.transaction() as consent:
         consent.publish("terms", title="Terms", text="New.", changes="Shorter.", grace_days=1)
     assert client.get("/members").text == "in"
+    assert "Declining ends your access now. Decide later" in words(client.get("/consent/ask"))
     clock.shift(86400)
     prompt = client.get("/members", follow_redirects=True)
     assert "since you accepted version 1.0. What changed Shorter." in words(prompt)

@@ -135,6 +135,7 @@ def test_spellings_of_a_language(read, tag):
         (PURPOSE + "version = 1.2.3", r"in \[purposes.news\].*line 4.*double quotes"),
         (PURPOSE + "details = “Curly”", "straight quotes"),
         (PURPOSE + "reconsent =\xa0false", "non-breaking space"),
+        (PURPOSE + "required = true", "'required'. It is for documents only"),
         (PURPOSE + "reconsent = False", "lower case"),
         (PURPOSE + PURPOSE, "given twice"),
         (PURPOSE + 'details = "Open\n', "Close the quote"),

@@ -125,3 +125,12 @@ def test_the_hosts_database_is_found_when_it_is_set_up_later_and_in_memory(tmp_p
 def test_an_app_without_the_extension_is_named(tmp_path):
     with bare_app(tmp_path).app_context(), pytest.raises(SetupError, match="init_app"):
         Consent().has_consent(1, "news")
+
+
+@pytest.mark.parametrize("rolls_back", [True, False])
+def test_a_script_that_forgets_its_commit_is_told(site, caplog, rolls_back):
+    with site.app.app_context():
+        site.consent.grant(1, "newsletter")
+        if rolls_back:
+            site.db.session.rollback()
+    assert ("left uncommitted" in caplog.text) is not rolls_back

@@ -11,7 +11,6 @@ const LAYOUT = ["position", "inset", "margin", "float", "vertical-align", "grid-
 /**
  * @param {Core} core
  * @param {Words} words
- * @returns {Extras["cover"]}
  */
 export function createCover(core, { texts, language, direction }) {
   const sheet = sheetOf(styles);
@@ -33,6 +32,12 @@ export function createCover(core, { texts, language, direction }) {
     }
   }).observe(document, { childList: true, subtree: true });
 
+  /**
+   * Puts a cover in the frame's place, and returns how to take it away.
+   * @param {HTMLElement} frame
+   * @param {string} url
+   * @param {() => void} load
+   */
   return (frame, url, load) => {
     frame.removeAttribute(HIDDEN);
     const own = getComputedStyle(frame);

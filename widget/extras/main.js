@@ -1,6 +1,7 @@
 // What only some pages need. The widget loads this file, and lends it its own parts.
 
 import { handOver, sheetOf } from "../util.js";
+import { createContent } from "./content.js";
 import { createCover } from "./cover.js";
 import { restoreFields } from "./fields.js";
 import { createPrompt } from "./prompt.js";
@@ -14,7 +15,7 @@ import styles from "./styles.css";
 function create(core) {
   const sheet = sheetOf(styles);
   return {
-    cover: createCover(core, CONFIG),
+    applyContent: createContent(createCover(core, CONFIG)),
     ask: createPrompt(core, CONFIG, sheet),
     stopScripts: createStopper(core, CONFIG, sheet),
     restoreFields,
