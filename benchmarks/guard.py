@@ -103,7 +103,7 @@ def main(path: Path, records: int) -> bool:
     cookies = [session_cookie(app, user_id) for user_id in sample]
     names = [f"{kind}, {name}" for kind in BODIES for name in GUARDS]
     times = interleaved(
-        {name: requester(app, f"/{name}", cookies) for name in names}, rounds=100, calls=100
+        {name: requester(app, f"/{name}", cookies) for name in names}, rounds=500, calls=20
     )
 
     print(f"{stored:,} records of {users:,} users. {versions()}")

@@ -156,7 +156,7 @@ class Consent:
         with reading() as store:
             if at is not None:
                 return checking.had_consent(store, subject, key, at)
-            return checking.position(store, subject, (key,)).allows(key)
+            return checking.has_consent(store, subject, key)
 
     def needs_reconsent(self, who: object, key: str) -> bool:
         """Whether a grant is in grace, outdated or expired, and can be given again."""

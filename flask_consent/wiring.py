@@ -19,7 +19,7 @@ from .core.runtime import Runtime, log, runtime
 from .core.users import current_subject
 from .ledger import deleted_users
 from .ledger.browser import Browser
-from .ledger.checking import position
+from .ledger.checking import has_consent
 from .policies import pages as policies_pages
 from .web import assets, caching, csrf, openapi
 from .web.problems import problem_for
@@ -110,4 +110,4 @@ def _finished(app: Flask, response: Response) -> None:
 def _has_consent(key: str) -> bool:
     subject = current_subject(runtime())
     with transactions.reading() as store:
-        return position(store, subject, (key,)).allows(key)
+        return has_consent(store, subject, key)

@@ -17,7 +17,7 @@ from ..core.runtime import runtime
 from ..core.subjects import Subject
 from ..core.transactions import commit_alone, reading
 from ..core.users import current_subject
-from ..ledger.checking import Position, position
+from ..ledger.checking import Position, position, position_unless_granted
 from ..ledger.recording import record
 from ..ledger.status import ALLOWED
 from . import ticks
@@ -54,13 +54,17 @@ class Guard:
             return None
         app = runtime()
         subject = current_subject(app)
+        keys = self.keys
         with reading(app) as store:
             if self.documents:
-                cookies = any(key.startswith(COOKIE_PREFIX) for key in self.keys)
-                now = position(store, subject, cookies=cookies)
-                keys = (*now.catalog.required_documents(now.now), *self.keys)
+                now = position(
+                    store, subject, cookies=any(k.startswith(COOKIE_PREFIX) for k in keys)
+                )
+                keys = (*now.catalog.required_documents(now.now), *keys)
+            elif (found := position_unless_granted(store, subject, keys)) is None:
+                return None
             else:
-                now, keys = position(store, subject, self.keys), self.keys
+                now = found
         unsettled = [key for key in keys if now.state(key) != "granted"]
         if not unsettled:
             return None

@@ -9,6 +9,8 @@ import sqlalchemy as sa
 
 from .store import Query, Store
 
+Rows = Sequence[Sequence[Any]]
+
 
 class Compiled:
     """Values pass unconverted: parameters must be strings, and times go through `moment`."""
@@ -19,7 +21,7 @@ class Compiled:
         self._order = compiled.positiontup
         self._constants = {name: bind.value for bind, name in compiled.bind_names.items()}
 
-    def rows(self, store: Store, values: dict[str, str]) -> Sequence[Sequence[Any]]:
+    def rows(self, store: Store, values: dict[str, str]) -> Rows:
         named = {**self._constants, **values, "in_tenant": store.tenant}
         parameters: Any = named if self._order is None else tuple(map(named.get, self._order))
         connection = store.connection

@@ -43,8 +43,10 @@ class Pending:
 
     def report_loss(self) -> None:
         """Tell a caller who believes that their changes are stored."""
+        if self.accounted_for or not self.callbacks:
+            return
         lost = [callback.at_stake for callback in self.callbacks if callback.at_stake]
-        if lost and not self.accounted_for:
+        if lost:
             log.error(
                 "Consent changes were left uncommitted, and are lost: %s."
                 " Call db.session.commit() after them.",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import sqlalchemy as sa
-from flask import Flask, current_app, has_app_context, request
+from flask import Flask, Request, current_app, has_app_context, request
 from flask_sqlalchemy import SQLAlchemy
 
 from .errors import SetupError
@@ -61,17 +61,19 @@ class Runtime:
         return cast(T, self._parts[kind])
 
 
-# Going through the proxy costs several times as much, and every request comes here.
+# Going through a proxy costs several times as much, and every request comes here.
 _app: Callable[[], Flask] = current_app._get_current_object  # type: ignore[attr-defined]
+_request: Callable[[], Request] = request._get_current_object  # type: ignore[attr-defined]
 
 
 def runtime() -> Runtime:
     try:
-        return cast(Runtime, _app().extensions["consent"])
+        found: Runtime = _app().extensions["consent"]
     except KeyError:
         raise SetupError(
             "flask_consent is not set up on this app. Call Consent(app) or consent.init_app(app)."
         ) from None
+    return found
 
 
 def runtime_if_any() -> Runtime | None:
@@ -82,4 +84,5 @@ def runtime_if_any() -> Runtime | None:
 
 def request_notes() -> dict[str, Any]:
     """Scratch space that ends with the request. Flask's `g` can outlive one."""
-    return cast(dict[str, Any], request.environ.setdefault("flask_consent", {}))
+    notes: dict[str, Any] = _request().environ.setdefault("flask_consent", {})
+    return notes

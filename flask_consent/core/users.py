@@ -14,6 +14,8 @@ from .errors import InvalidInput, SetupError
 from .runtime import Runtime, runtime
 from .subjects import THIS_VISITOR, Subject
 
+_logged_in = current_user._get_current_object
+
 
 def current_subject(app: Runtime) -> Subject:
     """Who is making the request: the loader's answer, else Flask-Login's, else the visitor."""
@@ -21,7 +23,7 @@ def current_subject(app: Runtime) -> Subject:
         return THIS_VISITOR
     if app.loaders.subject is not None:
         return _subject(app, app.loaders.subject())
-    return _subject(app, current_user) if hasattr(app.app, "login_manager") else THIS_VISITOR
+    return _subject(app, _logged_in()) if hasattr(app.app, "login_manager") else THIS_VISITOR
 
 
 def subject_for(who: object, *, save: bool = False) -> Subject:

@@ -57,10 +57,27 @@ def position(
     return Position(catalog, held, clock.now())
 
 
+def position_unless_granted(
+    store: Store, subject: Subject, keys: tuple[str, ...]
+) -> Position | None:
+    """Like `position`, but may return None where every key is granted, which spares the work."""
+    if subject is THIS_VISITOR or _about_cookies(keys)[0]:
+        return position(store, subject, keys)
+    catalog, rows = states.fetch(store, subject, keys)
+    if states.are_plain_grants(catalog, rows, len(keys)):
+        return None
+    return Position(catalog, states.held_in(rows), clock.now())
+
+
 @lru_cache(maxsize=512)
 def _about_cookies(keys: tuple[str, ...]) -> tuple[bool, bool]:
     found = [key.startswith(COOKIE_PREFIX) for key in keys]
     return any(found), all(found)
+
+
+def has_consent(store: Store, subject: Subject, key: str) -> bool:
+    now = position_unless_granted(store, subject, (key,))
+    return now is None or now.allows(key)
 
 
 def had_consent(store: Store, subject: Subject, key: str, at: datetime) -> bool:

@@ -8,8 +8,8 @@ import sqlalchemy as sa
 
 from ..catalog.current import cached_catalog, current_catalog, refreshed_catalog
 from ..catalog.model import Catalog
-from ..core import pseudonyms
-from ..core.compiled import Compiled, moment
+from ..core import clock, pseudonyms
+from ..core.compiled import Compiled, Rows, moment
 from ..core.schema import catalogs, states, subjects
 from ..core.store import Store, in_tenant
 from ..core.subjects import Subject
@@ -31,6 +31,30 @@ def read(
     """The catalog, and the subject's decisions on `keys` or on everything. Never cached."""
     if subject is None:
         return current_catalog(store), {}
+    catalog, rows = fetch(store, subject, keys)
+    return catalog, held_in(rows)
+
+
+def held_in(rows: Rows) -> dict[str, Held]:
+    return {
+        key: Held(action, number, moment(at), expires_at and moment(expires_at))
+        for _, key, action, number, at, expires_at in rows
+        if key is not None
+    }
+
+
+def are_plain_grants(catalog: Catalog, rows: Rows, count: int) -> bool:
+    """A shortcut for the commonest answer: `count` running grants, each of the newest version."""
+    for _, key, action, number, _, expires_at in rows:
+        if action != "granted" or (expires_at and moment(expires_at) <= clock.now()):
+            return False
+        entry = catalog.entries[key]
+        if number != len(entry.versions) or entry.retired_at:
+            return False
+    return len(rows) == count
+
+
+def fetch(store: Store, subject: Subject, keys: tuple[str, ...] | None) -> tuple[Catalog, Rows]:
     catalog = cached_catalog(store) or refreshed_catalog(store)
     query = _query(keys, subject.is_contact, store.connection.dialect)
     rows = query.rows(store, pseudonyms.lookup(store, subject))
@@ -40,11 +64,7 @@ def read(
         # A version that was published in between is unknown to the catalog just read.
         if any(_is_unknown(catalog, row[1], row[3]) for row in rows):
             catalog = refreshed_catalog(store)
-    return catalog, {
-        key: Held(action, number, moment(at), expires_at and moment(expires_at))
-        for _, key, action, number, at, expires_at in rows
-        if key is not None
-    }
+    return catalog, rows
 
 
 def _is_unknown(catalog: Catalog, key: str | None, number: int) -> bool:
@@ -56,8 +76,12 @@ def _query(keys: tuple[str, ...] | None, contact: bool, dialect: sa.Dialect) -> 
     # A contact that is linked to an account stands where the account does.
     owner = sa.func.coalesce(subjects.c.account_id, subjects.c.id) if contact else subjects.c.id
     wanted = states.c.subject_id == owner
-    if keys is not None:
-        wanted &= states.c.key.in_([sa.literal(key) for key in keys])
+    if keys is not None and len(keys) == 1:
+        wanted &= states.c.key == keys[0]
+    elif keys is not None:
+        # For IN, SQLite builds a temporary index on each run. A subject has few rows to go through.
+        yes = sa.literal_column("1", sa.Integer)
+        wanted &= sa.case(dict.fromkeys(keys, yes), value=states.c.key) == yes
     query = (
         sa.select(catalogs.c.revision, states.c.key, *(states.c[name] for name in Held._fields))
         .select_from(catalogs.outerjoin(subjects, pseudonyms.NAMED).outerjoin(states, wanted))
