@@ -39,8 +39,11 @@ bundle: node_modules/installed
 translations: .venv/package
 	$(BIN)/python scripts/messages.py
 
-benchmark: .venv/package
-	$(BIN)/python benchmarks/guard.py
+benchmark: .venv/benchmark
+	$(BIN)/python scripts/chromium.py
+	$(BIN)/python -m benchmarks.widget
+	$(BIN)/python -m benchmarks.cookie_write
+	$(BIN)/python -m benchmarks.guard
 
 screenshots: .venv/test
 	$(BIN)/pytest tests/browser/test_story.py --screenshots docs/images
@@ -55,7 +58,7 @@ screenshots: .venv/test
 	$(PIP) --editable .
 	@touch $@
 
-.venv/test .venv/check: .venv/%: .venv/package
+.venv/test .venv/check .venv/benchmark: .venv/%: .venv/package
 	$(PIP) --group $*
 	@touch $@
 

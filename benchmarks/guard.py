@@ -15,9 +15,9 @@ from pathlib import Path
 from flask import Flask
 from flask_login import LoginManager, UserMixin, login_required
 from flask_sqlalchemy import SQLAlchemy
-from timing import interleaved, report, versions
 from werkzeug.test import create_environ
 
+from benchmarks.timing import interleaved, report, versions
 from flask_consent import Consent, Subject, require_consent
 from flask_consent.catalog.current import current_catalog
 from flask_consent.core.transactions import joined

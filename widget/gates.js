@@ -41,8 +41,10 @@ export function createGates(categoryFor, answers, parts) {
   }
 
   async function apply() {
-    // Turbo shows a cached page for a moment before the real one.
-    if (document.documentElement.hasAttribute("data-turbo-preview")) return;
+    // Turbo shows a cached page for a moment before the real one, which brings its own scripts.
+    if (document.documentElement.hasAttribute("data-turbo-preview")) {
+      for (const script of document.querySelectorAll("body script")) started.add(script);
+    }
     if (gated().some(([element]) => !element.matches("script"))) {
       (await parts.extras())?.applyContent(gated(), answers());
     }

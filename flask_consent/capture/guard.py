@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 from flask import Response, current_app, request
 from flask.views import View
-from werkzeug.exceptions import BadRequest
+from werkzeug.exceptions import BadRequest, TooManyRequests
 
 from ..catalog.model import COOKIE_PREFIX
 from ..core.errors import ConsentRequired, StaleVersion
@@ -108,12 +108,12 @@ def take_ticks(subject: Subject, now: Position, keys: list[str], missing: list[s
         return missing
     try:
         decisions = ticks.grants(now.catalog, keys)
-    except (BadRequest, StaleVersion) as error:
+        if decisions:
+            commit_alone(lambda store: record(store, subject, decisions))
+    except (BadRequest, StaleVersion, TooManyRequests) as error:
         if missing:
             raise Stopped(missing, error) from error
         return missing
-    if decisions:
-        commit_alone(lambda store: record(store, subject, decisions))
     granted = {decision.key for decision in decisions}
     return [key for key in missing if key not in granted]
 

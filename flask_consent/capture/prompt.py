@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from flask import Response
-from werkzeug.exceptions import HTTPException
+from werkzeug.exceptions import HTTPException, TooManyRequests
 
 from ..catalog.showing import show
 from ..core.errors import StaleVersion
@@ -68,6 +68,8 @@ def _status(cause: Exception | None) -> int | None:
 def _error(keys: Sequence[str], cause: Exception | None) -> str | None:
     if isinstance(cause, StaleVersion):
         return say("The text changed while this page was open. Read the new one, then decide.")
+    if isinstance(cause, TooManyRequests):
+        return cause.description
     if cause is not None:
         return say("Your answer could not be checked, so it was not saved. Please answer again.")
     if ticks.is_form() and set(keys).intersection(ticks.marked_required()) - ticks.ticked().keys():

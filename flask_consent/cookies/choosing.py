@@ -147,7 +147,9 @@ def _grant(entry: Entry, label: str | None, language: str | None) -> Decision:
 
 def _changes(cookie: Cookie, decision: Decision) -> bool:
     choice = cookie.choices.get(decision.key.removeprefix(COOKIE_PREFIX))
-    return choice is None or choice.granted != (decision.action == "granted")
+    if choice is None or choice.granted != (decision.action == "granted"):
+        return True
+    return choice.granted and gpc.is_on() and not choice.despite_gpc
 
 
 def _dated(decision: Decision, cookie: Cookie, counter: int, proof: Proof) -> Decision:

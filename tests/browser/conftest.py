@@ -8,8 +8,14 @@ from werkzeug.serving import make_server
 from examples import club
 from scripts import chromium
 from tests.support.site import SECRET
+from tests.support.stage import WIDGET_CATALOG, Stage
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+QUIET = [
+    "--test-third-party-cookie-phaseout",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+]
 # Names under .test reach this machine, and nothing else resolves.
 LOCAL = "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
@@ -87,3 +93,23 @@ def screenshot(request):
             page.screenshot(path=Path(folder) / f"{name}.png")
 
     return save
+
+
+@pytest.fixture
+def site(make_site):
+    return make_site(WIDGET_CATALOG)
+
+
+@pytest.fixture
+def stage(site):
+    return Stage(site.app)
+
+
+@pytest.fixture
+def url(stage, serve):
+    return serve(stage.app)
+
+
+@pytest.fixture
+def page(url, new_page):
+    return new_page(url)

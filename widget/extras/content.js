@@ -2,6 +2,9 @@
 
 /** On what a template produced. */
 const PRODUCT = "data-consent-from";
+// A frame in a router's snapshot loads the moment that it is put back, whatever has been chosen
+// since. So htmx is told to fetch such a page again, and Turbo's copy is gated anew.
+const NO_HTMX_SNAPSHOT = /** @type {const} */ (["hx-history", "false"]);
 
 /**
  * @param {(frame: HTMLElement, url: string, load: () => void) => () => void} cover
@@ -15,6 +18,21 @@ export function createContent(cover) {
   /** @type {WeakSet<Element>} Embeds that were loaded one by one, since the answers last changed. */
   let loadedAlone = new WeakSet();
   document.addEventListener("consent:change", () => (loadedAlone = new WeakSet()));
+
+  document.addEventListener("turbo:before-render", (event) => {
+    /** @type {HTMLElement} */
+    const snapshot = /** @type {CustomEvent} */ (event).detail.newBody;
+    removeCopies(snapshot);
+    for (const embed of snapshot.querySelectorAll("[hx-history][data-src]"))
+      embed.removeAttribute("src");
+  });
+
+  /** @param {ParentNode} page */
+  function removeCopies(page) {
+    for (const copy of page.querySelectorAll(`[${PRODUCT}]`)) {
+      if (!produced.has(copy)) copy.remove();
+    }
+  }
 
   /** @param {Element} element */
   function takeBack(element) {
@@ -37,6 +55,7 @@ export function createContent(cover) {
     }
     for (const child of content.children) {
       child.setAttribute(PRODUCT, "");
+      child.setAttribute(...NO_HTMX_SNAPSHOT);
       produced.add(child);
     }
     const nodes = [...content.childNodes];
@@ -55,6 +74,7 @@ export function createContent(cover) {
 
     if (answer || loadedAlone.has(element)) {
       takeBack(element);
+      element.setAttribute(...NO_HTMX_SNAPSHOT);
       if (type) element.setAttribute("type", type);
       if (element.getAttribute(attribute) !== url) element.setAttribute(attribute, url);
       return;
@@ -70,9 +90,7 @@ export function createContent(cover) {
   }
 
   return (gated, answers) => {
-    for (const copy of document.querySelectorAll(`[${PRODUCT}]`)) {
-      if (!produced.has(copy)) copy.remove(); // from a router's snapshot
-    }
+    removeCopies(document);
     for (const [element, category] of gated) {
       if (element instanceof HTMLTemplateElement) {
         if (answers[category]) show(element, category);

@@ -41,7 +41,8 @@ export function createCover(core, { texts, language, direction }) {
   return (frame, url, load) => {
     frame.removeAttribute(HIDDEN);
     const own = getComputedStyle(frame);
-    const isTracker = frame.offsetWidth > 0 && frame.offsetWidth < 10;
+    const { width, height } = frame.getBoundingClientRect();
+    const isTracker = width > 0 && width < 10;
     if (own.display === "none" || own.visibility === "hidden" || isTracker) return () => {};
 
     const site = attempt(() => new URL(url, document.baseURI).hostname) ?? url;
@@ -69,11 +70,8 @@ export function createCover(core, { texts, language, direction }) {
     );
     // The same room as the frame, so that nothing moves.
     for (const name of LAYOUT) box.style.setProperty(name, own.getPropertyValue(name));
-    if (own.display !== "inline") box.style.display = "grid";
-    if (frame.offsetWidth) {
-      box.style.width = `${frame.offsetWidth}px`;
-      box.style.height = `${frame.offsetHeight}px`;
-    }
+    if (own.display !== "inline") box.style.display = "block";
+    if (width) Object.assign(box.style, { width: `${width}px`, height: `${height}px` });
 
     const root = shadowed([core.sheet, sheet], TAG);
     root.append(box);
