@@ -33,7 +33,7 @@ from flask_consent import Consent
 
 CATEGORIES = ("functional", "analytics", "marketing")
 ROUNDS, CALLS = 200, 20
-BASELINE = "Django, connection kept"
+BASELINE = "Django, default"
 
 urlpatterns: list[Any] = []
 
@@ -153,7 +153,11 @@ def main(folder: Path) -> bool:
         django_post()
         connection.close()
 
-    cases = {BASELINE: django_post, "Django, default": django_default, "flask_consent": flask_post}
+    cases = {
+        BASELINE: django_default,
+        "Django, connection kept": django_post,
+        "flask_consent": flask_post,
+    }
     times = interleaved(cases, rounds=ROUNDS, calls=CALLS)
     rows = {table: run_sql(file, f"SELECT count(*) FROM {table}") for table, file in files.items()}
     print(f"{versions()}, Django {version('django')}. Rows written: {rows}")

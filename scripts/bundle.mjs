@@ -17,21 +17,25 @@ const inlineStyles = {
   },
 };
 
-const { outputFiles } = await build({
-  entryPoints: {
-    widget: "widget/main.js",
-    extras: "widget/extras/main.js",
-    checkbox: "widget/checkbox.js",
-  },
+const options = {
   outdir: "flask_consent/static",
   bundle: true,
   minify: true,
   target,
   plugins: [inlineStyles],
   write: false,
-});
+};
+const builds = await Promise.all([
+  build({ ...options, entryPoints: { checkbox: "widget/checkbox.js" } }),
+  // Bare code: the server wraps these in a function that takes their settings.
+  build({
+    ...options,
+    format: "esm",
+    entryPoints: { widget: "widget/main.js", extras: "widget/extras/main.js" },
+  }),
+]);
 
-for (const { path, text } of outputFiles) {
+for (const { path, text } of builds.flatMap(({ outputFiles }) => outputFiles)) {
   if (!process.argv.includes("--check")) {
     await writeFile(path, text);
   } else if ((await readFile(path, "utf8").catch(() => "")) !== text) {

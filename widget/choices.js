@@ -14,7 +14,9 @@ const CLOCK_TOLERANCE = 300_000;
 export function createChoices(config, url, onChange) {
   const gpc = navigator.globalPrivacyControl === true;
   const proofs = createProofs(url, onChange);
-  const tabs = attempt(() => new BroadcastChannel("consent"));
+  // The cookie store also tells of the server's own page and of other subdomains, but needs HTTPS.
+  const store = window.cookieStore;
+  const tabs = store ? undefined : attempt(() => new BroadcastChannel("consent"));
   /** @type {ConsentCookie | undefined} Stands in for a cookie that the browser will not keep. */
   let inMemory;
 
@@ -85,10 +87,11 @@ export function createChoices(config, url, onChange) {
   }
 
   tabs?.addEventListener("message", onChange);
-  // These catch a choice made on the server's own page, or on another subdomain.
-  window.cookieStore?.addEventListener("change", onChange);
-  addEventListener("pageshow", onChange);
+  store?.addEventListener("change", onChange);
+  addEventListener("pageshow", ({ persisted }) => persisted && onChange());
   document.addEventListener("visibilitychange", onChange);
-  proofs.send();
-  return { answers, set, gpc, isSending: () => !!proofs.newest() };
+  // Opening storage is slow, and it holds nothing of ours for someone who has yet to choose.
+  const hasChosen = !!readCookie();
+  if (hasChosen) proofs.send();
+  return { answers, set, gpc, hasChosen, isSending: () => !!proofs.newest() };
 }

@@ -21,12 +21,19 @@ export function clear(categories, answers) {
     );
   }
 
+  /** @param {"cookies" | "storage"} kind */
+  const isDeclared = (kind) =>
+    categories.some(
+      (one) => !answers[one.name] && one.services.some((service) => service[kind].length),
+    );
+
   attempt(() => {
-    for (const pair of document.cookie.split("; ")) {
+    for (const pair of isDeclared("cookies") ? document.cookie.split("; ") : []) {
       const [name] = pair.split("=");
       if (mustGo("cookies", name)) removeCookie(name);
     }
   });
+  if (!isDeclared("storage")) return;
   for (const area of /** @type {const} */ (["localStorage", "sessionStorage"])) {
     attempt(() => {
       for (const key of Object.keys(window[area])) {

@@ -86,7 +86,7 @@ function start(config, tag) {
   tellGoogle("default", { essential: true });
   if (config.categories.some((one) => !one.essential && answers[one.name]))
     tellGoogle("update", answers);
-  if (attempt(() => sessionStorage[FIELDS_SLOT]))
+  if (choices.hasChosen && attempt(() => sessionStorage[FIELDS_SLOT]))
     parts.extras().then((extras) => extras?.restoreFields());
   document.addEventListener("click", openFromHostsLink, true);
   document.addEventListener("readystatechange", draw);

@@ -1,6 +1,7 @@
 // The banner, the dialog and the standing button.
 
-import { h, keepFocusInside, shadowed } from "./util.js";
+import dialogStyles from "./dialog.css";
+import { h, keepFocusInside, shadowed, sheetOf } from "./util.js";
 
 /**
  * @param {Config} config
@@ -32,7 +33,6 @@ export function createView({ texts, categories, language, direction }, sheet, ch
     );
   const gpcNotice = () => choices.gpc && h("p", { class: "note" }, texts.gpc);
 
-  const purposes = optional.map(({ title }) => title).join(", ");
   const banner = h(
     "section",
     {
@@ -41,7 +41,7 @@ export function createView({ texts, categories, language, direction }, sheet, ch
       keydown: (event) => event.key === "Escape" && dismiss(),
     },
     top(h("h2", { id: "banner" }, texts.title), dismiss),
-    h("p", {}, `${texts.intro} ${purposes}. ${texts.later}`),
+    h("p", {}, texts.intro),
     gpcNotice(),
     h(
       "div",
@@ -66,6 +66,7 @@ export function createView({ texts, categories, language, direction }, sheet, ch
 
   /** Drawn anew each time, so a switch that was flipped and not saved is forgotten. */
   function open() {
+    root.adoptedStyleSheets[1] ??= sheetOf(dialogStyles);
     const answers = choices.answers();
     const flipped = Object.fromEntries(optional.map(({ name }) => [name, !!answers[name]]));
     /** @param {() => void} [action] */

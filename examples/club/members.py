@@ -46,6 +46,13 @@ def subscribe() -> ResponseReturnValue:
     return redirect(url_for(".home"))
 
 
+@blueprint.post("/photos")
+@login_required
+@require_consent("photos")
+def appear_in_photos() -> ResponseReturnValue:
+    return {"message": "You will be in the next album."}
+
+
 @blueprint.post("/new-terms")
 @login_required
 def publish_terms() -> ResponseReturnValue:

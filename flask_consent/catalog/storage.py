@@ -5,23 +5,30 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import sqlalchemy as sa
 
 from ..core import schema
+from ..core.compiled import Compiled
 from ..core.store import Row, Store, in_tenant
 from .model import Entry, Options, Service, Source, Text, Version
-
-REVISION = sa.select(schema.catalogs.c.revision).where(in_tenant(schema.catalogs))
 
 _TEXT_COLUMNS = [column for column in schema.texts.c if column.name != "markdown"]
 _VERSION_FIELDS = [field.name for field in fields(Version) if field.name != "texts"]
 
 
 def revision(store: Store) -> str | None:
-    found: str | None = store.execute(REVISION).scalar()
-    return found
+    rows = _revision_query(store.connection.dialect).rows(store, {})
+    return rows[0][0] if rows else None
+
+
+@lru_cache(maxsize=16)
+def _revision_query(dialect: sa.Dialect) -> Compiled:
+    return Compiled(
+        sa.select(schema.catalogs.c.revision).where(in_tenant(schema.catalogs)), dialect
+    )
 
 
 def lock(store: Store) -> None:

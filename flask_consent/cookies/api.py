@@ -9,6 +9,7 @@ from marshmallow import Schema, fields
 
 from ..catalog.api import describe
 from ..catalog.current import current_catalog
+from ..catalog.model import Catalog
 from ..core import clock, pseudonyms
 from ..core.runtime import runtime
 from ..core.store import Store
@@ -22,12 +23,14 @@ from ..web.api import LanguageQuery, api_blueprint, operation
 from ..web.cors import from_allowed_site
 from ..web.idempotency import once
 from . import jar
-from .choosing import Proof, decisions_for, save
+from .choosing import NO_PROOF, Proof, decisions_for, save
 from .cookie import VISITOR_ID
 from .schemas import CategoryListSchema, ChoiceSchema, CookieConsentSchema, NewChoiceSchema
 from .summary import Summary, summarize
 
 blueprint = api_blueprint("cookies_api")
+
+_REPLY = CookieConsentSchema()
 
 
 class PrivacyOverviewSchema(Schema):
@@ -68,13 +71,13 @@ def list_cookie_categories(query: object) -> object:
 def add_cookie_choice(body: dict[str, Any]) -> object:
     """Record a choice, for the logged-in user or else the visitor, and set the cookie."""
     subject, owner = _caller(), body.pop("owner", "")
-    proof = Proof(**{name: body.pop(name) for name in vars(Proof()) if name in body})
+    proof = Proof(**{name: body.pop(name) for name in vars(NO_PROOF) if name in body})
     with committed() as store:
-        current_catalog(store)
+        catalog = current_catalog(store)
         # A proof that waited in the browser may arrive under the next person's login.
         if subject.kind != "user" or owner not in ("", jar.owner_tag(store, subject)):
             subject = THIS_VISITOR
-        return _save(store, subject, proof, body)
+        return _save(store, catalog, subject, proof, body)
 
 
 @operation(blueprint, "GET", "/cookie-consent/me", returns=CookieConsentSchema)
@@ -95,6 +98,7 @@ def get_my_cookie_choices() -> object:
 def get_visitor_cookie_choices(id: str) -> object:
     """Get the cookie choices that were recorded under a visitor's id."""
     with reading() as store:
+        current_catalog(store)  # first use
         return summarize(position(store, _visitor(store, id)), id)
 
 
@@ -110,7 +114,7 @@ def get_visitor_cookie_choices(id: str) -> object:
 def change_cookie_choices(id: str, body: dict[str, Any]) -> object:
     """Change some categories. The earlier records stay."""
     with committed() as store:
-        return _save(store, *_target(store, id), body)
+        return _save(store, current_catalog(store), *_target(store, id), body)
 
 
 @operation(
@@ -124,9 +128,9 @@ def change_cookie_choices(id: str, body: dict[str, Any]) -> object:
 def withdraw_cookie_choices(id: str) -> object:
     """Say no to every category that is not essential."""
     with committed() as store:
-        categories = current_catalog(store).cookie_categories(clock.now())
-        choices = {entry.category_name: False for entry in categories}
-        return _save(store, *_target(store, id), {"choices": choices})
+        catalog = current_catalog(store)
+        choices = {entry.category_name: False for entry in catalog.cookie_categories(clock.now())}
+        return _save(store, catalog, *_target(store, id), {"choices": choices})
 
 
 @operation(blueprint, "GET", "/me/privacy-overview", returns=PrivacyOverviewSchema)
@@ -155,7 +159,6 @@ def _mine(store: Store) -> Summary:
 
 
 def _visitor(store: Store, id: str) -> Subject:
-    current_catalog(store)
     if not re.fullmatch(VISITOR_ID, id) or pseudonyms.find(store, Subject.visitor(id)) is None:
         abort(404, "There are no cookie choices under this id.")
     return Subject.visitor(id)
@@ -164,25 +167,26 @@ def _visitor(store: Store, id: str) -> Subject:
 def _target(store: Store, id: str) -> tuple[Subject, Proof]:
     """A user reaches their own choices alone, by the account's id or by their browser's."""
     subject = _caller()
-    current_catalog(store)
     if subject.kind != "user":
         return THIS_VISITOR, Proof(visitor_id=_visitor(store, id).name)
     cookie = jar.held_by(store, subject)
     if id not in (jar.owner_tag(store, subject), cookie and cookie.visitor):
         abort(404, "There are no cookie choices under this id.")
-    return subject, Proof()
+    return subject, NO_PROOF
 
 
-def _save(store: Store, subject: Subject, proof: Proof, body: dict[str, Any]) -> object:
+def _save(
+    store: Store, catalog: Catalog, subject: Subject, proof: Proof, body: dict[str, Any]
+) -> object:
+    caller = subject
+    if subject.kind != "user":
+        if proof.visitor_id is None:  # a stranger each time, who never gets someone else's reply
+            proof = replace(proof, visitor_id=(jar.held(store) or jar.fresh(store)).visitor)
+        caller = Subject.visitor(proof.visitor_id)
+
     def work() -> Any:
-        saved = save(store, subject, decisions_for(current_catalog(store), **body), proof)
+        saved = save(store, subject, decisions_for(catalog, **body), proof)
         shown_id = jar.owner_tag(store, subject) if subject.kind == "user" else saved.visitor
-        return CookieConsentSchema().dump(summarize(saved.position, shown_id))
+        return _REPLY.dump(summarize(saved.position, shown_id))
 
-    if subject.kind == "user":
-        return once(store, subject, work)
-    # A visitor with no id yet is a stranger each time, and never gets someone else's reply.
-    proof = replace(
-        proof, visitor_id=proof.visitor_id or (jar.held(store) or jar.fresh(store)).visitor
-    )
-    return once(store, Subject.visitor(proof.visitor_id), work)
+    return once(store, caller, work)

@@ -37,6 +37,9 @@ class Proof:
     gpc: bool = False
 
 
+NO_PROOF = Proof()
+
+
 @dataclass(frozen=True)
 class Saved:
     visitor: str
@@ -68,51 +71,67 @@ def decisions_for(
 
 
 def save(
-    store: Store, subject: Subject, decisions: Sequence[Decision], proof: Proof = Proof()
+    store: Store, subject: Subject, decisions: Sequence[Decision], proof: Proof = NO_PROOF
 ) -> Saved:
     """Record for a user's account, or else for the browser's visitor."""
     held = jar.held_by(store, subject)
     is_this_browser = held is None or proof.visitor_id in (None, held.visitor)
-    cookie = held if held and is_this_browser else jar.fresh(store)
-    cookie = replace(cookie, visitor=proof.visitor_id or cookie.visitor)
-    counter = proof.counter
-    if counter is None:
-        counter = min(cookie.counter + any(_changes(cookie, one) for one in decisions), MAX_COUNTER)
+    before = held if held and is_this_browser else jar.fresh(store, proof.visitor_id)
+    cookie = replace(before, counter=_counter(before, decisions, proof))
+    # A browser whose counter has moved on holds a newer choice, and its proof will follow.
+    sets_cookie = is_this_browser and cookie.counter >= before.counter
 
-    if proof.choice_id and proof.counter is None and held is None:
-        counter = 0  # unknown, so the ledger orders this choice by its time
     decider = subject if subject.kind == "user" else Subject.visitor(cookie.visitor)
-    if subject.kind != "user":
+    if decider.kind == "visitor":
         try:
             admit(store, decider, decisions)
         except TooManyRequests:
-            if is_this_browser and counter >= cookie.counter:
-                _refuse_in_cookie(replace(cookie, counter=counter), decisions)
+            if sets_cookie:
+                _refuse_in_cookie(cookie, decisions)
             raise
-    records = append(store, decider, [_dated(one, cookie, counter, proof) for one in decisions])
+    records = append(store, decider, [_dated(one, cookie, proof) for one in decisions])
     catalog, standing = states.read(store, decider)
-    saved = Saved(cookie.visitor, records, Position(catalog, standing, clock.now()))
-    if counter < cookie.counter:  # the browser has moved on, and the proof of that will follow
-        return saved
-
-    choices = choices_for(standing, cookie)
-    decided = {record.key.removeprefix(COOKIE_PREFIX): record for record in records}
-    for name, record in decided.items():
-        if name in choices and record.granted and not record.history_only:
-            choices[name] = replace(choices[name], despite_gpc=proof.gpc or gpc.is_on())
-    if subject.kind == "user":
-        cookie = replace(cookie, owner=jar.owner_tag(store, subject))
-    else:
-        # After a logout the cookie holds the account's choices, which the visitor's chain lacks.
-        choices |= {name: one for name, one in cookie.choices.items() if name not in decided}
-    cookie = replace(cookie, counter=counter, choices=choices)
-    if is_this_browser:
-        store.pending.after_commit(lambda: jar.put(cookie))
-    return saved
+    if sets_cookie:
+        after = _after(store, subject, cookie, records, standing, proof)
+        store.pending.after_commit(lambda: jar.put(after))
+    return Saved(cookie.visitor, records, Position(catalog, standing, clock.now()))
 
 
 def write(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
     return save(store, subject, decisions).records
+
+
+def _counter(cookie: Cookie, decisions: Sequence[Decision], proof: Proof) -> int:
+    if proof.counter is not None:
+        return proof.counter
+    if proof.choice_id and not cookie.counter:
+        return 0  # unknown, so the ledger orders this choice by its time
+    return min(cookie.counter + any(_changes(cookie, one) for one in decisions), MAX_COUNTER)
+
+
+def _after(
+    store: Store,
+    subject: Subject,
+    cookie: Cookie,
+    records: Sequence[Record],
+    standing: Mapping[str, states.Held],
+    proof: Proof,
+) -> Cookie:
+    """The cookie once `records` are written."""
+    choices = choices_for(standing, cookie)
+    decided = {record.key.removeprefix(COOKIE_PREFIX): record for record in records}
+    despite_gpc = proof.gpc or gpc.is_on()
+    for name, record in decided.items():
+        is_news = name in choices and record.granted and not record.history_only
+        if is_news and choices[name].despite_gpc != despite_gpc:
+            choices[name] = replace(
+                choices[name], despite_gpc=despite_gpc and choices[name].granted
+            )
+    if subject.kind == "user":
+        return replace(cookie, owner=jar.owner_tag(store, subject), choices=choices)
+    # After a logout the cookie holds the account's choices, which the visitor's chain lacks.
+    others = {name: one for name, one in cookie.choices.items() if name not in decided}
+    return replace(cookie, choices=choices | others)
 
 
 def _refuse_in_cookie(cookie: Cookie, decisions: Sequence[Decision]) -> None:
@@ -152,12 +171,12 @@ def _changes(cookie: Cookie, decision: Decision) -> bool:
     return choice.granted and gpc.is_on() and not choice.despite_gpc
 
 
-def _dated(decision: Decision, cookie: Cookie, counter: int, proof: Proof) -> Decision:
+def _dated(decision: Decision, cookie: Cookie, proof: Proof) -> Decision:
     age = timedelta(seconds=proof.age)
     name = proof.choice_id or proof.counter
     return replace(
         decision,
-        evidence=replace(decision.evidence, browser=cookie.visitor, counter=counter),
+        evidence=replace(decision.evidence, browser=cookie.visitor, counter=cookie.counter),
         at=clock.now() - age if age > _IN_TRANSIT else None,
         once=f"{cookie.visitor} {name}" if name else None,
     )

@@ -6,7 +6,6 @@ A choice is `<granted>.<version number>.<made, in ms>.<until, in s>.<made under 
 """
 
 import re
-import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -35,7 +34,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Cookie:
-    visitor: str = field(default_factory=lambda: secrets.token_urlsafe(16))
+    visitor: str
     counter: int = 0
     #: Whose account the choices are. Empty until they meet one.
     owner: str = ""

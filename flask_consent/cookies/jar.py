@@ -1,6 +1,7 @@
 """The cookie of the current request, and the one that its response will set."""
 
 import hashlib
+import secrets
 from urllib.parse import urlsplit
 
 from flask import Response, current_app, request
@@ -33,8 +34,8 @@ def held_by(store: Store, subject: Subject) -> Cookie | None:
     return cookie
 
 
-def fresh(store: Store) -> Cookie:
-    return Cookie(tenant=tenant_tag(store.tenant))
+def fresh(store: Store, visitor: str | None = None) -> Cookie:
+    return Cookie(visitor or secrets.token_urlsafe(16), tenant=tenant_tag(store.tenant))
 
 
 def put(cookie: Cookie | None) -> None:
@@ -51,8 +52,8 @@ def send(response: Response) -> Response:
     if not is_changed():
         return response
     cookie, settings = request_notes()["cookie"], runtime().settings
-    host, domain = urlsplit(request.host_url).hostname, settings.cookie_domain
-    if domain and f".{host}".endswith(f".{domain}"):
+    domain = settings.cookie_domain
+    if domain and f".{urlsplit(request.host_url).hostname}".endswith(f".{domain}"):
         response.delete_cookie(NAME)  # one for this host alone would hide the shared one
     else:
         domain = ""

@@ -82,4 +82,4 @@ def _version(catalog: Catalog) -> str:
 @lru_cache(maxsize=256)
 def _configured(name: str, config: str) -> assets.Asset:
     code = assets.bundled(name).content.decode()
-    return assets.Asset(name, f"(CONFIG=>{{{code}}})({config})".encode())
+    return assets.Asset(name, f'(function(CONFIG){{"use strict";{code}}})({config})'.encode())

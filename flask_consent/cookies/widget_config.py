@@ -29,12 +29,17 @@ class Reader:
 
 def widget_config(reader: Reader) -> dict[str, Any]:
     settings = runtime().settings
-    return _words(reader, TEXTS) | {
+    words = _words(reader, TEXTS)
+    categories = [_category(entry, reader.shown, reader.now) for entry in reader.entries]
+    titles = [category["title"] for category in categories if not category["essential"]]
+    texts = words["texts"]
+    texts["intro"] += f" {translations.listed(titles, reader.language)}. {texts.pop('later')}"
+    return words | {
         "languages": sorted(reader.available),
         "days": settings.cookie_days,
         "domain": settings.cookie_domain,
         "tenant": jar.tenant_tag(reader.tenant),
-        "categories": [_category(entry, reader.shown, reader.now) for entry in reader.entries],
+        "categories": categories,
     }
 
 

@@ -1,4 +1,4 @@
-"""A query that is compiled once, for the one statement that every guarded request runs."""
+"""A query that is compiled once, for the few statements that nearly every request runs."""
 
 import sqlite3
 from collections.abc import Sequence

@@ -2,7 +2,8 @@
 
 import json
 import secrets
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 import sqlalchemy as sa
 
@@ -49,11 +50,13 @@ def get(store: Store, pseudonym: str) -> Row:
 def lock(store: Store, subject: Subject) -> Row:
     """The subject's row, created if need be, and held against other writers until the commit."""
     store.pending.locking = True
-    row = find(store, subject)
+    name = lookup(store, subject)
+    row = store.execute(_BY_NAME, **name).first()
     if row is None:
-        new = _new(store, subject)
-        store.insert_if_absent(subjects, new)
-        row = store.rows(_BY_NAME, latest=True, **lookup(store, subject))[0]
+        new = _new(store, subject, name["subject_ref"])
+        if store.insert_if_absent(subjects, new):
+            return cast(Row, SimpleNamespace(**new, tenant=store.tenant, account_id=None))
+        row = store.rows(_BY_NAME, latest=True, **name)[0]
         if row.id == new["id"]:
             return row
         store.pending.behind = True
@@ -96,13 +99,13 @@ def identity(store: Store, row: Row) -> Subject | None:
     return Subject(*json.loads(unseal(key, row.identity, f"subject {row.id}"))) if key else None
 
 
-def _new(store: Store, subject: Subject) -> dict[str, Any]:
+def _new(store: Store, subject: Subject, found_by: str) -> dict[str, Any]:
     pseudonym, key = secrets.token_hex(16), new_key()
     place = f"subject {pseudonym}"
     return {
         "id": pseudonym,
         "kind": subject.kind,
-        "ref": ref(store, subject),
+        "ref": found_by,
         "wrapped_key": seal(keyring_of(store).wrapping, key, place),
         "identity": seal(key, json.dumps([subject.kind, subject.name]).encode(), place),
         "sequence": 0,

@@ -4,17 +4,19 @@ import os
 import re
 from collections.abc import Mapping
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from flask import Flask
-from limits import RateLimitItem
-from limits import parse as parse_limit
+from limits import RateLimitItem, parse
 
 from .errors import SetupError, did_you_mean
 
 # Browsers cut a cookie's life to 400 days.
 MAX_COOKIE_DAYS = 400
+
+_parse_limit = lru_cache(maxsize=8)(parse)
 
 
 class Settings:
@@ -133,7 +135,7 @@ class Settings:
     def rate_limit(self) -> RateLimitItem | None:
         value = self._config.get("CONSENT_RATE_LIMIT", "1200/minute")
         try:
-            return parse_limit(str(value)) if value else None
+            return _parse_limit(str(value)) if value else None
         except ValueError:
             raise _unusable("CONSENT_RATE_LIMIT", value, "like '1200/minute', or None") from None
 

@@ -53,10 +53,15 @@ class Store:
         if rows:
             self.connection.execute(table.insert(), self._owned(table, rows))
 
-    def insert_if_absent(self, table: sa.Table, row: Mapping[str, Any]) -> None:
-        """Insert, unless the row exists. Waits for a transaction that is inserting it."""
-        statement = _on_conflict(self.connection.dialect.name, table, replace=False)
-        self.connection.execute(statement, self._owned(table, [row]))
+    def insert_if_absent(self, table: sa.Table, row: Mapping[str, Any]) -> bool:
+        """Insert, unless the row exists. Waits for a transaction that is inserting it.
+
+        True where it is certain that the row is new, which MariaDB's count never tells.
+        """
+        dialect = self.connection.dialect.name
+        statement = _on_conflict(dialect, table, replace=False)
+        count = self.connection.execute(statement, self._owned(table, [row])).rowcount
+        return count == 1 and dialect not in MARIADB
 
     def upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
         if rows:

@@ -29,6 +29,7 @@ _SIGNALS = {
     "refused": signals.consent_refused,
     "withdrawn": signals.consent_withdrawn,
 }
+_STATE_COLUMNS = states.c.keys()
 _STANDING = (
     sa.select(records)
     .join(
@@ -91,7 +92,7 @@ def standing_records(store: Store, owner: Row) -> dict[str, Row]:
 
 
 def state_of(row: LedgerRow) -> dict[str, Any]:
-    return {column.name: getattr(row, column.name) for column in states.c}
+    return {name: getattr(row, name) for name in _STATE_COLUMNS}
 
 
 def _record_id(owner: Row, decision: Decision) -> str:

@@ -1,10 +1,11 @@
 """Gathering the evidence for a decision, within its limits."""
 
-import ipaddress
 import json
+import re
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
+from ipaddress import IPv6Address, IPv6Network
 from typing import Any
 from uuid import UUID
 
@@ -32,13 +33,12 @@ def gather(metadata: Mapping[str, Any] | None = None) -> Evidence:
 
 def truncated(address: str | None) -> str | None:
     """The network alone: 24 bits of IPv4, or 48 of IPv6."""
+    if ipv4 := re.fullmatch(r"(?i)(?:::ffff:)?(\d+\.\d+\.\d+)\.\d+", address or ""):
+        return f"{ipv4[1]}.0"
     try:
-        parsed = ipaddress.ip_address((address or "").partition("%")[0])
+        return str(IPv6Network((int(IPv6Address(address)), 48), strict=False).network_address)
     except ValueError:
         return None
-    parsed = getattr(parsed, "ipv4_mapped", None) or parsed
-    bits = 24 if parsed.version == 4 else 48
-    return str(ipaddress.ip_network((parsed, bits), strict=False).network_address)
 
 
 def _checked(metadata: object) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """How many anonymous writes one address may make."""
 
-import ipaddress
 import math
 import time
+from contextlib import suppress
+from ipaddress import IPv6Address, IPv6Network
 
 from flask import request
 from limits.storage import Storage, storage_from_string
@@ -41,8 +42,8 @@ def _limiter(app: Runtime) -> FixedWindowRateLimiter:
 
 def _client() -> str:
     """One IPv6 client has a whole /64 to pick addresses from."""
-    try:
-        address = ipaddress.IPv6Address(request.remote_addr or "")
-    except ValueError:
-        return request.remote_addr or ""
-    return str(address.ipv4_mapped or ipaddress.IPv6Network((int(address), 64), strict=False))
+    address = request.remote_addr or ""
+    if "." not in address:
+        with suppress(ValueError):
+            return str(IPv6Network((int(IPv6Address(address)), 64), strict=False))
+    return address

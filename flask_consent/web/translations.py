@@ -10,6 +10,7 @@ from pathlib import Path
 
 from babel import Locale, UnknownLocaleError
 from babel.dates import format_date, format_time
+from babel.lists import format_list
 
 from ..core.errors import did_you_mean
 from ..core.runtime import runtime, runtime_if_any
@@ -96,6 +97,10 @@ def day_and_time(moment: datetime) -> str:
     locale = _reader_locale()
     time = format_time(moment, "short", locale=locale)
     return f"{format_date(moment, 'medium', locale)}, {time} UTC"
+
+
+def listed(items: list[str], language: str) -> str:
+    return format_list(items, locale=_locale(language) or SOURCE_LANGUAGE)
 
 
 def language_name(tag: str, *, within: str | None = None) -> str:

@@ -10,15 +10,6 @@ from scripts import chromium
 from tests.support.site import SECRET
 from tests.support.stage import WIDGET_CATALOG, Stage
 
-QUIET = [
-    "--test-third-party-cookie-phaseout",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-]
-# Names under .test reach this machine, and nothing else resolves.
-LOCAL = "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-
 
 @pytest.fixture(scope="module")
 def browser():
@@ -28,7 +19,7 @@ def browser():
     with sync_playwright() as playwright:
         launched = playwright.chromium.launch(
             executable_path=path,
-            args=[*QUIET, LOCAL],
+            args=[*chromium.OFFLINE, "--test-third-party-cookie-phaseout"],
             ignore_default_args=["--disable-back-forward-cache"],
         )
         yield launched

@@ -31,7 +31,7 @@ def test_a_members_whole_story(club_app, serve, new_page, screenshot):
     screenshot(page, "banner")
     button(page, "Reject all").click()
     join_club(page)
-    eventually(page, lambda: len(history()) == 4)
+    eventually(page, lambda: len(history()) == 3)
     assert ("terms", "granted", "1") in history()
     assert ("cookies.analytics", "refused", "1") in history()
 
@@ -68,12 +68,17 @@ def test_a_members_whole_story(club_app, serve, new_page, screenshot):
     page.get_by_label("I have read and accept").check()
     button(page, "Accept").click()
     expect(page.get_by_role("heading", name="Hello, Ana")).to_be_visible()
-    assert history()[4:] == [
+    assert history()[3:] == [
         ("profile_data", "granted", "1"),
         ("profile_data", "withdrawn", "1"),
         ("profile_data", "refused", "1"),
         ("terms", "granted", "2"),
     ]
+
+    button(page, "Put me in the album").click()
+    page.get_by_label("Show photos of me").check()
+    button(page, "Accept").click()
+    expect(page.get_by_text("You will be in the next album.")).to_be_visible()
 
     settle(page)
     assert not [url for url in fetched if "analytics.js" in url]

@@ -1,5 +1,6 @@
 // What only some pages need. The widget loads this file, and lends it its own parts.
 
+import dialogStyles from "../dialog.css";
 import { handOver, sheetOf } from "../util.js";
 import { createContent } from "./content.js";
 import { createCover } from "./cover.js";
@@ -13,7 +14,7 @@ import styles from "./styles.css";
  * @returns {Extras}
  */
 function create(core) {
-  const sheet = sheetOf(styles);
+  const sheet = sheetOf(dialogStyles + styles);
   return {
     applyContent: createContent(createCover(core, CONFIG)),
     ask: createPrompt(core, CONFIG, sheet),

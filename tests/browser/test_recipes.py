@@ -1,0 +1,44 @@
+"""The recipes in docs/vendors.md, run as they are printed. No vendor's file is fetched."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.support.browsing import eventually
+from tests.support.stage import gated, ran
+
+DOC = (Path(__file__).parents[2] / "docs" / "vendors.md").read_text("utf-8")
+META = "<script>calls = []; fbq = (...call) => calls.push(call)</script>"
+DENIED = {"ad_Storage": "denied", "analytics_Storage": "denied"}
+
+
+@pytest.mark.parametrize(
+    ("heading", "calls", "granted", "withdrawn"),
+    [
+        (
+            "Google Consent",
+            "[...dataLayer.at(-1)].slice(0, 2)",
+            ["config", "G-XXXX"],
+            ["consent", "update"],
+        ),
+        (
+            "Matomo",
+            "_paq.flat().filter(x => /ConsentGiven/.test(x)).at(-1)",
+            "setConsentGiven",
+            "forgetConsentGiven",
+        ),
+        ("Microsoft Clarity", "clarity.q.at(-1)[1]", dict.fromkeys(DENIED, "granted"), DENIED),
+        ("Microsoft UET", "uetq.at(-1).ad_storage", "granted", "denied"),
+        ("Meta Pixel", "calls", [], [["consent", "revoke"]]),
+    ],
+)
+def test_a_recipe_tells_its_vendor(stage, page, heading, calls, granted, withdrawn):
+    recipe = re.search(rf"## {heading}.*?```html\n(.*?)```", DOC, re.S)[1]
+    recipe = re.sub(r'data-src="https://[^"]*"', 'data-src="/script/vendor"', recipe)
+    page.goto(stage.add(META + recipe + gated("end"), banner="{{ consent_banner(reload=False) }}"))
+    page.evaluate("FlaskConsent.acceptAll()")
+    eventually(page, lambda: "end" in ran(page))
+    assert page.evaluate(calls) == granted
+    page.evaluate("FlaskConsent.rejectAll()")
+    assert page.evaluate(calls) == withdrawn
