@@ -16,7 +16,7 @@ demo: .venv/package
 test: .venv/test
 	$(if $(EXTRAS),$(PIP) --editable ".[$(EXTRAS)]")
 	$(BIN)/python scripts/chromium.py
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 check: .venv/check node_modules/installed
 	$(BIN)/ruff check

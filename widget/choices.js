@@ -74,7 +74,7 @@ export function createChoices(config, url, onChange) {
       versions[name] = version;
       cookie.choices[name] = [+granted, number, at, until, +(granted && gpc)];
     }
-    if (!Object.keys(choices).length) return;
+    if (!Object.keys(choices).length) return console.warn("No such cookie category:", wishes);
 
     const { id, owner } = cookie;
     const counter = ++cookie.counter;
@@ -87,7 +87,8 @@ export function createChoices(config, url, onChange) {
   }
 
   tabs?.addEventListener("message", onChange);
-  store?.addEventListener("change", onChange);
+  if (store) store.addEventListener("change", onChange);
+  else setInterval(onChange, 1000);
   addEventListener("pageshow", ({ persisted }) => persisted && onChange());
   document.addEventListener("visibilitychange", onChange);
   // Opening storage is slow, and it holds nothing of ours for someone who has yet to choose.

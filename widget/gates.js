@@ -7,6 +7,8 @@ import { attempt } from "./util.js";
 // Ours, then vanilla-cookieconsent's, Klaro's and Orejime's.
 const GATED =
   "[data-consent],script[data-category],[data-name]:is(script,[data-src],[data-href]),template[data-purpose]";
+/** The browser has loaded these before we could stop it. */
+const UNGATED = 'script:not([type="text/plain"]),iframe:not([data-src])';
 
 /**
  * @param {(name: string | undefined) => string | undefined} categoryFor
@@ -20,8 +22,7 @@ export function createGates(categoryFor, answers, parts) {
   const loaded = new Set();
   /** @type {Set<string>} The categories whose scripts are running in this page. */
   const running = new Set();
-  /** @type {Set<string>} */
-  const warned = new Set();
+  const warned = new WeakSet();
   let isBusy = false;
 
   /** @returns {Gated[]} */
@@ -32,9 +33,10 @@ export function createGates(categoryFor, answers, parts) {
       const known = (consent ? [consent] : [category, service, name, purpose])
         .map(categoryFor)
         .find(Boolean);
-      if (consent && !known && !warned.has(consent)) {
-        warned.add(consent);
-        console.warn(`data-consent="${consent}" is no cookie category or service.`);
+      const mistake = !known || element.matches(UNGATED);
+      if (consent && mistake && !warned.has(element)) {
+        warned.add(element);
+        console.warn("data-consent needs a known name, and type=text/plain or data-src:", element);
       }
       return known ? [/** @type {Gated} */ ([element, known])] : [];
     });

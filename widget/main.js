@@ -21,7 +21,14 @@ function start(config, tag) {
   const categoryFor = createNames(config.categories);
   const sheet = sheetOf(styles);
   const open = () => view.open();
-  const parts = createParts(config, { tag, sheet, trusted, open, isSending: choices.isSending });
+  const parts = createParts(config, {
+    tag,
+    sheet,
+    trusted,
+    open,
+    notice,
+    isSending: choices.isSending,
+  });
   const gates = createGates(categoryFor, choices.answers, parts);
   /** @param {boolean} granted */
   const all = (granted) => () =>
@@ -40,7 +47,7 @@ function start(config, tag) {
       return (reply.status === 403 && (await parts.extras())?.ask(request, reply)) || reply;
     },
   };
-  let view = createView(config, sheet, choices, api);
+  let view = createView(config, sheet, choices, api, tag.src);
   let answers = choices.answers();
 
   /** Acts on the answers, where they have changed. */
@@ -70,7 +77,7 @@ function start(config, tag) {
   /** With the words that have just arrived. */
   function redraw() {
     view.host.remove();
-    view = createView(config, sheet, choices, api);
+    view = createView(config, sheet, choices, api, tag.src);
     draw();
   }
 
@@ -93,7 +100,7 @@ function start(config, tag) {
   new MutationObserver(draw).observe(document, {
     childList: true,
     subtree: true,
-    attributeFilter: ["lang"],
+    attributeFilter: ["lang", "data-src"],
   });
   notice();
 }

@@ -41,8 +41,9 @@ export function createParts(config, core) {
      * @param {() => void} onArrival
      */
     isInPageLanguage(onArrival) {
-      const wanted = nearest(document.documentElement.lang, config.languages) ?? askedFor;
-      if (wanted !== askedFor && !source.searchParams.has("lang")) {
+      const wanted = document.documentElement.lang;
+      const isSettled = !wanted || wanted === askedFor || source.searchParams.has("lang");
+      if (!isSettled && !new RegExp(config.fits, "i").test(wanted)) {
         askedFor = wanted;
         isWaiting = true;
         fetchPart("widget.js", wanted).then((other) => {
@@ -54,18 +55,4 @@ export function createParts(config, core) {
       return !isWaiting;
     },
   };
-}
-
-/**
- * That tag, else its language, else a sister region, as on the server.
- * @param {string} written
- * @param {string[]} available
- */
-function nearest(written, available) {
-  const tag = written.toLowerCase().replace("_", "-");
-  const language = tag.split("-")[0].replace(/^no$/, "nb");
-  return (
-    available.find((one) => one.toLowerCase() === tag) ??
-    available.find((one) => one.split("-")[0] === language)
-  );
 }

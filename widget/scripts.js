@@ -47,7 +47,8 @@ export function load(url, script, after) {
 export async function run(inert, url, takeTurn) {
   const script = document.createElement("script");
   for (const { name, value } of inert.attributes) {
-    if (!/^(type|src|nonce)$/.test(name)) attempt(() => script.setAttribute(name, value));
+    if (!/^(type|src|nonce|data-consent)$/.test(name))
+      attempt(() => script.setAttribute(name, value));
   }
   script.type = inert.dataset.type ?? "";
   script.nonce = inert.nonce;

@@ -6,13 +6,16 @@ interface Config {
   language: string;
   /** The language that the categories were chosen in, which a proof names. */
   shown: string;
-  languages: string[];
+  /** A pattern for the page languages that `shown` is right for. */
+  fits: string;
   direction: string;
   days: number;
   tenant: string;
   /** The domain whose subdomains share the cookie, if any. */
   domain: string;
   texts: Record<string, string>;
+  /** The title and relative address of the privacy policy, if the catalog has one. */
+  policy: [string, string] | null;
   categories: Category[];
 }
 
@@ -69,6 +72,8 @@ interface Core {
   sheet: CSSStyleSheet;
   trusted(): ScriptPolicy;
   open(): void;
+  /** Reads the cookie again, and acts on what has changed. */
+  notice(): void;
   /** Whether a proof has yet to reach the server. */
   isSending(): boolean;
 }

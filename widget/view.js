@@ -8,8 +8,15 @@ import { h, keepFocusInside, shadowed, sheetOf } from "./util.js";
  * @param {CSSStyleSheet} sheet
  * @param {{ answers(): Answers, gpc: boolean }} choices
  * @param {FlaskConsentApi} api
+ * @param {string} base The script's own address.
  */
-export function createView({ texts, categories, language, direction }, sheet, choices, api) {
+export function createView(
+  { texts, categories, language, direction, policy },
+  sheet,
+  choices,
+  api,
+  base,
+) {
   const optional = categories.filter((category) => !category.essential);
   const root = shadowed([sheet]);
   /** The banner was closed without an answer. That holds for this page only, and stores nothing. */
@@ -41,7 +48,13 @@ export function createView({ texts, categories, language, direction }, sheet, ch
       keydown: (event) => event.key === "Escape" && dismiss(),
     },
     top(h("h2", { id: "banner" }, texts.title), dismiss),
-    h("p", {}, texts.intro),
+    h(
+      "p",
+      {},
+      texts.intro,
+      " ",
+      !!policy && h("a", { href: `${new URL(policy[1], base)}` }, policy[0]),
+    ),
     gpcNotice(),
     h(
       "div",

@@ -55,7 +55,7 @@ def check(tenant: str | None) -> None:
         click.echo(f"{'error' if finding.is_error else 'note'}: {finding.message}")
     if errors := {finding for finding in findings if finding.is_error}:
         raise click.ClickException(f"Found {counted(len(errors), 'problem')}.")
-    click.echo("No problems found.")
+    click.echo("No errors found. See the notes above." if findings else "No problems found.")
 
 
 def _key(app: Runtime) -> Iterator[Finding]:

@@ -15,7 +15,7 @@ from ..core import clock
 from ..core.runtime import log, runtime
 from ..core.transactions import reading
 from ..web import assets, translations
-from ..web.languages import browser_languages, normalize
+from ..web.languages import best_match, browser_languages, normalize
 from ..web.pages import fragment
 from .widget_config import Reader, extras_config, widget_config
 from .widget_texts import TEXTS
@@ -59,12 +59,12 @@ def _send(name: str, configure: Callable[[Reader], dict[str, Any]]) -> Response:
     asked = normalize(request.args.get("lang"))
     with reading() as store:
         catalog = current_catalog(store)
-    reader = Reader(catalog, store.tenant, [asked] if asked else browser_languages())
+    reader = Reader(catalog, store.tenant, [*filter(None, [asked]), *browser_languages()])
     config = json.dumps(configure(reader), separators=(",", ":"), ensure_ascii=False)
     # A cache that several people share cannot know what a tenant loader looks at.
     shared = store.runtime.loaders.tenant is None
     response = assets.send(_configured(name, config), version=_version(catalog), shared=shared)
-    if asked is None:
+    if asked is None or best_match([asked], translations.widget_languages()) is None:
         response.vary.add("Accept-Language")
     return response
 
@@ -72,7 +72,7 @@ def _send(name: str, configure: Callable[[Reader], dict[str, Any]]) -> Response:
 def _version(catalog: Catalog) -> str:
     """Changes with all that the scripts are made from, a scheduled version's start included."""
     now, settings = clock.now(), runtime().settings
-    in_force = [entry.shown(now).number for entry in catalog.cookie_categories(now)]
+    in_force = [entry.shown(now).number for entry in catalog.in_force(now)]
     code = [assets.bundled(name).digest for name in ("widget.js", "extras.js")]
     words = [translations.digest(), repr(settings.texts), catalog.controller.language]
     cookie = [settings.cookie_days, settings.cookie_domain]

@@ -8,7 +8,7 @@ from ..catalog.model import Catalog, Entry
 from ..core import clock
 from ..core.runtime import runtime
 from ..web import translations
-from ..web.languages import best_match
+from ..web.languages import best_match, primary
 from . import gpc, jar
 from .widget_texts import EXTRA_TEXTS, TEXTS
 
@@ -17,7 +17,7 @@ class Reader:
     """The languages in which one request gets the widget."""
 
     def __init__(self, catalog: Catalog, tenant: str, wanted: list[str]) -> None:
-        self.now, self.tenant = clock.now(), tenant
+        self.catalog, self.tenant, self.now = catalog, tenant, clock.now()
         self.entries = catalog.cookie_categories(self.now)
         ours = translations.widget_languages()
         self.available = ours.union(*(entry.shown(self.now).texts for entry in self.entries))
@@ -35,10 +35,11 @@ def widget_config(reader: Reader) -> dict[str, Any]:
     texts = words["texts"]
     texts["intro"] += f" {translations.listed(titles, reader.language)}. {texts.pop('later')}"
     return words | {
-        "languages": sorted(reader.available),
+        "fits": _fits(reader),
         "days": settings.cookie_days,
         "domain": settings.cookie_domain,
         "tenant": jar.tenant_tag(reader.tenant),
+        "policy": _policy(reader),
         "categories": categories,
     }
 
@@ -56,6 +57,23 @@ def _words(reader: Reader, texts: Mapping[str, str]) -> dict[str, Any]:
             name: translations.translate(text, reader.language) for name, text in texts.items()
         },
     }
+
+
+def _fits(reader: Reader) -> str:
+    """Such as any `pt` but `pt-BR`, which has a translation of its own."""
+    language = primary(reader.shown)
+    if reader.shown != language:
+        return f"^{reader.shown}$"
+    others = sorted(tag for tag in reader.available if tag.startswith(f"{language}-"))
+    return "^" + "".join(f"(?!{tag})" for tag in others) + f"{language}(-|$)"
+
+
+def _policy(reader: Reader) -> list[str] | None:
+    for entry in reader.catalog.in_force(reader.now):
+        if entry.options.type == "privacy_policy":
+            text = entry.shown(reader.now).text_in([reader.shown])
+            return [text.title, f"documents/{entry.key}?lang={text.language}"]
+    return None
 
 
 def _category(entry: Entry, language: str, now: datetime) -> dict[str, Any]:

@@ -221,6 +221,18 @@ def test_an_embeds_cover_takes_exactly_its_room(stage, page):
         one.bounding_box() for one in (*page.get_by_role("group").all(), page.locator("#after"))
     ] == before
     assert violations(page) == []
+    page.set_viewport_size({"width": 500, "height": 700})
+    eventually(page, lambda: round(page.get_by_role("group").last.bounding_box()["height"]) == 97)
+
+
+def test_the_banner_links_to_the_privacy_policy(stage, page, site):
+    with site.transaction() as consent:
+        consent.publish(
+            "privacy", title="Our policy", text="We are careful.", type="privacy_policy"
+        )
+    page.goto(stage.add())
+    page.get_by_role("link", name="Our policy").click()
+    expect(page.get_by_text("We are careful.")).to_be_visible()
 
 
 @pytest.mark.parametrize(
@@ -228,7 +240,7 @@ def test_an_embeds_cover_takes_exactly_its_room(stage, page):
     [
         ("de", "de-AT", "Alle akzeptieren", 1),
         ("es-MX", "en-US", "Aceptar todas", 2),
-        ("ja", "es", "Aceptar todas", 1),
+        ("ja", "es", "Aceptar todas", 2),
         ("", "ja", "Accept all", 1),
     ],
 )

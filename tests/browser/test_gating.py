@@ -142,11 +142,40 @@ def test_markup_written_for_other_banners(stage, page):
     eventually(page, lambda: stage.count("clean-up") == 1)
 
 
-def test_a_misspelt_category_runs_nothing_and_says_so(stage, page):
-    with page.expect_console_message(lambda message: 'data-consent="analytcs"' in message.text):
-        page.goto(stage.add(gated("typo", "analytcs")))
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        gated("typo", "analytcs"),
+        '<script data-consent="analytics" data-src="/script/typeless"></script>',
+        '<iframe data-consent="analytics" src="/hit/frame"></iframe>',
+    ],
+)
+def test_a_mistake_in_the_markup_is_pointed_out(stage, page, mistake):
+    with page.expect_console_message(lambda message: "data-consent needs" in message.text):
+        page.goto(stage.add(mistake))
     accept(page)
     assert ran(page) == []
+
+
+def test_an_embed_follows_its_address_and_still_unloads(stage, page):
+    page.goto(stage.add(FRAME.format("first")))
+    accept(page)
+    page.evaluate("document.querySelector('iframe').dataset.src = '/hit/next'")
+    eventually(page, lambda: stage.count("next"))
+    page.evaluate(
+        "document.querySelector('iframe').dataset.src = '/hit/last'; FlaskConsent.rejectAll()"
+    )
+    eventually(page, lambda: page.frames[1].url == "about:blank")
+
+
+def test_a_templates_inline_script_breaks_no_trusted_types_rule(stage, page):
+    page.add_init_script("addEventListener('securitypolicyviolation', () => window.broken = true)")
+    body = f'<template data-consent="analytics"><script>{mark("inner")}</script></template>'
+    page.goto(stage.add(body, csp="require-trusted-types-for 'script'"))
+    accept(page)
+    eventually(page, lambda: ran(page) == ["inner"])
+    settle(page)
+    assert not page.evaluate("window.broken")
 
 
 @pytest.mark.parametrize("router", ["htmx2", "htmx4", "turbo"])

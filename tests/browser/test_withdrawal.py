@@ -5,7 +5,7 @@ from tests.support.browsing import button, eventually, settle, violations
 from tests.support.stage import allowed
 
 TRACKER = '<script type="text/plain" data-consent="analytics">setInterval(() => fetch("/hit/ping").catch(() => {}), 40)</script>'
-FORM = """<form>
+FORM = """<form><input type="hidden" name="stars" value="0">
   <input aria-label="Name" name="name" value="Default"><textarea aria-label="Story"></textarea>
   <input aria-label="Tick" type="checkbox"><input aria-label="Password" type="password">
   <input aria-label="One" type="radio" name="r" checked><input aria-label="Two" type="radio" name="r">
@@ -70,7 +70,9 @@ def test_every_tab_stops_tracking(stage, page, site):
     assert (allowed(page), site.count()) == ([], 6)
 
 
-def test_a_choice_on_the_servers_own_page_reaches_open_tabs(stage, page):
+@pytest.mark.parametrize("host", ["127.0.0.1", "plain-http.test"])
+def test_a_choice_on_the_servers_own_page_reaches_open_tabs(stage, url, new_page, host):
+    page = new_page(url.replace("127.0.0.1", host))
     track(stage, page)
     other = page.context.new_page()
     other.goto("/consent/cookies")
@@ -84,6 +86,7 @@ def test_a_half_filled_form_outlives_the_trackers(stage, page):
     page.get_by_label("Name").fill("")
     page.get_by_label("Story").fill("Half\nwritten")
     page.get_by_label("Tick").check()
+    page.evaluate("document.forms[0].stars.value = 5")
     page.get_by_label("Two").check()
     page.get_by_label("Size").select_option("M")
     with page.expect_navigation():
@@ -96,7 +99,7 @@ def test_a_half_filled_form_outlives_the_trackers(stage, page):
         True,
     ]
     assert is_quiet(stage, page)
-    assert page.evaluate("sessionStorage.length") == 0
+    assert page.evaluate("[document.forms[0].stars.value, sessionStorage.length]") == ["5", 0]
 
 
 @pytest.mark.parametrize("work", ["password", "file", "editor", "added field", "answer to a POST"])
@@ -121,8 +124,10 @@ def test_where_a_reload_would_lose_something_the_person_picks_the_moment(stage, 
     expect(page.get_by_role("alert")).to_contain_text("Reload the page to stop")
     assert page.evaluate("[window.sameDocument, sessionStorage.length]") == [True, 0]
     assert violations(page) == []
+    page.get_by_label("Story").fill("Kept")
     with page.expect_navigation():
         button(page, "Reload").click()
+    expect(page.get_by_label("Story")).to_have_value("Kept")
     assert is_quiet(stage, page)
 
 

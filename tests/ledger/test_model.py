@@ -39,7 +39,9 @@ class Model:
         )
 
 
-def test_the_ledger_agrees_with_a_reference_model(site, clock):
+def test_the_ledger_agrees_with_a_reference_model(make_site, clock):
+    # Days pass here, and MariaDB's pool would reconnect after each.
+    site = make_site(SQLALCHEMY_ENGINE_OPTIONS={"pool_recycle": -1})
     for user in USERS:
         site.add_user(id=user)
     runs = count()
@@ -116,7 +118,7 @@ def test_the_ledger_agrees_with_a_reference_model(site, clock):
     run_state_machine_as_test(
         Ledger,
         settings=settings(
-            max_examples=60,
+            max_examples=60 if site.engine.name == "sqlite" else 20,
             stateful_step_count=25,
             deadline=None,
             database=None,

@@ -7,10 +7,11 @@ const PRODUCT = "data-consent-from";
 const NO_HTMX_SNAPSHOT = /** @type {const} */ (["hx-history", "false"]);
 
 /**
+ * @param {Core} core
  * @param {(frame: HTMLElement, url: string, load: () => void) => () => void} cover
  * @returns {Extras["applyContent"]}
  */
-export function createContent(cover) {
+export function createContent(core, cover) {
   /** @type {WeakMap<Element, () => void>} How to remove a template's content, or a cover. */
   const undo = new WeakMap();
   /** @type {WeakSet<Element>} */
@@ -52,6 +53,7 @@ export function createContent(cover) {
       if (script.type === "text/plain") continue;
       Object.assign(script.dataset, { type: script.type, consent: category });
       script.type = "text/plain";
+      script.text = core.trusted().createScript(script.text); // or Trusted Types reports the copy
     }
     for (const child of content.children) {
       child.setAttribute(PRODUCT, "");
@@ -79,7 +81,8 @@ export function createContent(cover) {
       if (element.getAttribute(attribute) !== url) element.setAttribute(attribute, url);
       return;
     }
-    if (element.getAttribute(attribute) === url) element.removeAttribute(attribute);
+    // An address that we did not put there is the page's own stand-in, such as a blurred picture.
+    if (element.hasAttribute(NO_HTMX_SNAPSHOT[0])) element.removeAttribute(attribute);
     if (element.matches("iframe") && !undo.has(element)) {
       const load = () => {
         loadedAlone.add(element);

@@ -41,7 +41,7 @@ export function createCover(core, { texts, language, direction }) {
   return (frame, url, load) => {
     frame.removeAttribute(HIDDEN);
     const own = getComputedStyle(frame);
-    const { width, height } = frame.getBoundingClientRect();
+    const { width } = frame.getBoundingClientRect();
     const isTracker = width > 0 && width < 10;
     if (own.display === "none" || own.visibility === "hidden" || isTracker) return () => {};
 
@@ -68,20 +68,36 @@ export function createCover(core, { texts, language, direction }) {
         h("button", { part: "button", click: core.open }, texts.settings),
       ),
     );
-    // The same room as the frame, so that nothing moves.
-    for (const name of LAYOUT) box.style.setProperty(name, own.getPropertyValue(name));
-    if (own.display !== "inline") box.style.display = "block";
-    if (width) Object.assign(box.style, { width: `${width}px`, height: `${height}px` });
+    const fit = () => takeRoom(frame, box);
+    fit();
+    addEventListener("resize", fit);
 
     const root = shadowed([core.sheet, sheet], TAG);
     root.append(box);
     covers.set(root.host, frame);
     frame.before(root.host);
-    frame.setAttribute(HIDDEN, "");
     return () => {
+      removeEventListener("resize", fit);
       covers.delete(root.host);
       root.host.remove();
       frame.removeAttribute(HIDDEN);
     };
   };
+}
+
+/**
+ * Gives the cover the room that the frame would have, so that nothing moves, and hides the frame.
+ * @param {HTMLElement} frame
+ * @param {HTMLElement} box
+ */
+function takeRoom(frame, box) {
+  box.hidden = true;
+  frame.removeAttribute(HIDDEN);
+  const own = getComputedStyle(frame);
+  const { width, height } = frame.getBoundingClientRect();
+  for (const name of LAYOUT) box.style.setProperty(name, own.getPropertyValue(name));
+  if (own.display !== "inline") box.style.display = "block";
+  if (width) Object.assign(box.style, { width: `${width}px`, height: `${height}px` });
+  frame.setAttribute(HIDDEN, "");
+  box.hidden = false;
 }

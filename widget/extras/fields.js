@@ -10,13 +10,15 @@ const SECRET =
 const KEPT_FOR = 60_000;
 
 /**
- * The fields under names that a fresh copy of the page gives them too.
+ * The fields under names that a fresh copy of the page gives them too. Consent boxes always start
+ * unticked, and the new page brings its own tokens.
  * @param {Document | ShadowRoot} page
  */
 function fieldsOf(page) {
   /** @type {Map<string, Field>} */
   const fields = new Map();
-  const selector = 'input:not([type="hidden"],[name^="consent."]),textarea,select';
+  const selector =
+    'input:not([name^="consent."],[type="hidden"]:is([name*="csrf" i],[name*="token" i],[name*="nonce" i])),textarea,select';
   for (const field of /** @type {NodeListOf<Field>} */ (page.querySelectorAll(selector))) {
     let name = `${field.type} ${field.name} ${field.id}`;
     while (fields.has(name)) name += "+";
@@ -69,11 +71,19 @@ export function keepFields(fresh) {
     if (!twin || field.matches(SECRET) || !canTake(twin, value)) return false;
     values[name] = value;
   }
-  const kept = { url: location.href, at: Date.now(), values };
-  return (
-    !Object.keys(values).length ||
-    !!attempt(() => (sessionStorage[FIELDS_SLOT] = JSON.stringify(kept)))
-  );
+  return !Object.keys(values).length || store(values);
+}
+
+/** For a reload that the person asks for: stores all that may be stored. */
+export function keepWhatCanBe() {
+  const fields = [...fieldsOf(document)].filter(([, field]) => !field.matches(SECRET));
+  store(Object.fromEntries(fields.map(([name, field]) => [name, valueOf(field)])));
+}
+
+/** @param {Record<string, unknown>} values */
+function store(values) {
+  const kept = JSON.stringify({ url: location.href, at: Date.now(), values });
+  return !!attempt(() => (sessionStorage[FIELDS_SLOT] = kept));
 }
 
 /**

@@ -16,7 +16,7 @@ import styles from "./styles.css";
 function create(core) {
   const sheet = sheetOf(dialogStyles + styles);
   return {
-    applyContent: createContent(createCover(core, CONFIG)),
+    applyContent: createContent(core, createCover(core, CONFIG)),
     ask: createPrompt(core, CONFIG, sheet),
     stopScripts: createStopper(core, CONFIG, sheet),
     restoreFields,

@@ -90,6 +90,7 @@ export function createPrompt(core, words, sheet) {
         .json()
         .catch(() => undefined);
       if (!problem?.consent_url || !(await obtainOnce(request, problem.missing))) break;
+      core.notice(); // a key may have been a cookie category
       reply = await fetch(request.clone());
     }
     return reply;

@@ -2,7 +2,7 @@
 // would be lost by it, and otherwise leaves the moment to the person.
 
 import { h, shadowed } from "../util.js";
-import { keepFields } from "./fields.js";
+import { keepFields, keepWhatCanBe } from "./fields.js";
 
 const PROOF_PATIENCE = 3000;
 
@@ -47,13 +47,18 @@ export function createStopper(core, { texts, language, direction }, sheet) {
     return true;
   }
 
+  function reloadAnyway() {
+    keepWhatCanBe();
+    location.reload();
+  }
+
   function showNotice() {
     const root = shadowed([core.sheet, sheet], "flask-consent-notice");
     const message = h("p", { role: "alert" }, texts.running);
     const actions = h(
       "div",
       { class: "actions" },
-      h("button", { part: "button", click: () => location.reload() }, texts.reload),
+      h("button", { part: "button", click: reloadAnyway }, texts.reload),
       h("button", { part: "button", click: () => root.host.remove() }, texts.close),
     );
     const notice = h("section", { part: "notice", "aria-label": texts.settings }, message, actions);
