@@ -18,7 +18,7 @@ def server_allows(page):
 
 
 def test_a_damaged_cookie_or_queue_shows_the_banner_and_runs_nothing(stage, page, url, site):
-    page.goto(stage.add(gated("tracker")))
+    page.goto(stage.add(gated("tracker"), banner="{{ consent_banner(reload=False) }}"))
     button(page, "Accept all").click()
     eventually(page, lambda: page.evaluate("localStorage.length") == 0)
     good = page.context.cookies()[0]["value"]
