@@ -11,7 +11,7 @@ FRONT_END := widget scripts/*.mjs flask_consent/static/consent.css examples/club
 .PHONY: demo test check format bundle translations benchmark screenshots
 
 demo: .venv/package
-	$(BIN)/flask --app examples/club run --port $(PORT)
+	PORT=$(PORT) $(BIN)/flask --app examples/club run --port $(PORT)
 
 test: .venv/test
 	$(if $(EXTRAS),$(PIP) --editable ".[$(EXTRAS)]")
@@ -44,6 +44,7 @@ benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.widget
 	$(BIN)/python -m benchmarks.cookie_write
 	$(BIN)/python -m benchmarks.guard
+	$(BIN)/python -m benchmarks.mailing
 
 screenshots: .venv/test
 	$(BIN)/pytest tests/browser/test_story.py --screenshots docs/images

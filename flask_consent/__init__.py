@@ -12,10 +12,12 @@ from .core.errors import (
     UnknownPurpose,
     WrongKey,
 )
+from .core.profiles import Profile
 from .core.subjects import Subject
 from .extension import Consent
 from .ledger.records import Record
 from .ledger.status import Status
+from .notifications.model import Notification
 
 __all__ = [
     "CatalogError",
@@ -24,6 +26,8 @@ __all__ = [
     "ConsentField",
     "ConsentRequired",
     "InvalidInput",
+    "Notification",
+    "Profile",
     "Record",
     "SetupError",
     "StaleVersion",

@@ -1,7 +1,8 @@
 """The `Consent` extension. Its methods only delegate."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date, datetime
 from typing import Any, TypeVar
 
@@ -12,7 +13,9 @@ from flask_sqlalchemy import SQLAlchemy
 from .capture import protection, ticks
 from .catalog import editing
 from .core.errors import SetupError
-from .core.runtime import Loaders, Runtime
+from .core.jobs import celery, dispatch
+from .core.profiles import Profile
+from .core.runtime import Loaders, Runtime, runtime
 from .core.subjects import Subject
 from .core.tenants import using_tenant
 from .core.transactions import joined, reading
@@ -21,10 +24,13 @@ from .ledger import checking, condition, history, linking
 from .ledger.recording import record_one
 from .ledger.records import Record
 from .ledger.status import Standing, Status
+from .notifications.model import Notification
 from .wiring import wire
 
 T = TypeVar("T")
 SubjectLoader = TypeVar("SubjectLoader", bound=Callable[[], object])
+ProfileLoader = TypeVar("ProfileLoader", bound=Callable[[Any], Profile | None])
+Notifier = TypeVar("Notifier", bound=Callable[[Notification], object])
 TenantLoader = TypeVar("TenantLoader", bound=Callable[[], str | None])
 
 #: A string in the canonical language, or strings by language.
@@ -45,6 +51,7 @@ class Consent:
         *,
         user_model: type | None = None,
     ) -> None:
+        self._app = app
         self._db = db
         self._user_model = user_model
         self._loaders = Loaders()
@@ -230,7 +237,43 @@ class Consent:
         """Keep `protect` off a view, a view class or a blueprint."""
         return protection.exempt(view)
 
+    # Jobs
+
+    def run_jobs(self) -> int:
+        """Run whatever is due in all tenants, schedules included. Returns how many succeeded.
+
+        Jobs have transactions of their own, so commit yours first.
+        """
+        return dispatch.run_due(runtime())
+
+    def init_celery(self, celery_app: Any, app: Flask | None = None) -> None:
+        """Run jobs on Celery. Call it in the web app and the workers, and run Celery beat."""
+        with app.app_context() if (app := app or self._app) else nullcontext():
+            celery.connect(runtime(), celery_app)
+
     # The host's answers
+
+    def profile_loader(self, loader: ProfileLoader) -> ProfileLoader:
+        """Register what returns the `Profile` for a user's id."""
+        self._loaders.profile = loader
+        return loader
+
+    def notifier(self, channel: str) -> Callable[[Notifier], Notifier]:
+        """Register what delivers a `Notification` on a channel. For "email", it replaces ours."""
+        if (
+            not isinstance(channel, str)
+            or not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", channel)
+            or channel == "in_app"
+        ):
+            raise SetupError(
+                'Name the channel in lower case, other than in_app: @consent.notifier("push").'
+            )
+
+        def register(deliver: Notifier) -> Notifier:
+            self._loaders.notifiers[channel] = deliver
+            return deliver
+
+        return register
 
     def subject_loader(self, loader: SubjectLoader) -> SubjectLoader:
         """Register what returns the request's `who`, or None for an anonymous visitor."""

@@ -1,6 +1,6 @@
 """Signals. The sender is the app, and each also carries `tenant`.
 
-All but `access_denied` are sent after the commit, and never for work that was rolled back.
+All but `access_denied` and `standing_changed` are sent after the commit.
 """
 
 from blinker import Namespace
@@ -11,6 +11,7 @@ __all__ = [
     "consent_refused",
     "consent_withdrawn",
     "key_retired",
+    "standing_changed",
     "subject_linked",
     "subject_unlinked",
     "version_published",
@@ -26,6 +27,8 @@ consent_refused = _namespace.signal("consent-refused")
 consent_withdrawn = _namespace.signal("consent-withdrawn")
 #: `subject`, `missing`: a request was stopped for lack of consent.
 access_denied = _namespace.signal("access-denied")
+#: `subject`, `standing`, `previous`. Sent by a job, in its transaction, so it is never lost.
+standing_changed = _namespace.signal("standing-changed")
 #: `key`, `version`
 version_published = _namespace.signal("version-published")
 #: `key`

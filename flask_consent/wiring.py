@@ -2,26 +2,35 @@
 
 from flask import Blueprint, Flask, Response, request, request_finished
 
-from . import cli
+from . import cli, signals
 from .capture import answers
 from .capture import api as capture_api
 from .capture import pages as capture_pages
 from .capture.boxes import consent_checkbox
 from .catalog import api as catalog_api
 from .catalog.current import cached_catalog, refreshed_catalog
+from .catalog.publishing import ENTRY_CHANGED
 from .cookies import api as cookies_api
 from .cookies import choosing, declared, gpc, jar, merging, reading, widget
 from .cookies import pages as cookies_pages
 from .core import host_schema, pending, tenants, transactions
 from .core.errors import ConsentRequired, StaleVersion
+from .core.jobs import dispatch
+from .core.jobs.model import Jobs
 from .core.keyring import keyring_of
 from .core.runtime import Runtime, log, runtime
 from .core.users import current_subject
 from .ledger import deleted_users
 from .ledger.browser import Browser
 from .ledger.checking import has_consent
+from .notifications import api as notifications_api
+from .notifications import pages as notifications_pages
+from .notifications import sending, webhooks
+from .notifications.model import Wordings
+from .policies import following, mailing, standing, syncing, wording
 from .policies import pages as policies_pages
 from .web import assets, caching, csrf, openapi
+from .web.pages import Panels
 from .web.problems import problem_for
 
 _ROUTES = (
@@ -34,12 +43,16 @@ _ROUTES = (
     openapi,
     policies_pages,
     widget,
+    notifications_api,
+    notifications_pages,
+    syncing,
 )
 
 
 def wire(app: Flask, state: Runtime) -> None:
     app.extensions["consent"] = state
     state.provide(Browser(reading.apply_browser, choosing.write, reading.visitor_of))
+    _wire_jobs(state)
     for listener in (host_schema, pending, deleted_users):
         listener.listen()
 
@@ -54,7 +67,7 @@ def wire(app: Flask, state: Runtime) -> None:
     # First on the way in and last on the way out, wherever the host sets the extension up.
     app.before_request_funcs[None].insert(0, _before_host)
     app.after_request_funcs[None].insert(0, _after_host)
-    app.teardown_request_funcs[None].insert(0, transactions.settle_owed)
+    app.teardown_request_funcs[None].insert(0, _teardown)
     request_finished.connect(_finished, app)
 
     handlers = app.error_handler_spec[None][None]  # a handler that the host has already stays
@@ -64,8 +77,29 @@ def wire(app: Flask, state: Runtime) -> None:
     app.jinja_env.globals.update(
         consent_banner=widget.consent_banner,
         consent_checkbox=consent_checkbox,
+        consent_notices=notifications_pages.consent_notices,
         has_consent=_has_consent,
     )
+
+
+def _wire_jobs(state: Runtime) -> None:
+    fixed = {**mailing.HANDLERS, **following.HANDLERS, **standing.HANDLERS, **webhooks.HANDLERS}
+    # Looked up late, since the host may add a notifier at any time.
+    state.provide(Jobs(lambda: fixed | sending.handlers(state) | syncing.handlers(state)))
+    state.provide(Wordings(wording.BY_KIND))
+    state.provide(Panels((notifications_pages.panel,)))
+    state.reactions[ENTRY_CHANGED] = [mailing.on_entry_changed, standing.on_entry_changed]
+    for signal in (signals.consent_granted, signals.consent_refused, signals.consent_withdrawn):
+        state.reactions[signal] = [
+            following.on_decision,
+            standing.on_decision,
+            webhooks.on_decision,
+        ]
+
+
+def _teardown(error: BaseException | None) -> None:
+    transactions.settle_owed()
+    dispatch.after_request(runtime())
 
 
 def _before_host() -> Response | None:

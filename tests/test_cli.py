@@ -11,7 +11,7 @@ from tests.support.site import CATALOG
 def test_init_writes_a_catalog_that_publishes_in_two_languages(make_site):
     site = make_site(None)
     assert "catalog.toml" in site.cli("init").output
-    assert site.cli("check").output == "No problems found.\n"
+    assert site.cli("check").output.endswith("No problems found.\n")
     purposes = site.app.test_client().get("/consent/api/purposes").json["items"]
     assert {"marketing", "photo_publication", "submission", "terms"} < {
         one["key"] for one in purposes
@@ -43,7 +43,7 @@ def test_check_finds_a_misspelt_key_wherever_it_is(site):
 
     result = site.cli("check")
     assert result.exit_code == 1
-    assert result.output.splitlines() == [
+    assert [line for line in result.output.splitlines() if not line.startswith("note")] == [
         "error: plain: The catalog has no key 'newsleter'. Did you mean 'newsletter'?",
         "error: gallery: The catalog has no key 'fotos'. Did you mean 'photos'?",
         "error: protect(area): The catalog has no key 'profile-data'. Did you mean 'profile_data'?",

@@ -1,12 +1,13 @@
 """A members' site that uses every part of flask_consent. `make demo` serves it."""
 
+import os
 import secrets
 from pathlib import Path
 from typing import Any
 
 from flask import Flask, Response, request, session
 
-from . import accounts, members, public
+from . import accounts, mailbox, members, public
 from .extensions import babel, consent, csrf, db, login_manager
 from .models import Member
 
@@ -18,6 +19,7 @@ def create_app(config: dict[str, Any] | None = None) -> Flask:
     app.config.update(
         SQLALCHEMY_DATABASE_URI="sqlite:///club.sqlite",
         SESSION_COOKIE_SAMESITE="Lax",
+        CONSENT_BASE_URL=f"http://127.0.0.1:{os.environ.get('PORT', 5000)}",
         CONSENT_BASE_TEMPLATE="base.html",
     )
     app.config.from_prefixed_env()
@@ -30,7 +32,7 @@ def create_app(config: dict[str, Any] | None = None) -> Flask:
     babel.init_app(app, locale_selector=language)
     consent.init_app(app, db, user_model=Member)
 
-    for part in (public, accounts, members):
+    for part in (public, accounts, members, mailbox):
         app.register_blueprint(part.blueprint)
     app.after_request(_forbid_inline_code)
     with app.app_context():

@@ -20,9 +20,7 @@ consent.protect(blueprint, visitors=False)  # visitors go on to meet @login_requ
 @login_required
 def home() -> ResponseReturnValue:
     readers = db.select(db.func.count(Member.id)).where(consent.consented("newsletter", Member.id))
-    return render_template(
-        "members.html", readers=db.session.scalar(readers), standing=consent.standing(current_user)
-    )
+    return render_template("members.html", readers=db.session.scalar(readers))
 
 
 @blueprint.route("/profile", methods=["GET", "POST"])

@@ -1,5 +1,7 @@
+from datetime import UTC, datetime
+
 from flask_login import UserMixin
-from sqlalchemy import String, Text
+from sqlalchemy import ForeignKey, String, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from .extensions import db, login_manager
@@ -17,3 +19,13 @@ class Member(UserMixin, db.Model):
 @login_manager.user_loader
 def load_member(member_id: str) -> Member | None:
     return db.session.get(Member, int(member_id))
+
+
+class Letter(db.Model):
+    """An email that the demo keeps instead of sending."""
+
+    id: Mapped[str] = mapped_column(String(32), primary_key=True)
+    member_id: Mapped[int] = mapped_column(ForeignKey("member.id"))
+    sent_at: Mapped[datetime] = mapped_column(default=lambda: datetime.now(UTC))
+    title: Mapped[str] = mapped_column(Text)
+    text: Mapped[str] = mapped_column(Text)

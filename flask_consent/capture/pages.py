@@ -14,7 +14,7 @@ from ..ledger.decisions import decide, say_no
 from ..ledger.recording import record
 from ..web import csrf
 from ..web.origins import local_url
-from ..web.pages import link, page, page_blueprint
+from ..web.pages import Panels, link, page, page_blueprint
 from ..web.translations import say
 from . import ticks
 from .carrying import carry
@@ -33,7 +33,12 @@ def centre() -> Response:
             current_subject(runtime()),
             cursor if cursor.isdecimal() and len(cursor) < 10 else None,
         )
-    return page("centre.html", overview=found, saved="saved" in request.args)
+    return page(
+        "centre.html",
+        overview=found,
+        panels=[section() for section in runtime().part(Panels).sections],
+        saved="saved" in request.args,
+    )
 
 
 @blueprint.get("/ask")

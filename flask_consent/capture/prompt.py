@@ -11,6 +11,7 @@ from ..core.runtime import log, runtime
 from ..core.transactions import reading
 from ..core.users import current_subject
 from ..ledger.checking import position
+from ..ledger.review import since_accepted
 from ..web.pages import page
 from ..web.translations import say
 from . import ticks
@@ -45,6 +46,7 @@ def prompt(
             (show(entry, body_from=store), now.status(entry.key), entry.key in keys)
             for entry in (*entries, *others)
         ]
+        differences = {entry.key: since_accepted(store, now, entry.key) for entry in entries}
     error = None if declined else _error(keys, cause)
     return page(
         "ask.html",
@@ -53,6 +55,7 @@ def prompt(
         controller=now.catalog.controller,
         next_url=next_url,
         carried=carried,
+        differences=differences,
         error=error,
         changed=cause.key if isinstance(cause, StaleVersion) else None,
         declined=declined,

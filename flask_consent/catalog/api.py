@@ -41,6 +41,7 @@ class PurposeSchema(Schema):
     title = fields.String(required=True)
     required = fields.Boolean(required=True)
     changes = fields.String(required=True)
+    commit = fields.String(required=True, allow_none=True)
     text = fields.String(metadata={"description": "Markdown."})
     details = fields.String(metadata={"description": "Markdown."})
     html = fields.String(metadata={"description": "`text` and `details`, rendered and sanitised."})
@@ -89,6 +90,7 @@ def describe(entry: Entry, store: Store | None = None) -> dict[str, Any]:
         "languages": list(version.texts),
         "title": text.title,
         "required": entry.options.required,
+        "commit": version.commit,
         "changes": version.changes_in([text.language]),
     }
     if entry.kind != "document":

@@ -22,6 +22,12 @@ def clean(text: str) -> str:
     return unicodedata.normalize("NFC", lines)
 
 
+def front_matter(source: str) -> str:
+    """The YAML that `document` leaves out, if there is any."""
+    found = _FRONT_MATTER.match(clean(source))
+    return "\n".join(found[0].rstrip("\n").split("\n")[1:-1]) if found else ""
+
+
 def document(language: str, title: str, source: str) -> Text:
     markdown = _FRONT_MATTER.sub("", clean(source), count=1)
     return Text(language, title, document_hash(markdown), markdown=markdown)

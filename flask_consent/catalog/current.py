@@ -12,6 +12,7 @@ from ..core.runtime import Runtime, log
 from ..core.store import Store
 from ..core.transactions import beside
 from . import file, storage
+from .fetching import fetch_all, publish_fetched
 from .file import CatalogFile
 from .model import Catalog, Controller, Entry
 from .publishing import carry_out
@@ -44,6 +45,7 @@ def refreshed_catalog(store: Store) -> Catalog:
 
 def _prepare(store: Store) -> Catalog:
     open_keyring(store)
+    _fetch_unpublished(store)
     _, plan = carry_out(store, lambda entries, now: _first_use_plan(store.runtime, entries))
     store.pending.provisional |= bool(plan.changed)
     for remark in plan.remarks:
@@ -52,11 +54,31 @@ def _prepare(store: Store) -> Catalog:
     return _remember(store, revision, storage.load(store, latest=store.pending.behind))
 
 
+def _fetch_unpublished(store: Store) -> None:
+    """A document that has never been fetched cannot wait for the hourly job."""
+    try:
+        found = catalog_file(store.runtime)
+    except CatalogError:
+        return  # `_first_use_plan` reports it
+    if found.remote and (missing := found.remote.keys() - (entries := storage.load(store)).keys()):
+        fetched = fetch_all(store.runtime, [found.remote[key] for key in sorted(missing)])
+        changes, _, failures = publish_fetched(store, fetched, entries, sync=False)
+        store.pending.provisional |= bool(changes)
+        for failure in failures:
+            log.error("%s", failure)
+
+
+def catalog_file(app: Runtime) -> CatalogFile:
+    """Read once for the process."""
+    if CatalogFile not in app.cache:
+        app.cache[CatalogFile] = file.read(app.settings)
+    found: CatalogFile = app.cache[CatalogFile]
+    return found
+
+
 def _first_use_plan(app: Runtime, entries: Mapping[str, Entry]) -> Plan:
     try:
-        if CatalogFile not in app.cache:
-            app.cache[CatalogFile] = file.read(app.settings)
-        return plan_file(entries, app.cache[CatalogFile], clock.now(), sync=False)
+        return plan_file(entries, catalog_file(app), clock.now(), sync=False)
     except CatalogError as error:
         # With nothing of the host's published, going on would leave its documents unenforced.
         if not any(entry.source.seen for entry in entries.values() if _is_the_hosts(entry)):
@@ -75,7 +97,7 @@ def _is_the_hosts(entry: Entry) -> bool:
 def _remember(store: Store, revision: str | None, entries: dict[str, Entry]) -> Catalog:
     """Keys come in the file's order, and then by name."""
     found: CatalogFile | None = store.runtime.cache.get(CatalogFile)
-    listed = [draft.key for draft in found.drafts] if found else []
+    listed = found.keys if found else []
     ordered = {key: entries[key] for key in [*listed, *sorted(entries)] if key in entries}
     catalog = Catalog(revision, ordered, found.controller if found else Controller())
     store.remember((Catalog, store.tenant), catalog)

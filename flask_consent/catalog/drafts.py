@@ -55,6 +55,7 @@ class Draft:
     grace_days: int
     changes: Mapping[str, str]
     retired: bool
+    commit: str | None = None
 
     @property
     def texts_digest(self) -> str:

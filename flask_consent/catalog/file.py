@@ -4,7 +4,8 @@ import os
 import re
 import tomllib
 import unicodedata
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,14 @@ from .content import clean
 from .decoding import decode, read_bytes
 from .drafts import Draft
 from .model import COOKIE_PREFIX, Controller
+from .remote import REMOTE_SETTINGS, Remote, remote_from
 from .table import Number, Table
 
 _SECTIONS = ("controller", "purposes", "documents", "cookies")
 _FILE_DOCUMENT_SETTINGS = tuple(
     "files" if name == "text" else name for name in drafts.DOCUMENT_SETTINGS
 )
+_REMOTE = (*_FILE_DOCUMENT_SETTINGS, *REMOTE_SETTINGS)
 # What the parser said or the line shows, and the likely fix. The first match wins.
 _SYNTAX_ADVICE = (
     (r"\xa0", "The line holds a non-breaking space; type a plain one."),
@@ -43,6 +46,12 @@ class CatalogFile:
     path: Path | None
     controller: Controller
     drafts: tuple[Draft, ...]
+    #: The documents that live in a repository, by key.
+    remote: Mapping[str, Remote] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> list[str]:
+        return [*self.remote, *(draft.key for draft in self.drafts)]
 
 
 def read(settings: Settings) -> CatalogFile:
@@ -58,7 +67,19 @@ def read(settings: Settings) -> CatalogFile:
         about.string("name"), about.string("contact"), about.language("language", "en")
     )
     decode(data, path, {controller.language, *_languages_in(sections)})
-    return CatalogFile(path, controller, _drafts(path, sections, controller, settings.version))
+    remote = {
+        key: remote_from(
+            key,
+            Table(f"{path}: [documents.{key}]", values, _REMOTE),
+            path.parent,
+            controller.language,
+        )
+        for key, values in sections.get("documents", {}).items()
+        if isinstance(values, dict) and "repository" in values
+    }
+    return CatalogFile(
+        path, controller, _drafts(path, sections, controller, settings.version), remote
+    )
 
 
 def _parse(path: Path, source: str) -> dict[str, Any]:
@@ -106,7 +127,7 @@ def _drafts(
         return {key: Table(f"{path}: [{section}.{key}]", found[key], allowed) for key in found}
 
     language = controller.language
-    documents = tables("documents", _FILE_DOCUMENT_SETTINGS)
+    documents = tables("documents", _REMOTE)
     purposes = tables("purposes", drafts.PURPOSE_SETTINGS)
     cookies = tables("cookies", drafts.COOKIE_SETTINGS, **{n: {} for n in cookie_texts.BUILT_IN})
     for key, table in purposes.items():
@@ -119,6 +140,7 @@ def _drafts(
         *(
             drafts.document(k, _with_files(t, path, language), language)
             for k, t in documents.items()
+            if not t.has("repository")
         ),
         *(drafts.purpose(key, table, language) for key, table in purposes.items()),
     ]
@@ -131,6 +153,8 @@ def _drafts(
 
 def _with_files(table: Table, catalog: Path, language: str) -> Table:
     """The same settings, with the files' contents as `text`."""
+    if table.has("ref"):
+        raise table.error("has a ref, but no repository.")
     names = table.translated("files", table.language("language", language))
     if not names:
         raise table.error(f'needs files = {{ {language} = "name.md" }}.')

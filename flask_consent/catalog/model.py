@@ -47,6 +47,8 @@ class Version:
     grace_ends_at: datetime
     changes: Mapping[str, str]
     texts: Mapping[str, Text]
+    #: For a document from a repository.
+    commit: str | None = None
 
     @property
     def starts_at(self) -> datetime:

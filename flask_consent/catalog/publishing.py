@@ -10,6 +10,9 @@ from . import storage
 from .model import Entry
 from .revising import Plan
 
+#: For `Runtime.reactions`, with the `old` entry, if there was one, and the `new`.
+ENTRY_CHANGED = "entry changed"
+
 Planner = Callable[[Mapping[str, Entry], datetime], Plan]
 
 
@@ -34,6 +37,8 @@ def carry_out(store: Store, planner: Planner) -> tuple[dict[str, Entry], Plan]:
                 key=entry.key,
                 version=version.label,
             )
+        for react in store.runtime.reactions.get(ENTRY_CHANGED, ()):
+            react(store, old=old, new=entry)
         if entry.retired_at and not (old and old.retired_at):
             store.announce(signals.key_retired, at_stake=f"retiring {entry.key}", key=entry.key)
     return before, plan
@@ -57,7 +62,8 @@ def _changes(old: Entry | None, new: Entry) -> list[str]:
     ]
     for version in new.versions[len(known) :]:
         when = f", from {version.starts_at:%Y-%m-%d}" * (version.starts_at > version.published_at)
-        changes.append(f"version {version.label}{when}{', asks again' * version.reconsent}")
+        commit = f" (commit {version.commit[:7]})" if version.commit else ""
+        changes.append(f"version {version.label}{commit}{when}{', asks again' * version.reconsent}")
     if old and old.options != new.options:
         changes.append("settings changed")
     if bool(new.retired_at) != bool(old and old.retired_at):

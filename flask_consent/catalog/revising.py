@@ -39,7 +39,7 @@ def plan_file(
             if entry != before:
                 plan.changed.append(entry)
 
-    listed = {draft.key for draft in file.drafts}
+    listed = set(file.keys)
     for entry in entries.values():
         is_the_files = entry.source.version == len(entry.versions) and entry.retired_at is None
         if entry.key in listed or file.path is None or not is_the_files:
@@ -51,6 +51,25 @@ def plan_file(
             plan.remarks.append(
                 f"{entry.key} is no longer in {file.path}. `flask consent sync` retires it."
             )
+    return plan
+
+
+def plan_fetched(entries: Mapping[str, Entry], draft: Draft, now: datetime, *, sync: bool) -> Plan:
+    """For a document from a repository, whose text is always the latest word.
+
+    Its options come from this worker's file, so without `sync` those seen before are skipped.
+    """
+    before = entries.get(draft.key)
+    entry, plan = before, Plan()
+    if before is not None and before.source.version:
+        last = before.version(before.source.version)
+        if not _edited(last, draft):  # so a commit to the front matter alone publishes nothing
+            draft = replace(draft, label=last.label)
+        seen = tuple(digest for digest in before.source.seen if digest != draft.texts_digest)
+        entry = replace(before, source=replace(before.source, seen=seen))
+    entry = _from_file(entry, draft, now, sync, plan.remarks)
+    if before is None or replace(entry, source=before.source) != before:
+        plan.changed.append(entry)
     return plan
 
 
@@ -159,6 +178,7 @@ def _next_version(entry: Entry, draft: Draft, now: datetime) -> Version:
         grace_ends_at=starts_at + timedelta(days=draft.grace_days),
         changes=draft.changes,
         texts=draft.texts,
+        commit=draft.commit,
     )
 
 

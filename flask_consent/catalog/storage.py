@@ -37,10 +37,6 @@ def lock(store: Store) -> None:
     store.upsert(schema.catalogs, [{"revision": secrets.token_hex(16)}])
 
 
-def tenants(connection: sa.Connection) -> list[str]:
-    return sorted(connection.scalars(sa.select(schema.catalogs.c.tenant)))
-
-
 def load(store: Store, *, latest: bool = False) -> dict[str, Entry]:
     """Read in this order, a key has its versions even if a publisher commits in between."""
     key_rows = store.rows(store.select(schema.keys), latest=latest)

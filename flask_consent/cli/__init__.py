@@ -2,7 +2,7 @@
 
 from flask.cli import AppGroup
 
-from . import catalog, checking, storage
+from . import catalog, checking, jobs, storage
 
 group = AppGroup("consent", help="Set up, publish and verify consent.")
 for command in (
@@ -12,5 +12,6 @@ for command in (
     checking.check,
     storage.verify,
     storage.keys,
+    jobs.jobs,
 ):
     group.add_command(command)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import click
 
-from ..catalog import editing, file
+from ..catalog import editing, file, storage
+from ..catalog.fetching import fetch_all, publish_fetched
+from ..core.keyring import open_keyring
 from ..core.runtime import runtime
 from ..core.transactions import committed
 from .common import chosen_tenants, in_app, labelled, tenant_option
@@ -37,9 +39,10 @@ def init() -> None:
 @click.option("--dry-run", is_flag=True, help="Say what would be published, and publish nothing.")
 @in_app
 def sync(tenant: str | None, dry_run: bool) -> None:
-    """Publish what changed in the catalog file, and retire the keys that left it."""
+    """Publish what changed in the catalog file and its repositories, and retire what left it."""
     path = runtime().settings.catalog_path()
-    if file.read(runtime().settings).path is None:
+    found = file.read(runtime().settings)
+    if found.path is None:
         raise click.ClickException(f"{path} does not exist. `flask consent init` writes one.")
     if not path.read_bytes().strip():  # more likely a failed copy than a wish to retire everything
         raise click.ClickException(f"{path} is empty, so nothing was published or retired.")
@@ -48,10 +51,25 @@ def sync(tenant: str | None, dry_run: bool) -> None:
         raise click.ClickException("No tenant has a catalog yet. Name one with --tenant.")
     if tenant is not None and tenant not in chosen_tenants(None):
         click.echo(f"{tenant!r} is a new tenant.")
+    with committed() as store:
+        open_keyring(store)
+        before = {name: storage.load(replace(store, tenant=name)) for name in names}
+    fetched = fetch_all(runtime(), found.remote.values())
+
+    lines, failures = [], []
     with committed() as store:  # one transaction, so that no tenant gets it unless all do
-        results = [editing.sync(replace(store, tenant=name), dry_run=dry_run) for name in names]
-    for name, (changes, remarks) in zip(names, results, strict=True):
-        for line in [*(changes or ["Nothing to publish."]), *remarks]:
-            click.echo(labelled(name, line))
+        for name in names:
+            own = replace(store, tenant=name)
+            changes, remarks = editing.sync(own, dry_run=dry_run)
+            more, notes, failed = publish_fetched(
+                own, fetched, before[name], sync=True, dry_run=dry_run
+            )
+            told = [*changes, *more] or ["Nothing to publish."] * (not failed)
+            lines += [labelled(name, line) for line in (*told, *remarks, *notes)]
+            failures += [labelled(name, line) for line in failed]
+    for line in lines:
+        click.echo(line)
     if dry_run:
         click.echo("This was a dry run: nothing was published.")
+    if failures:
+        raise click.ClickException(" ".join(failures))

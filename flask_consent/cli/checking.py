@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 
 import click
 import sqlalchemy as sa
@@ -12,10 +13,12 @@ from ..capture.guard import BYPASSED
 from ..catalog import editing, file, storage
 from ..core import clock, triggers
 from ..core.errors import ConsentError, UnknownPurpose
+from ..core.jobs import inspection
 from ..core.keyring import open_keyring, require_schema
 from ..core.runtime import Runtime, runtime
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
+from ..notifications import mail
 from ..web import translations
 from ..web.pages import page
 from . import usage
@@ -45,6 +48,7 @@ def check(tenant: str | None) -> None:
         _catalog(app, tenant),
         _misplaced_guards(app.app),
         _base_template(app),
+        _jobs(app),
     ):
         try:
             for finding in part:
@@ -55,7 +59,7 @@ def check(tenant: str | None) -> None:
         click.echo(f"{'error' if finding.is_error else 'note'}: {finding.message}")
     if errors := {finding for finding in findings if finding.is_error}:
         raise click.ClickException(f"Found {counted(len(errors), 'problem')}.")
-    click.echo("No errors found. See the notes above." if findings else "No problems found.")
+    click.echo("No problems found.")
 
 
 def _key(app: Runtime) -> Iterator[Finding]:
@@ -79,7 +83,7 @@ def _database() -> Iterator[Finding]:
 
 def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
     found = file.read(app.settings)
-    drafted = {draft.key: not draft.retired for draft in found.drafts}
+    drafted = dict.fromkeys(found.remote, True) | {one.key: not one.retired for one in found.drafts}
     try:
         names = chosen_tenants(tenant)
         with committed() as store:
@@ -102,6 +106,8 @@ def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
             entries = storage.load(store)
         if changes and entries:
             remarks.append(f"`flask consent sync` would publish this. {'; '.join(changes)}.")
+        for key in found.remote.keys() - entries.keys():
+            remarks.append(f"{key} has not been fetched yet. Run `flask consent sync`.")
         published = {key: entry.retired_at is None for key, entry in entries.items()}
         yield from (Finding(labelled(name, remark), is_error=False) for remark in remarks)
         retiring = {line.partition(":")[0]: False for line in changes if line.endswith(": retired")}
@@ -138,3 +144,19 @@ def _base_template(app: Runtime) -> Iterator[Finding]:
     else:
         if marker not in html:
             yield Finding(f"{name} has no block named `content`, so the consent pages are empty.")
+
+
+def _jobs(app: Runtime) -> Iterator[Finding]:
+    has_mail = mail.is_configured(app) or "email" in app.loaders.notifiers
+    if not has_mail:
+        yield Finding(
+            "No mail server is configured, so mail waits. Set MAIL_SERVER.", is_error=False
+        )
+    elif app.settings.base_url is None:
+        yield Finding("Mail will have no links. Set CONSENT_BASE_URL.", is_error=False)
+    for name, overdue, _, _ in inspection.counts(app, overdue_by=timedelta(hours=1)):
+        if overdue and (has_mail or name != "notify.email"):
+            advice = "Is `flask consent jobs run` in cron, or Celery beat running?"
+            yield Finding(f"Overdue: {counted(overdue, f'{name} job')}. {advice}", is_error=False)
+    for failure in sorted({f"{job.name}: {job.error}" for job in inspection.failures(app)}):
+        yield Finding(f"A job has failed; see `flask consent jobs`. {failure}", is_error=False)

@@ -8,11 +8,9 @@ import click
 import sqlalchemy as sa
 from flask.cli import with_appcontext
 
-from ..catalog import storage
 from ..core import tenants
 from ..core.errors import ConsentError
 from ..core.keyring import require_schema
-from ..core.runtime import runtime
 from ..core.transactions import committed
 
 Command = Callable[..., None]
@@ -46,8 +44,7 @@ def chosen_tenants(tenant: str | None) -> list[str]:
             return [tenant]
     with committed() as store:
         require_schema(store)
-        known = storage.tenants(store.connection)
-    return known if runtime().loaders.tenant else sorted({*known, tenants.DEFAULT})
+        return tenants.all_tenants(store.runtime, store.connection)
 
 
 def labelled(tenant: str, line: str) -> str:

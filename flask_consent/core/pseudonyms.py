@@ -13,6 +13,7 @@ from .schema import subjects
 from .sealing import new_key, seal, unseal
 from .store import Row, Store, in_tenant
 from .subjects import Subject
+from .users import user_with
 
 #: Matches the subject whose values `lookup` gives.
 NAMED = sa.and_(
@@ -97,6 +98,13 @@ def identity(store: Store, row: Row) -> Subject | None:
     """Who the row stood for when it was made. This outlasts the account, but not the key."""
     key = own_key(store, row)
     return Subject(*json.loads(unseal(key, row.identity, f"subject {row.id}"))) if key else None
+
+
+def reachable(store: Store, row: Row) -> Subject | None:
+    """Whom to address for this row: nobody for a visitor, or for someone who is gone."""
+    if row.ref is None or row.kind == "visitor":
+        return None
+    return user_with(store.runtime, row.ref) if row.kind == "user" else identity(store, row)
 
 
 def _new(store: Store, subject: Subject, found_by: str) -> dict[str, Any]:

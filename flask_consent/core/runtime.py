@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -25,6 +25,9 @@ class Loaders:
 
     subject: Callable[[], object] | None = None
     tenant: Callable[[], str | None] | None = None
+    profile: Callable[[Any], Any] | None = None
+    #: By channel.
+    notifiers: dict[str, Callable[[Any], object]] = field(default_factory=dict)
 
 
 class Runtime:
@@ -37,6 +40,8 @@ class Runtime:
         self.loaders = loaders
         #: What was read from committed data. Never a decision.
         self.cache: dict[object, Any] = {}
+        #: By signal: what `Store.announce` calls at once, inside the transaction.
+        self.reactions: dict[object, list[Callable[..., None]]] = {}
         self._db = db
         self._parts: dict[type, Any] = {}
 

@@ -66,6 +66,7 @@ versions = _table(
     _column("reconsent", sa.Boolean),
     _column("grace_ends_at", Moment),
     _column("changes", Json),
+    _column("commit", sa.String(64), null=True),
     sa.PrimaryKeyConstraint("tenant", "key", "number"),
 )
 
@@ -150,6 +151,51 @@ replies = _table(
     _column("created_at", Moment),
     sa.PrimaryKeyConstraint("id"),
     sa.Index("consent_replies_created_at", "created_at"),
+)
+
+# The outbox. A payload names pseudonyms and records, never a person. A finished job is deleted.
+jobs = _table(
+    "jobs",
+    _column("id", sa.String(32)),
+    _tenant(),
+    _column("name", sa.String(80)),
+    _column("payload", Json),
+    _column("run_at", Moment, null=True),  # None once it has failed for good
+    _column("attempts", sa.Integer),
+    _column("lease", sa.String(32), null=True),
+    _column("error", sa.Text, null=True),
+    sa.PrimaryKeyConstraint("id"),
+    sa.Index("consent_jobs_run_at", "run_at"),
+)
+
+notices = _table(
+    "notices",
+    _column("subject_id", sa.String(32)),
+    _column("id", sa.String(32)),
+    _tenant(),
+    _column("kind", sa.String(32)),
+    _column("details", Json),
+    _column("required", sa.Boolean),
+    _column("created_at", Moment),
+    _column("in_app", sa.Boolean),  # it shows in the site, until it is dismissed
+    sa.PrimaryKeyConstraint("subject_id", "id"),
+)
+
+preferences = _table(
+    "preferences",
+    _column("subject_id", sa.String(32)),
+    _tenant(),
+    _column("muted", Json),  # the channels that are turned off
+    sa.PrimaryKeyConstraint("subject_id"),
+)
+
+# The standing that the host was last told of. Checks never read it.
+standings = _table(
+    "standings",
+    _column("subject_id", sa.String(32)),
+    _tenant(),
+    _column("standing", sa.String(16)),
+    sa.PrimaryKeyConstraint("subject_id"),
 )
 
 #: The tables whose rows the database refuses to change.

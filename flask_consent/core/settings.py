@@ -158,6 +158,51 @@ class Settings:
             raise _unusable("CONSENT_TEXTS", value, "like {'en': {'Accept all': 'Allow all'}}")
         return value
 
+    @property
+    def base_url(self) -> str | None:
+        """Where links in mail lead. A request's Host header is never trusted for that."""
+        value = self._config.get("CONSENT_BASE_URL")
+        if not value and (name := self._config.get("SERVER_NAME")):
+            value = (
+                f"{self._config['PREFERRED_URL_SCHEME']}://{name}{self._config['APPLICATION_ROOT']}"
+            )
+        if value and not re.fullmatch(r"https?://[^\s?#]+", str(value)):
+            raise _unusable(
+                "CONSENT_BASE_URL", value, "the app's address, such as 'https://example.org'"
+            )
+        return str(value).rstrip("/") if value else None
+
+    @property
+    def background_jobs(self) -> bool:
+        return bool(self._config.get("CONSENT_BACKGROUND_JOBS", True))
+
+    @property
+    def git_token(self) -> str | None:
+        return str(self._config.get("CONSENT_GIT_TOKEN") or "").strip() or None
+
+    @property
+    def github_secret(self) -> str | None:
+        return str(self._config.get("CONSENT_GITHUB_SECRET") or "") or None
+
+    @property
+    def webhooks(self) -> dict[str, list[str]]:
+        """The secrets by URL."""
+        value = self._config.get("CONSENT_WEBHOOKS") or {}
+        pairs = value.items() if isinstance(value, Mapping) else [("", "")]
+        hooks = {
+            url: list(secret) if isinstance(secret, list | tuple) else [secret]
+            for url, secret in pairs
+        }
+        for url, secrets in hooks.items():
+            fitting = [re.fullmatch(r"whsec_[A-Za-z0-9+/]{32,}=*", str(one)) for one in secrets]
+            if not (re.match(r"https?://[^/\s]", str(url)) and fitting and all(fitting)):
+                # Not quoted, since both may be secret.
+                raise SetupError(
+                    "CONSENT_WEBHOOKS must map each http(s) URL to its secret:"
+                    " 'whsec_' and the base64 of at least 24 random bytes."
+                )
+        return hooks
+
 
 def _names() -> list[str]:
     members = vars(Settings).items()

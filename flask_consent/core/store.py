@@ -63,6 +63,11 @@ class Store:
         count = self.connection.execute(statement, self._owned(table, [row])).rowcount
         return count == 1 and dialect not in MARIADB
 
+    def insert_those_absent(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+        if rows:
+            statement = _on_conflict(self.connection.dialect.name, table, replace=False)
+            self.connection.execute(statement, self._owned(table, rows))
+
     def upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
         if rows:
             statement = _on_conflict(self.connection.dialect.name, table, replace=True)
@@ -86,8 +91,10 @@ class Store:
             self.runtime.cache[name] = value
 
     def announce(self, signal: Signal, *, at_stake: str | None = None, **details: Any) -> None:
-        """Send a signal once this transaction has committed."""
+        """Let our own features react in this transaction, and tell the host once it commits."""
         self.pending.after_commit(lambda: self._send(signal, details), at_stake=at_stake)
+        for react in self.runtime.reactions.get(signal, ()):
+            react(self, **details)
 
     def _send(self, signal: Signal, details: Mapping[str, Any]) -> None:
         app = self.runtime.app

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import sqlalchemy as sa
 from flask import has_request_context
 
 from .errors import SetupError
 from .runtime import Runtime
+from .schema import catalogs
 
 DEFAULT = "default"
 MAX_LENGTH = 64
@@ -35,6 +37,12 @@ def current_tenant(runtime: Runtime) -> str:
         "No tenant is known here. In a request the tenant_loader must return one;"
         " elsewhere use `with consent.tenant(name):` or --tenant."
     )
+
+
+def all_tenants(runtime: Runtime, connection: sa.Connection) -> list[str]:
+    """Those that have a catalog, and without a loader the default one."""
+    known = set(connection.scalars(sa.select(catalogs.c.tenant)))
+    return sorted(known if runtime.loaders.tenant else {*known, DEFAULT})
 
 
 def _checked(name: object) -> str:

@@ -98,7 +98,7 @@ def report_uncommitted(*, ended_well: bool) -> None:
         pending.accounted_for = True
 
 
-def settle_owed(error: BaseException | None) -> None:
+def settle_owed() -> None:
     """At the end of a request, redo what `commit_alone` had to leave with the host."""
     owed = request_notes().pop("owed", None)
     if not owed or (db := runtime().db) is None:

@@ -33,6 +33,11 @@ def subject_for(who: object, *, save: bool = False) -> Subject:
     return _subject(runtime(), who, save=save)
 
 
+def user_with(app: Runtime, name: str) -> Subject:
+    """The user whose primary key is stored as `name`."""
+    return Subject("user", _typed(app, name))
+
+
 def is_user(app: Runtime, row: object) -> bool:
     if app.user_model is not None:
         return isinstance(row, app.user_model)

@@ -1,1 +1,1 @@
-"""Legal documents: reading them, in any version and language."""
+"""Documents over time: reading them, fetching them, and telling people of changes."""

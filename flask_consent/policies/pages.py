@@ -7,6 +7,7 @@ from ..core.runtime import runtime
 from ..core.transactions import reading
 from ..core.users import current_subject
 from ..ledger.checking import position
+from ..ledger.review import since_accepted
 from ..web.pages import page, page_blueprint
 
 blueprint = page_blueprint("policies")
@@ -23,9 +24,11 @@ def document(key: str) -> Response:
         if version is None:
             abort(404)
         shown = show(entry, version, body_from=store)
+        differences = since_accepted(store, now, key) if version is current else None
     return page(
         "document.html",
         shown=shown,
+        differences=differences,
         current=current,
         upcoming=[version for version in entry.versions if not version.has_started(now.now)],
         status=now.status(key),

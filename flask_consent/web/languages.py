@@ -1,7 +1,9 @@
 """Language tags, and which language a request wants."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import flask_babel
 from flask import current_app, has_request_context, request
@@ -10,6 +12,8 @@ from ..core.runtime import request_notes
 
 _TAG = re.compile(r"([a-z]{2,3})(?:-([a-z]{4}))?(?:-([a-z]{2}|\d{3}))?((?:-[a-z0-9]{4,8}){0,2})")
 _SAME_AS = {"no": "nb"}
+
+_spoken: ContextVar[list[str] | None] = ContextVar("flask_consent.languages", default=None)
 
 
 def normalize(tag: object) -> str | None:
@@ -36,8 +40,20 @@ def best_match(wanted: Iterable[str], available: Collection[str]) -> str | None:
     return None
 
 
+@contextmanager
+def speaking(*tags: str | None) -> Iterator[None]:
+    """Write for someone other than the sender of the request, if there is one."""
+    token = _spoken.set([tag for tag in map(normalize, tags) if tag])
+    try:
+        yield
+    finally:
+        _spoken.reset(token)
+
+
 def wanted_languages() -> list[str]:
     """The request's languages, best first: `?lang=`, the host's locale, then the browser's."""
+    if (spoken := _spoken.get()) is not None:
+        return list(spoken)
     if not has_request_context():
         return []
     notes = request_notes()

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from functools import lru_cache
-from html import escape
+from html import escape, unescape
 from urllib.parse import unquote
 
 import nh3
@@ -55,6 +55,32 @@ def render_line(source: str) -> Markup:
         _adjust(token)
     html = _parser.renderer.render(tokens, _parser.options, {})
     return Markup(nh3.clean(html, tags={"a", "br", "code", "em", "strong"}))
+
+
+def blocks(source: str) -> list[tuple[bool, str]]:
+    """Each paragraph, item, cell or heading as plain words, after whether it is a heading."""
+    tokens = _parser.parse(source)
+    found = [
+        (index > 0 and tokens[index - 1].type == "heading_open", " ".join(_plain(token).split()))
+        for index, token in enumerate(tokens)
+    ]
+    return [block for block in found if block[1]]
+
+
+def _plain(token: Token) -> str:
+    if token.type in ("html_block", "html_inline"):
+        _adjust(token)
+        return unescape(nh3.clean(token.content, tags=set()))
+    if token.children is None:
+        return " " if token.type.endswith("break") else token.content
+    words, target = [], ""
+    for child in token.children:
+        if child.type == "link_open":
+            target = "" if child.markup == "autolink" else str(child.attrs["href"])
+        # Where a link leads is part of what is agreed to.
+        is_outward = child.type == "link_close" and target[:1] not in ("", "#")
+        words.append(f" ({target})" if is_outward else _plain(child))
+    return "".join(words)
 
 
 def _name_headings(tokens: list[Token], top: int) -> None:

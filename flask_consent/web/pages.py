@@ -1,5 +1,7 @@
 """Rendering our templates, as whole pages and as pieces of the host's."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from flask import Blueprint, Response, current_app, make_response, render_template, request, url_for
@@ -17,6 +19,13 @@ from .translations import say
 
 # A carried form passes through the prompt, so this is sized for the host's forms, not for ours.
 MAX_FORM_BYTES = 8 * 1024 * 1024
+
+
+@dataclass(frozen=True)
+class Panels:
+    """The sections that other features add to the privacy centre."""
+
+    sections: tuple[Callable[[], Markup], ...]
 
 
 def link(endpoint: str, **values: Any) -> str:

@@ -11,8 +11,10 @@ from itsdangerous import BadData, URLSafeTimedSerializer
 
 from ..core.errors import InvalidInput
 from ..core.keyring import keyring_of
+from ..core.runtime import runtime
 from ..core.store import Store
 from ..core.subjects import THIS_VISITOR, Subject
+from ..core.users import current_subject
 from .caching import depends_on
 
 TOKEN_HEADER = "Consent-Visitor"
@@ -63,3 +65,9 @@ def _open(store: Store, token: str) -> str | None:
 
 def _serializer(store: Store) -> URLSafeTimedSerializer:
     return URLSafeTimedSerializer(keyring_of(store).signing, salt=f"visitor {store.tenant}")
+
+
+def logged_in_user() -> Subject:
+    """For a route that is not for visitors."""
+    user = current_subject(runtime())
+    return user if user.kind == "user" else abort(401, "Log in first.")

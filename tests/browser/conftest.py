@@ -1,12 +1,13 @@
-import threading
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
-from werkzeug.serving import make_server
 
 from examples import club
+from flask_consent.core.jobs import dispatch
 from scripts import chromium
+from tests.support.servers import http_server
 from tests.support.site import SECRET
 from tests.support.stage import WIDGET_CATALOG, Stage
 
@@ -34,19 +35,8 @@ def database(tmp_path):
 @pytest.fixture
 def serve():
     """Serves an app on loopback, and returns its address."""
-    running = []
-
-    def serve(app):
-        server = make_server("127.0.0.1", 0, app, threaded=True)
-        thread = threading.Thread(target=server.serve_forever, args=(0.02,))
-        thread.start()
-        running.append((server, thread))
-        return f"http://127.0.0.1:{server.port}"
-
-    yield serve
-    for server, thread in running:
-        server.shutdown()
-        thread.join()
+    with ExitStack() as stack:
+        yield lambda app: stack.enter_context(http_server(app))
 
 
 @pytest.fixture
@@ -72,6 +62,7 @@ def new_page(browser, serve):
 def club_app(database):
     app = club.create_app({"SQLALCHEMY_DATABASE_URI": database, "SECRET_KEY": SECRET})
     yield app
+    dispatch.finish_background(app.extensions["consent"])
     with app.app_context():
         club.db.engine.dispose()
 

@@ -64,6 +64,7 @@ def test_a_members_whole_story(club_app, serve, new_page, screenshot):
     page.goto("/members/")
     button(page, "Publish, binding now").click()
     expect(page.get_by_text("There is a new rule on dogs.")).to_be_visible()
+    expect(page.locator("ins", has_text="Dogs are welcome")).to_be_visible()
     screenshot(page, "new-terms")
     page.get_by_label("I have read and accept").check()
     button(page, "Accept").click()
@@ -99,6 +100,8 @@ def test_every_page_passes_axe_and_fits(club_app, serve, new_page, scheme, width
     button(page, "Reject all").last.click()
     join_club(page)
     button(page, "Publish with 14 days’ grace").click()
+    eventually(page, lambda: page.goto("/mail") and "New version: Club rules" in page.content())
+    expect(page.get_by_role("region", name="Notices")).to_contain_text("to keep your access")
     ours = [
         "",
         "ask?key=terms&key=newsletter",
@@ -106,7 +109,7 @@ def test_every_page_passes_axe_and_fits(club_app, serve, new_page, scheme, width
         "cookies",
         "documents/none",
     ]
-    for path in ["/signup", "/members/", *(f"/consent/{path}" for path in ours)]:
+    for path in ["/signup", "/members/", "/mail", *(f"/consent/{path}" for path in ours)]:
         page.goto(path)
         assert violations(page) == [], path
         assert page.evaluate("document.documentElement.scrollWidth") <= width, path

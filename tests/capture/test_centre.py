@@ -17,7 +17,7 @@ def test_what_needs_attention_comes_first(site):
     assert headings(client.get("/consent/")) == [
         *("Needs your attention", "Terms", "Photos"),
         *("How your data is used", "Newsletter", "Profile", "Logs"),
-        *("Cookies", "History"),
+        *("Cookies", "Notices", "History"),
     ]
 
 

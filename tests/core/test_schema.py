@@ -103,3 +103,17 @@ def test_flask_migrate_never_mentions_our_tables(make_site, monkeypatch, caplog)
     assert "consent_forms" in script.read_text()
     assert not [name for name in migrations.TABLE_NAMES if name in script.read_text() + caplog.text]
     assert "consent_records" in tables(site)
+
+
+def test_a_database_at_the_first_revision_upgrades_with_its_rows(make_site, monkeypatch):
+    site = make_site(create=False)
+    with monkeypatch.context() as earlier:
+        earlier.setattr(migrations, "STEPS", {"0001": migrations.STEPS["0001"]})
+        earlier.setattr(migrations, "HEAD", "0001")
+        site.cli("upgrade")
+    site.sql("INSERT INTO consent_catalogs VALUES ('old', 'r')")
+    if site.engine.name != "sqlite":
+        assert "out of date" in site.cli("check").output
+        site.cli("upgrade")
+    assert site.history(1) == []
+    assert site.sql("SELECT revision FROM consent_catalogs WHERE tenant = 'old'") == [("r",)]

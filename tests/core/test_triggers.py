@@ -26,4 +26,4 @@ def test_check_finds_missing_triggers_and_upgrade_restores_them(site):
     assert "consent_records_no_update" in result.output
 
     site.cli("upgrade")
-    assert site.cli("check").output == "No problems found.\n"
+    assert site.cli("check").exit_code == 0

@@ -9,6 +9,7 @@ from flask_sqlalchemy import SQLAlchemy
 
 from flask_consent import Consent, require_consent
 from flask_consent.core import triggers
+from flask_consent.core.jobs import dispatch
 
 SECRET = "a secret of the tests, long and varied enough: 8f3k2"
 
@@ -60,6 +61,7 @@ class Site:
                 (folder / name).write_text(text, "utf-8")
         self.app = app = Flask(__name__, root_path=str(folder), instance_path=str(folder))
         app.config.update(TESTING=True, SECRET_KEY=SECRET, SQLALCHEMY_DATABASE_URI=url)
+        app.config["CONSENT_BACKGROUND_JOBS"] = False
         if catalog is not None:
             self.write_catalog(catalog)
             app.config["CONSENT_CATALOG"] = "catalog.toml"
@@ -70,6 +72,8 @@ class Site:
             __tablename__ = "users"
             id = db.Column(key_type, primary_key=True)
             name = db.Column(db.String(50))
+            email = db.Column(db.String(100))
+            language = db.Column(db.String(10))
 
         self.User = User
         self.consent = Consent(app, db, user_model=User)
@@ -175,5 +179,16 @@ class Site:
             table = f" ON {name.partition('_no_')[0]}" if dialect.name == "postgresql" else ""
             self.sql(f"DROP TRIGGER {name}{table}")
 
+    def run_jobs(self):
+        with self.app.app_context():
+            return self.consent.run_jobs()
+
+    def listen(self, channel="email"):
+        """The notifications that the channel gets from now on."""
+        heard = []
+        self.consent.notifier(channel)(heard.append)
+        return heard
+
     def close(self):
+        dispatch.finish_background(self.app.extensions["consent"])
         self.engine.dispose()

@@ -15,9 +15,9 @@ from .. import schema, triggers
 from ..columns import MARIADB
 from ..errors import SetupError
 from ..sqlite import in_sqlite_transaction
-from . import initial
+from . import initial, jobs
 
-STEPS = {"0001": initial.upgrade}
+STEPS = {"0001": initial.upgrade, "0002": jobs.upgrade}
 HEAD = max(STEPS)
 
 version_table = sa.Table(

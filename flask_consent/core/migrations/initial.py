@@ -1,35 +1,22 @@
 """Keyring, catalog, subjects, ledger, current state and stored replies."""
 
-from typing import Any
+from functools import partial
 
 import sqlalchemy as sa
 from alembic.operations import Operations
 
-from ..columns import TABLE_OPTIONS, Json, LongBinary, LongText, Moment
+from ..columns import Json, LongBinary, LongText, Moment
+from .tables import create_table
 
 
 def upgrade(op: Operations) -> None:
-    def create(
-        name: str, *parts: Any, optional: dict[str, Any] | None = None, **columns: Any
-    ) -> None:
-        clustered = name in ("catalogs", "subjects", "states")
-        options: dict[str, Any] = {"sqlite_with_rowid": not clustered, **TABLE_OPTIONS}
-        op.create_table(
-            f"consent_{name}",
-            *(sa.Column(*pair, nullable=False, autoincrement=False) for pair in columns.items()),
-            *(sa.Column(*pair) for pair in (optional or {}).items()),
-            *parts,
-            # MariaDB cannot roll DDL back, so an interrupted run has to be repeatable.
-            if_not_exists=True,
-            **options,
-        )
-
+    create = partial(create_table, op)
     primary_key = sa.PrimaryKeyConstraint
     tenant, key, language = sa.String(64), sa.String(80), sa.String(35)
     word, pseudonym, digest = sa.String(16), sa.String(32), sa.String(64)
 
     create("keyring", primary_key("id"), id=sa.Integer, slots=Json)
-    create("catalogs", primary_key("tenant"), tenant=tenant, revision=sa.String(32))
+    create("catalogs", primary_key("tenant"), clustered=True, tenant=tenant, revision=sa.String(32))
     create(
         "keys",
         primary_key("tenant", "key"),
@@ -74,6 +61,7 @@ def upgrade(op: Operations) -> None:
         primary_key("id"),
         sa.UniqueConstraint("ref", "kind", "tenant", name="consent_subjects_ref"),
         id=pseudonym,
+        clustered=True,
         tenant=tenant,
         kind=word,
         identity=sa.LargeBinary,
@@ -110,6 +98,7 @@ def upgrade(op: Operations) -> None:
         primary_key("subject_id", "key"),
         subject_id=pseudonym,
         key=key,
+        clustered=True,
         tenant=tenant,
         sequence=sa.Integer,
         action=word,

@@ -1,0 +1,107 @@
+"""Reading files at one commit of a repository, over HTTP or from disk. It needs no git binary."""
+
+import posixpath
+import re
+import stat
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+from dulwich.client import HTTPUnauthorized, Urllib3HttpGitClient
+from dulwich.errors import NotGitRepository, NotTreeError
+from dulwich.object_store import peel_sha, tree_lookup_path
+from dulwich.repo import Repo
+
+from ..core.errors import CatalogError
+from .decoding import MAX_FILE_BYTES
+
+TIMEOUT_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Checkout:
+    repository: Any
+    head: Any
+
+    @property
+    def commit(self) -> str:
+        return str(self.head.id.decode())
+
+    def read(self, name: str) -> bytes:
+        path = posixpath.normpath(name.replace("\\", "/")).lstrip("/")
+        try:
+            mode, sha = tree_lookup_path(self.repository.__getitem__, self.head.tree, path.encode())
+        except (KeyError, NotTreeError):
+            raise CatalogError(f"There is no file {name} at commit {self.commit[:7]}.") from None
+        if not stat.S_ISREG(mode):
+            raise CatalogError(f"{name} is a folder or a link at commit {self.commit[:7]}.")
+        data: bytes = self.repository[sha].data
+        if len(data) > MAX_FILE_BYTES:
+            raise CatalogError(f"{name} is larger than {MAX_FILE_BYTES // 1024**2} MiB.")
+        return data
+
+
+@contextmanager
+def checkout(location: str, ref: str, token: str | None) -> Iterator[Checkout]:
+    """`ref` is a branch, a tag or a whole commit id."""
+    is_url = location.startswith(("https://", "http://"))
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        try:
+            repository = stack.enter_context(Repo.init_bare(scratch) if is_url else Repo(location))
+            sha = (
+                _fetch(location, ref, token, repository)
+                if is_url
+                else _find(repository.get_refs(), ref)
+            )
+            found = Checkout(repository, peel_sha(repository.object_store, sha)[1])
+        except CatalogError:
+            raise
+        except Exception as error:
+            # Without its cause, whose frames and arguments may hold the token.
+            raise CatalogError(f"{location} cannot be read: {_reason(error, token)}") from None
+        yield found
+
+
+def _fetch(url: str, ref: str, token: str | None, into: Repo) -> Any:
+    user, _, password = (token or "").rpartition(":")
+    client = Urllib3HttpGitClient(
+        url,
+        username=(user or "x-access-token") if token else None,
+        password=password or None,
+        timeout=TIMEOUT_SECONDS,
+    )
+    wanted: list[Any] = []
+
+    def choose(refs: Mapping[Any, Any], depth: int | None = None) -> list[Any]:
+        wanted.append(_find(refs, ref))
+        return wanted
+
+    try:
+        client.fetch(urlsplit(url).path, into, determine_wants=choose, depth=1)
+    finally:
+        client.pool_manager.clear()
+    return wanted[0]
+
+
+def _find(refs: Mapping[Any, Any], ref: str) -> Any:
+    for name in (ref, f"refs/heads/{ref}", f"refs/tags/{ref}"):
+        if sha := refs.get(name.encode()):
+            return sha
+    if re.fullmatch(r"[0-9a-f]{40}", ref):
+        return ref.encode()
+    branches = sorted(name.decode()[11:] for name in refs if name.startswith(b"refs/heads/"))
+    raise CatalogError(
+        f"The repository has no ref {ref!r}. Its branches: {', '.join(branches[:10])}."
+    )
+
+
+def _reason(error: Exception, token: str | None) -> str:
+    if isinstance(error, HTTPUnauthorized):
+        return "access was refused. Check CONSENT_GIT_TOKEN."
+    if isinstance(error, NotGitRepository):
+        return "there is no repository there, or it is private and needs CONSENT_GIT_TOKEN."
+    reason = f"{type(error).__name__}: {error}"
+    return reason.replace(token.rpartition(":")[2], "[token]") if token else reason

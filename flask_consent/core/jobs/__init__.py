@@ -1,0 +1,1 @@
+"""Durable work: an outbox that is written with its cause, and run at least once."""

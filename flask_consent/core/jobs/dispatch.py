@@ -1,0 +1,110 @@
+"""Getting jobs run: in a thread after the request that caused them, on Celery, or on demand.
+
+All of it is only a hurry. A job that nothing here reaches stays in the outbox for `run_due`.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from contextvars import ContextVar
+from functools import partial
+
+import sqlalchemy as sa
+from flask import has_request_context
+
+from ..runtime import Runtime, log, request_notes
+from . import runner
+from .model import Jobs
+
+THREADS = 4
+_PAGE = 200
+
+#: Whether the jobs that a job adds are started too: in `run_due` the loop finds them by itself.
+_follows_up: ContextVar[bool | None] = ContextVar("flask_consent.follows_up", default=None)
+
+
+def start(app: Runtime, name: str, ids: list[str]) -> None:
+    """For jobs that have just been committed."""
+    jobs = app.part(Jobs)
+    if name not in jobs.ready() or _follows_up.get() is False:
+        return
+    if has_request_context():
+        request_notes().setdefault("jobs", []).extend(ids)
+    elif jobs.send is not None:
+        _send(jobs.send, ids)
+    elif _follows_up.get():
+        _in_background(app, ids)
+
+
+def after_request(app: Runtime) -> None:
+    ids = request_notes().pop("jobs", None)
+    if ids is None:
+        return
+    if (send := app.part(Jobs).send) is not None:
+        _submit(app, lambda: _send(send, ids))  # a broker that is down must not hold the request
+    elif app.settings.background_jobs and _has_threads(app):
+        _in_background(app, ids)
+
+
+def run_due(app: Runtime, progress: Callable[[bool], object] = lambda succeeded: None) -> int:
+    """Run until nothing is due. Returns how many jobs succeeded."""
+    finish_background(app)
+    token, succeeded = _follows_up.set(False), 0
+    try:
+        runner.add_schedules(app)
+        while ids := runner.due(app, limit=_PAGE):
+            for outcome in (runner.run_job(app, job_id) for job_id in ids):
+                if outcome is not None:
+                    succeeded += outcome
+                    progress(outcome)
+    finally:
+        _follows_up.reset(token)
+    return succeeded
+
+
+def finish_background(app: Runtime) -> None:
+    futures = app.part(Jobs).futures
+    while running := [future for future in futures.copy() if not future.done()]:
+        wait(running)
+
+
+def _has_threads(app: Runtime) -> bool:
+    """In-memory SQLite is one connection, which a second thread would share mid-transaction."""
+    engine = app.db.engine if app.db else app.own_engine
+    return isinstance(engine, sa.Engine) and not isinstance(
+        engine.pool, sa.StaticPool | sa.SingletonThreadPool
+    )
+
+
+def _in_background(app: Runtime, ids: list[str]) -> None:
+    def run(job_id: str) -> None:
+        _follows_up.set(True)
+        runner.run_job(app, job_id)
+
+    for job_id in ids:
+        _submit(app, partial(run, job_id))
+
+
+def _submit(app: Runtime, work: Callable[[], None]) -> None:
+    def logged() -> None:
+        try:
+            work()
+        except Exception:
+            log.exception("A job could not be started. It stays in the outbox.")
+
+    jobs = app.part(Jobs)
+    if jobs.pool is None or jobs.pool[0] != os.getpid():  # threads do not survive a fork
+        jobs.pool, jobs.futures = (os.getpid(), ThreadPoolExecutor(THREADS, "flask_consent")), set()
+    with suppress(RuntimeError):  # the process is ending
+        future = jobs.pool[1].submit(logged)
+        jobs.futures.add(future)
+        future.add_done_callback(jobs.futures.discard)
+
+
+def _send(send: Callable[[str], object], ids: list[str]) -> None:
+    try:
+        for job_id in ids:
+            send(job_id)
+    except Exception as error:
+        log.error("Celery did not take a job (%s). It stays in the outbox.", type(error).__name__)

@@ -1,0 +1,39 @@
+"""The outbox as an operator sees it, across tenants."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+import sqlalchemy as sa
+
+from .. import clock
+from ..runtime import Runtime
+from ..schema import jobs
+from ..store import Row
+from .runner import across_tenants
+
+_MOST_LISTED = 100
+
+
+def counts(app: Runtime, *, overdue_by: timedelta = timedelta()) -> Sequence[Row]:
+    """For each name: how many are due, how many come later, and how many were given up."""
+    line = clock.now() - overdue_by
+    groups = (jobs.c.run_at <= line, jobs.c.run_at > line, jobs.c.run_at.is_(None))
+    query = sa.select(jobs.c.name, *(sa.func.count(sa.case((group, 1))) for group in groups))
+    with across_tenants(app) as store:
+        return store.connection.execute(query.group_by(jobs.c.name).order_by(jobs.c.name)).all()
+
+
+def failures(app: Runtime) -> Sequence[Row]:
+    query = (
+        sa.select(jobs).where(jobs.c.error.is_not(None)).order_by(jobs.c.name).limit(_MOST_LISTED)
+    )
+    with across_tenants(app) as store:
+        return store.connection.execute(query).all()
+
+
+def retry(app: Runtime, job_id: str | None) -> int:
+    statement = jobs.update().where(jobs.c.error.is_not(None), jobs.c.lease.is_(None))
+    if job_id is not None:
+        statement = statement.where(jobs.c.id == job_id)
+    with across_tenants(app) as store:
+        return store.connection.execute(statement.values(run_at=clock.now(), attempts=0)).rowcount

@@ -1,0 +1,53 @@
+"""Adding jobs, in the transaction that causes them."""
+
+import hashlib
+import secrets
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+from .. import clock
+from ..schema import jobs
+from ..store import Store
+from . import dispatch, runner
+
+
+def enqueue(store: Store, name: str, *, at: datetime | None = None, **payload: Any) -> None:
+    enqueue_many(store, name, [payload], at=at)
+
+
+def enqueue_many(
+    store: Store, name: str, payloads: Iterable[Mapping[str, Any]], *, at: datetime | None = None
+) -> None:
+    rows = [runner.new_job(secrets.token_hex(16), name, payload, at) for payload in payloads]
+    store.insert(jobs, rows)
+    if rows and (at is None or at <= clock.now()):
+        _start_after_commit(store, name, [row["id"] for row in rows])
+
+
+def enqueue_once(
+    store: Store, name: str, occasion: str, *, at: datetime | None = None, **payload: Any
+) -> None:
+    """Unless a job for the same `occasion` is waiting: for a handler that may be run again."""
+    job_id = hashlib.sha256(f"{store.tenant}\0{name}\0{occasion}".encode()).hexdigest()[:32]
+    store.insert_if_absent(jobs, runner.new_job(job_id, name, payload, at))
+    if at is None or at <= clock.now():
+        _start_after_commit(store, name, [job_id])
+
+
+def enqueue_urgent(store: Store, name: str, **payload: Any) -> None:
+    """Run before the commit returns to its caller. A failure leaves the job for later."""
+    row = runner.new_job(secrets.token_hex(16), name, payload, None)
+    store.insert(jobs, [row])
+    store.pending.after_commit(lambda: runner.run_job(store.runtime, row["id"]))
+
+
+def advance_schedule(store: Store, name: str) -> None:
+    """Make a schedule due now. If it is running, it runs again."""
+    job_id = runner.schedule_id(store.tenant, name)
+    store.upsert(jobs, [runner.new_job(job_id, name, {}, None)])
+    _start_after_commit(store, name, [job_id])
+
+
+def _start_after_commit(store: Store, name: str, ids: list[str]) -> None:
+    store.pending.after_commit(lambda: dispatch.start(store.runtime, name, ids))

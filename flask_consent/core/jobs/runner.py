@@ -1,0 +1,128 @@
+"""Running jobs. A worker takes one by moving its time ahead, so a dead worker's job comes back."""
+
+import hashlib
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from typing import Any
+
+import sqlalchemy as sa
+
+from .. import clock, tenants
+from ..errors import ConsentError
+from ..keyring import keyring_of
+from ..runtime import Runtime, log
+from ..schema import jobs
+from ..store import Row, Store
+from ..transactions import committed
+from .model import Handler, JobFailed, Jobs
+
+#: Longer than any handler's own time limits.
+LEASE = timedelta(minutes=5)
+#: The gaps between attempts, which come to about three days.
+BACK_OFF = (
+    *(timedelta(seconds=5), timedelta(minutes=5), timedelta(minutes=30)),
+    *(timedelta(hours=hours) for hours in (2, 5, 10, 14, 20, 24)),
+)
+
+_THIS = jobs.c.id == sa.bindparam("job_id")
+_TAKE = (
+    jobs.update()
+    .where(_THIS, jobs.c.run_at <= sa.bindparam("now"))
+    .values(attempts=jobs.c.attempts + 1)
+)
+_READ = sa.select(jobs).where(_THIS)
+_HELD = sa.and_(_THIS, jobs.c.lease == sa.bindparam("held_lease"))
+_CHANGE, _REMOVE = jobs.update().where(_HELD), jobs.delete().where(_HELD)
+
+
+def new_job(
+    job_id: str, name: str, payload: Mapping[str, Any], at: datetime | None
+) -> dict[str, Any]:
+    row = {"id": job_id, "name": name, "payload": payload, "run_at": at or clock.now()}
+    return row | {"attempts": 0, "lease": None, "error": None}
+
+
+def schedule_id(tenant: str, name: str) -> str:
+    return hashlib.sha256(f"{tenant}\0{name}".encode()).hexdigest()[:32]
+
+
+@contextmanager
+def across_tenants(app: Runtime) -> Iterator[Store]:
+    """A transaction of its own on the outbox, which is one queue for all tenants."""
+    with app.app.app_context(), tenants.using_tenant(tenants.DEFAULT), committed() as store:
+        keyring_of(store)  # first use
+        yield store
+
+
+def add_schedules(app: Runtime) -> None:
+    with across_tenants(app) as store:
+        names = [name for name, handler in app.part(Jobs).ready().items() if handler.every]
+        for tenant in tenants.all_tenants(app, store.connection) if names else ():
+            rows = [new_job(schedule_id(tenant, name), name, {}, None) for name in names]
+            Store(app, store.connection, tenant, store.pending).insert_those_absent(jobs, rows)
+
+
+def due(app: Runtime, *, limit: int) -> list[str]:
+    with across_tenants(app) as store:
+        query = sa.select(jobs.c.id).order_by(jobs.c.run_at).limit(limit)
+        query = query.where(jobs.c.run_at <= clock.now(), jobs.c.name.in_(app.part(Jobs).ready()))
+        return list(store.connection.scalars(query))
+
+
+def run_job(app: Runtime, job_id: str) -> bool | None:
+    """Whether it succeeded. None where it is not due, or someone else has it."""
+    with across_tenants(app) as store:
+        now = clock.now()
+        values = {
+            "job_id": job_id,
+            "now": now,
+            "run_at": now + LEASE,
+            "lease": secrets.token_hex(16),
+        }
+        if not store.connection.execute(_TAKE, values).rowcount:
+            return None
+        job = store.connection.execute(_READ, {"job_id": job_id}).one()
+        handler = app.part(Jobs).handlers().get(job.name)
+    try:
+        if handler is None:
+            raise JobFailed("This worker has no handler for it.")
+        if job.attempts > len(BACK_OFF) + 1 and not handler.every:
+            raise JobFailed("The worker died on each attempt.", final=True)
+        with app.app.app_context(), tenants.using_tenant(job.tenant):
+            handler.run(**job.payload)
+    except Exception as error:
+        _settle(app, job, run_at=_next_attempt(job, handler, error), error=_report(job, error))
+        return False
+    if handler.every:
+        _settle(app, job, run_at=clock.now() + handler.every, attempts=0, error=None)
+    else:
+        _settle(app, job)
+    return True
+
+
+def _settle(app: Runtime, job: Row, **changes: Any) -> None:
+    """Change the job, or with no changes remove it, unless another worker has taken it since."""
+    with across_tenants(app) as store:
+        held = {"job_id": job.id, "held_lease": job.lease}
+        if changes:
+            store.connection.execute(_CHANGE, held | changes | {"lease": None})
+        else:
+            store.connection.execute(_REMOVE, held)
+
+
+def _next_attempt(job: Row, handler: Handler | None, error: Exception) -> datetime | None:
+    gap = BACK_OFF[min(job.attempts, len(BACK_OFF)) - 1]
+    if handler and handler.every:
+        return clock.now() + min(gap, handler.every)
+    is_final = job.attempts > len(BACK_OFF) or (isinstance(error, JobFailed) and error.final)
+    return None if is_final else clock.now() + gap
+
+
+def _report(job: Row, error: Exception) -> str:
+    """What may be stored. Someone else's message could name a person, and goes to the log alone."""
+    is_ours = isinstance(error, ConsentError)
+    summary = str(error) if is_ours else f"{type(error).__name__}; the log has the details."
+    log.error("The job %s (%s) failed: %s", job.id, job.name, summary, exc_info=not is_ours)
+    return summary[:2000]

@@ -1,0 +1,49 @@
+"""Jobs, notices, channel preferences, announced standings, and a version's commit."""
+
+from functools import partial
+
+import sqlalchemy as sa
+from alembic.operations import Operations
+
+from ..columns import Json, Moment
+from .tables import create_table
+
+
+def upgrade(op: Operations) -> None:
+    create, primary_key = partial(create_table, op), sa.PrimaryKeyConstraint
+    tenant, token = sa.String(64), sa.String(32)
+
+    columns = sa.inspect(op.get_bind()).get_columns("consent_versions")
+    if "commit" not in (column["name"] for column in columns):
+        op.add_column("consent_versions", sa.Column("commit", sa.String(64)))
+    create(
+        "jobs",
+        primary_key("id"),
+        id=token,
+        tenant=tenant,
+        name=sa.String(80),
+        payload=Json,
+        attempts=sa.Integer,
+        optional={"run_at": Moment, "lease": token, "error": sa.Text},
+    )
+    op.create_index("consent_jobs_run_at", "consent_jobs", ["run_at"], if_not_exists=True)
+    create(
+        "notices",
+        primary_key("subject_id", "id"),
+        subject_id=token,
+        id=token,
+        tenant=tenant,
+        kind=token,
+        details=Json,
+        required=sa.Boolean,
+        created_at=Moment,
+        in_app=sa.Boolean,
+    )
+    create("preferences", primary_key("subject_id"), subject_id=token, tenant=tenant, muted=Json)
+    create(
+        "standings",
+        primary_key("subject_id"),
+        subject_id=token,
+        tenant=tenant,
+        standing=sa.String(16),
+    )

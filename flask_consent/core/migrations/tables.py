@@ -1,0 +1,29 @@
+"""What the steps share."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from alembic.operations import Operations
+
+from ..columns import TABLE_OPTIONS
+
+
+def create_table(
+    op: Operations,
+    table: str,
+    /,
+    *parts: Any,
+    clustered: bool = False,
+    optional: dict[str, Any] | None = None,
+    **columns: Any,
+) -> None:
+    """MariaDB cannot roll DDL back, so this can be repeated after an interrupted run."""
+    options: dict[str, Any] = {"sqlite_with_rowid": not clustered, **TABLE_OPTIONS}
+    op.create_table(
+        f"consent_{table}",
+        *(sa.Column(*pair, nullable=False, autoincrement=False) for pair in columns.items()),
+        *(sa.Column(*pair) for pair in (optional or {}).items()),
+        *parts,
+        if_not_exists=True,
+        **options,
+    )

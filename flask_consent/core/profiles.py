@@ -1,0 +1,27 @@
+"""What the host knows of a user."""
+
+from dataclasses import dataclass, fields
+from datetime import date
+
+from .runtime import Runtime
+from .subjects import Subject
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """What a `profile_loader` returns. Leave out what you don't know."""
+
+    email: str | None = None
+    name: str | None = None
+    language: str | None = None
+    birth_date: date | None = None
+    country: str | None = None
+
+
+def profile_of(app: Runtime, subject: Subject) -> Profile:
+    if subject.kind != "user":
+        return Profile(email=subject.id if subject.kind == "email" else None)
+    if app.loaders.profile is not None:
+        return app.loaders.profile(subject.id) or Profile()
+    user = app.db.session.get(app.user_model, subject.id) if app.db and app.user_model else None
+    return Profile(**{field.name: getattr(user, field.name, None) for field in fields(Profile)})

@@ -1,0 +1,30 @@
+"""What someone who is asked again has not seen."""
+
+from ..catalog import storage
+from ..catalog.differences import Differences, compare
+from ..catalog.model import Entry, Version
+from ..core.store import Store
+from ..web.languages import wanted_languages
+from .checking import Position
+
+
+def since_accepted(store: Store, now: Position, key: str) -> Differences | None:
+    """The version in force against the one that this subject granted, where those differ."""
+    entry, held = now.catalog[key], now.held.get(key)
+    current = entry.in_force(now.now)
+    if not (current and held and held.action == "granted" and held.version_number < current.number):
+        return None
+    accepted = entry.version(held.version_number)
+    wanted = (current.text_in(wanted_languages()).language, current.language, *current.texts)
+    language = next((tag for tag in wanted if tag in accepted.texts), None)
+    if language is None:
+        return None
+    old, new = (_source(store, entry, version, language) for version in (accepted, current))
+    return compare(old, new, language)
+
+
+def _source(store: Store, entry: Entry, version: Version, language: str) -> str:
+    if entry.kind == "document":
+        return storage.markdown(store, entry.key, version, language)
+    text = version.texts[language]
+    return "\n\n".join([text.text, text.details, *(service.name for service in text.services)])

@@ -1,0 +1,1 @@
+"""Telling people things: in the site, by email, and on the channels that the host adds."""

@@ -1,0 +1,49 @@
+"""The notices that a user sees in the site."""
+
+import sqlalchemy as sa
+
+from ..catalog.current import current_catalog
+from ..core import pseudonyms
+from ..core.schema import notices, subjects
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from .model import Wording, Wordings
+
+_MOST = 20
+
+_SHOWING = (
+    sa.select(notices)
+    .join(subjects, subjects.c.id == notices.c.subject_id)
+    .where(pseudonyms.NAMED, notices.c.in_app)
+    .order_by(notices.c.created_at.desc())
+    .limit(_MOST)
+)
+
+
+def showing(store: Store, user: Subject) -> list[tuple[Row, Wording]]:
+    """Newest first: one for each key, and none that has been dealt with."""
+    current_catalog(store)
+    found: dict[str, tuple[Row, Wording]] = {}
+    for row in store.rows(_SHOWING, **pseudonyms.lookup(store, user)):
+        topic = row.details.get("key", row.id)
+        if topic not in found and (
+            wording := store.runtime.part(Wordings).by_kind[row.kind](store, user, row)
+        ):
+            found[topic] = row, wording
+    return list(found.values())
+
+
+def dismiss(store: Store, user: Subject, notice_id: str) -> bool:
+    """With the earlier ones on its key, which would otherwise take its place."""
+    current_catalog(store)
+    rows = store.rows(_SHOWING, **pseudonyms.lookup(store, user))
+    chosen = next((row for row in rows if row.id == notice_id), None)
+    if chosen is not None:
+        ids = [
+            row.id
+            for row in rows
+            if row.details.get("key", row.id) == chosen.details.get("key", chosen.id)
+        ]
+        own = (notices.c.subject_id == chosen.subject_id) & notices.c.id.in_(ids)
+        store.update(notices, own, in_app=False)
+    return chosen is not None

@@ -1,0 +1,69 @@
+"""The notices banner, and the privacy centre's panel of channels."""
+
+from flask import redirect, request
+from markupsafe import Markup
+from werkzeug import Response
+
+from ..catalog.current import current_catalog
+from ..core.runtime import log, runtime
+from ..core.transactions import committed, reading
+from ..core.users import current_subject
+from ..web import csrf
+from ..web.origins import home_url, local_url, this_url
+from ..web.pages import fragment, link, page_blueprint
+from ..web.visitors import logged_in_user
+from . import inbox, preferences
+
+blueprint = page_blueprint("notifications")
+
+
+def consent_notices() -> Markup:
+    """The current user's notices. Nothing for a visitor, and never an error for the page."""
+    try:
+        user = current_subject(runtime())
+        if user.kind != "user":
+            return Markup()
+        with reading() as store:
+            found = inbox.showing(store, user)
+    except Exception:
+        log.exception("The notices could not be read.")
+        return Markup()
+    if not found:
+        return Markup()
+    prefix = request.root_path + runtime().settings.url_prefix
+    back = this_url() if request.method == "GET" else home_url()
+    return fragment("notices.html", notices=found, prefix=prefix, back=back)
+
+
+def panel() -> Markup:
+    user = current_subject(runtime())
+    if user.kind != "user":
+        return Markup()
+    with reading() as store:
+        wishes = preferences.read(store, user)
+    return fragment(
+        "channels.html",
+        channels={name: wishes[name] for name in preferences.channels(store.runtime)},
+    )
+
+
+@blueprint.post("/notices/<id>/dismiss")
+def dismiss(id: str) -> Response:
+    csrf.require_genuine_form()
+    with committed() as store:
+        inbox.dismiss(store, logged_in_user(), id)
+    return redirect(local_url(request.form.get("next")) or home_url(), 303)
+
+
+@blueprint.post("/channels")
+def choose_channels() -> Response:
+    csrf.require_genuine_form()
+    ticked = request.form.getlist("channel")
+    with committed() as store:
+        current_catalog(store)
+        preferences.change(
+            store,
+            logged_in_user(),
+            {name: name in ticked for name in preferences.channels(store.runtime)},
+        )
+    return redirect(link("capture.centre", saved=1), 303)

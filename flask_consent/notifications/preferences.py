@@ -1,0 +1,43 @@
+"""Which channels a person has turned off."""
+
+from collections.abc import Collection, Mapping
+
+from ..core import pseudonyms
+from ..core.errors import InvalidInput, did_you_mean
+from ..core.runtime import Runtime
+from ..core.schema import preferences
+from ..core.store import Store
+from ..core.subjects import Subject
+
+EMAIL, IN_APP = "email", "in_app"
+
+
+def channels(app: Runtime) -> list[str]:
+    return list(dict.fromkeys([EMAIL, IN_APP, *app.loaders.notifiers]))
+
+
+def muted(store: Store, subject_ids: Collection[str]) -> dict[str, list[str]]:
+    query = store.select(preferences).where(preferences.c.subject_id.in_(subject_ids))
+    return {row.subject_id: row.muted for row in store.rows(query, latest=store.pending.behind)}
+
+
+def read(store: Store, user: Subject) -> dict[str, bool]:
+    """`push` is always there, so that an app can keep the wish before it can act on it."""
+    row = pseudonyms.find(store, user)
+    off = muted(store, [row.id]).get(row.id, []) if row else []
+    return {channel: channel not in off for channel in (*channels(store.runtime), "push")}
+
+
+def change(store: Store, user: Subject, wishes: Mapping[str, bool]) -> dict[str, bool]:
+    row = pseudonyms.lock(store, user)
+    before = read(store, user)
+    for channel, wish in wishes.items():
+        if channel not in before:
+            advice = did_you_mean(channel, before) or f"Use: {', '.join(before)}."
+            raise InvalidInput(f"{channel!r} is not a channel. {advice}")
+        if not isinstance(wish, bool):
+            raise InvalidInput(f"{channel} must be true or false.")
+    after = before | dict(wishes)
+    off = [channel for channel, is_on in after.items() if not is_on]
+    store.upsert(preferences, [{"subject_id": row.id, "muted": off}])
+    return after

@@ -1,0 +1,77 @@
+"""Telling other systems of decisions, by the Standard Webhooks specification."""
+
+import hashlib
+import json
+from urllib.parse import urlsplit
+
+import urllib3
+from standardwebhooks.webhooks import Webhook
+
+from ..core import clock, pseudonyms
+from ..core.jobs.model import Handler, JobFailed
+from ..core.jobs.outbox import enqueue_many
+from ..core.runtime import runtime
+from ..core.schema import records
+from ..core.store import Store
+from ..core.subjects import Subject
+from ..core.transactions import committed
+from ..ledger.records import Record, record_of
+from ..ledger.schemas import RecordSchema
+
+TIMEOUT_SECONDS = 15
+
+
+def on_decision(store: Store, subject: Subject, record: Record) -> None:
+    """A visitor means nothing to a CRM, and a late record changes nothing."""
+    if subject.kind != "visitor" and not record.history_only:
+        urls = store.runtime.settings.webhooks
+        enqueue_many(
+            store, "webhook", [{"endpoint": _name(url), "record_id": record.id} for url in urls]
+        )
+
+
+def _deliver(endpoint: str, record_id: str) -> None:
+    configured = runtime().settings.webhooks
+    url = next((url for url in configured if _name(url) == endpoint), None)
+    if url is None:
+        raise JobFailed("Its URL is not in CONSENT_WEBHOOKS.")
+    body, now = json.dumps(_event(record_id)), clock.now()
+    headers = {
+        "Content-Type": "application/json",
+        "webhook-id": record_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": " ".join(
+            Webhook(secret).sign(record_id, now, body) for secret in configured[url]
+        ),
+    }
+    host = urlsplit(url).hostname  # the rest of a URL may be a secret
+    try:
+        with urllib3.PoolManager(
+            retries=False, timeout=urllib3.Timeout(total=TIMEOUT_SECONDS)
+        ) as pool:
+            reply = pool.request(
+                "POST", url, body=body, headers=headers, redirect=False, preload_content=False
+            )
+            reply.close()
+    except urllib3.exceptions.HTTPError as error:
+        raise JobFailed(f"{host} cannot be reached: {type(error).__name__}.") from None
+    if not 200 <= reply.status < 300:
+        raise JobFailed(f"{host} answered {reply.status}.", final=reply.status == 410)
+
+
+def _event(record_id: str) -> dict[str, object]:
+    with committed() as store:
+        (row,) = store.rows(store.select(records).where(records.c.id == record_id))
+        owner = pseudonyms.get(store, row.subject_id)
+        # The sealed identity, so that a withdrawal still names someone who has since been deleted.
+        who = pseudonyms.identity(store, owner)
+    subject = {"pseudonym": owner.id, "kind": owner.kind, "id": who.name if who else None}
+    data = {**RecordSchema().dump(record_of(row, None)), "tenant": row.tenant, "subject": subject}
+    return {"type": f"consent.{row.action}", "timestamp": row.at.isoformat(), "data": data}
+
+
+def _name(url: str) -> str:
+    return hashlib.sha256(url.encode()).hexdigest()[:16]
+
+
+HANDLERS = {"webhook": Handler(_deliver)}

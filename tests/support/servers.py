@@ -1,0 +1,116 @@
+"""Real servers on loopback: HTTP, SMTP and git."""
+
+import email
+import email.policy
+import os
+import socket
+import subprocess
+import threading
+import time
+from contextlib import contextmanager
+
+from aiosmtpd.controller import Controller
+from werkzeug import Request, Response
+from werkzeug.serving import make_server
+
+
+@contextmanager
+def http_server(app):
+    server = make_server("127.0.0.1", 0, app, threaded=True)
+    thread = threading.Thread(target=server.serve_forever, args=(0.02,))
+    thread.start()
+    try:
+        yield f"http://127.0.0.1:{server.port}"
+    finally:
+        server.shutdown()
+        thread.join()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.02)
+
+
+class Mailbox:
+    def __init__(self):
+        self.messages, self.port = [], free_port()
+        self.config = {
+            "MAIL_SERVER": "127.0.0.1",
+            "MAIL_PORT": self.port,
+            "MAIL_SUPPRESS_SEND": False,
+        }
+        #: Called with each message before the server answers.
+        self.on_message = lambda message: None
+
+    async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
+        if address.startswith("gone@"):
+            return f"550 No such user: {address}"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):  # noqa: N802
+        self.messages.append(
+            email.message_from_bytes(envelope.content, policy=email.policy.default)
+        )
+        self.on_message(self.messages[-1])
+        return "250 OK"
+
+    @contextmanager
+    def running(self):
+        controller = Controller(self, hostname="127.0.0.1", port=self.port, ready_timeout=30)
+        controller.start()
+        try:
+            yield self
+        finally:
+            controller.stop()
+
+
+class Repository:
+    """A real repository, which `git http-backend` serves."""
+
+    def __init__(self, folder):
+        self.folder, self.token = folder, None
+        folder.mkdir()
+        self.git("init", "--initial-branch=main")
+
+    def git(self, *arguments, **options):
+        author = [
+            "-c",
+            "user.name=Legal",
+            "-c",
+            "user.email=legal@example.org",
+            "-c",
+            "commit.gpgsign=false",
+        ]
+        command = ["git", *author, *arguments]
+        return subprocess.run(
+            command, cwd=self.folder, check=True, capture_output=True, **options
+        ).stdout
+
+    def commit(self, files):
+        for name, text in files.items():
+            (self.folder / name).parent.mkdir(exist_ok=True)
+            (self.folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        self.git("add", "--all")
+        self.git("commit", "--allow-empty", "--message=Edit")
+        return self.git("rev-parse", "HEAD").decode().strip()
+
+    @Request.application
+    def app(self, request):
+        if self.token and getattr(request.authorization, "password", None) != self.token:
+            return Response(status=401, headers={"WWW-Authenticate": "Basic"})
+        variables = {
+            name: value for name, value in request.environ.items() if isinstance(value, str)
+        }
+        variables |= {"GIT_PROJECT_ROOT": str(self.folder.parent), "GIT_HTTP_EXPORT_ALL": "1"}
+        output = self.git("http-backend", input=request.get_data(), env=os.environ | variables)
+        head, _, body = output.partition(b"\r\n\r\n")
+        headers = dict(line.split(": ", 1) for line in head.decode().split("\r\n"))
+        return Response(body, headers.pop("Status", 200), headers)
