@@ -92,6 +92,8 @@ def _find(refs: Mapping[Any, Any], ref: str) -> Any:
             return sha
     if re.fullmatch(r"[0-9a-f]{40}", ref):
         return ref.encode()
+    if re.fullmatch(r"[0-9a-f]{7,39}", ref):
+        raise CatalogError(f"The repository has no ref {ref!r}. A commit needs all 40 digits.")
     branches = sorted(name.decode()[11:] for name in refs if name.startswith(b"refs/heads/"))
     raise CatalogError(
         f"The repository has no ref {ref!r}. Its branches: {', '.join(branches[:10])}."

@@ -49,6 +49,8 @@ class Version:
     texts: Mapping[str, Text]
     #: For a document from a repository.
     commit: str | None = None
+    #: It restored the text in force, which called off the scheduled versions from this number on.
+    cancels_from: int | None = None
 
     @property
     def starts_at(self) -> datetime:
@@ -118,6 +120,10 @@ class Entry:
         """After a revert two versions share a label, and a text. This is the newer one."""
         return next((v for v in reversed(self.versions) if v.label == label), None)
 
+    def is_cancelled(self, version: Version) -> bool:
+        later = self.versions[version.number :]
+        return any(one.cancels_from and one.cancels_from <= version.number for one in later)
+
     def was_retired(self, at: datetime) -> bool:
         return (self.retired_at is not None and self.retired_at <= at) or any(
             start <= at < end for start, end in self.past_retirements
@@ -138,7 +144,7 @@ class Entry:
         """When a grant of version `granted` stops counting, if a later one wants re-consent."""
         deadline = None
         for version in self.versions[granted:]:
-            if version.reconsent and version.has_started(now):
+            if version.reconsent and version.has_started(now) and not self.is_cancelled(version):
                 # With no grace, the grant ends now, whatever this machine's clock says.
                 ends = version.grace_ends_at if version.grace_ends_at > version.starts_at else now
                 deadline = min(ends, deadline or ends)

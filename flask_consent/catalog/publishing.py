@@ -64,6 +64,10 @@ def _changes(old: Entry | None, new: Entry) -> list[str]:
         when = f", from {version.starts_at:%Y-%m-%d}" * (version.starts_at > version.published_at)
         commit = f" (commit {version.commit[:7]})" if version.commit else ""
         changes.append(f"version {version.label}{commit}{when}{', asks again' * version.reconsent}")
+        if version.cancels_from:
+            changes.append(
+                f"scheduled version {new.version(version.cancels_from).label} called off"
+            )
     if old and old.options != new.options:
         changes.append("settings changed")
     if bool(new.retired_at) != bool(old and old.retired_at):

@@ -16,6 +16,9 @@ from .table import Table
 REMOTE_SETTINGS = ("repository", "ref")
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_MEANT_AS_FRONT_MATTER = re.compile(
+    r"\s*---+[ \t]*\n(?:.*\n){0,30}?(?:version|effective.from|reconsent|changes):"
+)
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -81,7 +84,13 @@ def _location(table: Table, folder: Path) -> str:
 
 
 def _front_matter(source: str, name: str) -> dict[str, Any]:
+    if not content.clean(source).strip():
+        raise CatalogError(f"{name} is empty.")
     if not (written := content.front_matter(source)):
+        if _MEANT_AS_FRONT_MATTER.match(content.clean(source)):
+            raise CatalogError(
+                f"The front matter of {name} must start on its first line, and end with a --- line."
+            )
         return {}
     import yaml  # of the `git` extra
 
@@ -94,9 +103,12 @@ def _front_matter(source: str, name: str) -> dict[str, Any]:
         raise CatalogError(
             f"The front matter of {name} is not valid YAML{line}. Quote text that has a colon."
         ) from None
+    # `effective-from` and `Effective From` mean the same.
+    pairs = found.items() if isinstance(found, dict) else ()
+    found = {re.sub(r"[\s_-]", "", str(key)).lower(): value for key, value in pairs}
     settings = {}
     for setting in ("version", "effective_from", "reconsent", "changes"):
-        value = found.get(setting) if isinstance(found, dict) else None
+        value = found.get(setting.replace("_", ""))
         if (
             setting == "changes"
             and isinstance(value, list)

@@ -168,6 +168,9 @@ def _next_version(entry: Entry, draft: Draft, now: datetime) -> Version:
     held = [*entry.versions[-1:], *started[-1:]]
     new = draft.texts[draft.language]
     is_news = draft.label is not None or any(_departs(entry, new, version) for version in held)
+    is_called_off = _calls_off(entry, draft, now)
+    if is_called_off and draft.label in (None, started[-1].label):
+        is_news = False
     return Version(
         number=number,
         label=draft.label or next(str(n) for n in count(number) if not entry.labelled(str(n))),
@@ -179,7 +182,16 @@ def _next_version(entry: Entry, draft: Draft, now: datetime) -> Version:
         changes=draft.changes,
         texts=draft.texts,
         commit=draft.commit,
+        cancels_from=started[-1].number + 1 if is_called_off else None,
     )
+
+
+def _calls_off(entry: Entry, draft: Draft, now: datetime) -> bool:
+    """Whether the draft goes back, at once, to the text in force while a newer one is scheduled."""
+    started = [version for version in entry.versions if version.has_started(now)]
+    if not started or started[-1] is entry.versions[-1] or (draft.effective_from or now) > now:
+        return False
+    return not _edited(started[-1], draft)
 
 
 def _departs(entry: Entry, new: Text, held: Version) -> bool:

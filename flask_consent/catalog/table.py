@@ -87,7 +87,7 @@ class Table:
         except (TypeError, ValueError, OverflowError):
             moment = None
         if moment is None or not 1900 <= moment.year < 9000:
-            raise self._unusable(name, "a date written year first, such as 2027-01-31")
+            raise self._unusable(name, "a real date, written year first, such as 2027-01-31")
         return moment
 
     def language(self, name: str, default: str) -> str:

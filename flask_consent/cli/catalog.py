@@ -8,6 +8,7 @@ import click
 
 from ..catalog import editing, file, storage
 from ..catalog.fetching import fetch_all, publish_fetched
+from ..core.jobs.outbox import clear_failure
 from ..core.keyring import open_keyring
 from ..core.runtime import runtime
 from ..core.transactions import committed
@@ -64,6 +65,8 @@ def sync(tenant: str | None, dry_run: bool) -> None:
             more, notes, failed = publish_fetched(
                 own, fetched, before[name], sync=True, dry_run=dry_run
             )
+            if not (failed or dry_run):
+                clear_failure(own, "sync")
             told = [*changes, *more] or ["Nothing to publish."] * (not failed)
             lines += [labelled(name, line) for line in (*told, *remarks, *notes)]
             failures += [labelled(name, line) for line in failed]

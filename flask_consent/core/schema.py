@@ -67,6 +67,7 @@ versions = _table(
     _column("grace_ends_at", Moment),
     _column("changes", Json),
     _column("commit", sa.String(64), null=True),
+    _column("cancels_from", sa.Integer, null=True),
     sa.PrimaryKeyConstraint("tenant", "key", "number"),
 )
 

@@ -31,7 +31,15 @@ def consented(store: Store, key: str, user_id: Any) -> sa.ColumnElement[bool]:
     if current_catalog(store)[key].kind == "notice":
         return sa.exists().where(*in_use)
     began = later.c.effective_from
+    revert = versions.alias()
+    called_off = sa.exists().where(
+        revert.c.tenant == store.tenant,
+        revert.c.key == key,
+        revert.c.number > later.c.number,
+        revert.c.cancels_from <= later.c.number,
+    )
     ended = sa.exists().where(
+        ~called_off.correlate(later),
         later.c.tenant == store.tenant,
         later.c.key == key,
         later.c.number > state.c.version_number,

@@ -15,12 +15,13 @@ def since_accepted(store: Store, now: Position, key: str) -> Differences | None:
     if not (current and held and held.action == "granted" and held.version_number < current.number):
         return None
     accepted = entry.version(held.version_number)
-    wanted = (current.text_in(wanted_languages()).language, current.language, *current.texts)
-    language = next((tag for tag in wanted if tag in accepted.texts), None)
-    if language is None:
-        return None
-    old, new = (_source(store, entry, version, language) for version in (accepted, current))
-    return compare(old, new, language)
+    wanted = (current.text_in(wanted_languages()).language, current.language)
+    # A translation that was left as it was shows nothing, and then the original has to.
+    for language in (tag for tag in dict.fromkeys(wanted) if tag in accepted.texts):
+        old, new = (_source(store, entry, version, language) for version in (accepted, current))
+        if (found := compare(old, new, language)).passages:
+            return found
+    return None
 
 
 def _source(store: Store, entry: Entry, version: Version, language: str) -> str:

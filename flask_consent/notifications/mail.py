@@ -60,6 +60,8 @@ def send(app: Runtime, notification: Notification, controller: Controller) -> No
         ) from None
     except smtplib.SMTPResponseException as error:
         raise JobFailed(f"The mail server answered {error.smtp_code}.") from None
+    except smtplib.SMTPNotSupportedError as error:
+        raise JobFailed(f"The mail settings do not suit the server: {error}") from None
     except OSError as error:
         raise JobFailed(f"The mail server cannot be reached: {error}") from None
 

@@ -118,7 +118,7 @@ def _compose(
             return None
         # Our pages know users. A contact would meet them as a stranger.
         base = app.settings.base_url if subject.kind == "user" else None
-        url = base and f"{base}{app.settings.url_prefix}{wording.path}"
+        url = base and f"{base}{app.settings.url_prefix}{wording.path}?login=1"
         context = {"notice": wording, "kind": notice.kind, "profile": profile, "url": url}
         text, html = (
             fragment(f"mail/notice.{form}", controller=controller, **context)

@@ -37,6 +37,8 @@ def _tell_batch(key: str, number: int, stage: Stage, after: str) -> None:
     with committed() as store:
         entry, now = current_catalog(store)[key], clock.now()
         version = entry.version(number)
+        if entry.is_cancelled(version):
+            return
         rows = _holders(store, key, number, after)
         notify(
             store, [notice for row in rows if (notice := _notice(entry, version, stage, row, now))]

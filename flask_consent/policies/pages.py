@@ -30,7 +30,11 @@ def document(key: str) -> Response:
         shown=shown,
         differences=differences,
         current=current,
-        upcoming=[version for version in entry.versions if not version.has_started(now.now)],
+        upcoming=[
+            version
+            for version in entry.versions
+            if not (version.has_started(now.now) or entry.is_cancelled(version))
+        ],
         status=now.status(key),
         controller=now.catalog.controller,
     )

@@ -10,6 +10,7 @@ from werkzeug.exceptions import HTTPException
 
 from ..core.errors import UnknownPurpose
 from ..core.runtime import runtime
+from ..core.users import current_subject
 from . import csrf, markdown, translations
 from .assets import asset_url
 from .languages import normalize
@@ -72,6 +73,7 @@ def fragment(template: str, **context: Any) -> Markup:
 def page_blueprint(name: str) -> Blueprint:
     blueprint = Blueprint(name, __name__)
     blueprint.before_request(_limit_body)
+    blueprint.before_request(_log_in_if_asked)
     for error in HANDLED:
         blueprint.register_error_handler(error, error_page)
     return blueprint
@@ -87,6 +89,16 @@ def error_page(error: Exception) -> Response | HTTPException:
     if status == 404 or isinstance(error, UnknownPurpose):
         message = say("There is no such text. Check the address.")
     return page("error.html", status, message=message)
+
+
+def _log_in_if_asked() -> Any:
+    """A link in a member's mail has `?login=1`, or they might answer as a visitor unawares."""
+    if "login" not in request.args or current_subject(runtime()).kind == "user":
+        return None
+    manager = getattr(current_app, "login_manager", None)
+    if manager is not None and (manager.login_view or manager.unauthorized_callback):
+        return manager.unauthorized()
+    return page("error.html", 401, message=say("Log in, then open this link again."))
 
 
 def _limit_body() -> None:

@@ -169,3 +169,29 @@ def test_the_diff_is_against_the_version_that_this_person_accepted(site):
     assert marked(late) == marked(late, "/consent/ask") == newest
     assert marked(early) == ["del ten", "ins twenty", *newest]
     assert "consent-differences" not in site.logged_in().get("/consent/documents/terms").text
+
+
+@sqlite_only
+def test_where_a_translation_was_left_behind_the_diff_shows_the_original(site):
+    client = site.logged_in()
+    publish(site, {"en": "Pay ten euros.", "es": "Paga diez euros."})
+    testing.grant(client)
+    publish(site, {"en": "Pay twenty euros.", "es": "Paga diez euros."})
+    assert (
+        soup(client.get("/consent/documents/terms?lang=es")).select_one("[lang=en] ins").text
+        == "twenty"
+    )
+
+
+@sqlite_only
+def test_the_link_in_a_members_mail_never_lets_them_answer_as_a_visitor(make_site):
+    site = make_site(CONSENT_BASE_URL="http://localhost")
+    sent, stranger = site.listen(), site.app.test_client()
+    grant(site, 1)
+    publish(site)
+    site.run_jobs()
+    assert "Log in, then open this link again." in stranger.get(sent[0].url).text
+    site.app.login_manager.login_view = "/enter"
+    assert stranger.get(sent[0].url).location.startswith(
+        "/enter?next=%2Fconsent%2Fdocuments%2Fterms"
+    )

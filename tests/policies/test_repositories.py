@@ -111,7 +111,7 @@ def test_front_matter_sets_the_version(make_site, repository, clock):
     repository.commit({"es.md": "Uno.\n"})
     site = make_site(catalog(repository.url, 'files.es = "es.md"'))
     testing.grant(client := site.logged_in())
-    matter = "version: 1.10\neffective_from: 2030-03-05\nreconsent: No\n"
+    matter = "version: 1.10\nEffective-From: 2030-03-05\nreconsent: No\n"
     matter += "changes:\n  - Clearer\nrequired: false\nredirect_from: [a]"
     repository.commit(
         {
@@ -150,6 +150,7 @@ def test_ref_names_a_branch_a_tag_or_a_commit(make_site, repository, kind):
         ("ref", "no ref 'mian'. Its branches: main"),
         ("yaml", "not valid YAML at line 2"),
         ("label", "cannot be edited"),
+        ("blank line", "must start on its first line"),
     ],
 )
 # dulwich leaves the socket of a 401 to the garbage collector.
@@ -169,6 +170,8 @@ def test_trouble_leaves_the_text_serving_says_why_and_never_logs_the_token(
         repository.commit({})
     elif trouble == "ref":
         source += 'ref = "mian"'
+    elif trouble == "blank line":
+        repository.commit({"docs/terms.md": "\n---\nreconsent: false\n---\nTwo.\n"})
     else:
         matter = "changes: a: b" if trouble == "yaml" else "version: 1"
         repository.commit({"docs/terms.md": f"---\n{matter}\n---\nTwo.\n"})
@@ -179,6 +182,10 @@ def test_trouble_leaves_the_text_serving_says_why_and_never_logs_the_token(
     assert (outputs[0].exit_code, served(site)) == (1, "One.\n")
     assert all(reason in one.output and TOKEN not in one.output for one in outputs)
     assert TOKEN not in caplog.text
+    if trouble == "token":
+        repository.token = TOKEN
+        site.cli("sync")
+        assert reason not in site.cli("jobs").output
     del outputs
     gc.collect()
 
@@ -235,3 +242,31 @@ def test_a_signed_push_syncs_at_once(make_site, repository):
         (200, "One.\n"),
         (202, "Two.\n"),
     ]
+
+
+@pytest.mark.parametrize("label", ["", "version: 2\n"])
+def test_reverting_a_scheduled_version_calls_it_off_and_asks_nobody(
+    make_site, repository, clock, label
+):
+    repository.commit({"docs/terms.md": "---\nversion: 1\n---\nOne.\n" if label else "One.\n"})
+    site = make_site(catalog(repository.url))
+    sent, client = site.listen(), site.logged_in()
+    testing.grant(client)
+    repository.commit({"docs/terms.md": f"---\n{label}effective_from: 2030-04-01\n---\nTwo.\n"})
+    site.cli("sync")
+    repository.git("revert", "--no-edit", "HEAD")
+    assert "scheduled version 2 called off" in site.cli("sync").output
+    assert "takes effect" not in client.get("/consent/documents/terms").text
+
+    for days in (0, 35, 35):
+        clock.shift(timedelta(days=days))
+        site.run_jobs()
+        with site.transaction() as consent:
+            assert consent.standing(client.user_id) == "active"
+            assert (
+                site.db.session.query(site.User)
+                .filter(consent.consented("terms", site.User.id))
+                .count()
+                == 1
+            )
+    assert (sent, served(site)) == ([], "One.\n")

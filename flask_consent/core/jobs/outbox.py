@@ -49,5 +49,10 @@ def advance_schedule(store: Store, name: str) -> None:
     _start_after_commit(store, name, [job_id])
 
 
+def clear_failure(store: Store, name: str) -> None:
+    """For a schedule whose work has just succeeded in another way."""
+    store.update(jobs, jobs.c.id == runner.schedule_id(store.tenant, name), error=None)
+
+
 def _start_after_commit(store: Store, name: str, ids: list[str]) -> None:
     store.pending.after_commit(lambda: dispatch.start(store.runtime, name, ids))

@@ -1,4 +1,4 @@
-"""Jobs, notices, channel preferences, announced standings, and a version's commit."""
+"""Jobs, notices, channel preferences, announced standings, and two columns of a version."""
 
 from functools import partial
 
@@ -13,9 +13,13 @@ def upgrade(op: Operations) -> None:
     create, primary_key = partial(create_table, op), sa.PrimaryKeyConstraint
     tenant, token = sa.String(64), sa.String(32)
 
-    columns = sa.inspect(op.get_bind()).get_columns("consent_versions")
-    if "commit" not in (column["name"] for column in columns):
+    present = {
+        column["name"] for column in sa.inspect(op.get_bind()).get_columns("consent_versions")
+    }
+    if "commit" not in present:
         op.add_column("consent_versions", sa.Column("commit", sa.String(64)))
+    if "cancels_from" not in present:
+        op.add_column("consent_versions", sa.Column("cancels_from", sa.Integer))
     create(
         "jobs",
         primary_key("id"),
