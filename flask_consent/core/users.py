@@ -95,5 +95,6 @@ def _key_type(model: type) -> type | None:
         column = class_mapper(model).primary_key[0].type
         kind = UUID if isinstance(column, sa.Uuid) else column.python_type
     except (sa.exc.InvalidRequestError, NotImplementedError):
+        # The class is not mapped, or its column is of a custom type that names no Python type.
         return None
     return kind if kind in (int, UUID) else None

@@ -19,6 +19,8 @@ blueprint = page_blueprint("notifications")
 
 def consent_notices() -> Markup:
     """The current user's notices. Nothing for a visitor, and never an error for the page."""
+    if request.method != "GET":  # the page may hold a form's only copy, which "Close" would lose
+        return Markup()
     try:
         user = current_subject(runtime())
         if user.kind != "user":
@@ -31,8 +33,7 @@ def consent_notices() -> Markup:
     if not found:
         return Markup()
     prefix = request.root_path + runtime().settings.url_prefix
-    back = this_url() if request.method == "GET" else home_url()
-    return fragment("notices.html", notices=found, prefix=prefix, back=back)
+    return fragment("notices.html", notices=found, prefix=prefix, back=this_url())
 
 
 def panel() -> Markup:

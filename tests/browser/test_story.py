@@ -40,7 +40,7 @@ def test_a_members_whole_story(club_app, serve, new_page, screenshot):
     page.get_by_label("About you").fill(ABOUT)
     button(page, "Save profile").click()
     expect(button(page, "Accept")).to_be_disabled()
-    assert saves == []
+    assert (saves, violations(page)) == ([], [])
     page.get_by_label("Keep my phone number").check()
     screenshot(page, "prompt")
     button(page, "Accept").click()
@@ -58,6 +58,7 @@ def test_a_members_whole_story(club_app, serve, new_page, screenshot):
     assert refused.value.status == 403
     button(page, "Decline").click()
     expect(page.get_by_role("heading", name="You declined")).to_be_visible()
+    assert violations(page) == []
     with club_app.app_context():
         assert (db.session.get(Member, 1).phone, len(saves)) == ("+34 600 000 000", 1)
 

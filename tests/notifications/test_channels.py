@@ -50,7 +50,9 @@ def test_the_privacy_centre_sets_them_too(site):
 
 
 def test_the_banner_shows_one_notice_for_a_key_until_it_is_dealt_with(site, clock):
-    site.app.get("/page")(lambda: render_template_string("<body>{{ consent_notices() }}"))
+    site.app.route("/page", methods=["GET", "POST"])(
+        lambda: render_template_string("<body>{{ consent_notices() }}")
+    )
     client, other = site.logged_in(), site.logged_in()
     testing.grant(client, "terms")
     publish(site, "terms")
@@ -61,6 +63,7 @@ def test_the_banner_shows_one_notice_for_a_key_until_it_is_dealt_with(site, cloc
         "Reminder: Terms There is a new version. Review it by March 15, 2030"
     )
     assert "New version:" not in page.text
+    assert words(client.post("/page")) == ""
     assert words(other.get("/page")) == words(site.app.test_client().get("/page")) == ""
     (notice,) = client.get(NOTICES).json["items"]
     assert other.post(f"{NOTICES}/{notice['id']}/dismiss", json={}).status_code == 404

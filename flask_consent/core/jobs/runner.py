@@ -4,6 +4,7 @@ import hashlib
 import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -60,8 +61,9 @@ def add_schedules(app: Runtime) -> None:
     with across_tenants(app) as store:
         names = [name for name, handler in app.part(Jobs).ready().items() if handler.every]
         for tenant in tenants.all_tenants(app, store.connection) if names else ():
-            rows = [new_job(schedule_id(tenant, name), name, {}, None) for name in names]
-            Store(app, store.connection, tenant, store.pending).insert_those_absent(jobs, rows)
+            own = replace(store, tenant=tenant)
+            for name in names:
+                own.insert_if_absent(jobs, new_job(schedule_id(tenant, name), name, {}, None))
 
 
 def due(app: Runtime, *, limit: int) -> list[str]:
