@@ -7,8 +7,10 @@ from .core.errors import (
     ConsentError,
     ConsentRequired,
     InvalidInput,
+    NotAllowed,
     SetupError,
     StaleVersion,
+    UnderLegalHold,
     UnknownPurpose,
     WrongKey,
 )
@@ -18,6 +20,8 @@ from .extension import Consent
 from .ledger.records import Record
 from .ledger.status import Status
 from .notifications.model import Notification
+from .personal_data.envelope import Sealed
+from .rights.erasure import Erasure
 
 __all__ = [
     "CatalogError",
@@ -25,14 +29,18 @@ __all__ = [
     "ConsentError",
     "ConsentField",
     "ConsentRequired",
+    "Erasure",
     "InvalidInput",
+    "NotAllowed",
     "Notification",
     "Profile",
     "Record",
+    "Sealed",
     "SetupError",
     "StaleVersion",
     "Status",
     "Subject",
+    "UnderLegalHold",
     "UnknownPurpose",
     "WrongKey",
     "require_consent",

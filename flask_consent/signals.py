@@ -10,8 +10,12 @@ __all__ = [
     "consent_granted",
     "consent_refused",
     "consent_withdrawn",
+    "erasure_cancelled",
+    "erasure_requested",
     "key_retired",
+    "restriction_changed",
     "standing_changed",
+    "subject_erased",
     "subject_linked",
     "subject_unlinked",
     "version_published",
@@ -37,3 +41,11 @@ key_retired = _namespace.signal("key-retired")
 subject_linked = _namespace.signal("subject-linked")
 #: `subject`
 subject_unlinked = _namespace.signal("subject-unlinked")
+#: `subject`, `restricted`
+restriction_changed = _namespace.signal("restriction-changed")
+#: `subject`, `erasure`
+erasure_requested = _namespace.signal("erasure-requested")
+#: `subject`
+erasure_cancelled = _namespace.signal("erasure-cancelled")
+#: `subject`
+subject_erased = _namespace.signal("subject-erased")

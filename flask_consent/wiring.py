@@ -1,6 +1,7 @@
 """Putting the features into an app: routes, hooks, error handlers and template functions."""
 
 from flask import Blueprint, Flask, Response, request, request_finished
+from flask_login import user_logged_out
 
 from . import cli, signals
 from .capture import answers
@@ -14,23 +15,32 @@ from .cookies import api as cookies_api
 from .cookies import choosing, declared, gpc, jar, merging, reading, widget
 from .cookies import pages as cookies_pages
 from .core import host_schema, pending, tenants, transactions
-from .core.errors import ConsentRequired, StaleVersion
+from .core.errors import ConsentRequired, NotAllowed, StaleVersion, UnderLegalHold
 from .core.jobs import dispatch
 from .core.jobs.model import Jobs
 from .core.keyring import keyring_of
 from .core.runtime import Runtime, log, runtime
 from .core.users import current_subject
 from .ledger import deleted_users
+from .ledger.appending import GRANT_ENDED
 from .ledger.browser import Browser
 from .ledger.checking import has_consent
 from .notifications import api as notifications_api
 from .notifications import pages as notifications_pages
 from .notifications import sending, webhooks
 from .notifications.model import Wordings
+from .personal_data import api as data_api
+from .personal_data import pages as data_pages
+from .personal_data import reads, withdrawal
+from .personal_data.holds import HOLD_RELEASED
+from .personal_data.registry import Registry
 from .policies import following, mailing, standing, syncing, wording
 from .policies import pages as policies_pages
+from .rights import api as rights_api
+from .rights import erasing, erasure, retention
+from .rights import pages as rights_pages
 from .web import assets, caching, csrf, openapi
-from .web.pages import Panels
+from .web.pages import Consequences, Panels
 from .web.problems import problem_for
 
 _ROUTES = (
@@ -46,12 +56,18 @@ _ROUTES = (
     notifications_api,
     notifications_pages,
     syncing,
+    data_api,
+    data_pages,
+    rights_api,
+    rights_pages,
 )
 
 
-def wire(app: Flask, state: Runtime) -> None:
+def wire(app: Flask, state: Runtime, registry: Registry) -> None:
     app.extensions["consent"] = state
     state.provide(Browser(reading.apply_browser, choosing.write, reading.visitor_of))
+    state.provide(registry)
+    state.provide(Consequences(withdrawal.doomed))
     _wire_jobs(state)
     for listener in (host_schema, pending, deleted_users):
         listener.listen()
@@ -69,10 +85,13 @@ def wire(app: Flask, state: Runtime) -> None:
     app.after_request_funcs[None].insert(0, _after_host)
     app.teardown_request_funcs[None].insert(0, _teardown)
     request_finished.connect(_finished, app)
+    user_logged_out.connect(reads.on_logout, app)
 
     handlers = app.error_handler_spec[None][None]  # a handler that the host has already stays
     handlers.setdefault(ConsentRequired, answers.consent_required)
     handlers.setdefault(StaleVersion, answers.stale_version)
+    for error in (NotAllowed, UnderLegalHold):
+        handlers.setdefault(error, answers.not_allowed)
 
     app.jinja_env.globals.update(
         consent_banner=widget.consent_banner,
@@ -83,11 +102,14 @@ def wire(app: Flask, state: Runtime) -> None:
 
 
 def _wire_jobs(state: Runtime) -> None:
-    fixed = {**mailing.HANDLERS, **following.HANDLERS, **standing.HANDLERS, **webhooks.HANDLERS}
+    modules = (mailing, following, standing, webhooks, withdrawal, erasing, retention)
+    fixed = {name: one for module in modules for name, one in module.HANDLERS.items()}
     # Looked up late, since the host may add a notifier at any time.
     state.provide(Jobs(lambda: fixed | sending.handlers(state) | syncing.handlers(state)))
-    state.provide(Wordings(wording.BY_KIND))
-    state.provide(Panels((notifications_pages.panel,)))
+    state.provide(Wordings(wording.BY_KIND | erasure.WORDINGS))
+    state.provide(Panels((data_pages.panel, notifications_pages.panel, rights_pages.panel)))
+    state.reactions[GRANT_ENDED] = [withdrawal.on_grant_ended]
+    state.reactions[HOLD_RELEASED] = [erasing.resume]
     state.reactions[ENTRY_CHANGED] = [mailing.on_entry_changed, standing.on_entry_changed]
     for signal in (signals.consent_granted, signals.consent_refused, signals.consent_withdrawn):
         state.reactions[signal] = [
@@ -98,8 +120,10 @@ def _wire_jobs(state: Runtime) -> None:
 
 
 def _teardown(error: BaseException | None) -> None:
-    transactions.settle_owed()
-    dispatch.after_request(runtime())
+    app = runtime()
+    reads.at_end_of_request(app)
+    transactions.settle()
+    dispatch.after_request(app)
 
 
 def _before_host() -> Response | None:

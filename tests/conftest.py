@@ -1,10 +1,19 @@
+import sqlite3
 from datetime import UTC, datetime
 
 import pytest
+import sqlalchemy as sa
 import time_machine
 
 from tests.support import databases
+from tests.support.shop import make_shop
 from tests.support.site import CATALOG, Site
+
+
+@sa.event.listens_for(sa.Pool, "connect")
+def _do_not_wait_for_the_disk(connection, record):
+    if isinstance(connection, sqlite3.Connection):
+        connection.execute("PRAGMA synchronous = OFF")
 
 
 def pytest_addoption(parser):
@@ -72,3 +81,8 @@ def clock():
     """A clock that stands still until it is shifted."""
     with time_machine.travel(datetime(2030, 3, 1, 12, tzinfo=UTC), tick=False) as traveller:
         yield traveller
+
+
+@pytest.fixture
+def shop(make_site):
+    return make_shop(make_site)

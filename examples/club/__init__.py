@@ -9,7 +9,7 @@ from flask import Flask, Response, request, session
 
 from . import accounts, mailbox, members, public
 from .extensions import babel, consent, csrf, db, login_manager
-from .models import Member
+from .models import LABELS, Member
 
 LANGUAGES = ("en", "es")
 
@@ -21,6 +21,7 @@ def create_app(config: dict[str, Any] | None = None) -> Flask:
         SESSION_COOKIE_SAMESITE="Lax",
         CONSENT_BASE_URL=f"http://127.0.0.1:{os.environ.get('PORT', 5000)}",
         CONSENT_BASE_TEMPLATE="base.html",
+        CONSENT_PROFILE_FIELDS=LABELS,
     )
     app.config.from_prefixed_env()
     app.config.update(config or {})

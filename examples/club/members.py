@@ -10,7 +10,7 @@ from flask_login import current_user, login_required
 from flask_consent import require_consent
 
 from .extensions import consent, db
-from .models import Member
+from .models import Fee, Member, Walk
 
 blueprint = Blueprint("members", __name__, url_prefix="/members")
 consent.protect(blueprint, visitors=False)  # visitors go on to meet @login_required
@@ -20,7 +20,40 @@ consent.protect(blueprint, visitors=False)  # visitors go on to meet @login_requ
 @login_required
 def home() -> ResponseReturnValue:
     readers = db.select(db.func.count(Member.id)).where(consent.consented("newsletter", Member.id))
-    return render_template("members.html", readers=db.session.scalar(readers))
+    visible = db.select(Member.id, Member.name).where(consent.visible(Member.id))
+    return render_template(
+        "members.html",
+        readers=db.session.scalar(readers),
+        directory=db.session.execute(visible).all(),
+        walks=db.session.scalars(db.select(Walk).filter_by(member_id=current_user.id)).all(),
+    )
+
+
+@blueprint.get("/<int:member_id>")
+@login_required
+def show(member_id: int) -> ResponseReturnValue:
+    consent.require_visible(member_id)
+    member = db.get_or_404(Member, member_id)  # which that member can see in their access log
+    details = {"name": member.name, "phone": member.phone, "about": member.about}
+    return render_template("member.html", member=consent.visible_fields(member, details))
+
+
+@blueprint.post("/walks")
+@login_required
+def log_walk() -> ResponseReturnValue:
+    """There is no `require_consent` here. The declaration on `Walk` stops the commit, and asks."""
+    db.session.add(Walk(member_id=current_user.id, route=request.form["route"][:200]))
+    db.session.commit()
+    return redirect(url_for(".home"))
+
+
+@blueprint.post("/fees")
+@login_required
+def pay_fee() -> ResponseReturnValue:
+    db.session.add(Fee(member_id=current_user.id, pounds=20))
+    db.session.commit()
+    flash("Thank you. The club has to keep its accounts, so this would outlast your erasure.")
+    return redirect(url_for(".home"))
 
 
 @blueprint.route("/profile", methods=["GET", "POST"])

@@ -1,18 +1,21 @@
 """What a client gets when consent is missing: a redirect, the prompt or a problem."""
 
-from flask import redirect, request
+import sqlalchemy as sa
+from flask import g, redirect, request
+from flask_login import logout_user
 from werkzeug import Response
 
 from .. import signals
-from ..core.errors import ConsentRequired, StaleVersion
+from ..core.errors import ConsentError, ConsentRequired, DataRefused, StaleVersion
 from ..core.runtime import request_notes, runtime
+from ..core.subjects import Subject
 from ..core.tenants import current_tenant
 from ..core.transactions import reading
 from ..core.users import current_subject
 from ..ledger.checking import position
 from ..web.origins import from_own_origin, home_url, local_url, this_url
 from ..web.pages import link, page
-from ..web.problems import problem, problem_for
+from ..web.problems import CLIENT_ERRORS, problem, problem_for
 from ..web.translations import say
 from . import ticks
 from .carrying import carry
@@ -26,10 +29,14 @@ def consent_required(error: ConsentRequired) -> Response:
     if not isinstance(error, Stopped):
         _undo_view()
     subject = current_subject(app)
+    with reading() as store:
+        now = position(store, subject, tuple(missing))
+    if paused := [key for key in missing if now.pauses(key)]:
+        return _restricted(subject, paused)
     if not isinstance(error, Stopped) and "ticks_taken" not in request_notes() and _is_browser():
         # The view itself raised, so no guard will see the prompt's answer. This does.
-        with reading() as store:
-            now = position(store, subject, tuple(missing))
+        if isinstance(error, DataRefused):
+            missing = sorted(error.by_subject.get(subject, ()))
         missing = [key for key in missing if not now.allows(key)]
         if not missing:  # it is someone else's consent that is missing, so asking cannot help
             return page("error.html", 403, message=say("This needs someone else's consent."))
@@ -40,9 +47,7 @@ def consent_required(error: ConsentRequired) -> Response:
         if not missing:
             return redirect(this_url(), 307)
 
-    signals.access_denied.send(
-        app.app, tenant=current_tenant(app), subject=subject, missing=missing
-    )
+    _signal_denial(subject, missing)
     if not _is_browser():
         return _problem(missing)
     if request.method != "POST":
@@ -52,12 +57,36 @@ def consent_required(error: ConsentRequired) -> Response:
     return _carrying_prompt(missing, cause)
 
 
+def not_allowed(error: ConsentError) -> Response:
+    """For a host's view that met a missing capability or a legal hold."""
+    _undo_view()
+    if not _is_browser():
+        return problem_for(error)
+    return page("error.html", CLIENT_ERRORS[type(error)], message=str(error))
+
+
 def stale_version(error: StaleVersion) -> Response:
     """A host's view recorded a box whose text has been replaced since the form was shown."""
     _undo_view()
     if not (_is_browser() and ticks.is_form()):
         return problem_for(error)
     return _carrying_prompt(ticks.marked_required(), error)
+
+
+def _restricted(subject: Subject, keys: list[str]) -> Response:
+    """No answer to the prompt would help, so there is none."""
+    _signal_denial(subject, keys)
+    message = say("The use of your data is paused. You can resume it in the privacy centre.")
+    if _is_browser():
+        return page("error.html", 403, message=message)
+    return problem(403, message, missing=keys, consent_url=link("capture.centre"), restricted=True)
+
+
+def _signal_denial(subject: Subject, missing: list[str]) -> None:
+    app = runtime()
+    signals.access_denied.send(
+        app.app, tenant=current_tenant(app), subject=subject, missing=missing
+    )
 
 
 def _carrying_prompt(keys: list[str], cause: Exception | None) -> Response:
@@ -96,3 +125,6 @@ def _undo_view() -> None:
     """The view did not finish, so a hook that commits later must not store half of its work."""
     if (db := runtime().db) is not None:
         db.session.rollback()
+        state = sa.inspect(g.get("_login_user"), raiseerr=False)
+        if getattr(state, "transient", False):  # it logged in an account that is now undone
+            logout_user()

@@ -65,6 +65,8 @@ class Guard:
                 return None
             else:
                 now = found
+        if paused := [key for key in keys if now.pauses(key)]:
+            raise Stopped(paused)
         unsettled = [key for key in keys if now.state(key) != "granted"]
         if not unsettled:
             return None

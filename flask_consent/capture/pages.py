@@ -15,6 +15,7 @@ from ..ledger.recording import record
 from ..web import csrf
 from ..web.origins import local_url
 from ..web.pages import Panels, link, page, page_blueprint
+from ..web.paging import cursor_in_query
 from ..web.translations import say
 from . import ticks
 from .carrying import carry
@@ -26,13 +27,8 @@ blueprint = page_blueprint("capture")
 
 @blueprint.get("/")
 def centre() -> Response:
-    cursor = request.args.get("cursor", "")
     with reading() as store:
-        found = overview(
-            store,
-            current_subject(runtime()),
-            cursor if cursor.isdecimal() and len(cursor) < 10 else None,
-        )
+        found = overview(store, current_subject(runtime()), cursor_in_query())
     return page(
         "centre.html",
         overview=found,

@@ -15,6 +15,7 @@ from ..web.languages import wanted_languages
 from ..web.paging import PageSchema
 from . import storage
 from .current import current_catalog
+from .drafts import ON_WITHDRAW
 from .model import Entry
 
 blueprint = api_blueprint("catalog_api")
@@ -40,6 +41,7 @@ class PurposeSchema(Schema):
     languages = fields.List(fields.String(), required=True)
     title = fields.String(required=True)
     required = fields.Boolean(required=True)
+    on_withdraw = fields.String(required=True, metadata={"enum": list(ON_WITHDRAW)})
     changes = fields.String(required=True)
     commit = fields.String(required=True, allow_none=True)
     text = fields.String(metadata={"description": "Markdown."})
@@ -90,6 +92,7 @@ def describe(entry: Entry, store: Store | None = None) -> dict[str, Any]:
         "languages": list(version.texts),
         "title": text.title,
         "required": entry.options.required,
+        "on_withdraw": entry.options.on_withdraw,
         "commit": version.commit,
         "changes": version.changes_in([text.language]),
     }

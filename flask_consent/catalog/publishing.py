@@ -37,8 +37,7 @@ def carry_out(store: Store, planner: Planner) -> tuple[dict[str, Entry], Plan]:
                 key=entry.key,
                 version=version.label,
             )
-        for react in store.runtime.reactions.get(ENTRY_CHANGED, ()):
-            react(store, old=old, new=entry)
+        store.react(ENTRY_CHANGED, old=old, new=entry)
         if entry.retired_at and not (old and old.retired_at):
             store.announce(signals.key_retired, at_stake=f"retiring {entry.key}", key=entry.key)
     return before, plan

@@ -2,9 +2,9 @@
 
 from flask.cli import AppGroup
 
-from . import catalog, checking, jobs, storage
+from . import catalog, checking, jobs, rights, storage
 
-group = AppGroup("consent", help="Set up, publish and verify consent.")
+group = AppGroup("consent", help="Set up, publish and verify consent, and serve people's rights.")
 for command in (
     catalog.init,
     storage.upgrade,
@@ -13,5 +13,9 @@ for command in (
     storage.verify,
     storage.keys,
     jobs.jobs,
+    rights.export,
+    rights.erase,
+    rights.erasures,
+    rights.retention,
 ):
     group.add_command(command)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import chain
 
 import click
 import sqlalchemy as sa
@@ -19,6 +20,7 @@ from ..core.runtime import Runtime, runtime
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
 from ..notifications import mail
+from ..personal_data import survey
 from ..web import translations
 from ..web.pages import page
 from . import usage
@@ -38,7 +40,7 @@ class Finding:
 @tenant_option
 @in_app
 def check(tenant: str | None) -> None:
-    """Check the settings, keys, tables, catalog and guards. Publishes nothing."""
+    """Check the settings, keys, tables, catalog, guards and declarations. Publishes nothing."""
     app = runtime()
     unknown = [*app.settings.unknown(), *translations.unknown_overrides()]
     findings = [Finding(message, is_error=False) for message in unknown]
@@ -48,6 +50,7 @@ def check(tenant: str | None) -> None:
         _catalog(app, tenant),
         _misplaced_guards(app.app),
         _base_template(app),
+        _personal_data(app),
         _jobs(app),
     ):
         try:
@@ -121,7 +124,7 @@ def _guarded_keys(app: Flask, in_use: dict[str, bool]) -> Iterator[Finding]:
             yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
         elif not in_use[key]:
             yield Finding(f"{place}: {key!r} is retired, so everyone is refused.")
-    for place, key in usage.template_keys(app):
+    for place, key in chain(usage.template_keys(app), usage.declared_keys(runtime())):
         if key not in in_use:
             yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
 
@@ -144,6 +147,10 @@ def _base_template(app: Runtime) -> Iterator[Finding]:
     else:
         if marker not in html:
             yield Finding(f"{name} has no block named `content`, so the consent pages are empty.")
+
+
+def _personal_data(app: Runtime) -> Iterator[Finding]:
+    yield from (Finding(message, is_error=False) for message in survey.undeclared(app))
 
 
 def _jobs(app: Runtime) -> Iterator[Finding]:

@@ -1,7 +1,10 @@
 """What the commands share."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
+from itertools import count
 from typing import Any
 
 import click
@@ -53,3 +56,13 @@ def labelled(tenant: str, line: str) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@contextmanager
+def tally(unit: str) -> Iterator[Callable[[int], object]]:
+    """Progress on a terminal, for work whose size is not known beforehand."""
+    hidden = not sys.stderr.isatty()
+    with click.progressbar(
+        count(), label=unit, show_pos=True, file=sys.stderr, hidden=hidden
+    ) as bar:
+        yield bar.update

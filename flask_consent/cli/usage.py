@@ -1,4 +1,4 @@
-"""Where an app names keys: in its guards, and in its templates."""
+"""Where an app names keys: in its guards, its templates and its declarations."""
 
 import re
 from collections.abc import Iterator
@@ -7,6 +7,8 @@ from contextlib import suppress
 from flask import Flask
 
 from ..capture.guard import GUARDS
+from ..core.runtime import Runtime
+from ..personal_data.registry import Registry, datasets
 
 _CALL = re.compile(r"""\b(?:consent_checkbox|has_consent)\(\s*["']([^"']+)["']\s*[,)]""")
 
@@ -29,6 +31,13 @@ def template_keys(app: Flask) -> Iterator[tuple[str, str]]:
                     else ""
                 )
                 yield from ((name, key) for key in _CALL.findall(source))
+
+
+def declared_keys(app: Runtime) -> Iterator[tuple[str, str]]:
+    for dataset in datasets(app):
+        for key in sorted({*dataset.purposes, *dataset.declared.extended_by}):
+            yield f"personal_data on {dataset.name}", key
+    yield from (("on_withdraw", key) for key in app.part(Registry).on_withdraw)
 
 
 def _functions(app: Flask) -> Iterator[tuple[str, object]]:

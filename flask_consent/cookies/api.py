@@ -2,10 +2,9 @@
 
 import re
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 from flask import abort
-from marshmallow import Schema, fields
 
 from ..catalog.api import describe
 from ..catalog.current import current_catalog
@@ -17,8 +16,6 @@ from ..core.subjects import THIS_VISITOR, Subject
 from ..core.transactions import committed, reading
 from ..core.users import current_subject
 from ..ledger.checking import position
-from ..ledger.schemas import StatusSchema
-from ..ledger.status import Standing
 from ..web.api import LanguageQuery, api_blueprint, operation
 from ..web.cors import from_allowed_site
 from ..web.idempotency import once
@@ -31,12 +28,6 @@ from .summary import Summary, summarize
 blueprint = api_blueprint("cookies_api")
 
 _REPLY = CookieConsentSchema()
-
-
-class PrivacyOverviewSchema(Schema):
-    standing = fields.String(required=True, metadata={"enum": list(get_args(Standing))})
-    consents = fields.List(fields.Nested(StatusSchema), required=True)
-    cookies = fields.Nested(CookieConsentSchema, required=True)
 
 
 @operation(
@@ -84,7 +75,7 @@ def add_cookie_choice(body: dict[str, Any]) -> object:
 def get_my_cookie_choices() -> object:
     """Get the caller's cookie choices."""
     with reading() as store:
-        return _mine(store)
+        return own_summary(store)
 
 
 @operation(
@@ -133,24 +124,12 @@ def withdraw_cookie_choices(id: str) -> object:
         return _save(store, catalog, *_target(store, id), {"choices": choices})
 
 
-@operation(blueprint, "GET", "/me/privacy-overview", returns=PrivacyOverviewSchema)
-def get_privacy_overview() -> object:
-    """Get the caller's standing, consents and cookie choices at once."""
-    with reading() as store:
-        now = position(store, current_subject(runtime()))
-        return {
-            "standing": now.standing(),
-            "consents": now.statuses().values(),
-            "cookies": _mine(store),
-        }
-
-
 def _caller() -> Subject:
     """Another site never acts for an account, whatever cookies the browser sends along."""
     return THIS_VISITOR if from_allowed_site() else current_subject(runtime())
 
 
-def _mine(store: Store) -> Summary:
+def own_summary(store: Store) -> Summary:
     subject = current_subject(runtime())
     now, cookie = position(store, subject), jar.held(store)
     if subject.kind == "user":

@@ -21,7 +21,15 @@ TABLE_OPTIONS: dict[str, Any] = {
 }
 
 LongText = sa.Text().with_variant(mysql.MEDIUMTEXT(), *MARIADB)
-LongBinary = sa.LargeBinary().with_variant(mysql.MEDIUMBLOB(), *MARIADB)
+LongBinary = sa.LargeBinary().with_variant(mysql.LONGBLOB(), *MARIADB)
+#: A primary key that the database counts up. SQLite does that for INTEGER alone.
+Serial = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+
+def index_options(column: str, *, sparse: bool) -> dict[str, Any]:
+    """A sparse index leaves out the rows where `column` is NULL, on databases that can."""
+    dialects = ("sqlite", "postgresql") if sparse else ()
+    return {f"{dialect}_where": sa.text(f"{column} IS NOT NULL") for dialect in dialects}
 
 
 class Moment(sa.TypeDecorator[datetime]):

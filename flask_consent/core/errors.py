@@ -1,7 +1,8 @@
 """The errors that callers can catch."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
+from typing import Any
 
 
 class ConsentError(Exception):
@@ -17,6 +18,18 @@ class ConsentRequired(ConsentError):
 
     def __str__(self) -> str:
         return f"Consent is required for: {', '.join(self.missing)}."
+
+
+class DataRefused(ConsentRequired):
+    """From the write guard, which also knows whose consent is missing."""
+
+    def __init__(self, by_subject: Mapping[Any, Collection[str]]) -> None:
+        super().__init__(sorted({key for keys in by_subject.values() for key in keys}))
+        self.by_subject = by_subject
+        self.add_note("Nothing was committed. Roll back, or record the consent and commit again.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ConsentRequired, (self.missing,)
 
 
 class UnknownPurpose(ConsentError, LookupError):
@@ -50,6 +63,14 @@ class CatalogError(ConsentError):
 
 class InvalidInput(ConsentError, ValueError):
     """An argument is unusable. Nothing was written."""
+
+
+class NotAllowed(ConsentError):
+    """The actor lacks a capability. In a request this becomes a 403."""
+
+
+class UnderLegalHold(ConsentError):
+    """The subject's data must be kept for now. Nothing was erased."""
 
 
 class SetupError(ConsentError):

@@ -99,12 +99,12 @@ def _forget_savepoint(session: Session, rolled_back: SessionTransaction) -> None
         pending.callbacks = [
             callback
             for callback in pending.callbacks
-            if not _within(callback.savepoint, rolled_back)
+            if not is_within(callback.savepoint, rolled_back)
         ]
 
 
-def _within(inner: SessionTransaction | None, outer: SessionTransaction) -> bool:
-    return inner is not None and (inner is outer or _within(inner.parent, outer))
+def is_within(inner: SessionTransaction | None, outer: SessionTransaction) -> bool:
+    return inner is not None and (inner is outer or is_within(inner.parent, outer))
 
 
 def _finish(session: Session, transaction: SessionTransaction) -> None:

@@ -2,18 +2,23 @@
 
 import json
 import secrets
+from collections.abc import Collection, Iterable
 from types import SimpleNamespace
 from typing import Any, cast
 
 import sqlalchemy as sa
 
 from . import clock
+from .batches import batched
 from .keyring import keyring_of
-from .schema import subjects
+from .schema import DISPOSABLE, subjects
 from .sealing import new_key, seal, unseal
 from .store import Row, Store, in_tenant
 from .subjects import Subject
 from .users import user_with
+
+#: Where a transaction's cache keeps subjects' keys, by pseudonym.
+OPENED_KEYS = "opened keys"
 
 #: Matches the subject whose values `lookup` gives.
 NAMED = sa.and_(
@@ -44,6 +49,12 @@ def find(store: Store, subject: Subject) -> Row | None:
     return store.execute(_BY_NAME, **lookup(store, subject)).first()
 
 
+def was_known(store: Store, subject: Subject) -> bool:
+    """Whether there is anything to erase, which there still is after an unlink."""
+    former = store.select(subjects).where(subjects.c.former_ref == owner_digest(store, subject))
+    return bool(find(store, subject) or store.rows(former.limit(1)))
+
+
 def get(store: Store, pseudonym: str) -> Row:
     return store.execute(_BY_ID, subject_id=pseudonym).one()
 
@@ -62,6 +73,44 @@ def lock(store: Store, subject: Subject) -> Row:
             return row
         store.pending.behind = True
     return relock(store, row)
+
+
+def find_users(store: Store, users: Iterable[Subject]) -> dict[Subject, Row]:
+    by_name = {user.name: user for user in users}
+    query = store.select(subjects).where(subjects.c.kind == "user")
+    return {
+        by_name[row.ref]: row
+        for names in batched(by_name)
+        for row in store.rows(query.where(subjects.c.ref.in_(names)))
+    }
+
+
+def ensure(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
+    """Each subject's row. Only one that has to be created is locked."""
+    keyring_of(store)
+    found = find_users(store, (one for one in wanted if one.kind == "user"))
+    for one in sorted(set(wanted) - found.keys(), key=lambda one: one.name):
+        found[one] = lock(store, one)
+    return found
+
+
+def owner_digest(store: Store, subject: Subject) -> str:
+    """Finds what outlasts the subject's row. An account is the same in all tenants."""
+    scope = "" if subject.kind == "user" else store.tenant
+    return keyring_of(store).digest("owner", scope, subject.kind, subject.name)
+
+
+def shred(store: Store, pseudonyms: Collection[str]) -> None:
+    """Destroy the subjects' keys and whatever finds them, in any tenant. Their proof stays."""
+    store.pending.locking = True
+    store.pending.cache.pop(OPENED_KEYS, None)
+    for batch in batched(pseudonyms):
+        for table in DISPOSABLE:
+            store.connection.execute(table.delete().where(table.c.subject_id.in_(batch)))
+        gone = subjects.update().where(subjects.c.id.in_(batch))
+        store.connection.execute(
+            gone.values(ref=None, former_ref=None, wrapped_key=None, identity=b"")
+        )
 
 
 def relock(store: Store, seen: Row) -> Row:
@@ -89,9 +138,13 @@ def advance(store: Store, row: Row, *, sequence: int, head: bytes) -> None:
 
 def own_key(store: Store, row: Row) -> bytes | None:
     """The key that seals what identifies this subject, or None once it is destroyed."""
-    if row.wrapped_key is None:
+    return unwrapped(store, row.id, row.wrapped_key)
+
+
+def unwrapped(store: Store, pseudonym: str, wrapped_key: bytes | None) -> bytes | None:
+    if wrapped_key is None:
         return None
-    return unseal(keyring_of(store).wrapping, row.wrapped_key, f"subject {row.id}")
+    return unseal(keyring_of(store).wrapping, wrapped_key, f"subject {pseudonym}")
 
 
 def identity(store: Store, row: Row) -> Subject | None:

@@ -1,7 +1,7 @@
 """What the extension keeps for one app, and for one request."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -26,6 +26,7 @@ class Loaders:
     subject: Callable[[], object] | None = None
     tenant: Callable[[], str | None] | None = None
     profile: Callable[[Any], Any] | None = None
+    capabilities: Callable[[Any, str], Iterable[str] | None] | None = None
     #: By channel.
     notifiers: dict[str, Callable[[Any], object]] = field(default_factory=dict)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from .columns import TABLE_OPTIONS, Json, LongBinary, LongText, Moment
+from .columns import TABLE_OPTIONS, Json, LongBinary, LongText, Moment, Serial, index_options
 
 metadata = sa.MetaData()
 
@@ -23,6 +23,27 @@ def _tenant() -> sa.Column[Any]:
 
 def _key() -> sa.Column[Any]:
     return _column("key", sa.String(80))
+
+
+def _index(table: str, *columns: str, sparse: bool = False) -> sa.Index:
+    options = index_options(columns[0], sparse=sparse)
+    return sa.Index(f"consent_{table}_{columns[0]}", *columns, **options)
+
+
+def _log(name: str, *parts: Any) -> sa.Table:
+    return _table(
+        name,
+        sa.Column("id", Serial, primary_key=True),
+        _tenant(),
+        _column("at", Moment),
+        _column("retain_until", Moment),
+        _column("action", sa.String(80)),
+        _column("actor_kind", sa.String(16)),
+        _column("actor_id", sa.String(32), null=True),
+        *parts,
+        _index(name, "subject_id", "id"),
+        _index(name, "retain_until"),
+    )
 
 
 # One row, shared by all tenants: the root secret, sealed once under each configured key.
@@ -99,7 +120,11 @@ subjects = _table(
     _column("sequence", sa.Integer),
     _column("head", sa.LargeBinary),
     _column("created_at", Moment),
+    _column("unlinked_at", Moment, null=True),
+    _column("former_ref", sa.String(64), null=True),  # a keyed hash, for a later erasure to find
     sa.PrimaryKeyConstraint("id"),
+    _index("subjects", "account_id", sparse=True),
+    _index("subjects", "former_ref", sparse=True),
     sa.UniqueConstraint("ref", "kind", "tenant", name="consent_subjects_ref"),
     sqlite_with_rowid=False,  # so that the index on `ref` holds the id, and a check stops there
 )
@@ -151,7 +176,7 @@ replies = _table(
     _column("reply", sa.LargeBinary, null=True),
     _column("created_at", Moment),
     sa.PrimaryKeyConstraint("id"),
-    sa.Index("consent_replies_created_at", "created_at"),
+    _index("replies", "created_at"),
 )
 
 # The outbox. A payload names pseudonyms and records, never a person. A finished job is deleted.
@@ -166,7 +191,7 @@ jobs = _table(
     _column("lease", sa.String(32), null=True),
     _column("error", sa.Text, null=True),
     sa.PrimaryKeyConstraint("id"),
-    sa.Index("consent_jobs_run_at", "run_at"),
+    _index("jobs", "run_at"),
 )
 
 notices = _table(
@@ -199,5 +224,106 @@ standings = _table(
     sa.PrimaryKeyConstraint("subject_id"),
 )
 
+audit = _log(
+    "audit",
+    _column("subject_id", sa.String(32), null=True),
+    _column("resource", sa.String(255), null=True),
+    _column("request_id", sa.String(64), null=True),
+    _column("sealed_for", sa.String(32), null=True),  # the subject whose key opens the details
+    _column("details", LongBinary),
+)
+
+accesses = _log(
+    "accesses",
+    _column("subject_id", sa.String(32)),
+    _column("resource", sa.String(255)),
+    _column("endpoint", sa.String(255), null=True),
+    _column("reason", sa.LargeBinary, null=True),
+)
+
+# A table rather than a column, so that a check never has to read the subject's own row.
+restrictions = _table(
+    "restrictions",
+    _column("subject_id", sa.String(32)),
+    _tenant(),
+    _column("since", Moment),
+    sa.PrimaryKeyConstraint("subject_id"),
+    sqlite_with_rowid=False,
+)
+
+# Data that a withdrawal has doomed, and that is still to be deleted.
+deletions = _table(
+    "deletions",
+    _column("subject_id", sa.String(32)),
+    _key(),
+    _tenant(),
+    _column("record_id", sa.String(36)),
+    sa.PrimaryKeyConstraint("subject_id", "key"),
+)
+
+# Here and in the next two tables, `owner` is a keyed hash of who it is. It outlasts an erasure.
+holds = _table(
+    "holds",
+    _column("subject_id", sa.String(32)),
+    _column("id", sa.String(64)),  # a keyed hash of the reason
+    _tenant(),
+    _column("owner", sa.String(64)),
+    _column("since", Moment),
+    _column("until", Moment, null=True),
+    sa.PrimaryKeyConstraint("subject_id", "id"),
+)
+
+erasures = _table(
+    "erasures",
+    _column("id", sa.String(32)),
+    _tenant(),
+    _column("subject_id", sa.String(32)),
+    _column("owner", sa.String(64)),
+    _column("stage", sa.String(16)),
+    _column("requested_at", Moment),
+    _column("due_at", Moment),
+    _column("erased_at", Moment, null=True),
+    _column("trace", Json),  # what finds the person again in a restored backup
+    _column("profile", sa.LargeBinary, null=True),  # sealed, until the host's handlers have run
+    sa.PrimaryKeyConstraint("id"),
+    _index("erasures", "owner"),
+)
+
+vault = _table(
+    "vault",
+    _column("id", sa.String(32)),
+    _tenant(),
+    _column("owner", sa.String(64)),
+    _column("model", sa.String(255)),
+    _column("wrapped_key", sa.LargeBinary),
+    _column("content", LongBinary),
+    _column("archived_at", Moment),
+    _column("keep_until", Moment),
+    sa.PrimaryKeyConstraint("id"),
+    _index("vault", "owner"),
+)
+
+retention = _table(
+    "retention",
+    _tenant(),
+    _column("category", sa.String(80)),
+    _column("days", sa.Integer),
+    _column("action", sa.String(16), null=True),
+    sa.PrimaryKeyConstraint("tenant", "category"),
+)
+
+# What a person lets others see: a field's name, or "" for the profile itself.
+shown = _table(
+    "shown",
+    _column("subject_id", sa.String(32)),
+    _column("name", sa.String(80)),
+    _tenant(),
+    sa.PrimaryKeyConstraint("subject_id", "name"),
+)
+
+#: The tables whose rows can be deleted after `retain_until`, and never changed.
+LOGS = (audit, accesses)
+#: The tables that hold no proof, and so lose a subject's rows when the subject is erased.
+DISPOSABLE = (notices, preferences, standings, restrictions, deletions, shown)
 #: The tables whose rows the database refuses to change.
 APPEND_ONLY = (records, versions, texts)

@@ -173,6 +173,28 @@ class Settings:
         return str(value).rstrip("/") if value else None
 
     @property
+    def erasure_days(self) -> int:
+        value = self._config.get("CONSENT_ERASURE_DAYS", 30)
+        if not str(value).isdecimal() or int(value) > 365:
+            raise _unusable("CONSENT_ERASURE_DAYS", value, "from 0 to 365")
+        return int(value)
+
+    @property
+    def profile_fields(self) -> Mapping[str, str | Mapping[str, str]] | None:
+        """The labels by name. None where the site has no profiles that others can see."""
+        value = self._config.get("CONSENT_PROFILE_FIELDS")
+        if isinstance(value, list | tuple):
+            value = {name: str(name).replace("_", " ").capitalize() for name in value}
+        if value is not None and not (
+            isinstance(value, Mapping)
+            and all(isinstance(name, str) and 0 < len(name) <= 80 for name in value)
+            and all(label and isinstance(label, str | Mapping) for label in value.values())
+        ):
+            expected = "a list of names, or labels by name such as {'phone': 'Phone number'}"
+            raise _unusable("CONSENT_PROFILE_FIELDS", value, expected)
+        return value
+
+    @property
     def background_jobs(self) -> bool:
         return bool(self._config.get("CONSENT_BACKGROUND_JOBS", True))
 

@@ -40,10 +40,16 @@ class Store:
         """Run a statement that was built with `in_tenant`."""
         return self.connection.execute(statement, {"in_tenant": self.tenant, **values})
 
-    def rows(self, query: Query, *, latest: bool = False, **values: Any) -> Sequence[Row]:
+    def within(self, tenant: str) -> "Store":
+        """The same transaction, as another tenant."""
+        return Store(self.runtime, self.connection, tenant, self.pending)
+
+    def rows(
+        self, query: Query, *, latest: bool = False, shared: bool = False, **values: Any
+    ) -> Sequence[Row]:
         """With `latest`, read past a MariaDB snapshot, which only a locking read does."""
         if latest and self.connection.dialect.name in MARIADB:
-            query = query.with_for_update()
+            query = query.with_for_update(read=shared)
         return self.execute(query, **values).all()
 
     def select(self, table: sa.Table, *columns: Any) -> Query:
@@ -88,7 +94,11 @@ class Store:
     def announce(self, signal: Signal, *, at_stake: str | None = None, **details: Any) -> None:
         """Let our own features react in this transaction, and tell the host once it commits."""
         self.pending.after_commit(lambda: self._send(signal, details), at_stake=at_stake)
-        for react in self.runtime.reactions.get(signal, ()):
+        self.react(signal, **details)
+
+    def react(self, event: object, **details: Any) -> None:
+        """For an event that concerns our own features alone."""
+        for react in self.runtime.reactions.get(event, ()):
             react(self, **details)
 
     def _send(self, signal: Signal, details: Mapping[str, Any]) -> None:

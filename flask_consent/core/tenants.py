@@ -26,6 +26,11 @@ def using_tenant(name: str) -> Iterator[None]:
         _named.reset(token)
 
 
+def named_tenant() -> str | None:
+    """That of a `using_tenant` block. Unlike `current_tenant`, this never calls the host."""
+    return _named.get()
+
+
 def current_tenant(runtime: Runtime) -> str:
     if (name := _named.get()) is not None:
         return name

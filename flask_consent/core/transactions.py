@@ -5,11 +5,12 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeVar
 
 import sqlalchemy as sa
+from flask import has_request_context
 from sqlalchemy.orm import Session
 
 from .columns import MARIADB
 from .pending import Pending, pending_if_any, pending_of
-from .runtime import Runtime, request_notes, runtime
+from .runtime import Runtime, log, request_notes, runtime
 from .sqlite import in_sqlite_transaction
 from .store import Store
 from .tenants import current_tenant, using_tenant
@@ -22,7 +23,7 @@ def joined() -> AbstractContextManager[Store]:
     app = runtime()
     if app.db is None:
         return separate(app, app.own_engine, current_tenant(app))
-    return nullcontext(_in_session(app, app.db.session()))
+    return nullcontext(in_session(app, app.db.session()))
 
 
 def reading(app: Runtime | None = None) -> AbstractContextManager[Store]:
@@ -33,7 +34,7 @@ def reading(app: Runtime | None = None) -> AbstractContextManager[Store]:
     session = db.session()
     if not session.in_transaction() and isinstance(bind := session.get_bind(), sa.Engine):
         return separate(app, bind, current_tenant(app))
-    store = _in_session(app, session)
+    store = in_session(app, session)
     return beside(store) if store.pending.behind else nullcontext(store)
 
 
@@ -73,20 +74,30 @@ def beside(store: Store) -> AbstractContextManager[Store]:
 
 
 def commit_alone(work: Callable[[Store], T]) -> T:
-    """In a request, commit `work` and none of the host's changes.
+    """Commit `work` and none of the host's changes.
 
     Where the host holds a lock that `work` needs, as any write does on SQLite, `work` joins its
-    transaction instead, and is done again after the response unless the host has committed.
+    transaction instead, and in a request is done again afterwards unless the host has committed.
     """
     with reading() as host, beside(host) as store:
         result = work(store)
         # On MariaDB the host's snapshot will not show this, so later reads go beside it too.
         host.pending.behind |= store is not host and host.connection.dialect.name in MARIADB
-        if store.pending.session is not None:
+        if store.pending.session is not None and has_request_context():
             owed = request_notes().setdefault("owed", {})
             owed[work] = store.tenant
             store.pending.after_commit(lambda: owed.pop(work, None))
         return result
+
+
+def afterwards(work: Callable[[Store], object]) -> None:
+    """Write a log's rows once the request is over, or with no request at once. Never raises."""
+    tenant = current_tenant(runtime())
+    if has_request_context():
+        request_notes().setdefault("afterwards", []).append((tenant, work))
+        return
+    with _logging_failure():
+        commit_alone(work)
 
 
 def report_uncommitted(*, ended_well: bool) -> None:
@@ -98,17 +109,29 @@ def report_uncommitted(*, ended_well: bool) -> None:
         pending.accounted_for = True
 
 
-def settle_owed() -> None:
-    """At the end of a request, redo what `commit_alone` had to leave with the host."""
-    owed = request_notes().pop("owed", None)
-    if not owed or (db := runtime().db) is None:
+def settle() -> None:
+    """At the end of a request: what `commit_alone` left with the host, then `afterwards`."""
+    notes = request_notes()
+    owed, later = notes.pop("owed", None), notes.pop("afterwards", None)
+    if not owed and not later:
         return
-    db.session.rollback()  # as Flask-SQLAlchemy is about to do
-    for work, tenant in owed.items():
+    if (db := runtime().db) is not None:
+        db.session.rollback()  # as Flask-SQLAlchemy is about to do
+    for work, tenant in (owed or {}).items():
         with using_tenant(tenant), committed() as store:
+            work(store)
+    for tenant, work in later or ():
+        with _logging_failure(), using_tenant(tenant), committed() as store:
             work(store)
 
 
-def _in_session(app: Runtime, session: Session) -> Store:
-    tenant = current_tenant(app)
-    return Store(app, session.connection(), tenant, pending_of(session))
+@contextmanager
+def _logging_failure() -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        log.exception("An entry of the access or audit log could not be written.")
+
+
+def in_session(app: Runtime, session: Session) -> Store:
+    return Store(app, session.connection(), current_tenant(app), pending_of(session))

@@ -1,11 +1,11 @@
-"""What makes the database itself refuse to change the ledger and the published texts."""
+"""What makes the database itself refuse to change the ledger, the published texts and the logs."""
 
 from collections.abc import Iterator
 
 import sqlalchemy as sa
 
 from .columns import MARIADB, TABLE_OPTIONS
-from .schema import APPEND_ONLY
+from .schema import APPEND_ONLY, LOGS
 
 # MariaDB has no trigger for TRUNCATE, but refuses it for a table that a foreign key points at.
 # This table stays empty and only does the pointing.
@@ -27,6 +27,17 @@ _REFUSE_FUNCTION = """
 CREATE OR REPLACE FUNCTION consent_refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN RAISE EXCEPTION USING MESSAGE = TG_TABLE_NAME || ' is append-only'; END $$
 """
+
+_NOW = {
+    "sqlite": "datetime('now')",
+    "postgresql": "(now() AT TIME ZONE 'UTC')",
+    **dict.fromkeys(MARIADB, "UTC_TIMESTAMP(6)"),
+}
+
+
+def has_expired(table: sa.Table, dialect: sa.Dialect) -> sa.ColumnElement[bool]:
+    """The rows of a log that its trigger lets go. It reads the database's clock, not ours."""
+    return table.c.retain_until < sa.literal_column(_NOW[dialect.name])
 
 
 def missing(connection: sa.Connection) -> list[str]:
@@ -55,24 +66,32 @@ def drop_anchor(connection: sa.Connection) -> None:
 
 
 def _definitions(dialect: sa.Dialect) -> Iterator[tuple[str, str]]:
-    for table in APPEND_ONLY:
-        message = f"'{table.name} is append-only'"
+    create = "CREATE OR REPLACE TRIGGER" if dialect.name == "postgresql" else "CREATE TRIGGER"
+    for table in (*APPEND_ONLY, *LOGS):
+        # Each event, with the condition under which it is refused if there is one.
+        events = {"UPDATE": "", "DELETE": ""}
+        if table in LOGS:
+            events["DELETE"] = f"OLD.retain_until >= {_NOW[dialect.name]}"
         if dialect.name == "postgresql":
-            create = "CREATE OR REPLACE TRIGGER"
-            body = "FOR EACH STATEMENT EXECUTE FUNCTION consent_refuse_change()"
-            bodies = dict.fromkeys(("UPDATE", "DELETE", "TRUNCATE"), body)
+            events["TRUNCATE"] = ""
         elif dialect.name == "sqlite":
-            create = "CREATE TRIGGER"
-            body = f"BEGIN SELECT RAISE(ABORT, {message}); END"
             # REPLACE deletes without firing a delete trigger, so the insert is what gets stopped.
-            bodies = {"UPDATE": body, "DELETE": body, "INSERT": f"WHEN {_collides(table)} {body}"}
-        else:
-            create = "CREATE TRIGGER"
-            body = f"FOR EACH ROW SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = {message}"
-            bodies = dict.fromkeys(("UPDATE", "DELETE"), body)
-        for event, body in bodies.items():
+            events["INSERT"] = _collides(table)
+        for event, condition in events.items():
             name = f"{table.name}_no_{'replace' if event == 'INSERT' else event.lower()}"
+            body = _refusal(dialect, table, condition)
             yield name, f"{create} {name} BEFORE {event} ON {table.name} {body}"
+
+
+def _refusal(dialect: sa.Dialect, table: sa.Table, condition: str) -> str:
+    message = f"'{table.name} is append-only'"
+    if dialect.name == "postgresql":
+        scope = f"ROW WHEN ({condition})" if condition else "STATEMENT"
+        return f"FOR EACH {scope} EXECUTE FUNCTION consent_refuse_change()"
+    if dialect.name == "sqlite":
+        return f"{condition and f'WHEN {condition}'} BEGIN SELECT RAISE(ABORT, {message}); END"
+    signal = f"SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = {message}"
+    return f"FOR EACH ROW {f'IF {condition} THEN {signal}; END IF' if condition else signal}"
 
 
 def _collides(table: sa.Table) -> str:
@@ -87,7 +106,7 @@ def _collides(table: sa.Table) -> str:
 
 def _anchor() -> sa.Table:
     anchor = sa.Table(ANCHOR, sa.MetaData(), **TABLE_OPTIONS)
-    for table in APPEND_ONLY:
+    for table in (*APPEND_ONLY, *LOGS):
         targets = list(table.primary_key)
         names = [f"{table.name}_{target.name}" for target in targets]
         for name, target in zip(names, targets, strict=True):

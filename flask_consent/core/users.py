@@ -1,5 +1,6 @@
 """Turning what the host passes as `who` into a `Subject`."""
 
+from collections.abc import Collection, Iterator
 from functools import cache
 from typing import Any
 from uuid import UUID
@@ -7,9 +8,10 @@ from uuid import UUID
 import sqlalchemy as sa
 from flask import has_request_context
 from flask_login import current_user
-from sqlalchemy.orm import InstanceState, class_mapper
+from sqlalchemy.orm import InstanceState, Mapper, class_mapper, registry
 from werkzeug.local import LocalProxy
 
+from .batches import batched
 from .errors import InvalidInput, SetupError
 from .runtime import Runtime, runtime
 from .subjects import THIS_VISITOR, Subject
@@ -38,10 +40,53 @@ def user_with(app: Runtime, name: str) -> Subject:
     return Subject("user", _typed(app, name))
 
 
-def is_user(app: Runtime, row: object) -> bool:
+def existing(app: Runtime, users: Collection[Subject]) -> set[Subject]:
+    """Those that the host's table holds now. All of them, where there is no table to ask."""
+    if (mapper := _user_table(app)) is None:
+        return set(users)
+    column = mapper.primary_key[0]
+    ids = batched(as_stored(column, one) for one in users)
+    return {user for batch in ids for user in _users_where(app, mapper, column.in_(batch))}
+
+
+def all_users(app: Runtime) -> Iterator[Subject]:
+    if (mapper := _user_table(app)) is not None:
+        yield from _users_where(app, mapper, sa.true())
+
+
+def _user_table(app: Runtime) -> Mapper[Any] | None:
+    return user_mapper(app, app.db.Model.registry) if app.db else None  # type: ignore[attr-defined]
+
+
+def user_mapper(app: Runtime, near: registry) -> Mapper[Any] | None:
+    """That of `user_model`, or else of the one class in `near` that Flask-Login could use."""
     if app.user_model is not None:
-        return isinstance(row, app.user_model)
-    return hasattr(type(row), "is_authenticated")
+        found: object = sa.inspect(app.user_model, raiseerr=False)
+        return found if isinstance(found, Mapper) else None
+    bases = {one.base_mapper for one in near.mappers if is_user_model(app, one.class_)}
+    return bases.pop() if len(bases) == 1 else None
+
+
+def _users_where(app: Runtime, mapper: Mapper[Any], where: Any) -> Iterator[Subject]:
+    assert app.db is not None
+    query = sa.select(mapper.primary_key[0]).where(where)
+    ids = app.db.session.connection({"mapper": mapper}).scalars(query)
+    return (user_with(app, str(id)) for id in ids)
+
+
+def as_stored(column: sa.ColumnElement[Any], user: Subject) -> object:
+    """The user's id in the form that one of the host's columns takes."""
+    try:
+        kind = column.type.python_type
+    except NotImplementedError:
+        return user.id
+    return kind(user.name) if kind in (int, str, UUID) else user.id
+
+
+def is_user_model(app: Runtime, model: type) -> bool:
+    if app.user_model is not None:
+        return issubclass(model, app.user_model)
+    return hasattr(model, "is_authenticated")
 
 
 def _subject(app: Runtime, who: Any, *, save: bool = False) -> Subject:

@@ -24,6 +24,9 @@ from .records import LedgerRow, Record, evidence_of, record_of, seal_evidence
 #: The same decision again within this time is a double click or a retry, and is stored once.
 REPEAT_WINDOW = timedelta(seconds=60)
 
+#: For `Runtime.reactions`, with the `subject`, its `owner` row and the `record` of the no.
+GRANT_ENDED = "grant ended"
+
 _SIGNALS = {
     "granted": signals.consent_granted,
     "refused": signals.consent_refused,
@@ -75,6 +78,8 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
         results.append(record := record_of(row, key))
         at_stake = f"{record.key} {record.action}"
         store.announce(_SIGNALS[record.action], at_stake=at_stake, subject=subject, record=record)
+        if held and held.action == "granted" and not (record.granted or record.history_only):
+            store.react(GRANT_ENDED, subject=subject, owner=owner, record=record)
 
     if new:
         store.insert(records, [vars(row) for row in new])

@@ -23,6 +23,7 @@ class Position:
     catalog: Catalog
     held: dict[str, Held]
     now: datetime
+    restricted: bool = False
 
     def state(self, key: str) -> State:
         return state_of(self.catalog[key], self.held.get(key), self.now)
@@ -30,8 +31,15 @@ class Position:
     def allows(self, key: str) -> bool:
         return self.state(key) in ALLOWED
 
+    def pauses(self, key: str) -> bool:
+        """A restriction leaves documents and cookies alone, so that the site stays usable."""
+        return self.restricted and self.catalog[key].kind == "purpose"
+
+    def permits(self, key: str) -> bool:
+        return self.allows(key) and not self.pauses(key)
+
     def status(self, key: str) -> Status:
-        return status_of(self.catalog[key], self.held.get(key), self.now)
+        return status_of(self.catalog[key], self.held.get(key), self.now, paused=self.pauses(key))
 
     def statuses(self) -> dict[str, Status]:
         """Every key in force, and any other that the subject has decided on."""
@@ -51,10 +59,11 @@ def position(
     """Over `keys`, or over all keys, where `cookies=False` leaves the browser out of it."""
     some_cookies, only_cookies = _about_cookies(keys) if keys else (cookies, False)
     known = None if only_cookies and subject is THIS_VISITOR else visitors.known_as(store, subject)
-    catalog, held = states.read(store, known, keys)
+    catalog, rows = states.fetch(store, known, keys)
+    held = states.held_in(rows)
     if some_cookies and (browser := browser_of(store, subject)):
         held = browser.read(store, catalog, subject, held)
-    return Position(catalog, held, clock.now())
+    return Position(catalog, held, clock.now(), states.is_restricted(rows))
 
 
 def position_unless_granted(
@@ -66,7 +75,7 @@ def position_unless_granted(
     catalog, rows = states.fetch(store, subject, keys)
     if states.are_plain_grants(catalog, rows, len(keys)):
         return None
-    return Position(catalog, states.held_in(rows), clock.now())
+    return Position(catalog, states.held_in(rows), clock.now(), states.is_restricted(rows))
 
 
 @lru_cache(maxsize=512)
@@ -77,7 +86,7 @@ def _about_cookies(keys: tuple[str, ...]) -> tuple[bool, bool]:
 
 def has_consent(store: Store, subject: Subject, key: str) -> bool:
     now = position_unless_granted(store, subject, (key,))
-    return now is None or now.allows(key)
+    return now is None or now.permits(key)
 
 
 def had_consent(store: Store, subject: Subject, key: str, at: datetime) -> bool:

@@ -8,18 +8,13 @@ from ..catalog.current import current_catalog
 from ..core import clock
 from ..core.columns import Moment
 from ..core.errors import InvalidInput, SetupError
-from ..core.schema import keys, states, subjects, versions
+from ..core.schema import keys, restrictions, states, subjects, versions
 from ..core.store import Store
 
 
 def consented(store: Store, key: str, user_id: Any) -> sa.ColumnElement[bool]:
     """Reads the catalog and the clock as the query runs, so it can be kept and used again."""
-    if store.runtime.db is None:
-        raise SetupError(
-            "consented() joins the app's database, and this app has no Flask-SQLAlchemy."
-        )
-    if not isinstance(getattr(user_id, "type", None), sa.types.TypeEngine):
-        raise InvalidInput("consented() takes the column that holds a user's id, such as User.id.")
+    require_user_column(store, user_id, "consented")
     now = sa.bindparam(None, callable_=clock.now, type_=Moment())
     key_row, subject, state, later = (table.alias() for table in (keys, subjects, states, versions))
 
@@ -28,7 +23,8 @@ def consented(store: Store, key: str, user_id: Any) -> sa.ColumnElement[bool]:
         key_row.c.key == key,
         key_row.c.retired_at.is_(None),
     )
-    if current_catalog(store)[key].kind == "notice":
+    kind = current_catalog(store)[key].kind
+    if kind == "notice":
         return sa.exists().where(*in_use)
     began = later.c.effective_from
     revert = versions.alias()
@@ -51,17 +47,33 @@ def consented(store: Store, key: str, user_id: Any) -> sa.ColumnElement[bool]:
     granted = sa.exists().where(
         subject.c.tenant == store.tenant,
         subject.c.kind == "user",
-        _names(subject.c.ref, user_id),
+        names_user(subject.c.ref, user_id),
         state.c.subject_id == subject.c.id,
         state.c.key == key,
         state.c.action == "granted",
         state.c.expires_at.is_(None) | (state.c.expires_at > now),
         ~ended.correlate(state),
     )
+    if kind == "purpose":
+        granted = granted.where(~is_restricted(subject))
     return granted.correlate_except(subject, state) & sa.exists().where(*in_use)
 
 
-def _names(ref: sa.ColumnElement[str], user_id: Any) -> sa.ColumnElement[bool]:
+def require_user_column(store: Store, user_id: Any, call: str) -> None:
+    if store.runtime.db is None:
+        raise SetupError(
+            f"{call}() joins the app's database, and this app has no Flask-SQLAlchemy."
+        )
+    if not isinstance(getattr(user_id, "type", None), sa.types.TypeEngine):
+        raise InvalidInput(f"{call}() takes the column that holds a user's id, such as User.id.")
+
+
+def is_restricted(subject: sa.FromClause) -> sa.ColumnElement[bool]:
+    restriction = restrictions.alias()
+    return sa.exists().where(restriction.c.subject_id == subject.c.id).correlate(subject)
+
+
+def names_user(ref: sa.ColumnElement[str], user_id: Any) -> sa.ColumnElement[bool]:
     """Convert the host's column rather than ours, so that our index serves."""
     text = sa.cast(user_id, sa.String())
     if isinstance(user_id.type, sa.Integer | sa.String):

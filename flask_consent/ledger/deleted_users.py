@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapper
 
 from ..core.runtime import runtime_if_any
 from ..core.subjects import Subject
-from ..core.users import is_user
+from ..core.users import is_user_model
 from .linking import unlink
 
 
@@ -19,5 +19,5 @@ def listen() -> None:
 
 def _unlink_user(mapper: Mapper[Any], connection: sa.Connection, row: Any) -> None:
     app = runtime_if_any()
-    if app is not None and is_user(app, row):
+    if app is not None and is_user_model(app, type(row)):
         unlink(Subject("user", sa.inspect(row).identity[0]))

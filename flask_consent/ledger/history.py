@@ -1,5 +1,7 @@
 """A subject's records."""
 
+import sqlalchemy as sa
+
 from ..catalog.current import current_catalog
 from ..catalog.model import COOKIE_PREFIX
 from ..core import pseudonyms
@@ -45,7 +47,8 @@ def history_page(
     query = store.select(records).where(records.c.subject_id == owner.id).limit(limit + 1)
     query = query.order_by(place.desc() if newest_first else place)
     if cursor is not None:
-        query = query.where(place < int(cursor) if newest_first else place > int(cursor))
+        last = sa.literal(int(cursor), sa.BigInteger)
+        query = query.where(place < last if newest_first else place > last)
     own_key = pseudonyms.own_key(store, owner)
     found = [record_of(row, own_key) for row in store.rows(query)]
     return page_of(found, limit, lambda record: record.sequence)

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from .. import signals
 from ..catalog.current import current_catalog
-from ..core import pseudonyms
+from ..core import clock, pseudonyms
 from ..core.errors import InvalidInput
 from ..core.keyring import Keyring, require_schema
 from ..core.schema import subjects
@@ -54,9 +54,12 @@ def unlink(subject: Subject) -> None:
         named = (subjects.c.kind == subject.kind) & (
             subjects.c.ref == pseudonyms.ref(store, subject)
         )
-        if store.connection.execute(sa.update(subjects).where(named).values(ref=None)).rowcount:
-            store.pending.locking = True
-            store.announce(signals.subject_unlinked, at_stake="an unlink", subject=subject)
+        if not store.connection.scalar(sa.select(subjects.c.id).where(named).with_for_update()):
+            return
+        store.pending.locking = True
+        trace = {"former_ref": pseudonyms.owner_digest(store, subject), "unlinked_at": clock.now()}
+        store.connection.execute(sa.update(subjects).where(named).values(ref=None, **trace))
+        store.announce(signals.subject_unlinked, at_stake="an unlink", subject=subject)
 
 
 def _link(store: Store, subject: Subject, user: Subject) -> None:

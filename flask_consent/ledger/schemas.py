@@ -40,3 +40,4 @@ class StatusSchema(Schema):
     at = fields.DateTime(required=True, allow_none=True)
     expires_at = fields.DateTime(required=True, allow_none=True)
     grace_ends_at = fields.DateTime(required=True, allow_none=True)
+    paused = fields.Boolean(required=True)

@@ -10,7 +10,7 @@ from ..catalog.current import cached_catalog, current_catalog, refreshed_catalog
 from ..catalog.model import Catalog
 from ..core import clock, pseudonyms
 from ..core.compiled import Compiled, Rows, moment
-from ..core.schema import catalogs, states, subjects
+from ..core.schema import catalogs, restrictions, states, subjects
 from ..core.store import Store, in_tenant
 from ..core.subjects import Subject
 from .records import Action
@@ -25,28 +25,28 @@ class Held(NamedTuple):
     expires_at: datetime | None
 
 
-def read(
-    store: Store, subject: Subject | None, keys: tuple[str, ...] | None = None
-) -> tuple[Catalog, dict[str, Held]]:
-    """The catalog, and the subject's decisions on `keys` or on everything. Never cached."""
-    if subject is None:
-        return current_catalog(store), {}
-    catalog, rows = fetch(store, subject, keys)
+def read(store: Store, subject: Subject | None) -> tuple[Catalog, dict[str, Held]]:
+    """The catalog, and the subject's decisions. Never cached."""
+    catalog, rows = fetch(store, subject, None)
     return catalog, held_in(rows)
 
 
 def held_in(rows: Rows) -> dict[str, Held]:
     return {
         key: Held(action, number, moment(at), expires_at and moment(expires_at))
-        for _, key, action, number, at, expires_at in rows
+        for _, key, action, number, at, expires_at, _ in rows
         if key is not None
     }
 
 
+def is_restricted(rows: Rows) -> bool:
+    return bool(rows) and rows[0][-1] is not None
+
+
 def are_plain_grants(catalog: Catalog, rows: Rows, count: int) -> bool:
     """A shortcut for the commonest answer: `count` running grants, each of the newest version."""
-    for _, key, action, number, _, expires_at in rows:
-        if action != "granted" or (expires_at and moment(expires_at) <= clock.now()):
+    for _, key, action, number, _, expires_at, restricted in rows:
+        if action != "granted" or restricted or (expires_at and moment(expires_at) <= clock.now()):
             return False
         entry = catalog.entries[key]
         if number != len(entry.versions) or entry.retired_at:
@@ -54,7 +54,11 @@ def are_plain_grants(catalog: Catalog, rows: Rows, count: int) -> bool:
     return len(rows) == count
 
 
-def fetch(store: Store, subject: Subject, keys: tuple[str, ...] | None) -> tuple[Catalog, Rows]:
+def fetch(
+    store: Store, subject: Subject | None, keys: tuple[str, ...] | None
+) -> tuple[Catalog, Rows]:
+    if subject is None:
+        return current_catalog(store), []
     catalog = cached_catalog(store) or refreshed_catalog(store)
     query = _query(keys, subject.is_contact, store.connection.dialect)
     rows = query.rows(store, pseudonyms.lookup(store, subject))
@@ -82,9 +86,13 @@ def _query(keys: tuple[str, ...] | None, contact: bool, dialect: sa.Dialect) -> 
         # For IN, SQLite builds a temporary index on each run. A subject has few rows to go through.
         yes = sa.literal_column("1", sa.Integer)
         wanted &= sa.case(dict.fromkeys(keys, yes), value=states.c.key) == yes
+    held = (states.c[name] for name in Held._fields)
     query = (
-        sa.select(catalogs.c.revision, states.c.key, *(states.c[name] for name in Held._fields))
-        .select_from(catalogs.outerjoin(subjects, pseudonyms.NAMED).outerjoin(states, wanted))
+        sa.select(catalogs.c.revision, states.c.key, *held, restrictions.c.subject_id)
+        .select_from(catalogs)
+        .outerjoin(subjects, pseudonyms.NAMED)
+        .outerjoin(restrictions, restrictions.c.subject_id == owner)
+        .outerjoin(states, wanted)
         .where(in_tenant(catalogs))
     )
     return Compiled(query, dialect)

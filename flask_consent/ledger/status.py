@@ -28,6 +28,8 @@ class Status:
     at: datetime | None
     expires_at: datetime | None
     grace_ends_at: datetime | None
+    #: Processing is restricted, so `has_consent` is false whatever the state.
+    paused: bool = False
 
     @property
     def granted(self) -> bool:
@@ -51,7 +53,7 @@ def state_of(entry: Entry, held: Held | None, now: datetime) -> State:
     return "grace" if now < deadline else "outdated"
 
 
-def status_of(entry: Entry, held: Held | None, now: datetime) -> Status:
+def status_of(entry: Entry, held: Held | None, now: datetime, *, paused: bool = False) -> Status:
     state, current = state_of(entry, held, now), entry.in_force(now)
     return Status(
         key=entry.key,
@@ -63,6 +65,7 @@ def status_of(entry: Entry, held: Held | None, now: datetime) -> Status:
         grace_ends_at=entry.deadline(held.version_number, now)
         if held and state == "grace"
         else None,
+        paused=paused,
     )
 
 

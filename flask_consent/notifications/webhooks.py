@@ -1,4 +1,4 @@
-"""Telling other systems of decisions, by the Standard Webhooks specification."""
+"""Telling other systems of decisions and erasures, by the Standard Webhooks specification."""
 
 import hashlib
 import json
@@ -10,8 +10,10 @@ from standardwebhooks.webhooks import Webhook
 from ..core import clock, pseudonyms
 from ..core.jobs.model import Handler, JobFailed
 from ..core.jobs.outbox import enqueue_many
+from ..core.keyring import keyring_of
 from ..core.runtime import runtime
 from ..core.schema import records
+from ..core.sealing import seal, unseal
 from ..core.store import Store
 from ..core.subjects import Subject
 from ..core.transactions import committed
@@ -30,18 +32,38 @@ def on_decision(store: Store, subject: Subject, record: Record) -> None:
         )
 
 
-def _deliver(endpoint: str, record_id: str) -> None:
+def on_erasure(store: Store, subject: Subject, erasure_id: str, pseudonym: str) -> None:
+    """The subject's own key is gone, so the job holds who it was, sealed, until it is delivered."""
+    who = json.dumps({"pseudonym": pseudonym, "kind": subject.kind, "id": subject.name})
+    sealed = seal(keyring_of(store).wrapping, who.encode(), f"erasure {erasure_id}").hex()
+    event = {"id": erasure_id, "at": clock.now().isoformat(), "sealed": sealed}
+    urls = store.runtime.settings.webhooks if subject.kind != "visitor" else ()
+    enqueue_many(store, "webhook.erasure", [{"endpoint": _name(url), **event} for url in urls])
+
+
+def _deliver_decision(endpoint: str, record_id: str) -> None:
+    _deliver(endpoint, record_id, _event(record_id))
+
+
+def _deliver_erasure(endpoint: str, id: str, at: str, sealed: str) -> None:
+    with committed() as store:
+        who = unseal(keyring_of(store).wrapping, bytes.fromhex(sealed), f"erasure {id}")
+    data = {"id": id, "tenant": store.tenant, "subject": json.loads(who)}
+    _deliver(endpoint, id, {"type": "subject.erased", "timestamp": at, "data": data})
+
+
+def _deliver(endpoint: str, event_id: str, event: dict[str, object]) -> None:
     configured = runtime().settings.webhooks
     url = next((url for url in configured if _name(url) == endpoint), None)
     if url is None:
         raise JobFailed("Its URL is not in CONSENT_WEBHOOKS.")
-    body, now = json.dumps(_event(record_id)), clock.now()
+    body, now = json.dumps(event), clock.now()
     headers = {
         "Content-Type": "application/json",
-        "webhook-id": record_id,
+        "webhook-id": event_id,
         "webhook-timestamp": str(int(now.timestamp())),
         "webhook-signature": " ".join(
-            Webhook(secret).sign(record_id, now, body) for secret in configured[url]
+            Webhook(secret).sign(event_id, now, body) for secret in configured[url]
         ),
     }
     host = urlsplit(url).hostname  # the rest of a URL may be a secret
@@ -74,4 +96,4 @@ def _name(url: str) -> str:
     return hashlib.sha256(url.encode()).hexdigest()[:16]
 
 
-HANDLERS = {"webhook": Handler(_deliver)}
+HANDLERS = {"webhook": Handler(_deliver_decision), "webhook.erasure": Handler(_deliver_erasure)}

@@ -83,7 +83,9 @@ def operation(
             if query_schema:
                 arguments["query"] = _load(query_schema, request.args.to_dict(), unknown=EXCLUDE)
             result = view(**arguments)
-            response = jsonify(result if isinstance(result, Dumped) else reply_schema.dump(result))
+            if not isinstance(result, Dumped | Response):
+                result = reply_schema.dump(result)
+            response = result if isinstance(result, Response) else jsonify(result)
             response.status_code = status
             response.headers["Cache-Control"] = "no-store"
             return response

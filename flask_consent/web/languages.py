@@ -1,7 +1,7 @@
 """Language tags, and which language a request wants."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -73,3 +73,11 @@ def host_language() -> str | None:
     if "babel" not in current_app.extensions:
         return None
     return normalize(str(flask_babel.get_locale()))
+
+
+def in_reader_language(text: str | Mapping[str, str]) -> str:
+    """A host's label, which is one string or strings by language."""
+    if isinstance(text, str):
+        return text
+    by_tag = {normalize(tag) or tag: words for tag, words in text.items()}
+    return by_tag[best_match(wanted_languages(), by_tag) or next(iter(by_tag))]

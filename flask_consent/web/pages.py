@@ -29,6 +29,13 @@ class Panels:
     sections: tuple[Callable[[], Markup], ...]
 
 
+@dataclass(frozen=True)
+class Consequences:
+    """Takes a catalog's entry, and names what withdrawing from it deletes, if anything."""
+
+    doomed: Callable[[Any], list[str] | None]
+
+
 def link(endpoint: str, **values: Any) -> str:
     """The address of one of our pages, keeping a language that the reader picked."""
     values.setdefault("lang", normalize(request.args.get("lang")))
@@ -49,8 +56,18 @@ class _Helpers:
     line = staticmethod(markdown.render_line)
     link = staticmethod(link)
     markdown = staticmethod(markdown.render)
+    number = staticmethod(translations.number)
+    period = staticmethod(translations.period)
     token = staticmethod(csrf.token)
     token_name = staticmethod(csrf.token_name)
+
+    @staticmethod
+    def doomed(entry: object) -> list[str] | None:
+        return runtime().part(Consequences).doomed(entry)
+
+    @staticmethod
+    def listed(items: list[str]) -> str:
+        return translations.listed(items, translations.page_language())
 
 
 def page(template: str, status: int = 200, /, **context: Any) -> Response:
@@ -79,6 +96,13 @@ def page_blueprint(name: str) -> Blueprint:
     return blueprint
 
 
+def member_blueprint(name: str) -> Blueprint:
+    """For pages that are not for visitors."""
+    blueprint = page_blueprint(name)
+    blueprint.before_request(_log_in)
+    return blueprint
+
+
 def error_page(error: Exception) -> Response | HTTPException:
     if isinstance(error, HTTPException):
         if error.code not in (400, 404, 413, 429):
@@ -93,7 +117,11 @@ def error_page(error: Exception) -> Response | HTTPException:
 
 def _log_in_if_asked() -> Any:
     """A link in a member's mail has `?login=1`, or they might answer as a visitor unawares."""
-    if "login" not in request.args or current_subject(runtime()).kind == "user":
+    return _log_in() if "login" in request.args else None
+
+
+def _log_in() -> Any:
+    if current_subject(runtime()).kind == "user":
         return None
     manager = getattr(current_app, "login_manager", None)
     if manager is not None and (manager.login_view or manager.unauthorized_callback):

@@ -6,14 +6,16 @@ from http import HTTPStatus
 from flask import Response
 from werkzeug.exceptions import HTTPException
 
-from ..core.errors import InvalidInput, StaleVersion, UnknownPurpose
+from ..core.errors import InvalidInput, NotAllowed, StaleVersion, UnderLegalHold, UnknownPurpose
 
 MEDIA_TYPE = "application/problem+json"
 
 #: The errors that a client can cause, and the status that each gets on our routes.
 CLIENT_ERRORS: dict[type[Exception], int] = {
     UnknownPurpose: 404,
+    NotAllowed: 403,
     StaleVersion: 409,
+    UnderLegalHold: 409,
     InvalidInput: 422,
 }
 HANDLED: tuple[type[Exception], ...] = (HTTPException, *CLIENT_ERRORS)

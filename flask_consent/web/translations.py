@@ -11,6 +11,8 @@ from pathlib import Path
 from babel import Locale, UnknownLocaleError
 from babel.dates import format_date, format_time
 from babel.lists import format_list
+from babel.numbers import format_decimal
+from babel.units import format_unit
 
 from ..core.errors import did_you_mean
 from ..core.runtime import runtime, runtime_if_any
@@ -97,6 +99,17 @@ def day_and_time(moment: datetime) -> str:
     locale = _reader_locale()
     time = format_time(moment, "short", locale=locale)
     return f"{format_date(moment, 'medium', locale)}, {time} UTC"
+
+
+def number(count: int) -> str:
+    return format_decimal(count, locale=_reader_locale())
+
+
+def period(days: int) -> str:
+    """In years where it is whole years, give or take the leap days."""
+    years, rest = divmod(days, 365)
+    count, unit = (years, "year") if years and rest <= years // 4 + 1 else (days, "day")
+    return format_unit(count, f"duration-{unit}", locale=_reader_locale())
 
 
 def listed(items: list[str], language: str) -> str:

@@ -50,6 +50,9 @@ def test_a_members_whole_story(club_app, serve, new_page, screenshot):
 
     page.goto("/consent/")
     screenshot(page, "centre")
+    card = page.locator("#consent-profile_data")
+    expect(card).to_contain_text("this is deleted: Phone number and About you.")
+    card.get_by_label("I understand").check()
     button(page, "Withdraw: Profile details").click()
     page.goto("/members/profile")
     page.get_by_label("Phone").fill("other")
@@ -60,7 +63,8 @@ def test_a_members_whole_story(club_app, serve, new_page, screenshot):
     expect(page.get_by_role("heading", name="You declined")).to_be_visible()
     assert violations(page) == []
     with club_app.app_context():
-        assert (db.session.get(Member, 1).phone, len(saves)) == ("+34 600 000 000", 1)
+        consent.run_jobs()
+        assert db.session.get(Member, 1).phone is None
 
     page.goto("/members/")
     button(page, "Publish, binding now").click()
@@ -109,6 +113,8 @@ def test_every_page_passes_axe_and_fits(club_app, serve, new_page, scheme, width
         "documents/terms?lang=es",
         "cookies",
         "documents/none",
+        "access",
+        "erase",
     ]
     for path in ["/signup", "/members/", "/mail", *(f"/consent/{path}" for path in ours)]:
         page.goto(path)

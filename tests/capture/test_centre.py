@@ -17,7 +17,8 @@ def test_what_needs_attention_comes_first(site):
     assert headings(client.get("/consent/")) == [
         *("Needs your attention", "Terms", "Photos"),
         *("How your data is used", "Newsletter", "Profile", "Logs"),
-        *("Cookies", "Notices", "History"),
+        *("Cookies", "Notices"),
+        *("Your data", "See what we hold", "Pause the use of your data", "History"),
     ]
 
 

@@ -86,4 +86,4 @@ def test_with_the_broker_down_a_job_waits_in_the_outbox(site, caplog):
     celery.conf.update(task_publish_retry=False, broker_transport_options={"max_retries": 0})
     testing.withdraw(site.logged_in(), "newsletter")
     until(lambda: "stays in the outbox" in caplog.text)
-    assert (site.run_jobs(), len(heard)) == (2, 1)
+    assert (site.run_jobs(), len(heard)) == (3, 1)  # with the daily retention

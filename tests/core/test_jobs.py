@@ -22,7 +22,7 @@ def test_a_job_lands_with_its_cause_or_not_at_all(inside):
         finish()
     inside.run_jobs()
     assert [one.subject.id for one in heard] == [2]
-    assert inside.cli("jobs").output == "There are no jobs.\n"
+    assert inside.cli("jobs").output == "retention: 0 due, 1 later, 0 given up\n"
 
 
 def test_a_failure_backs_off_is_kept_and_can_be_retried(site, clock):

@@ -8,7 +8,7 @@ from flask_migrate import Migrate
 from flask_migrate.cli import db as group
 
 from flask_consent import SetupError
-from flask_consent.core import migrations, schema
+from flask_consent.core import migrations, schema, triggers
 from tests.support.threads import at_once
 
 
@@ -110,6 +110,7 @@ def test_a_database_at_the_first_revision_upgrades_with_its_rows(make_site, monk
     with monkeypatch.context() as earlier:
         earlier.setattr(migrations, "STEPS", {"0001": migrations.STEPS["0001"]})
         earlier.setattr(migrations, "HEAD", "0001")
+        earlier.setattr(triggers, "LOGS", ())
         site.cli("upgrade")
     site.sql("INSERT INTO consent_catalogs VALUES ('old', 'r')")
     if site.engine.name != "sqlite":

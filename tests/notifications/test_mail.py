@@ -68,7 +68,7 @@ def test_mail_waits_for_a_server_and_check_says_so(make_site, clock):
     site, mailbox = make_site(), Mailbox()
     confirm(site, email="ana@example.org")
     assert "mail waits" in site.cli("check").output
-    assert site.cli("jobs").output == "notify.email: 1 due, 0 later, 0 given up\n"
+    assert "notify.email: 1 due, 0 later, 0 given up\n" in site.cli("jobs").output
 
     site = make_site(**mailbox.config)
     site.run_jobs()

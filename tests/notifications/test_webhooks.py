@@ -48,6 +48,16 @@ def test_the_standard_library_verifies_each_delivery(make_site, receiver):
     assert "private" not in repr(events)
 
 
+def test_an_erasure_is_told_although_the_subjects_key_is_gone(make_site, receiver):
+    site = make_site(**receiver.config)
+    with site.transaction() as consent:
+        consent.erase(Subject.email("ana@example.org"))
+    assert "ana@" not in str(site.sql("SELECT payload FROM consent_jobs"))
+    site.run_jobs()
+    (event,) = (Webhook(NEW).verify(*delivery) for delivery in receiver.deliveries)
+    assert (event["type"], event["data"]["subject"]["id"]) == ("subject.erased", "ana@example.org")
+
+
 @sqlite_only
 @pytest.mark.parametrize(("status", "deliveries"), [(500, 2), (302, 2), (410, 1)])
 def test_only_a_2xx_succeeds_and_a_retry_keeps_its_id(

@@ -43,7 +43,7 @@ def test_members_are_told_reminded_and_told_of_the_end_until_they_accept(site, c
     assert diary(site, clock, sent, 4) == [(2, 1, "changed"), (2, 2, "changed")]
     grant(site, 2)
     assert diary(site, clock, sent, 20) == [(9, 1, "reminder"), (12, 1, "ended")]
-    assert site.count("consent_jobs") == 0
+    assert site.sql("SELECT name FROM consent_jobs") == [("retention",)]
 
 
 @sqlite_only

@@ -4,7 +4,6 @@ import hashlib
 import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -61,7 +60,7 @@ def add_schedules(app: Runtime) -> None:
     with across_tenants(app) as store:
         names = [name for name, handler in app.part(Jobs).ready().items() if handler.every]
         for tenant in tenants.all_tenants(app, store.connection) if names else ():
-            own = replace(store, tenant=tenant)
+            own = store.within(tenant)
             for name in names:
                 own.insert_if_absent(jobs, new_job(schedule_id(tenant, name), name, {}, None))
 

@@ -15,9 +15,9 @@ from .. import schema, triggers
 from ..columns import MARIADB
 from ..errors import SetupError
 from ..sqlite import in_sqlite_transaction
-from . import initial, jobs
+from . import initial, jobs, rights
 
-STEPS = {"0001": initial.upgrade, "0002": jobs.upgrade}
+STEPS = {"0001": initial.upgrade, "0002": jobs.upgrade, "0003": rights.upgrade}
 HEAD = max(STEPS)
 
 version_table = sa.Table(
@@ -50,6 +50,8 @@ def upgrade(connection: sa.Connection) -> list[str]:
         missing = [revision for revision in STEPS if revision > installed]
         for revision in missing:
             STEPS[revision](Operations(MigrationContext.configure(connection)))
+        if missing:
+            triggers.drop_anchor(connection)  # a step may have added a table to protect
         triggers.install(connection)
         if missing:
             connection.execute(sa.delete(version_table))

@@ -6,20 +6,14 @@ import sqlalchemy as sa
 from alembic.operations import Operations
 
 from ..columns import Json, Moment
-from .tables import create_table
+from .tables import add_columns, create_index, create_table
 
 
 def upgrade(op: Operations) -> None:
     create, primary_key = partial(create_table, op), sa.PrimaryKeyConstraint
     tenant, token = sa.String(64), sa.String(32)
 
-    present = {
-        column["name"] for column in sa.inspect(op.get_bind()).get_columns("consent_versions")
-    }
-    if "commit" not in present:
-        op.add_column("consent_versions", sa.Column("commit", sa.String(64)))
-    if "cancels_from" not in present:
-        op.add_column("consent_versions", sa.Column("cancels_from", sa.Integer))
+    add_columns(op, "versions", commit=sa.String(64), cancels_from=sa.Integer)
     create(
         "jobs",
         primary_key("id"),
@@ -30,7 +24,7 @@ def upgrade(op: Operations) -> None:
         attempts=sa.Integer,
         optional={"run_at": Moment, "lease": token, "error": sa.Text},
     )
-    op.create_index("consent_jobs_run_at", "consent_jobs", ["run_at"], if_not_exists=True)
+    create_index(op, "jobs", "run_at")
     create(
         "notices",
         primary_key("subject_id", "id"),

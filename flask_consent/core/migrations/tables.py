@@ -5,7 +5,7 @@ from typing import Any
 import sqlalchemy as sa
 from alembic.operations import Operations
 
-from ..columns import TABLE_OPTIONS
+from ..columns import TABLE_OPTIONS, index_options
 
 
 def create_table(
@@ -27,3 +27,15 @@ def create_table(
         if_not_exists=True,
         **options,
     )
+
+
+def add_columns(op: Operations, table: str, /, **columns: Any) -> None:
+    present = {one["name"] for one in sa.inspect(op.get_bind()).get_columns(f"consent_{table}")}
+    for name, kind in columns.items():
+        if name not in present:
+            op.add_column(f"consent_{table}", sa.Column(name, kind))
+
+
+def create_index(op: Operations, table: str, *columns: str, sparse: bool = False) -> None:
+    name, options = f"consent_{table}_{columns[0]}", index_options(columns[0], sparse=sparse)
+    op.create_index(name, f"consent_{table}", list(columns), if_not_exists=True, **options)

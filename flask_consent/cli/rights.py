@@ -1,0 +1,153 @@
+"""`export`, `erase`, `erasures` and `retention`."""
+
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+
+from ..catalog.decoding import decode
+from ..core import pseudonyms
+from ..core.keyring import keyring_of
+from ..core.runtime import runtime
+from ..core.subjects import Subject
+from ..core.tenants import DEFAULT, using_tenant
+from ..core.transactions import committed
+from ..core.users import existing, subject_for
+from ..rights import erasing, erasure, replay
+from ..rights import export as exporting
+from ..rights import retention as expiring
+from .common import Command, chosen_tenants, counted, in_app, labelled, tally, tenant_option
+
+_KINDS: dict[str, Callable[[str], Subject]] = {
+    "email": Subject.email,
+    "phone": Subject.phone,
+    "visitor": Subject.visitor,
+}
+
+
+def _takes_a_subject(command: Command) -> Command:
+    kinds = click.Choice(["user", *_KINDS])
+    command = click.option("--tenant", help="Needed where the subject is in several.")(command)
+    command = click.option("--kind", type=kinds, default="user", help="What WHO names.")(command)
+    return click.argument("who")(command)
+
+
+@click.command()
+@_takes_a_subject
+@click.option("--output", "-o", type=click.File("wb", lazy=True), default="-", help="A file.")
+@in_app
+def export(who: str, kind: str, tenant: str | None, output: BinaryIO) -> None:
+    """Write all that is held on WHO, by default a user's id, as JSON."""
+    subject, tenants = _find(who, kind, tenant)
+    with using_tenant(_only(tenants)), tally("bytes") as progress:
+        for chunk in exporting.export(subject):
+            progress(output.write(chunk))
+
+
+@click.command()
+@_takes_a_subject
+@click.option("--dry-run", is_flag=True, help="Say what would be erased.")
+@click.option("--yes", is_flag=True, help="Do not ask for confirmation.")
+@in_app
+def erase(who: str, kind: str, tenant: str | None, dry_run: bool, yes: bool) -> None:
+    """Erase WHO now, by default a user's id. An account is erased in all its tenants."""
+    subject, tenants = _find(who, kind, tenant)
+    with using_tenant(tenants[0] if kind == "user" else _only(tenants)):
+        with committed() as store:
+            for model, action, rows in erasing.preview(store, subject):
+                click.echo(f"{model}: {action} {counted(rows, 'row')}")
+        click.echo("The subject's key: destroy")
+        if dry_run:
+            click.echo("Nothing was erased.")
+            return
+        if not yes:
+            click.confirm("This cannot be undone. Erase?", abort=True)
+        done = erasing.erase_durably(subject)
+    if done.state == "held":
+        raise click.ClickException("A legal hold was placed meanwhile. The erasure waits for it.")
+    until = done.archived_until and f" The vault keeps a part until {done.archived_until:%Y-%m-%d}."
+    click.echo(f"Erased.{until or ''}")
+
+
+@click.group()
+def erasures() -> None:
+    """Keep a list of erasures, and repeat them after restoring a backup."""
+
+
+@erasures.command("export")
+@in_app
+def export_erasures() -> None:
+    """Print a line for each erasure. Keep them apart from the database's backups."""
+    with committed() as store:
+        for line in replay.lines(store):
+            click.echo(line)
+
+
+@erasures.command("replay")
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--dry-run", is_flag=True, help="Say who would be erased.")
+@in_app
+def replay_erasures(file: Path, dry_run: bool) -> None:
+    """Erase again whoever FILE lists and the database still holds."""
+    with committed() as store:
+        lines = replay.parse(store, decode(file.read_bytes(), file.name, None))
+    notes = {
+        "erased": "would be erased" if dry_run else "erased",
+        "held": "not erased: under a legal hold",
+        "uncertain": "not erased: has the id but another email address, so check by hand",
+    }
+    counts: Counter[str] = Counter()
+    for line, outcome, subject in replay.replay(lines, dry_run=dry_run):
+        counts[outcome] += 1
+        if subject is not None:
+            name = f"User {subject.name}" if subject.kind == "user" else f"A {subject.kind}"
+            click.echo(labelled(line.tenant, f"{name}: {notes[outcome]}."))
+    verb = "to repeat" if dry_run else "repeated"
+    click.echo(
+        f"{counted(len(lines), 'erasure')}: {counts['erased']:,} {verb},"
+        f" {counts['done already']:,} done already, {counts['not found']:,} not in this database."
+    )
+    if left := counts["held"] + counts["uncertain"]:
+        raise click.ClickException(f"{counted(left, 'erasure')} could not be repeated.")
+
+
+@click.command()
+@tenant_option
+@click.option("--dry-run", is_flag=True, help="Count what has expired, and change nothing.")
+@in_app
+def retention(tenant: str | None, dry_run: bool) -> None:
+    """Archive, anonymise or delete what has expired. The jobs do this daily."""
+    for name in chosen_tenants(tenant):
+        with using_tenant(name), tally("rows") as progress:
+            found = expiring.apply(dry_run=dry_run, progress=progress)
+        lines = [
+            f"{one.what} ({one.category}): {one.action} {counted(one.count, 'row')}"
+            for one in found
+        ]
+        for line in lines or ["Nothing has expired."]:
+            click.echo(labelled(name, line))
+    if dry_run:
+        click.echo("Nothing was changed.")
+
+
+def _find(who: str, kind: str, tenant: str | None) -> tuple[Subject, list[str]]:
+    """The subject, and the tenants that know them. A mistyped id must not pass for a success."""
+    subject = subject_for(who) if kind == "user" else _KINDS[kind](who)
+    candidates = chosen_tenants(tenant) or [DEFAULT]
+    with committed() as store:
+        keyring_of(store)
+        known = [one for one in candidates if pseudonyms.was_known(store.within(one), subject)]
+        if known or (kind == "user" and existing(runtime(), [subject])):
+            return subject, known or candidates
+        was_erased = erasure.status(store.within(candidates[0]), subject)
+    raise click.ClickException(
+        f"This {kind} has been erased." if was_erased else f"There is no such {kind}."
+    )
+
+
+def _only(tenants: list[str]) -> str:
+    if len(tenants) > 1:
+        raise click.ClickException(f"Choose one with --tenant: {', '.join(tenants)}.")
+    return tenants[0]

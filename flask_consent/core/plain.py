@@ -1,0 +1,37 @@
+"""Any column's value as JSON can hold it."""
+
+import base64
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from datetime import date, time, timedelta
+from enum import Enum
+from typing import Any
+
+_AS_IT_IS = frozenset({str, int, bool, type(None)})
+
+
+def plain(value: Any) -> Any:
+    """Times become ISO 8601, bytes base64, and what JSON has no form for becomes its text."""
+    if type(value) in _AS_IT_IS:
+        return value
+    match value:
+        case Enum():
+            return value.value if isinstance(value.value, str) else value.name
+        case float():
+            return value if math.isfinite(value) else str(value)
+        case int():
+            return int(value)
+        case str():
+            return str(value)
+        case date() | time():
+            return value.isoformat()
+        case timedelta():
+            return value.total_seconds()
+        case bytes() | bytearray() | memoryview():
+            return base64.b64encode(value).decode()
+        case Mapping():
+            return {str(name): plain(item) for name, item in value.items()}
+        case Iterable():
+            return [plain(item) for item in value]
+    return plain(dataclasses.asdict(value)) if dataclasses.is_dataclass(type(value)) else str(value)

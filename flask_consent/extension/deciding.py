@@ -1,0 +1,140 @@
+"""The methods of `Consent` that record and check decisions."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from ..capture import ticks
+from ..core.subjects import Subject
+from ..core.transactions import joined, reading
+from ..core.users import subject_for
+from ..ledger import checking, condition, history, linking
+from ..ledger.recording import record_one
+from ..ledger.records import Record
+from ..ledger.status import Standing, Status
+
+
+class Deciding:
+    def grant(
+        self,
+        who: object,
+        key: str,
+        *,
+        version: str | None = None,
+        method: str = "web",
+        language: str | None = None,
+        expires_at: datetime | None = None,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> Record:
+        """Record a yes to the text in force. Raises `StaleVersion` if `version` is another."""
+        return record_one(
+            who,
+            key,
+            "granted",
+            version=version,
+            method=method,
+            language=language,
+            expires_at=expires_at,
+            metadata=metadata,
+        )
+
+    def refuse(
+        self,
+        who: object,
+        key: str,
+        *,
+        version: str | None = None,
+        method: str = "web",
+        language: str | None = None,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> Record:
+        """Record a no. It ends any grant."""
+        return record_one(
+            who,
+            key,
+            "refused",
+            version=version,
+            method=method,
+            language=language,
+            metadata=metadata,
+        )
+
+    def withdraw(
+        self,
+        who: object,
+        key: str,
+        *,
+        version: str | None = None,
+        method: str = "web",
+        language: str | None = None,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> Record:
+        """Record that a grant is taken back. The record names the text that was granted."""
+        return record_one(
+            who,
+            key,
+            "withdrawn",
+            version=version,
+            method=method,
+            language=language,
+            metadata=metadata,
+        )
+
+    def record_form(self, who: object, *, required: Iterable[str] = ()) -> list[Record]:
+        """Record the ticked boxes of the submitted form.
+
+        Records nothing and raises `ConsentRequired` if a box that was rendered as required, or a
+        key in `required`, is neither ticked nor already granted.
+        """
+        subject = subject_for(who, save=True)
+        with joined() as store:
+            return ticks.record_form(store, subject, required)
+
+    def link(self, subject: Subject, user: object) -> None:
+        """Join a visitor or a verified contact to an account. The newer decision on a key wins."""
+        account = subject_for(user, save=True)
+        with joined() as store:
+            linking.link(store, subject_for(subject), account)
+
+    def unlink(self, who: object) -> None:
+        """Part an id from its records, after a bulk or raw delete. The proof stays."""
+        linking.unlink(subject_for(who))
+
+    def has_consent(self, who: object, key: str, *, at: datetime | None = None) -> bool:
+        """Whether processing is allowed now or, with `at`, whether it was then."""
+        subject = subject_for(who)
+        with reading() as store:
+            if at is not None:
+                return checking.had_consent(store, subject, key, at)
+            return checking.has_consent(store, subject, key)
+
+    def needs_reconsent(self, who: object, key: str) -> bool:
+        """Whether a grant is in grace, outdated or expired, and can be given again."""
+        subject = subject_for(who)
+        with reading() as store:
+            return checking.position(store, subject, (key,)).status(key).needs_reconsent
+
+    def status(self, who: object) -> dict[str, Status]:
+        """The status of every key in force, and of any other that was decided on."""
+        subject = subject_for(who)
+        with reading() as store:
+            return checking.position(store, subject).statuses()
+
+    def standing(self, who: object) -> Standing:
+        """Over the required documents: "active", "grace" or "inactive"."""
+        subject = subject_for(who)
+        with reading() as store:
+            return checking.position(store, subject, cookies=False).standing()
+
+    def history(self, who: object, key: str | None = None) -> list[Record]:
+        """The records, oldest first."""
+        subject = subject_for(who)
+        with reading() as store:
+            return history.history(store, subject, key)
+
+    def consented(self, key: str, user_id: Any) -> sa.ColumnElement[bool]:
+        """`has_consent` as SQL: `select(User).where(consent.consented(key, User.id))`."""
+        with reading() as store:
+            return condition.consented(store, key, user_id)

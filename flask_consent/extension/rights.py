@@ -1,0 +1,92 @@
+"""The methods of `Consent` for export, erasure, restriction and retention."""
+
+import json
+from datetime import datetime
+from typing import Any
+
+from ..core import audit
+from ..core.runtime import runtime
+from ..core.transactions import joined, reading
+from ..core.users import subject_for
+from ..ledger import checking, restriction
+from ..personal_data import holds, vault
+from ..personal_data.vault import Archive
+from ..rights import erasing, erasure, export, retention
+from ..rights.erasure import Erasure, named
+from ..rights.retention import Expired
+from .declaring import actor_for
+
+
+class Rights:
+    def export(self, who: object) -> dict[str, Any]:
+        """Everything that is held on the subject in this tenant, as JSON's own types."""
+        return dict(json.loads(b"".join(export.export(named(subject_for(who))))))
+
+    def erase(self, who: object) -> Erasure:
+        """Erase now, in all tenants, once you commit. Raises `UnderLegalHold`."""
+        return erasing.erase(subject_for(who))
+
+    def request_erasure(self, who: object) -> Erasure:
+        """Erase after `CONSENT_ERASURE_DAYS`, unless it is cancelled. The person is told."""
+        subject = subject_for(who)
+        with joined() as store:
+            return erasure.request(store, subject)
+
+    def cancel_erasure(self, who: object) -> bool:
+        """Whether there was a request that could still be cancelled."""
+        subject = subject_for(who)
+        with joined() as store:
+            return erasure.cancel(store, subject)
+
+    def erasure(self, who: object) -> Erasure | None:
+        """The subject's request, or their finished erasure."""
+        subject = subject_for(who)
+        with reading() as store:
+            return erasure.status(store, subject)
+
+    def hold(self, who: object, reason: str, *, until: datetime | None = None) -> None:
+        """Place a legal hold, which puts off erasure, deletion on withdrawal and retention."""
+        subject = named(subject_for(who))
+        with joined() as store:
+            holds.place(store, subject, reason, until)
+
+    def release_hold(self, who: object, reason: str | None = None) -> int:
+        """End the hold that was placed for `reason`, or all of them. Returns how many ended."""
+        subject = subject_for(who)
+        with joined() as store:
+            return holds.release(store, subject, reason)
+
+    def open_vault(self, who: object, reason: str, *, actor: object = None) -> list[Archive]:
+        """The subject's archives, or with None those of nobody. The opening is audited.
+
+        Raises `NotAllowed` unless the actor, by default the caller, has `gdpr:dpo:write`.
+        """
+        app, owner = runtime(), None if who is None else subject_for(who)
+        return vault.open_vault(app, owner, reason, actor_for(actor) or audit.current_actor(app))
+
+    def restrict(self, who: object, reason: str | None = None) -> None:
+        """Pause every purpose. No decision changes, and nothing is deleted."""
+        subject = named(subject_for(who))
+        with joined() as store:
+            restriction.set_restricted(store, subject, True, reason)
+
+    def lift_restriction(self, who: object, reason: str | None = None) -> None:
+        """The opposite of `restrict`."""
+        subject = named(subject_for(who))
+        with joined() as store:
+            restriction.set_restricted(store, subject, False, reason)
+
+    def is_restricted(self, who: object) -> bool:
+        """For processing that does not rest on consent, which only you can pause."""
+        subject = subject_for(who)
+        with reading() as store:
+            return checking.position(store, subject, cookies=False).restricted
+
+    def set_retention(self, category: str, days: int | None, action: str | None = None) -> None:
+        """Set this tenant's period for a category of data. None goes back to the declared one."""
+        with joined() as store:
+            retention.set_policy(store, category, days, action)
+
+    def apply_retention(self, *, dry_run: bool = False) -> list[Expired]:
+        """Do now, in this tenant, what the daily job does. It commits, batch by batch."""
+        return retention.apply(dry_run=dry_run)

@@ -1,0 +1,26 @@
+"""Restricting processing, by GDPR Article 18: every purpose pauses, and no decision changes."""
+
+from .. import signals
+from ..core import audit, clock, pseudonyms
+from ..core.keyring import keyring_of
+from ..core.schema import restrictions
+from ..core.store import Store
+from ..core.subjects import Subject
+
+
+def set_restricted(store: Store, subject: Subject, wanted: bool, reason: str | None) -> None:
+    details = {} if reason is None else {"reason": audit.checked_reason(reason)}
+    keyring_of(store)
+    owner = pseudonyms.lock_decider(store, subject)
+    own = restrictions.c.subject_id == owner.id
+    if bool(store.rows(store.select(restrictions).where(own), latest=True)) == wanted:
+        return
+    if wanted:
+        store.insert(restrictions, [{"subject_id": owner.id, "since": clock.now()}])
+    else:
+        store.delete(restrictions, own)
+    action = "restriction.start" if wanted else "restriction.end"
+    audit.write(store, [audit.Event(action, owner, details=details)])
+    store.announce(
+        signals.restriction_changed, at_stake="a restriction", subject=subject, restricted=wanted
+    )

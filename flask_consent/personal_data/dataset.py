@@ -1,0 +1,167 @@
+"""A declaration, applied to the rows of one mapped class."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, cast
+
+import sqlalchemy as sa
+from sqlalchemy.orm import Mapper, Session
+
+from ..core.errors import SetupError
+from ..core.subjects import Subject
+from ..web.languages import in_reader_language
+from ..web.translations import say
+from .columns import Column, Condition, Key, Values, attribute, columns_of, is_credential, key_in
+from .declaration import Declaration
+from .envelope import Sealed
+from .ownership import path_from
+
+BATCH = 500
+
+_CREATED = re.compile(r"(date_)?(creat|insert|add|submitt)(ed|ion)(_?(at|on|date|time))?")
+
+
+class Dataset:
+    def __init__(
+        self, declared: Declaration, mapper: Mapper[Any], users: Mapper[Any] | None
+    ) -> None:
+        self.declared, self.mapper = declared, mapper
+        self.name: str = mapper.class_.__name__
+        self.columns = columns_of(mapper)
+        self.key = cast(Sequence[Column], mapper.primary_key)
+        self.path = path_from(mapper, declared.subject, users)
+        #: The attribute that leads to the subject.
+        self.link = mapper.get_property_by_column(self.path.start).key
+        self.tenant = declared.tenant and attribute(mapper, declared.tenant)
+        self.is_account = bool(users and mapper.isa(users) and self.path.start.primary_key)
+
+        self.sealed = [name for name, one in self.columns.items() if isinstance(one.type, Sealed)]
+        self.fields = {attribute(mapper, name): key for name, key in declared.fields.items()}
+        #: The fields that need a consent of their own.
+        self.needs = {name: key for name, key in self.fields.items() if key}
+        self.purposes = declared.purposes.union(self.needs.values())
+        self.replace = {attribute(mapper, name): one for name, one in declared.replace.items()}
+        self.excluded = {attribute(mapper, name) for name in declared.exclude}
+        self.archived = [attribute(mapper, name) for name in declared.archive]
+        #: What other declarations on this class hold for other subjects.
+        self.theirs: set[str] = set()
+
+        #: What erasure does to the row itself, once anything to be archived has been.
+        self.removes_rows = declared.whole_rows or self.is_account
+        default = "archive" if self.archived else "delete" if self.removes_rows else "anonymize"
+        self.on_erase = declared.on_erase or default
+        self.category = declared.category or cast(sa.Table, mapper.base_mapper.local_table).name
+        self.dated_by = self._dated_by()
+
+    @cached_property
+    def personal(self) -> list[str]:
+        """The attributes that hold this subject's data."""
+        named = {*self.fields, *self.sealed, *self.excluded} - (self.theirs - self.fields.keys())
+        if self.declared.whole_rows:
+            named |= self.columns.keys() - self.theirs
+        return [name for name in self.columns if name in named]
+
+    @cached_property
+    def revealing(self) -> frozenset[str]:
+        """Loading any of these is an access. A bare key is not."""
+        return frozenset(name for name in self.personal if not self.columns[name].primary_key)
+
+    @cached_property
+    def credentials(self) -> list[str]:
+        found = (name for name, column in self.columns.items() if is_credential(name, column))
+        return [name for name in found if name not in self.fields]
+
+    @property
+    def title(self) -> str:
+        if self.declared.title:
+            return in_reader_language(self.declared.title)
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name).capitalize()
+        return say("Your account") if self.is_account else spaced
+
+    def label(self, name: str) -> str:
+        label = self.columns[name].info.get("label")
+        return in_reader_language(label or name.replace("_", " ").strip().capitalize())
+
+    def keys_for(self, names: frozenset[str]) -> frozenset[str]:
+        """The consents that storing these attributes needs."""
+        if not names:
+            return frozenset()
+        return self.declared.purposes.union(self.needs[name] for name in names & self.needs.keys())
+
+    def of(self, user: Subject, tenant: str | None) -> Condition:
+        """The user's rows: in one tenant, or with None in all."""
+        theirs = self.path.leads_to([user])
+        if not self.tenant or tenant is None:
+            return theirs
+        column = self.columns[self.tenant]
+        return theirs & ((column == tenant) | column.is_(None))
+
+    def connection(self, session: Session) -> sa.Connection:
+        """Statements here pass by the host's ORM filters, such as one for soft deletion."""
+        return session.connection({"mapper": self.mapper})
+
+    def select(self, *columns: Any) -> sa.Select[Any]:
+        """The rows of this very class. A subclass has a dataset of its own."""
+        mapper = self.mapper
+        wanted = columns or [column for table in mapper.tables for column in table.c]
+        query = sa.select(*wanted).select_from(mapper.persist_selectable)
+        if (kind := mapper.polymorphic_on) is None:
+            return query
+        if mapper.inherits is not None:
+            return query.where(kind == mapper.polymorphic_identity)
+        others = [name for name, other in mapper.polymorphic_map.items() if other is not mapper]
+        return query.where(kind.not_in(others) | kind.is_(None))
+
+    def batches(
+        self, session: Session, query: sa.Select[Any], *, newest_first: bool = False
+    ) -> Iterator[Sequence[Values]]:
+        """By primary key, so that no cursor stays open and the caller can commit in between."""
+        order = [column.desc() if newest_first else column for column in self.key]
+        query = rest = query.order_by(*order).limit(BATCH)
+        while rows := self.connection(session).execute(rest).mappings().all():
+            yield rows
+            if len(rows) < BATCH:
+                return
+            last = [sa.literal(rows[-1][column], column.type) for column in self.key]
+            one, other = (
+                (sa.tuple_(*self.key), sa.tuple_(*last)) if last[1:] else (self.key[0], last[0])
+            )
+            rest = query.where(one < other if newest_first else one > other)
+
+    def count(self, session: Session, where: Condition) -> int:
+        return self.connection(session).scalar(self.select(sa.func.count()).where(where)) or 0
+
+    def key_of(self, row: Values) -> Key:
+        return key_in(row, self.key)
+
+    def owners(self, session: Session, rows: Sequence[Values]) -> list[Subject | None]:
+        links = [row[self.path.start] for row in rows]
+        return list(map(self.path.owners(session, links).get, links))
+
+    def _dated_by(self) -> Column | None:
+        if self.declared.retain_from:
+            name = attribute(self.mapper, self.declared.retain_from)
+        else:
+            dates = [name for name, column in self.columns.items() if _is_a_date(column)]
+            # Another date, such as that of a birth, must never be taken for the row's age.
+            stamps = [name for name in dates if _CREATED.fullmatch(name.lower())] or [
+                name for name in dates if _is_stamped(self.columns[name])
+            ]
+            name = stamps[0] if len(stamps) == 1 else ""
+        if name and _is_a_date(self.columns[name]):
+            return self.columns[name]
+        if self.declared.retain_days or self.declared.retain_from:
+            raise SetupError(
+                f"personal_data on {self.name}: retain_from must name the date column"
+                " from which retention counts."
+            )
+        return None
+
+
+def _is_a_date(column: Column) -> bool:
+    return isinstance(getattr(column.type, "impl_instance", column.type), sa.Date | sa.DateTime)
+
+
+def _is_stamped(column: Column) -> bool:
+    return (column.default or column.server_default) is not None and column.onupdate is None

@@ -1,0 +1,83 @@
+"""The `Sealed` column type. `sealing.py` fills it, since a type cannot see whose row it is."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import mysql
+
+from ..core import pseudonyms
+from ..core.columns import MARIADB
+from ..core.errors import InvalidInput
+from ..core.keyring import keyring_of
+from ..core.schema import subjects
+from ..core.sealing import seal, unseal
+from ..core.store import Row, Store
+from ..core.tenants import DEFAULT, using_tenant
+from ..core.transactions import reading
+
+# A stored value is this byte, the pseudonym, and the sealed JSON.
+_FORMAT = b"\x01"
+_HEAD = len(_FORMAT) + 16
+_PLACE = "a Sealed column"
+
+
+@dataclass(frozen=True, repr=False)
+class Envelope:
+    """Stands in for an attribute's value while its row is being written."""
+
+    value: Any = None
+    #: Empty where there is nothing to open.
+    stored: bytes = b""
+
+
+class Sealed(sa.TypeDecorator[Any]):
+    """A JSON value under its subject's key, which reads as None once that key is destroyed.
+
+    The model must be declared with `personal_data`. SQL cannot compare or sort by it.
+    """
+
+    __module__ = "flask_consent"  # the name that Alembic writes into a migration
+
+    impl = sa.LargeBinary
+    cache_ok = True
+
+    def load_dialect_impl(self, dialect: sa.Dialect) -> sa.types.TypeEngine[Any]:
+        return mysql.LONGBLOB() if dialect.name in MARIADB else sa.LargeBinary()
+
+    def process_bind_param(self, value: Any, dialect: sa.Dialect) -> bytes | None:
+        if value is None:
+            return None
+        if isinstance(value, Envelope):
+            return value.stored
+        raise InvalidInput(
+            "A Sealed column is set on an object whose model is declared with personal_data."
+            " It cannot be set in bulk, or compared in SQL."
+        )
+
+    def process_result_value(self, value: bytes | None, dialect: sa.Dialect) -> Any:
+        if not value:
+            return None
+        with using_tenant(DEFAULT), reading() as store:
+            key = _key_of(store, value[len(_FORMAT) : _HEAD].hex())
+        return key and json.loads(unseal(key, value[_HEAD:], _PLACE))
+
+
+def wrap(store: Store, owner: Row, value: Any) -> Envelope:
+    try:
+        text = json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(f"A Sealed column holds JSON: {error}.") from None
+    sealed = seal(pseudonyms.own_key(store, owner) or b"", text.encode(), _PLACE)
+    return Envelope(value, _FORMAT + bytes.fromhex(owner.id) + sealed)
+
+
+def _key_of(store: Store, pseudonym: str) -> bytes | None:
+    """Kept for the transaction, so that a subject's rows cost one query."""
+    opened: dict[str, bytes | None] = store.pending.cache.setdefault(pseudonyms.OPENED_KEYS, {})
+    if pseudonym not in opened:
+        keyring_of(store)
+        row = store.connection.execute(subjects.select().where(subjects.c.id == pseudonym)).first()
+        opened[pseudonym] = pseudonyms.own_key(store, row) if row else None
+    return opened[pseudonym]

@@ -1,0 +1,200 @@
+"""The write guard: refusing a commit that stores declared data without its consent."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy.orm import InstanceState, Session, SessionTransaction
+
+from ..catalog.current import cached_catalog, current_catalog
+from ..core import audit, clock, periods, pseudonyms
+from ..core.batches import batched
+from ..core.errors import DataRefused
+from ..core.pending import pending_of
+from ..core.runtime import Runtime
+from ..core.store import Store
+from ..core.subjects import Subject
+from ..core.tenants import current_tenant, using_tenant
+from ..core.transactions import joined
+from ..ledger.checking import Position
+from ..ledger.crowds import positions_held
+from . import withdrawal
+from .blanks import is_empty
+from .columns import Key, among
+from .dataset import Dataset
+from .registry import writing_app
+from .removing import Spared
+from .writes import ROW, Change, Rows, changes_in
+
+_RELEASING, _COMMITTING = "flask_consent.releasing", "flask_consent.committing"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A change to some of one user's rows."""
+
+    change: Change
+    user: Subject
+    rows: Sequence[InstanceState[Any] | Key | None]
+
+    def row_keys(self) -> list[Key]:
+        found = (row.identity if isinstance(row, InstanceState) else row for row in self.rows)
+        return [key for key in found if key is not None]
+
+
+def before_commit(session: Session) -> None:
+    # This is called for savepoints too. Where the whole transaction commits with one still open,
+    # it is called twice, and that savepoint is the innermost both times.
+    savepoint = session.get_nested_transaction()
+    if savepoint is not None and session.info.get(_RELEASING) is not savepoint:
+        session.info[_RELEASING] = savepoint
+        return
+    session.flush()
+    _check(session, may_delete=True)
+    session.info[_COMMITTING] = savepoint is None
+
+
+def after_flush(session: Session, context: object) -> None:
+    """For what one of the host's own commit hooks writes after ours has run."""
+    if session.info.get(_COMMITTING):
+        _check(session, may_delete=False)
+
+
+def after_transaction(session: Session, transaction: SessionTransaction) -> None:
+    if transaction.parent is None:
+        session.info.pop(_RELEASING, None)
+        session.info.pop(_COMMITTING, None)
+
+
+def before_bulk_insert(app: Runtime, session: Session, new: dict[Change, Rows]) -> None:
+    """Its rows could not be told from doomed ones afterwards, so those are deleted beforehand."""
+    for tenant, claims in _claims(app, session, new).items():
+        with using_tenant(tenant), _store(app, session, claims[0].change.dataset) as store:
+            current_catalog(store)
+            if withdrawal.owed_by(store, {claim.user for claim in claims}):
+                earlier = _claims(app, session, changes_in(session))[tenant]
+                _settle(store, session, earlier + claims, None)
+
+
+def _check(session: Session, *, may_delete: bool) -> None:
+    changes = changes_in(session)
+    if not changes:
+        return
+    app = writing_app(next(iter(changes)).dataset.mapper)
+    for tenant, claims in _claims(app, session, changes).items():
+        with using_tenant(tenant), _store(app, session, claims[0].change.dataset) as store:
+            keys = {key for one in claims for key in one.change.dataset.purposes}
+            positions = positions_held(store, {claim.user.name for claim in claims}, keys)
+            _judge(store, session, claims, positions)
+            if may_delete:
+                _settle(store, session, claims, positions)
+    changes.clear()
+
+
+def _judge(
+    store: Store, session: Session, claims: list[Claim], positions: dict[str, Position]
+) -> None:
+    nobody = Position(cached_catalog(store) or current_catalog(store), {}, clock.now())
+    refused: dict[Subject, set[str]] = defaultdict(set)
+    waived: dict[tuple[Subject, str, str], set[str]] = defaultdict(set)
+    for claim in claims:
+        change, now = claim.change, positions.get(claim.user.name, nobody)
+        lacking = {key for key in change.dataset.keys_for(change.stored) if not now.permits(key)}
+        if lacking := lacking and lacking & _still_needed(session, claim):
+            if change.waiver:
+                waived[claim.user, change.waiver, change.dataset.name] |= lacking
+            else:
+                refused[claim.user] |= lacking
+    if refused:
+        raise DataRefused(refused)
+    rows = pseudonyms.ensure(store, {user for user, _, _ in waived}) if waived else {}
+    events = [
+        audit.Event(
+            "write.unguarded",
+            rows[user],
+            model,
+            {"reason": reason, "missing": sorted(keys)},
+            periods.OPERATIONAL,
+        )
+        for (user, reason, model), keys in waived.items()
+    ]
+    audit.write(store, events)
+
+
+def _still_needed(session: Session, claim: Claim) -> frozenset[str]:
+    """By what the rows hold now: they may have been deleted, cleared or passed on since."""
+    dataset, stored = claim.change.dataset, claim.change.stored
+    if None in claim.rows:
+        return dataset.keys_for(stored)
+    fields = {name: dataset.columns[name] for name in stored - {ROW}}
+    query = dataset.select(*dataset.key, *fields.values()).where(dataset.of(claim.user, None))
+    held: set[str] = set()
+    for keys in batched(claim.row_keys()):
+        found = dataset.connection(session).execute(query.where(among(dataset.key, keys)))
+        for row in found.mappings():
+            held |= stored & {ROW}
+            held |= {name for name, column in fields.items() if not is_empty(column, row[column])}
+        if held == stored:
+            break
+    return dataset.keys_for(frozenset(held))
+
+
+def _settle(
+    store: Store, session: Session, claims: list[Claim], positions: dict[str, Position] | None
+) -> None:
+    """Delete now what an earlier withdrawal doomed, so that its job cannot take the new data."""
+    for user, owed in withdrawal.owed_by(store, {claim.user for claim in claims}).items():
+        spared: Spared = defaultdict(set)
+        due: set[str] = set()
+        now = None if positions is None else positions.get(user.name)
+        for claim in (claim for claim in claims if claim.user == user):
+            dataset, touched = claim.change.dataset, claim.change.touched
+            due |= owed & dataset.keys_for(touched)
+            for key in claim.row_keys():
+                spared[dataset.mapper.base_mapper, key] |= touched
+        renewed = {key for key in due if now and now.allows(key)}
+        withdrawal.settle(
+            store, session, user, due if positions is None else renewed, spared, renewed
+        )
+
+
+def _claims(app: Runtime, session: Session, changes: dict[Change, Rows]) -> dict[str, list[Claim]]:
+    """By tenant."""
+    found: dict[str, list[Claim]] = defaultdict(list)
+    for change, rows in changes.items():
+        places = list(_places(session, change.dataset, rows))
+        owners = change.dataset.path.owners(session, {link for link, _, _ in places})
+        for link, named, placed in places:
+            if link in owners:
+                tenant = change.tenant or (current_tenant(app) if named is None else str(named))
+                found[tenant].append(Claim(change, owners[link], placed))
+    return found
+
+
+def _places(session: Session, dataset: Dataset, rows: Rows) -> Iterator[tuple[Any, Any, Any]]:
+    """Each link and tenant, with its rows."""
+    for (link, tenant), placed in rows.placed.items():
+        yield link, tenant, placed
+    unplaced = (row.identity if isinstance(row, InstanceState) else row for row in rows.unplaced)
+    grouped = defaultdict(list)
+    for keys in batched(key for key in unplaced if key is not None):
+        tenants = [dataset.columns[dataset.tenant]] if dataset.tenant else []
+        query = dataset.select(*dataset.key, dataset.path.start, *tenants)
+        for row in (
+            dataset.connection(session).execute(query.where(among(dataset.key, keys))).mappings()
+        ):
+            place = row[dataset.path.start], row[tenants[0]] if tenants else None
+            grouped[place].append(dataset.key_of(row))
+    for (link, tenant), keys in grouped.items():
+        yield link, tenant, keys
+
+
+def _store(app: Runtime, session: Session, dataset: Dataset) -> AbstractContextManager[Store]:
+    """The writer's own transaction wherever our tables are in reach of it."""
+    if app.db is not None and session is not app.db.session():
+        connection = dataset.connection(session)
+        if connection.engine.url == app.db.engine.url:
+            return nullcontext(Store(app, connection, current_tenant(app), pending_of(session)))
+    return joined()

@@ -1,0 +1,34 @@
+"""Calling the functions that the host has registered for withdrawals and erasures."""
+
+import inspect
+from collections.abc import Callable
+
+from ..core import pseudonyms
+from ..core.runtime import Runtime
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from ..core.users import existing, user_with
+
+
+def call(app: Runtime, handler: Callable[..., object], subject: Subject, more: object) -> None:
+    """With `more` only for a handler that has a second parameter."""
+    try:
+        inspect.signature(handler).bind(subject, more)
+        arguments: tuple[object, ...] = subject, more
+    except TypeError:
+        arguments = (subject,)
+    app.app.ensure_sync(handler)(*arguments)
+
+
+def name_of(handler: Callable[..., object]) -> str:
+    """Stays the same across deploys, so that a job can name it."""
+    return f"{handler.__module__}.{getattr(handler, '__qualname__', type(handler).__name__)}"
+
+
+def still_theirs(store: Store, row: Row) -> Subject | None:
+    """Who the row stands for, unless they are erased or their id has passed to someone else."""
+    who = pseudonyms.identity(store, row)
+    if who is None or who.kind != "user":
+        return who
+    user = user_with(store.runtime, who.name)
+    return user if row.ref is not None or not existing(store.runtime, [user]) else None

@@ -1,0 +1,51 @@
+"""Connecting a declared model to SQLAlchemy's events. An app that declares nothing pays nothing."""
+
+from functools import cache
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.orm import Mapper, Session
+
+from ..core.errors import InvalidInput
+from . import bulk, guarding, reads, sealing, writes
+from .declaration import Declaration
+from .envelope import Sealed
+from .registry import Registry, mapped_classes
+
+
+def declare_model(registry: Registry, model: type, declaration: Declaration) -> None:
+    if not isinstance(model, type):
+        raise InvalidInput(f"personal_data decorates a model's class, not {model!r}.")
+    registry.add(model, declaration)
+    _listen_to_sessions()
+    if model in bulk.declared_models:
+        return
+    bulk.declared_models.add(model)
+    options = {"propagate": True, "raw": True}
+    sa.event.listen(model, "before_insert", writes.before_insert, **options)
+    sa.event.listen(model, "before_update", writes.before_update, **options)
+    sa.event.listen(model, "load", reads.on_load, **options)
+    sa.event.listen(model, "refresh", reads.on_refresh, **options)
+    sa.event.listen(model, "after_mapper_constructed", _listen_if_sealed, propagate=True)
+    for mapper in mapped_classes(model):
+        _listen_if_sealed(mapper, mapper.class_)
+
+
+def _listen_if_sealed(mapper: Mapper[Any], model: type) -> None:
+    if any(isinstance(column.type, Sealed) for column in mapper.columns):
+        for event in ("before_insert", "before_update"):
+            sa.event.listen(mapper, event, sealing.before_write, raw=True)
+
+
+@cache
+def _listen_to_sessions() -> None:
+    sa.event.listen(Session, "do_orm_execute", bulk.on_execute)
+    sa.event.listen(Session, "after_flush", sealing.after_flush)
+    sa.event.listen(Session, "after_flush", writes.after_flush)
+    sa.event.listen(Session, "after_flush_postexec", guarding.after_flush)
+    sa.event.listen(Session, "before_commit", guarding.before_commit)
+    sa.event.listen(Session, "after_soft_rollback", sealing.unwrap)
+    sa.event.listen(Session, "after_soft_rollback", writes.after_rollback)
+    sa.event.listen(Session, "after_transaction_end", writes.after_transaction)
+    sa.event.listen(Session, "after_transaction_end", guarding.after_transaction)
+    bulk.guard_legacy_methods()

@@ -1,0 +1,67 @@
+"""Putting the values of `Sealed` columns under their subject's key, as their rows are written."""
+
+from typing import Any
+
+from sqlalchemy.orm import InstanceState, Mapper, Session
+from sqlalchemy.orm.attributes import flag_modified
+
+from ..core import pseudonyms
+from ..core.errors import InvalidInput
+from ..core.runtime import runtime
+from ..core.tenants import current_tenant, using_tenant
+from ..core.transactions import joined
+from .dataset import Dataset
+from .envelope import Envelope, wrap
+from .registry import by_mapper, writing_app
+
+_SLOT = "flask_consent.sealing"
+
+
+def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
+    session, row = state.session, state.obj()
+    assert session is not None
+    for dataset in by_mapper(writing_app(mapper)).get(mapper, ()):
+        is_moved = state.key is not None and state.attrs[dataset.link].history.has_changes()
+        for name in (name for name in dataset.sealed if name in dataset.personal):
+            if is_moved and getattr(row, dataset.link) and getattr(row, name) is not None:
+                flag_modified(row, name)
+            value = state.dict.get(name)
+            if value is None or isinstance(value, Envelope) or name not in state.committed_state:
+                continue
+            session.info.setdefault(_SLOT, []).append((dataset, state, name))
+            # A new user has no id yet, so `after_flush` fills the column.
+            has_no_id = dataset.path.start.primary_key and getattr(row, dataset.link) is None
+            state.dict[name] = Envelope(value) if has_no_id else _wrap(session, dataset, row, value)
+
+
+def after_flush(session: Session, context: object) -> None:
+    for dataset, state, name in session.info.get(_SLOT, ()):
+        envelope, column = state.dict[name], dataset.columns[name]
+        if not envelope.stored:
+            row, table = state.obj(), column.table
+            this = (
+                key == getattr(row, dataset.mapper.get_property_by_column(key).key)
+                for key in table.primary_key
+            )
+            sealed = {column: _wrap(session, dataset, row, envelope.value)}
+            dataset.connection(session).execute(table.update().where(*this).values(sealed))
+    unwrap(session)
+
+
+def unwrap(session: Session, *_: object) -> None:
+    """Give the objects their values back, whether the flush worked or not."""
+    for _dataset, state, name in session.info.pop(_SLOT, ()):
+        if isinstance(envelope := state.dict.get(name), Envelope):
+            state.dict[name] = envelope.value
+
+
+def _wrap(session: Session, dataset: Dataset, row: Any, value: Any) -> Envelope:
+    link = getattr(row, dataset.link)
+    user = dataset.path.owners(session, [link]).get(link)
+    if user is None:
+        raise InvalidInput(
+            f"This {dataset.name} belongs to nobody, so there is no key for its Sealed column."
+        )
+    tenant = dataset.tenant and getattr(row, dataset.tenant)
+    with using_tenant(str(tenant or current_tenant(runtime()))), joined() as store:
+        return wrap(store, pseudonyms.ensure(store, [user])[user], value)

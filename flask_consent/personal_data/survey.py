@@ -1,0 +1,64 @@
+"""Looking through the host's tables for personal data that nobody has declared."""
+
+import re
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+
+from ..core.runtime import Runtime
+from ..core.users import user_mapper
+from .columns import Column
+from .dataset import Dataset
+from .envelope import Sealed
+from .references import is_link_table
+from .registry import datasets
+
+_PERSONAL = re.compile(
+    r"(^|_)(e?mail|phone|mobile|telephone|(first|last|full|given|family|legal|display|user|sur|nick)"
+    r"_?name|birth(day|date)?|dob|address|street|post_?code|postal|zip|iban|ssn|passport|national_id"
+    r"|tax_id|ip|user_agent|gender|latitude|longitude|lat|lng|avatar|bio)(_|$)"
+)
+
+
+def undeclared(app: Runtime) -> Iterator[str]:
+    """A sentence for each find. It goes by names and foreign keys, so it can miss and can err."""
+    if app.db is None:
+        return
+    declared, users = datasets(app), user_mapper(app, app.db.Model.registry)  # type: ignore[attr-defined]
+    tables = [table for metadata in app.db.metadatas.values() for table in metadata.tables.values()]
+    mappers = users.registry.mappers if users else frozenset()
+    for table in sorted(tables, key=lambda table: table.name):
+        own = [one for one in declared if table in one.mapper.tables]
+        covered = {one.columns[name] for one in own for name in (*one.personal, one.link)}
+        is_users = users is not None and table in users.tables
+        if is_users and not any(one.is_account for one in own):
+            yield f"{table.name} is not declared, so erasure leaves the account in place."
+        pointing = [
+            column.name
+            for column in table.c
+            for key in column.foreign_keys
+            if users and any(map(key.references, users.tables))  # type: ignore[arg-type]
+            if not (is_users or _is_subject(column, own) or is_link_table(table, mappers))
+        ]
+        if pointing:
+            names = ", ".join(pointing)
+            yield f"{table.name} points at users by {names}, which is no declaration's subject."
+        if looking := [
+            one.name for one in table.c if one not in covered and _looks_personal(one, is_users)
+        ]:
+            yield f"{table.name} has undeclared columns that look personal: {', '.join(looking)}."
+    for dataset in declared if app.loaders.tenant else ():
+        if not dataset.tenant and not dataset.is_account:
+            yield f"{dataset.name} names no tenant column, so its rows belong to every tenant."
+
+
+def _is_subject(column: Column, own: list[Dataset]) -> bool:
+    return any(one.path.start is column for one in own)
+
+
+def _looks_personal(column: Column, is_users: bool) -> bool:
+    if column.foreign_keys or isinstance(column.type, sa.Boolean | sa.DateTime):
+        return False
+    name = column.name.lower()
+    is_named_so = _PERSONAL.search(name) or (is_users and name == "name")
+    return bool(is_named_so or isinstance(column.type, Sealed))

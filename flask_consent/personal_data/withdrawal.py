@@ -1,0 +1,197 @@
+"""What follows the end of a grant: deleting the data that it covered, then the host's handlers.
+
+The debt is a row of `deletions`, written with the withdrawal. Whoever removes that row does the
+deleting: the job or, if it comes first, a write under a newer grant.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+from sqlalchemy.orm import Session
+
+from ..catalog.current import cached_catalog, current_catalog
+from ..catalog.model import COOKIE_PREFIX, Entry
+from ..core import audit, pseudonyms
+from ..core.batches import batched
+from ..core.jobs.model import Handler
+from ..core.jobs.outbox import enqueue, enqueue_many
+from ..core.runtime import runtime
+from ..core.schema import deletions, records, restrictions, states, subjects
+from ..core.store import Row, Store, in_tenant
+from ..core.subjects import Subject
+from ..core.transactions import committed
+from ..ledger.records import Record, record_of
+from . import handlers, holds
+from .registry import Registry, datasets, declared_purposes
+from .removing import Removal, Spared
+
+#: In place of a key: whatever else is declared, the account included.
+EVERYTHING = "*"
+
+
+def doomed(entry: Entry) -> list[str] | None:
+    """The titles of what withdrawing from this key deletes. None where it deletes nothing."""
+    if entry.options.on_withdraw == "stop":
+        return None
+    titles = []
+    for dataset in reversed(datasets(runtime())):
+        if entry.options.on_withdraw == "erase_all" or entry.key in dataset.declared.purposes:
+            titles.append(dataset.title)
+        else:
+            titles += [
+                dataset.label(name) for name, key in dataset.needs.items() if key == entry.key
+            ]
+    return list(dict.fromkeys(titles))
+
+
+def on_grant_ended(store: Store, subject: Subject, owner: Row, record: Record) -> None:
+    app, keys = store.runtime, set[str]()
+    if owner.kind == "user" and not record.key.startswith(COOKIE_PREFIX):
+        mode = current_catalog(store)[record.key].options.on_withdraw
+        if mode == "erase":
+            keys = declared_purposes(app) & {record.key}
+        elif mode == "erase_all" and datasets(app):
+            keys = {EVERYTHING, *declared_purposes(app)}
+    debts = [{"subject_id": owner.id, "key": key, "record_id": record.id} for key in sorted(keys)]
+    store.upsert(deletions, debts)
+    if keys or app.part(Registry).on_withdraw.get(record.key):
+        enqueue(store, "withdrawal", record_id=record.id)
+
+
+def owed_by(store: Store, users: Collection[Subject]) -> dict[Subject, set[str]]:
+    """The keys whose data is still to be deleted."""
+    found: dict[Subject, set[str]] = defaultdict(set)
+    if all(entry.options.on_withdraw == "stop" for entry in cached_catalog(store) or ()):
+        return found
+    by_name = {user.name: user for user in users}
+    query = store.select(deletions, subjects.c.ref, deletions.c.key).join_from(
+        deletions, subjects, subjects.c.id == deletions.c.subject_id
+    )
+    for names in batched(by_name):
+        named = query.where(
+            subjects.c.kind == "user", in_tenant(subjects), subjects.c.ref.in_(names)
+        )
+        for row in store.rows(named, latest=True, shared=True):
+            found[by_name[row.ref]].add(row.key)
+    return found
+
+
+def settle(
+    store: Store,
+    session: Session,
+    user: Subject,
+    keys: Collection[str],
+    spared: Spared,
+    renewed: Collection[str],
+) -> None:
+    """For a writer. What has to be kept for now is kept for good, once its key is `renewed`."""
+    owner = pseudonyms.find(store, user)
+    if owner is None or not keys:
+        return
+    if _must_wait(store, owner, user):
+        _claim(store, owner, renewed)
+    else:
+        _delete(store, session, owner, user, _claim(store, owner, keys), spared)
+
+
+def _carry_out(store: Store, subject_id: str) -> None:
+    """Delete all that is owed for a subject, unless a hold or a restriction says to keep it."""
+    catalog, session, owner = (
+        current_catalog(store),
+        store.pending.session,
+        pseudonyms.get(store, subject_id),
+    )
+    query = store.select(
+        deletions, deletions.c.key, records.c.sequence, records.c.key.label("cause")
+    )
+    query = query.join_from(deletions, records, records.c.id == deletions.c.record_id)
+    debts = {row.key: row for row in store.rows(query.where(deletions.c.subject_id == owner.id))}
+    user = handlers.still_theirs(store, owner) if debts else None
+    if user is None or session is None:
+        _claim(store, owner, debts)
+        return
+    if _must_wait(store, owner, user):
+        return
+    if EVERYTHING in debts:
+        pseudonyms.relock(store, owner)
+    claimed = _claim(store, owner, debts)
+    keys = {key for key in claimed if catalog[debts[key].cause].options.on_withdraw != "stop"}
+    if EVERYTHING in keys:
+        renewing = {debts[EVERYTHING].cause, *declared_purposes(store.runtime)}
+        if _granted_since(store, owner.id, debts[EVERYTHING].sequence, renewing):
+            keys.remove(EVERYTHING)  # they have come back, so the account stays
+    _delete(store, session, owner, user, keys, {})
+
+
+def _delete(
+    store: Store, session: Session, owner: Row, user: Subject, keys: set[str], spared: Spared
+) -> None:
+    if not keys:
+        return
+    removal = Removal(store, session, spared)
+    if EVERYTHING in keys:
+        removal.erase_user(user, store.tenant)
+    else:
+        for key in sorted(keys):
+            removal.erase_purpose(user, key)
+    details = {"keys": sorted(keys), "rows": removal.summary()}
+    audit.write(store, [audit.Event("withdrawal.delete", owner, details=details)], audit.SYSTEM)
+
+
+def _claim(store: Store, owner: Row, keys: Collection[str]) -> set[str]:
+    """By deleting, so that of two who come at once the second waits, and then finds nothing."""
+    own = deletions.delete().where(in_tenant(deletions), deletions.c.subject_id == owner.id)
+    return {
+        key for key in sorted(keys) if store.execute(own.where(deletions.c.key == key)).rowcount
+    }
+
+
+def _must_wait(store: Store, owner: Row, user: Subject) -> bool:
+    restricted = store.select(restrictions).where(restrictions.c.subject_id == owner.id)
+    return bool(store.rows(restricted) or holds.held(store, [user]))
+
+
+def _granted_since(store: Store, subject_id: str, sequence: int, keys: Collection[str]) -> bool:
+    query = store.select(states).where(states.c.subject_id == subject_id, states.c.key.in_(keys))
+    newer = query.where(states.c.action == "granted", states.c.sequence > sequence)
+    return bool(store.rows(newer, latest=True, shared=True))
+
+
+def _record(store: Store, record_id: str) -> Row:
+    return store.rows(store.select(records).where(records.c.id == record_id))[0]
+
+
+def _follow(record_id: str) -> None:
+    with committed() as store:
+        record = _record(store, record_id)
+        _carry_out(store, record.subject_id)
+        registered = store.runtime.part(Registry).on_withdraw.get(record.key, ())
+        names = dict.fromkeys(map(handlers.name_of, registered))
+        payloads = [{"record_id": record_id, "handler": name} for name in names]
+        enqueue_many(store, "withdrawal.handler", payloads)
+
+
+def _run_handler(record_id: str, handler: str) -> None:
+    with committed() as store:
+        row = _record(store, record_id)
+        owner = pseudonyms.get(store, row.subject_id)
+        subject = handlers.still_theirs(store, owner)
+        if subject is None or _granted_since(store, owner.id, row.sequence, [row.key]):
+            return
+        record = record_of(row, pseudonyms.own_key(store, owner))
+    with committed():
+        for function in store.runtime.part(Registry).on_withdraw.get(row.key, ()):
+            if handlers.name_of(function) == handler:
+                handlers.call(store.runtime, function, subject, record)
+
+
+def _resume(subject_id: str) -> None:
+    with committed() as store:
+        _carry_out(store, subject_id)
+
+
+HANDLERS = {
+    "withdrawal": Handler(_follow),
+    "withdrawal.handler": Handler(_run_handler),
+    "withdrawal.postponed": Handler(_resume),
+}

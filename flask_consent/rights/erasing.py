@@ -1,0 +1,209 @@
+"""Carrying an erasure out, in two steps that can each be repeated after a crash.
+
+The first removes the data and unlinks the subject. The second runs the host's handlers and then
+destroys the key, which until then is what lets a retry know whom they are about.
+"""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import date, timedelta
+from typing import cast
+
+import sqlalchemy as sa
+
+from .. import signals
+from ..catalog.current import current_catalog
+from ..core import audit, clock, pseudonyms
+from ..core.errors import UnderLegalHold
+from ..core.jobs.model import Handler
+from ..core.jobs.outbox import enqueue, enqueue_once
+from ..core.keyring import keyring_of
+from ..core.plain import plain
+from ..core.profiles import Profile, profile_of
+from ..core.schema import erasures, subjects
+from ..core.sealing import seal, unseal
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from ..core.transactions import committed, joined
+from ..core.users import existing, user_with
+from ..notifications import webhooks
+from ..personal_data import handlers, holds, reads
+from ..personal_data.registry import Registry, datasets
+from ..personal_data.removing import Removal
+from . import erasure
+from .erasure import DONE, ERASING, REQUESTED, Erasure
+
+_PLACE = "the profile of an erasure"
+
+
+def erase(subject: Subject, id: str | None = None) -> Erasure:
+    """Both steps, in the host's transaction."""
+    with joined() as store:
+        row = _begin(store, subject, id)
+        _remove(store, row.id)
+    _finish(row.id)
+    with joined() as store:
+        return erasure.described(store, subject, _row(store, row.id))
+
+
+def erase_durably(subject: Subject) -> Erasure:
+    """Commits each step. If this process dies, the next run of the jobs does the rest."""
+    with committed() as store:
+        row = _begin(store, subject, None)
+        enqueue(store, "erasure", id=row.id)
+    carry_out(row.id)
+    with committed() as store:
+        return erasure.described(store, subject, _row(store, row.id))
+
+
+def _begin(store: Store, subject: Subject, id: str | None) -> Row:
+    """An erasure that is due now: the one that was requested, or a new one."""
+    current_catalog(store)
+    if store.pending.session is not None:
+        store.pending.session.flush()
+    owner = pseudonyms.lock(store, erasure.named(subject))
+    refuse_if_held(store, subject)
+    row = erasure.waiting(store, subject) or erasure.add(store, subject, owner, timedelta(), id)
+    due = erasures.update().where(erasures.c.id == row.id)
+    store.connection.execute(due.values(due_at=min(row.due_at, clock.now())))
+    audit.write(store, [audit.Event("erasure.order", owner, row.id)])
+    return row
+
+
+def refuse_if_held(store: Store, subject: Subject) -> None:
+    if holds.held(store, [subject]):
+        raise UnderLegalHold("This subject is under a legal hold. Release it first.")
+
+
+def preview(store: Store, subject: Subject) -> list[tuple[str, str, int]]:
+    """Each model, with its action and the number of the subject's rows."""
+    current_catalog(store)
+    refuse_if_held(store, subject)
+    session = store.pending.session
+    if subject.kind != "user" or session is None:
+        return []
+    return [
+        (one.name, one.on_erase, one.count(session, one.of(subject, None)))
+        for one in datasets(store.runtime)
+    ]
+
+
+def carry_out(id: str) -> None:
+    try:
+        with committed() as store:
+            _remove(store, id)
+    except UnderLegalHold:
+        return  # `resume` comes back to it
+    with committed():
+        _finish(id)
+
+
+def resume(store: Store, subject: Subject | None = None) -> None:
+    """Start the erasures that are due and were held up: this subject's, or the tenant's."""
+    due = erasures.select().where(erasures.c.stage != DONE, erasures.c.due_at <= clock.now())
+    if subject is None:
+        due = due.where(erasures.c.tenant == store.tenant)
+    else:
+        due = due.where(erasures.c.owner == pseudonyms.owner_digest(store, subject))
+    for row in store.rows(due):
+        enqueue_once(store.within(row.tenant), "erasure", row.id, id=row.id)
+
+
+def fingerprint(store: Store, subject: Subject, profile: Profile) -> str:
+    """Tells a user from a later holder of the same id."""
+    return keyring_of(store).digest("erased", subject.name, str(profile.email or "").lower())
+
+
+def _remove(store: Store, id: str) -> None:
+    current_catalog(store)
+    if not _advance(store, id, REQUESTED, ERASING):
+        return
+    row, app, session = _row(store, id), store.runtime, store.pending.session
+    own = store.within(row.tenant)
+    owner = pseudonyms.relock(own, pseudonyms.get(own, row.subject_id))
+    # None where the host has deleted the account meanwhile, and its id is someone else's now.
+    subject = handlers.still_theirs(own, owner)
+    ids = _pseudonyms(store, row, subject)
+    trace: dict[str, object] = {"pseudonyms": ids, "fingerprint": None, "account_gone": True}
+    profile = Profile()
+    if subject is not None:
+        refuse_if_held(store, subject)
+        with reads.unlogged():
+            profile = profile_of(app, subject)
+        trace["fingerprint"] = fingerprint(store, subject, profile)
+    rows = {}
+    if subject is not None and subject.kind == "user" and session is not None:
+        removal = Removal(store, session)
+        removal.erase_user(subject, None)
+        rows, trace["account_gone"] = removal.summary(), not existing(app, [subject])
+    store.connection.execute(subjects.update().where(subjects.c.id.in_(ids)).values(ref=None))
+    key = pseudonyms.own_key(own, owner) if subject else None
+    sealed = key and seal(key, json.dumps(plain(asdict(profile))).encode(), _PLACE)
+    own.update(erasures, erasures.c.id == id, trace=trace, profile=sealed, erased_at=clock.now())
+    # Under no subject's key, so that the counts outlast the erasure.
+    audit.write(own, [audit.Event("erasure.remove", None, id, {"rows": rows})], audit.SYSTEM)
+
+
+def _finish(id: str) -> None:
+    with joined() as store:
+        keyring_of(store)
+        rows = store.rows(erasures.select().where(erasures.c.id == id, erasures.c.stage == ERASING))
+        if not rows:
+            return
+        app, row = store.runtime, rows[0]
+        owner = pseudonyms.get(store.within(row.tenant), row.subject_id)
+        subject, profile = _who(store, row, owner)
+    for handler in app.part(Registry).on_erase if subject else ():
+        handlers.call(app, handler, cast(Subject, subject), profile)
+    with joined() as store:  # anew, since a handler may have committed
+        own = store.within(row.tenant)
+        if not _advance(own, id, ERASING, DONE):
+            return
+        own.update(erasures, erasures.c.id == id, profile=None)
+        audit.write(own, [audit.Event("erasure.finish", owner, id)], audit.SYSTEM)
+        pseudonyms.shred(own, row.trace["pseudonyms"])
+        if subject is not None:
+            own.announce(signals.subject_erased, at_stake="an erasure", subject=subject)
+            webhooks.on_erasure(own, subject, id, owner.id)
+
+
+def _who(store: Store, row: Row, owner: Row) -> tuple[Subject | None, Profile]:
+    """As the first step found them."""
+    who, key = pseudonyms.identity(store, owner), pseudonyms.own_key(store, owner)
+    if not (who and key and row.profile):
+        return None, Profile()
+    values = json.loads(unseal(key, row.profile, _PLACE))
+    with suppress(TypeError, ValueError):
+        values["birth_date"] = date.fromisoformat(values["birth_date"][:10])
+    return user_with(store.runtime, who.name) if who.kind == "user" else who, Profile(**values)
+
+
+def _pseudonyms(store: Store, row: Row, subject: Subject | None) -> list[str]:
+    """In every tenant, with the visitors and contacts that are linked, all of them locked."""
+    theirs = subjects.c.id == row.subject_id
+    is_user = subject is not None and subject.kind == "user"
+    if subject is not None and is_user:
+        theirs |= (subjects.c.kind == "user") & (subjects.c.ref == subject.name)
+    # Those of a deleted account, unless they are a predecessor's.
+    if not (subject is not None and is_user and existing(store.runtime, [subject])):
+        theirs |= subjects.c.former_ref == row.owner
+    query = sa.select(subjects.c.id).order_by(subjects.c.id).with_for_update()
+    ids = list(store.connection.scalars(query.where(theirs)))
+    return ids + list(store.connection.scalars(query.where(subjects.c.account_id.in_(ids))))
+
+
+def _advance(store: Store, id: str, stage: str, next_stage: str) -> bool:
+    """Whoever comes second, another worker or a cancellation, waits here and then finds nothing."""
+    due = erasures.c.id == id, erasures.c.stage == stage, erasures.c.due_at <= clock.now()
+    store.pending.locking = True
+    return bool(
+        store.connection.execute(erasures.update().where(*due).values(stage=next_stage)).rowcount
+    )
+
+
+def _row(store: Store, id: str) -> Row:
+    return store.rows(erasures.select().where(erasures.c.id == id), latest=True)[0]
+
+
+HANDLERS = {"erasure": Handler(carry_out)}

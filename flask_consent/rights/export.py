@@ -1,0 +1,154 @@
+"""Everything that is held on one subject, and nothing of anyone else's."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.orm import Session
+
+from ..catalog.current import current_catalog
+from ..core import clock, pseudonyms, schema
+from ..core.runtime import runtime
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from ..core.transactions import joined
+from ..core.users import user_mapper
+from ..ledger.checking import position
+from ..ledger.history import history
+from ..ledger.records import record_of
+from ..ledger.schemas import FullRecordSchema, StatusSchema
+from ..notifications import preferences
+from ..personal_data import access, visibility
+from ..personal_data.api import AccessSchema
+from ..personal_data.columns import Column
+from ..personal_data.dataset import Dataset
+from ..personal_data.registry import Registry, datasets
+from ..web.paging import MAX_LIMIT
+from . import erasure, streaming
+
+FORMAT = 1
+
+
+def export(subject: Subject) -> Iterator[bytes]:
+    """The access is logged at once. The data is read as the result is."""
+    with joined() as store:
+        current_catalog(store)
+    access.record_access([subject], "export", "everything", None, None)
+    return _stream(subject)
+
+
+def _stream(subject: Subject) -> Iterator[bytes]:
+    with joined() as store:
+        yield from streaming.encoded(_contents(store, subject))
+
+
+def _contents(store: Store, subject: Subject) -> dict[str, object]:
+    app, now, row = store.runtime, position(store, subject), pseudonyms.find(store, subject)
+    controller, is_user = now.catalog.controller, subject.kind == "user"
+    sections = app.part(Registry).sections.items()
+    return {
+        "format": FORMAT,
+        "exported_at": clock.now(),
+        "controller": {"name": controller.name, "contact": controller.contact},
+        "tenant": store.tenant,
+        "subject": {"kind": subject.kind, "id": subject.name},
+        "data": _declared(store, subject) if is_user else {},
+        "sections": {name: partial(app.app.ensure_sync(one), subject) for name, one in sections},
+        "consents": StatusSchema(many=True).dump(now.statuses().values()),
+        "records": FullRecordSchema(many=True).dump(history(store, subject)),
+        "linked": _linked(store, row) if row else [],
+        "privacy_settings": visibility.read(store, subject) if is_user else None,
+        "notification_preferences": preferences.read(store, subject),
+        "restricted": now.restricted,
+        "erasure": erasure.status(store, subject),
+        "accesses": _accesses(store, subject),
+        **_kept_by_us(store, subject, row),
+    }
+
+
+def _declared(store: Store, user: Subject) -> dict[str, Iterator[dict[str, Any]]]:
+    session, by_name = store.pending.session, defaultdict(list)
+    for dataset in reversed(datasets(store.runtime) if session else ()):
+        assert session is not None
+        by_name[dataset.name].append(_rows(session, dataset, user, store.tenant))
+    return {name: chain(*parts) for name, parts in by_name.items()}
+
+
+def _rows(
+    session: Session, dataset: Dataset, user: Subject, tenant: str
+) -> Iterator[dict[str, Any]]:
+    session.flush()
+    hidden = dataset.excluded.union(dataset.credentials)
+    columns = {
+        name.lstrip("_"): column
+        for name, column in dataset.columns.items()
+        if (name in dataset.personal or column.primary_key) and name not in hidden
+    }
+    query = dataset.select(*columns.values(), *dataset.key).where(dataset.of(user, tenant))
+    others = [name for name, column in columns.items() if _names_a_user(dataset, column)]
+    for rows in dataset.batches(session, query):
+        for row in rows:
+            values = {name: row[column] for name, column in columns.items()}
+            for name in others:
+                if values[name] is not None and str(values[name]) != user.name:
+                    del values[name]
+            yield values
+
+
+def _names_a_user(dataset: Dataset, column: Column) -> bool:
+    users = user_mapper(runtime(), dataset.mapper.registry)
+    tables = {table for one in users.self_and_descendants for table in one.tables} if users else ()
+    return any(key.column.table in tables for key in column.foreign_keys)
+
+
+def _linked(store: Store, account: Row) -> Iterator[dict[str, object]]:
+    subjects, records = schema.subjects, schema.records
+    for row in store.rows(store.select(subjects).where(subjects.c.account_id == account.id)):
+        if who := pseudonyms.identity(store, row):
+            query = store.select(records).where(records.c.subject_id == row.id)
+            key = pseudonyms.own_key(store, row)
+            found = [record_of(one, key) for one in store.rows(query.order_by(records.c.sequence))]
+            # A visitor's id is a secret that would open those choices.
+            named = {"kind": who.kind, "id": who.name if who.is_contact else None}
+            yield {**named, "records": FullRecordSchema(many=True).dump(found)}
+
+
+def _accesses(store: Store, subject: Subject) -> Iterator[object]:
+    cursor = None
+    while True:
+        page = access.listing(store, subject=subject, cursor=cursor, limit=MAX_LIMIT)
+        yield from AccessSchema(many=True).dump(page.items)
+        if (cursor := page.next_cursor) is None:
+            return
+
+
+def _kept_by_us(store: Store, subject: Subject, row: Row | None) -> dict[str, list[Any]]:
+    """The audit log's details can name others, and the vault opens only for staff."""
+    notices, audit, vault = schema.notices, schema.audit, schema.vault
+    if row is None:
+        return {"notices": [], "events": [], "archives": []}
+
+    def listed(table: sa.Table, names: tuple[str, ...], *where: Any) -> list[Any]:
+        query = store.select(table, *table.c[names]).where(*where).order_by(table.c[names[0]])
+        return [found._asdict() for found in store.rows(query)]
+
+    return {
+        "notices": listed(
+            notices, ("created_at", "kind", "details"), notices.c.subject_id == row.id
+        ),
+        "events": listed(
+            audit,
+            ("at", "action", "resource", "actor_kind"),
+            audit.c.subject_id == row.id,
+            ~audit.c.action.startswith("hold."),  # telling someone of a hold can be unlawful
+        ),
+        "archives": listed(
+            vault,
+            ("archived_at", "model", "keep_until"),
+            vault.c.owner == pseudonyms.owner_digest(store, subject),
+            vault.c.archived_at >= row.created_at,
+        ),
+    }

@@ -1,0 +1,111 @@
+"""Retention for our own tables. The ledger's records stay, and lose the key that names anyone."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from ..core import clock, periods, pseudonyms, schema, triggers
+from ..core.jobs.outbox import enqueue_once
+from ..core.periods import ACCESS, LEGAL, OPERATIONAL
+from ..core.schema import deletions, erasures, holds, notices, states, subjects, vault
+from ..core.store import Store
+from ..core.transactions import committed
+from ..personal_data.holds import in_force
+from . import erasing
+from .erasure import DONE
+
+_BATCH = 500
+
+
+@dataclass(frozen=True)
+class _Chore:
+    category: str
+    what: str
+    table: sa.Table
+    where: sa.ColumnElement[bool]
+
+    @property
+    def action(self) -> str:
+        return "shred" if self.table is subjects else "delete"
+
+
+def tidy(
+    *, dry_run: bool, progress: Callable[[int], object]
+) -> Iterator[tuple[str, str, str, int]]:
+    """For each kind of row: its category, its name, the action, and how many there were."""
+    with committed() as store:
+        chores = list(_chores(store))
+    for chore in chores:
+        count = _count(chore) if dry_run else 0
+        while not dry_run and (done := _do_some(chore)):
+            count += done
+            progress(done)
+        yield chore.category, chore.what, chore.action, count
+
+
+def resume_postponed() -> None:
+    """The erasures and deletions that waited for a hold or a restriction to end."""
+    with committed() as store:
+        erasing.resume(store)
+        for row in store.rows(store.select(deletions, deletions.c.subject_id).distinct()):
+            enqueue_once(store, "withdrawal.postponed", row.subject_id, subject_id=row.subject_id)
+
+
+def _chores(store: Store) -> Iterator[_Chore]:
+    now = clock.now()
+    before = {name: now - period for name, period in periods.own(store).items()}
+
+    def is_free(
+        column: sa.ColumnElement[str], *, by: sa.Column[str] = holds.c.subject_id
+    ) -> sa.ColumnElement[bool]:
+        return ~sa.exists().where(by == column, in_force())
+
+    for category, what, log in (
+        (ACCESS, "access log", schema.accesses),
+        (LEGAL, "audit log", schema.audit),
+    ):
+        expired = (log.c.retain_until < now) & triggers.has_expired(log, store.connection.dialect)
+        yield _Chore(category, what, log, expired & is_free(log.c.subject_id))
+    old = notices.c.created_at < before[OPERATIONAL]
+    yield _Chore(OPERATIONAL, "notices", notices, old & is_free(notices.c.subject_id))
+    yield _Chore(OPERATIONAL, "ended holds", holds, holds.c.until < now)
+    ended = vault.c.keep_until < now
+    yield _Chore(LEGAL, "vault", vault, ended & is_free(vault.c.owner, by=holds.c.owner))
+    is_archived = sa.exists().where(vault.c.owner == erasures.c.owner)
+    finished = (erasures.c.stage == DONE) & (erasures.c.erased_at < before[LEGAL])
+    yield _Chore(LEGAL, "erasures", erasures, finished & ~is_archived)
+
+    alive = subjects.c.wrapped_key.is_not(None) & is_free(subjects.c.id)
+    # A grant that still runs may be relied on, so its proof is kept for the legal period.
+    is_running = (states.c.action == "granted") & (
+        states.c.expires_at.is_(None) | (states.c.expires_at > now)
+    )
+    is_recent = (states.c.at >= before[OPERATIONAL]) | (is_running & (states.c.at >= before[LEGAL]))
+    stale = ~sa.exists().where(states.c.subject_id == subjects.c.id, is_recent)
+    visitors = (subjects.c.kind == "visitor") & (subjects.c.created_at < before[OPERATIONAL])
+    yield _Chore(OPERATIONAL, "stale visitors", subjects, alive & visitors & stale)
+    gone = (subjects.c.unlinked_at < before[LEGAL]) & is_free(
+        subjects.c.former_ref, by=holds.c.owner
+    )
+    yield _Chore(LEGAL, "deleted accounts", subjects, alive & gone)
+
+
+def _count(chore: _Chore) -> int:
+    with committed() as store:
+        query = store.select(chore.table, sa.func.count()).select_from(chore.table)
+        return int(store.execute(query.where(chore.where)).scalar_one())
+
+
+def _do_some(chore: _Chore) -> int:
+    table, key = chore.table, list(chore.table.primary_key)
+    with committed() as store:
+        query = store.select(table, *key).where(chore.where).limit(_BATCH).with_for_update(of=table)
+        rows = store.rows(query)
+        if table is subjects:
+            pseudonyms.shred(store, [row.id for row in rows])
+        elif rows:
+            store.delete(
+                table, sa.tuple_(*key).in_(rows) if key[1:] else key[0].in_(row[0] for row in rows)
+            )
+    return len(rows)

@@ -1,0 +1,78 @@
+"""The privacy centre's panel of rights, and the page on which erasure is asked for."""
+
+from datetime import timedelta
+
+from flask import redirect, request
+from markupsafe import Markup
+from werkzeug import Response
+
+from ..core import clock
+from ..core.runtime import runtime
+from ..core.transactions import committed, reading
+from ..core.users import current_subject
+from ..ledger.checking import position
+from ..ledger.restriction import set_restricted
+from ..personal_data.registry import Registry, datasets
+from ..web import csrf
+from ..web.pages import fragment, link, member_blueprint, page
+from ..web.translations import say
+from ..web.visitors import logged_in_user
+from . import erasure, inventory
+
+blueprint = member_blueprint("rights")
+
+
+def panel() -> Markup:
+    app = runtime()
+    user = current_subject(app)
+    if user.kind != "user":
+        return Markup()
+    with reading() as store:
+        restricted = position(store, user, cookies=False).restricted
+        waiting = erasure.waiting(store, user)
+    # With nothing declared, the offer would promise more than an erasure could do.
+    can_erase = bool(datasets(app) or app.part(Registry).on_erase)
+    return fragment("rights.html", restricted=restricted, waiting=waiting, can_erase=can_erase)
+
+
+@blueprint.get("/erase")
+def erase() -> Response:
+    return _erasure_page(200, None)
+
+
+@blueprint.post("/erase")
+def request_erasure() -> Response:
+    csrf.require_genuine_form()
+    if "sure" not in request.form:
+        return _erasure_page(400, say("Nothing was saved. Tick the box to confirm."))
+    with committed() as store:
+        erasure.request(store, logged_in_user())
+    return redirect(link("rights.erase"), 303)
+
+
+@blueprint.post("/erase/cancel")
+def cancel_erasure() -> Response:
+    csrf.require_genuine_form()
+    with committed() as store:
+        is_cancelled = erasure.cancel(store, logged_in_user())
+    return redirect(link("capture.centre", saved=1) if is_cancelled else link("rights.erase"), 303)
+
+
+@blueprint.post("/restriction")
+def restrict() -> Response:
+    csrf.require_genuine_form()
+    with committed() as store:
+        set_restricted(store, logged_in_user(), request.form.get("restricted") == "yes", None)
+    return redirect(link("capture.centre", saved=1), 303)
+
+
+def _erasure_page(status: int, error: str | None) -> Response:
+    user = logged_in_user()
+    with reading() as store:
+        context = {
+            "controller": position(store, user, cookies=False).catalog.controller,
+            "erasure": erasure.status(store, user),
+            "holdings": [one for one in inventory.holdings(store, user) if one.rows],
+        }
+    due_at = clock.now() + timedelta(runtime().settings.erasure_days)
+    return page("erase.html", status, due_at=due_at, error=error, **context)

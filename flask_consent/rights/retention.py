@@ -1,0 +1,194 @@
+"""Letting the host's data go when its time is up, by tenant and category."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+import sqlalchemy as sa
+
+from ..catalog.current import current_catalog
+from ..core import audit, clock, periods, pseudonyms, schema, tenants
+from ..core.errors import InvalidInput, did_you_mean
+from ..core.jobs.model import Handler
+from ..core.periods import Policy
+from ..core.runtime import runtime
+from ..core.store import Store
+from ..core.subjects import Subject
+from ..core.transactions import committed
+from ..core.users import existing
+from ..ledger.checking import Position
+from ..ledger.crowds import positions_held
+from ..personal_data import holds
+from ..personal_data.blanks import takes_time_zone
+from ..personal_data.columns import Column, Condition, Values
+from ..personal_data.dataset import Dataset
+from ..personal_data.declaration import checked_action
+from ..personal_data.registry import datasets
+from ..personal_data.removing import Removal, content_of, holds_data
+from . import housekeeping
+
+
+@dataclass(frozen=True)
+class Expired:
+    """What one run did to one kind of data, or in a dry run would do."""
+
+    category: str
+    what: str
+    action: str
+    count: int
+
+
+@dataclass(frozen=True)
+class _Rule:
+    dataset: Dataset
+    dated_by: Column
+    days: int
+    action: str
+    where: Condition
+    #: Where a consent can extend it, or a restriction pause it.
+    tenants: list[str]
+
+
+def set_policy(store: Store, category: str, days: int | None, action: str | None) -> None:
+    """With no days, go back to what the declarations say."""
+    current_catalog(store)
+    covered = [one for one in datasets(store.runtime) if one.category == category]
+    if not covered and category not in periods.OWN:
+        known = [*periods.OWN, *dict.fromkeys(one.category for one in datasets(store.runtime))]
+        advice = did_you_mean(category, known) or f"Use one of: {', '.join(known)}."
+        raise InvalidInput(f"{category!r} is not a category of data. {advice}")
+    before = periods.policies(store).get(category)
+    if days is None:
+        store.delete(schema.retention, schema.retention.c.category == category)
+    else:
+        for dataset in covered:
+            if dataset.dated_by is None:
+                raise InvalidInput(
+                    f"{dataset.name} has no date to count from. Declare retain_from."
+                )
+            if store.runtime.loaders.tenant and not dataset.tenant:
+                raise InvalidInput(f"All tenants share {dataset.name}. Declare its tenant column.")
+        policy = Policy(periods.checked_days(days, "days"), checked_action(action, "action"))
+        store.upsert(schema.retention, [{"category": category, **vars(policy)}])
+    changes = {"old": before, "new": None if days is None else policy}
+    audit.write(store, [audit.Event("retention.set", None, category, {"changes": changes})])
+    store.pending.after_commit(lambda: None, at_stake="a retention policy")
+
+
+def apply(
+    *, dry_run: bool = False, progress: Callable[[int], object] = lambda done: None
+) -> list[Expired]:
+    """For the current tenant. Each batch is committed, so a run that is cut short loses nothing."""
+    with committed() as store:
+        current_catalog(store)
+        rules = list(_rules(store))
+    found = []
+    for rule in rules:
+        count = 0
+        for done in _expire(rule, dry_run):
+            count += done
+            progress(done)
+        found.append(Expired(rule.dataset.category, rule.dataset.name, rule.action, count))
+    found += [Expired(*one) for one in housekeeping.tidy(dry_run=dry_run, progress=progress)]
+    found = [one for one in found if one.count]
+    if found and not dry_run:
+        with committed() as store:
+            event = audit.Event(
+                "retention.run", details={"expired": found}, period=periods.OPERATIONAL
+            )
+            audit.write(store, [event])
+    return found
+
+
+def _rules(store: Store) -> Iterator[_Rule]:
+    app, policies = store.runtime, periods.policies(store)
+    everywhere = tenants.all_tenants(app, store.connection)
+    for dataset in datasets(app):
+        if (dated_by := dataset.dated_by) is None:
+            continue
+        declared = dataset.declared
+        own = Policy(declared.retain_days) if declared.retain_days else None
+        parts: list[tuple[Policy | None, Condition, list[str]]] = []
+        column = dataset.columns[dataset.tenant] if dataset.tenant else None
+        if column is not None:
+            parts.append(
+                (policies.get(dataset.category, own), column == store.tenant, [store.tenant])
+            )
+        if store.tenant == everywhere[0]:  # rows of no one tenant are dealt with once
+            shared = own if app.loaders.tenant else policies.get(dataset.category, own)
+            parts.append((shared, sa.true() if column is None else column.is_(None), everywhere))
+        for policy, where, relevant in parts:
+            if policy is not None:
+                action = policy.action or declared.on_expire or dataset.on_erase
+                if not declared.whole_rows and action != "archive":
+                    action = "clear"
+                yield _Rule(dataset, dated_by, policy.days, action, where, relevant)
+
+
+def _expire(rule: _Rule, dry_run: bool) -> Iterator[int]:
+    dataset, db = rule.dataset, runtime().db
+    assert db is not None
+    session, whole = db.session(), dataset.declared.whole_rows
+    names = content_of(dataset) if whole else dataset.personal
+    query = dataset.select().where(rule.where, rule.dated_by < _cutoff(rule.dated_by, rule.days))
+    for rows in dataset.batches(session, query.with_for_update(), newest_first=True):
+        with committed() as store:
+            rows = [row for row in rows if holds_data(dataset, row, names)]
+            owners = dataset.owners(session, rows)
+            due = _not_kept(store, rule, rows, owners)
+            if due and not dry_run:
+                if rule.action == "archive":  # so that their export lists it
+                    pseudonyms.ensure(store, existing(store.runtime, set(filter(None, owners))))
+                removal = Removal(store, session)
+                if whole:
+                    removal.remove(dataset, due, rule.action)
+                else:
+                    removal.clear(dataset, due, names, archive=rule.action == "archive")
+        yield len(due)
+
+
+def _not_kept(
+    store: Store, rule: _Rule, rows: Sequence[Values], owners: Sequence[Subject | None]
+) -> list[Values]:
+    users, longer = set(filter(None, owners)), rule.dataset.declared.extended_by
+    kept, names = holds.held(store, users), {user.name for user in users}
+    positions = [positions_held(store.within(one), names, longer) for one in rule.tenants]
+
+    def keeps(now: Position | None, row: Values) -> bool:
+        return now is not None and (
+            now.restricted
+            or any(
+                now.allows(key) and not _is_older(row[rule.dated_by], days)
+                for key, days in longer.items()
+            )
+        )
+
+    return [
+        row
+        for row, owner in zip(rows, owners, strict=True)
+        if owner is None
+        or not (owner in kept or any(keeps(found.get(owner.name), row) for found in positions))
+    ]
+
+
+def _cutoff(column: Column, days: int) -> date:
+    """A time with no zone is taken for UTC."""
+    moment = clock.now() - timedelta(days)
+    if isinstance(getattr(column.type, "impl_instance", column.type), sa.Date):
+        return moment.date()
+    return moment if takes_time_zone(column) else moment.replace(tzinfo=None)
+
+
+def _is_older(stamp: date, days: int) -> bool:
+    moment = clock.now() - timedelta(days)
+    if not isinstance(stamp, datetime):
+        return stamp < moment.date()
+    return stamp < (moment if stamp.tzinfo else moment.replace(tzinfo=None))
+
+
+def _daily() -> None:
+    housekeeping.resume_postponed()
+    apply()
+
+
+HANDLERS = {"retention": Handler(_daily, every=timedelta(days=1))}
