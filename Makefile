@@ -46,10 +46,11 @@ benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.guard
 	$(BIN)/python -m benchmarks.write_guard
 	$(BIN)/python -m benchmarks.export
+	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.mailing
 
 screenshots: .venv/test
-	$(BIN)/pytest tests/browser/test_story.py tests/browser/test_rights.py --screenshots docs/images
+	$(BIN)/pytest $(addprefix tests/browser/test_,story.py rights.py guardians.py) --screenshots docs/images
 
 .venv/created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with PYTHON=.")'

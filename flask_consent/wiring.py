@@ -4,7 +4,7 @@ from flask import Blueprint, Flask, Response, request, request_finished
 from flask_login import user_logged_out
 
 from . import cli, signals
-from .capture import answers
+from .capture import answers, mailed
 from .capture import api as capture_api
 from .capture import pages as capture_pages
 from .capture.boxes import consent_checkbox
@@ -15,16 +15,22 @@ from .cookies import api as cookies_api
 from .cookies import choosing, declared, gpc, jar, merging, reading, widget
 from .cookies import pages as cookies_pages
 from .core import host_schema, pending, tenants, transactions
-from .core.errors import ConsentRequired, NotAllowed, StaleVersion, UnderLegalHold
+from .core.errors import ConsentRequired, GuardianRequired, NotAllowed, StaleVersion, UnderLegalHold
 from .core.jobs import dispatch
 from .core.jobs.model import Jobs
 from .core.keyring import keyring_of
 from .core.runtime import Runtime, log, runtime
 from .core.users import current_subject
+from .importing.writing import IMPORTED
 from .ledger import deleted_users
 from .ledger.appending import GRANT_ENDED
 from .ledger.browser import Browser
 from .ledger.checking import has_consent
+from .ledger.guardians import Guardians
+from .minors import api as minors_api
+from .minors import approvals, growing_up
+from .minors import pages as minors_pages
+from .minors import wording as minors_wording
 from .notifications import api as notifications_api
 from .notifications import pages as notifications_pages
 from .notifications import sending, webhooks
@@ -36,6 +42,8 @@ from .personal_data.holds import HOLD_RELEASED
 from .personal_data.registry import Registry
 from .policies import following, mailing, standing, syncing, wording
 from .policies import pages as policies_pages
+from .proof import api as proof_api
+from .proof import pages as proof_pages
 from .rights import api as rights_api
 from .rights import erasing, erasure, retention
 from .rights import pages as rights_pages
@@ -60,12 +68,20 @@ _ROUTES = (
     data_pages,
     rights_api,
     rights_pages,
+    mailed,
+    minors_api,
+    minors_pages,
+    proof_api,
+    proof_pages,
 )
 
 
 def wire(app: Flask, state: Runtime, registry: Registry) -> None:
     app.extensions["consent"] = state
     state.provide(Browser(reading.apply_browser, choosing.write, reading.visitor_of))
+    state.provide(
+        Guardians(approvals.review, approvals.needed, approvals.unconfirmed, minors_pages.prompt)
+    )
     state.provide(registry)
     state.provide(Consequences(withdrawal.doomed))
     _wire_jobs(state)
@@ -89,6 +105,7 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
 
     handlers = app.error_handler_spec[None][None]  # a handler that the host has already stays
     handlers.setdefault(ConsentRequired, answers.consent_required)
+    handlers.setdefault(GuardianRequired, answers.guardian_required)
     handlers.setdefault(StaleVersion, answers.stale_version)
     for error in (NotAllowed, UnderLegalHold):
         handlers.setdefault(error, answers.not_allowed)
@@ -104,11 +121,19 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
 def _wire_jobs(state: Runtime) -> None:
     modules = (mailing, following, standing, webhooks, withdrawal, erasing, retention)
     fixed = {name: one for module in modules for name, one in module.HANDLERS.items()}
+    fixed |= growing_up.handlers(state)
     # Looked up late, since the host may add a notifier at any time.
     state.provide(Jobs(lambda: fixed | sending.handlers(state) | syncing.handlers(state)))
-    state.provide(Wordings(wording.BY_KIND | erasure.WORDINGS))
-    state.provide(Panels((data_pages.panel, notifications_pages.panel, rights_pages.panel)))
+    state.provide(
+        Wordings(wording.BY_KIND | erasure.WORDINGS | mailed.WORDINGS | minors_wording.BY_KIND)
+    )
+    state.provide(
+        Panels(
+            (minors_pages.panel, data_pages.panel, notifications_pages.panel, rights_pages.panel)
+        )
+    )
     state.reactions[GRANT_ENDED] = [withdrawal.on_grant_ended]
+    state.reactions[IMPORTED] = [standing.on_import]
     state.reactions[HOLD_RELEASED] = [erasing.resume]
     state.reactions[ENTRY_CHANGED] = [mailing.on_entry_changed, standing.on_entry_changed]
     for signal in (signals.consent_granted, signals.consent_refused, signals.consent_withdrawn):

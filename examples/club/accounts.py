@@ -1,12 +1,12 @@
 """Signing up, with the terms and the newsletter as boxes in the form, and logging in."""
 
-from flask import Blueprint, flash, redirect, render_template, url_for
+from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from flask_login import login_user, logout_user
 from flask_wtf import FlaskForm
 from werkzeug.security import check_password_hash, generate_password_hash
-from wtforms import EmailField, PasswordField, StringField, ValidationError
-from wtforms.validators import InputRequired, Length
+from wtforms import DateField, EmailField, PasswordField, StringField, ValidationError
+from wtforms.validators import InputRequired, Length, Optional
 
 from flask_consent import ConsentField
 
@@ -25,6 +25,7 @@ class SignUpForm(FlaskForm):
     name = StringField("Name", [InputRequired(), Length(max=100)])
     email = EmailField("Email", [InputRequired(), Length(max=254)])
     password = PasswordField("Password", [InputRequired(), Length(min=8)])
+    birth_date = DateField("Date of birth (optional)", [Optional()])
     terms = ConsentField("terms", required=True)
     newsletter = ConsentField("newsletter")
 
@@ -41,6 +42,7 @@ def sign_up() -> ResponseReturnValue:
     member = Member(
         name=form.name.data,
         email=form.email.data.lower(),
+        birth_date=form.birth_date.data,
         password_hash=generate_password_hash(form.password.data),
     )
     db.session.add(member)
@@ -57,7 +59,8 @@ def login() -> ResponseReturnValue:
         member = _member_with(form.email.data)
         if member and check_password_hash(member.password_hash, form.password.data):
             login_user(member)
-            return redirect(url_for("members.home"))
+            wanted = request.args.get("next", "")  # such as the link in a guardian's mail
+            return redirect(wanted if wanted.startswith("/consent/") else url_for("members.home"))
         flash("That email and password do not match.")
     return render_template("login.html", form=form)
 

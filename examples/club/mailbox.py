@@ -14,15 +14,15 @@ blueprint = Blueprint("mailbox", __name__)
 
 @consent.notifier("email")
 def keep(mail: Notification) -> None:
-    # Merged by its id, since a job may run twice.
-    db.session.merge(
-        Letter(id=mail.id, member_id=mail.subject.id, title=mail.title, text=mail.text)
-    )
+    member_id = mail.subject.id if mail.subject.kind == "user" else None
+    letter = Letter(id=mail.id, member_id=member_id, title=mail.title, text=mail.text)
+    letter.address = mail.profile.email
+    db.session.merge(letter)  # by its id, since a job may run twice
     db.session.commit()
 
 
 @blueprint.get("/mail")
 @login_required
 def letters() -> ResponseReturnValue:
-    query = db.select(Letter).filter_by(member_id=current_user.id).order_by(Letter.sent_at.desc())
+    query = db.select(Letter).filter_by(address=current_user.email).order_by(Letter.sent_at.desc())
     return render_template("mail.html", letters=db.session.scalars(query).all())

@@ -1,4 +1,4 @@
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 from flask_login import UserMixin
 from sqlalchemy import ForeignKey, String, Text
@@ -15,13 +15,17 @@ LABELS = {
 
 @consent.personal_data(
     subject="id",
-    fields={"name": None, "email": None, "phone": "profile_data", "about": "profile_data"},
+    fields={
+        **dict.fromkeys(["name", "email", "birth_date"]),
+        **dict.fromkeys(["phone", "about"], "profile_data"),
+    },
 )
 class Member(UserMixin, db.Model):
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(String(100))
     email: Mapped[str] = mapped_column(String(254), unique=True)
     password_hash: Mapped[str] = mapped_column(String(255))
+    birth_date: Mapped[date | None]  # under 16, a guardian has to approve
     phone: Mapped[str | None] = mapped_column(String(40), info={"label": LABELS["phone"]})
     about: Mapped[str | None] = mapped_column(Text, info={"label": LABELS["about"]})
 
@@ -58,7 +62,8 @@ class Letter(db.Model):
     """An email that the demo keeps instead of sending."""
 
     id: Mapped[str] = mapped_column(String(32), primary_key=True)
-    member_id: Mapped[int] = mapped_column(ForeignKey("member.id"))
+    member_id: Mapped[int | None] = mapped_column(ForeignKey("member.id"))
+    address: Mapped[str] = mapped_column(String(254))
     sent_at: Mapped[datetime] = mapped_column(default=lambda: datetime.now(UTC))
     title: Mapped[str] = mapped_column(Text)
     text: Mapped[str] = mapped_column(Text)

@@ -6,13 +6,14 @@ from flask_login import logout_user
 from werkzeug import Response
 
 from .. import signals
-from ..core.errors import ConsentError, ConsentRequired, DataRefused, StaleVersion
+from ..core.errors import ConsentError, ConsentRequired, DataRefused, GuardianRequired, StaleVersion
 from ..core.runtime import request_notes, runtime
 from ..core.subjects import Subject
 from ..core.tenants import current_tenant
 from ..core.transactions import reading
 from ..core.users import current_subject
 from ..ledger.checking import position
+from ..ledger.guardians import guardians
 from ..web.origins import from_own_origin, home_url, local_url, this_url
 from ..web.pages import link, page
 from ..web.problems import CLIENT_ERRORS, problem, problem_for
@@ -44,17 +45,39 @@ def consent_required(error: ConsentRequired) -> Response:
             missing = take_ticks(subject, now, missing, missing)
         except Stopped as stopped:
             cause = stopped.cause
+        except GuardianRequired as refusal:
+            return guardian_required(refusal)
         if not missing:
             return redirect(this_url(), 307)
 
     _signal_denial(subject, missing)
     if not _is_browser():
-        return _problem(missing)
+        return _problem(ConsentRequired(missing))
     if request.method != "POST":
         response = redirect(link("capture.ask", key=missing, next=this_url()))
         response.headers["Cache-Control"] = "no-store"
         return response
     return _carrying_prompt(missing, cause)
+
+
+def guardian_required(error: GuardianRequired) -> Response:
+    _undo_view()
+    if not _is_browser():
+        return _problem(error)
+    subject = current_subject(runtime())
+    with reading() as store:
+        is_own = bool(guardians(store).needed(store, subject, error.missing))
+    is_ours = str(request.endpoint).startswith("consent.")
+    if is_own and (is_ours or request.method != "POST"):
+        next_url = local_url(request.form.get(ticks.NEXT)) if is_ours else this_url()
+        return redirect(link("capture.ask", key=error.missing, next=next_url), 303)
+    if is_own:
+        return _carrying_prompt(error.missing, None)
+    # A sign-up, whose account is undone. It can go on without the boxes that are optional.
+    required = ticks.marked_required()
+    if set(error.missing) <= ticks.ticked().keys() - required and subject.kind != "user":
+        return _carrying_prompt(required, error)
+    return page("error.html", 403, message=say("A parent or guardian has to approve this first."))
 
 
 def not_allowed(error: ConsentError) -> Response:
@@ -96,10 +119,12 @@ def _carrying_prompt(keys: list[str], cause: Exception | None) -> Response:
     return prompt(keys, 403, next_url=home_url(), cause=cause)
 
 
-def _problem(missing: list[str]) -> Response:
+def _problem(error: ConsentRequired | GuardianRequired) -> Response:
+    missing = error.missing
     came_from = request.headers.get("HX-Current-URL") or request.referrer
     url = link("capture.ask", key=missing, next=local_url(came_from))
-    response = problem(403, str(ConsentRequired(missing)), missing=missing, consent_url=url)
+    more = {"guardian_required": True} if isinstance(error, GuardianRequired) else {}
+    response = problem(403, str(error), missing=missing, consent_url=url, **more)
     if "HX-Request" in request.headers:
         response.headers["HX-Redirect"] = url
     return response

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, get_args
 
-from marshmallow import Schema, ValidationError, fields, validates_schema
+from marshmallow import Schema, fields
 
 from ..catalog.current import current_catalog
 from ..catalog.model import Entry
@@ -11,34 +11,22 @@ from ..core import clock
 from ..core.runtime import runtime
 from ..core.transactions import committed, reading
 from ..core.users import current_subject
-from ..ledger.checking import position
+from ..ledger.checking import full_position
 from ..ledger.decisions import Decision, decide, say_no
 from ..ledger.history import history_page
 from ..ledger.recording import record
-from ..ledger.schemas import FullRecordSchema, RecordSchema, StatusSchema
+from ..ledger.schemas import AnswerSchema, FullRecordSchema, RecordSchema, StatusSchema
 from ..ledger.status import Standing
 from ..web import visitors
-from ..web.api import Flag, api_blueprint, operation
+from ..web.api import api_blueprint, operation
 from ..web.idempotency import once
 from ..web.paging import PageQuery, PageSchema
 
 blueprint = api_blueprint("capture_api")
 
 
-class DecisionSchema(Schema):
-    key = fields.String(required=True)
-    granted = Flag(required=True)
-    version = fields.String(load_default=None)
-    language = fields.String(load_default=None)
-    content_hash = fields.String(load_default=None)
+class DecisionSchema(AnswerSchema):
     metadata = fields.Dict(load_default=None)
-
-    @validates_schema
-    def grant_names_its_text(self, data: dict[str, Any], **_: Any) -> None:
-        absent = [name for name in ("version", "language", "content_hash") if data[name] is None]
-        if data["granted"] and absent:
-            message = "A grant needs it. Take it from GET /purposes/{key}."
-            raise ValidationError({name: [message] for name in absent})
 
 
 class ConsentsSchema(PageSchema):
@@ -59,7 +47,7 @@ class VisitorTokenSchema(Schema):
 def list_consents() -> object:
     """Get the caller's state on every key."""
     with reading() as store:
-        now = position(store, current_subject(runtime()))
+        now = full_position(store, current_subject(runtime()))
     return {"items": now.statuses().values(), "standing": now.standing(), "next_cursor": None}
 
 

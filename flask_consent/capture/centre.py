@@ -6,7 +6,7 @@ from ..catalog.model import Controller
 from ..catalog.showing import Shown, show
 from ..core.store import Store
 from ..core.subjects import Subject
-from ..ledger.checking import position
+from ..ledger.checking import full_position
 from ..ledger.history import history_page
 from ..ledger.records import Record
 from ..ledger.status import Status
@@ -23,7 +23,9 @@ class Item:
     @property
     def needs_attention(self) -> bool:
         entry = self.shown.entry
-        if entry.is_cookie_category or self.status.current_version is None:
+        if (
+            entry.is_cookie_category and not self.status.unconfirmed
+        ) or self.status.current_version is None:
             return False
         return self.status.needs_reconsent or (entry.options.required and not self.status.granted)
 
@@ -41,7 +43,7 @@ class Overview:
 
 def overview(store: Store, subject: Subject, cursor: str | None) -> Overview:
     history = history_page(store, subject, cursor=cursor, limit=HISTORY_ROWS, newest_first=True)
-    now = position(store, subject)
+    now = full_position(store, subject)
     shown = {entry.key: show(entry) for entry in now.catalog}
     items = [Item(shown[key], status) for key, status in now.statuses().items()]
     settled = [item for item in items if not item.needs_attention]

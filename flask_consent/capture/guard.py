@@ -12,7 +12,7 @@ from flask.views import View
 from werkzeug.exceptions import BadRequest, TooManyRequests
 
 from ..catalog.model import COOKIE_PREFIX
-from ..core.errors import ConsentRequired, StaleVersion
+from ..core.errors import ConsentRequired, GuardianRequired, StaleVersion
 from ..core.runtime import runtime
 from ..core.subjects import Subject
 from ..core.transactions import commit_alone, reading
@@ -112,6 +112,10 @@ def take_ticks(subject: Subject, now: Position, keys: list[str], missing: list[s
         decisions = ticks.grants(now.catalog, keys)
         if decisions:
             commit_alone(lambda store: record(store, subject, decisions))
+    except GuardianRequired:
+        if missing:
+            raise
+        return missing
     except (BadRequest, StaleVersion, TooManyRequests) as error:
         if missing:
             raise Stopped(missing, error) from error

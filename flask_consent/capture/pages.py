@@ -9,7 +9,7 @@ from ..core.errors import ConsentRequired, StaleVersion
 from ..core.runtime import runtime
 from ..core.transactions import committed, reading
 from ..core.users import current_subject
-from ..ledger.checking import position
+from ..ledger.checking import full_position, position
 from ..ledger.decisions import decide, say_no
 from ..ledger.recording import record
 from ..web import csrf
@@ -40,9 +40,11 @@ def centre() -> Response:
 @blueprint.get("/ask")
 def ask() -> Response:
     with reading() as store:
-        now = position(store, current_subject(runtime()))
+        now = full_position(store, current_subject(runtime()))
     asked = request.args.getlist("key") or now.catalog.required_documents(now.now)
-    keys = [key for key in dict.fromkeys(asked) if now.state(key) != "granted"]
+    keys = [
+        key for key in dict.fromkeys(asked) if now.state(key) != "granted" or key in now.unconfirmed
+    ]
     next_url = local_url(request.args.get("next")) or link("capture.centre")
     return prompt(keys, next_url=next_url) if keys else redirect(next_url)
 

@@ -6,11 +6,12 @@ from flask import Response
 from werkzeug.exceptions import HTTPException, TooManyRequests
 
 from ..catalog.showing import show
-from ..core.errors import StaleVersion
+from ..core.errors import GuardianRequired, StaleVersion
 from ..core.runtime import log, runtime
 from ..core.transactions import reading
 from ..core.users import current_subject
 from ..ledger.checking import position
+from ..ledger.guardians import guardians
 from ..ledger.review import since_accepted
 from ..web.pages import page
 from ..web.translations import say
@@ -29,17 +30,21 @@ def prompt(
 ) -> Response:
     """Ask for `keys`, then go to `next_url` or send the carried form on."""
     with reading() as store:
-        now = position(store, current_subject(runtime()))
+        subject = current_subject(runtime())
+        now = position(store, subject)
         entries = [now.catalog[key] for key in keys]
         if closed := [entry.key for entry in entries if not entry.in_force(now.now)]:
             log.warning("Consent to %s is needed, but it is retired or not in force yet.", closed)
             message = say("This part of the site needs a consent that cannot be given at present.")
             return page("error.html", 403, message=message)
+        if not declined and (too_young := guardians(store).needed(store, subject, keys)):
+            return guardians(store).prompt(too_young, status, next_url=next_url, carried=carried)
+        barred = cause.missing if isinstance(cause, GuardianRequired) else ()
         # Boxes that were ticked beside the missing ones are offered again, rather than dropped.
         others = [
             entry
             for entry in now.catalog.in_force(now.now)
-            if carried and entry.key in ticks.ticked().keys() - keys
+            if carried and entry.key in ticks.ticked().keys() - {*keys, *barred}
             if now.state(entry.key) != "granted"
         ]
         boxes = [
@@ -65,12 +70,17 @@ def prompt(
 def _status(cause: Exception | None) -> int | None:
     if isinstance(cause, HTTPException):
         return cause.code
-    return 409 if cause else None
+    return 409 if isinstance(cause, StaleVersion) else None
 
 
 def _error(keys: Sequence[str], cause: Exception | None) -> str | None:
     if isinstance(cause, StaleVersion):
         return say("The text changed while this page was open. Read the new one, then decide.")
+    if isinstance(cause, GuardianRequired):
+        return say(
+            "Some of your choices need a guardian's approval, and were left out."
+            " You can ask for it once you have an account."
+        )
     if isinstance(cause, TooManyRequests):
         return cause.description
     if cause is not None:

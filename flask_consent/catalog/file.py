@@ -60,12 +60,11 @@ def read(settings: Settings) -> CatalogFile:
         return CatalogFile(None, Controller(), _drafts(path, {}, Controller(), None))
     data = read_bytes(path)
     sections = _parse(path, clean(decode(data, path, None)))
-    about = Table(
-        f"{path}: [controller]", sections.get("controller", {}), ("name", "contact", "language")
-    )
-    controller = Controller(
-        about.string("name"), about.string("contact"), about.language("language", "en")
-    )
+    about = Table(f"{path}: [controller]", sections.get("controller", {}), vars(Controller()))
+    stated = {name: about.string(name) for name in vars(Controller()) if name != "language"}
+    if not re.fullmatch(r"([A-Z]{2})?", stated["country"]):
+        raise about.error('country must be a code in capitals, such as "ES".')
+    controller = Controller(**stated, language=about.language("language", "en"))
     decode(data, path, {controller.language, *_languages_in(sections)})
     remote = {
         key: remote_from(

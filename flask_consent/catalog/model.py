@@ -163,6 +163,10 @@ class Controller:
     name: str = ""
     contact: str = ""
     language: str = "en"
+    #: These three are for receipts.
+    address: str = ""
+    country: str = ""
+    storage: str = ""
 
 
 @dataclass(frozen=True)

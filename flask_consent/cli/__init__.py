@@ -2,7 +2,7 @@
 
 from flask.cli import AppGroup
 
-from . import catalog, checking, jobs, rights, storage
+from . import catalog, checking, importing, jobs, rights, storage
 
 group = AppGroup("consent", help="Set up, publish and verify consent, and serve people's rights.")
 for command in (
@@ -11,7 +11,9 @@ for command in (
     catalog.sync,
     checking.check,
     storage.verify,
+    storage.checkpoint,
     storage.keys,
+    importing.import_,
     jobs.jobs,
     rights.export,
     rights.erase,

@@ -14,6 +14,7 @@ from flask.cli import with_appcontext
 from ..core import tenants
 from ..core.errors import ConsentError
 from ..core.keyring import require_schema
+from ..core.runtime import runtime
 from ..core.transactions import committed
 
 Command = Callable[..., None]
@@ -58,11 +59,16 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def one_tenant(tenant: str | None) -> str:
+    if tenant is None and runtime().loaders.tenant is not None:
+        raise click.ClickException("This app has tenants. Name one with --tenant.")
+    return tenant or tenants.DEFAULT
+
+
 @contextmanager
-def tally(unit: str) -> Iterator[Callable[[int], object]]:
-    """Progress on a terminal, for work whose size is not known beforehand."""
-    hidden = not sys.stderr.isatty()
-    with click.progressbar(
-        count(), label=unit, show_pos=True, file=sys.stderr, hidden=hidden
-    ) as bar:
+def progress_bar(total: int | None, label: str = "") -> Iterator[Callable[[int], object]]:
+    """On a terminal. With no total, it only counts."""
+    options: dict[str, Any] = {"file": sys.stderr, "hidden": not sys.stderr.isatty()}
+    options |= {"label": label, "show_pos": True, "update_min_steps": 100}
+    with click.progressbar(count() if total is None else range(total), **options) as bar:
         yield bar.update

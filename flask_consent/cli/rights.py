@@ -18,7 +18,7 @@ from ..core.users import existing, subject_for
 from ..rights import erasing, erasure, replay
 from ..rights import export as exporting
 from ..rights import retention as expiring
-from .common import Command, chosen_tenants, counted, in_app, labelled, tally, tenant_option
+from .common import Command, chosen_tenants, counted, in_app, labelled, progress_bar, tenant_option
 
 _KINDS: dict[str, Callable[[str], Subject]] = {
     "email": Subject.email,
@@ -41,7 +41,7 @@ def _takes_a_subject(command: Command) -> Command:
 def export(who: str, kind: str, tenant: str | None, output: BinaryIO) -> None:
     """Write all that is held on WHO, by default a user's id, as JSON."""
     subject, tenants = _find(who, kind, tenant)
-    with using_tenant(_only(tenants)), tally("bytes") as progress:
+    with using_tenant(_only(tenants)), progress_bar(None, "Bytes") as progress:
         for chunk in exporting.export(subject):
             progress(output.write(chunk))
 
@@ -59,6 +59,7 @@ def erase(who: str, kind: str, tenant: str | None, dry_run: bool, yes: bool) -> 
             for model, action, rows in erasing.preview(store, subject):
                 click.echo(f"{model}: {action} {counted(rows, 'row')}")
         click.echo("The subject's key: destroy")
+        click.echo("A row that someone else needs is emptied instead of deleted.")
         if dry_run:
             click.echo("Nothing was erased.")
             return
@@ -120,7 +121,7 @@ def replay_erasures(file: Path, dry_run: bool) -> None:
 def retention(tenant: str | None, dry_run: bool) -> None:
     """Archive, anonymise or delete what has expired. The jobs do this daily."""
     for name in chosen_tenants(tenant):
-        with using_tenant(name), tally("rows") as progress:
+        with using_tenant(name), progress_bar(None, "Rows") as progress:
             found = expiring.apply(dry_run=dry_run, progress=progress)
         lines = [
             f"{one.what} ({one.category}): {one.action} {counted(one.count, 'row')}"

@@ -1,17 +1,20 @@
-"""`upgrade`, `verify` and `keys`."""
+"""`upgrade`, `verify`, `checkpoint` and `keys`."""
 
 import secrets
-import sys
+from pathlib import Path
+from typing import TextIO
 
 import click
 
 from ..catalog import storage
+from ..catalog.decoding import decode, read_bytes
 from ..core import keyring, migrations
 from ..core.runtime import runtime
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
 from ..ledger import verifying
-from .common import chosen_tenants, counted, in_app, labelled, tenant_option
+from ..proof import checkpoints
+from .common import chosen_tenants, counted, in_app, labelled, progress_bar, tenant_option
 
 
 @click.command()
@@ -27,27 +30,51 @@ def upgrade() -> None:
 @click.command()
 @tenant_option
 @click.option("--rebuild", is_flag=True, help="Mend the current state from chains that are whole.")
+@click.option(
+    "--checkpoint",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Also check that all that this checkpoint covers is still there.",
+)
 @in_app
-def verify(tenant: str | None, rebuild: bool) -> None:
+def verify(tenant: str | None, rebuild: bool, checkpoint: Path | None) -> None:
     """Check every chain, the current state and the published texts."""
-    faults = 0
-    for name in chosen_tenants(tenant):
+    faults, names, covered = 0, chosen_tenants(tenant), {}
+    if checkpoint is not None:
+        with committed() as store:
+            text = decode(read_bytes(checkpoint), checkpoint.name, None)
+            covered = checkpoints.read(store, text, checkpoint.name)
+        if tenant and tenant not in covered:
+            raise click.ClickException(f"The checkpoint does not cover the tenant {tenant!r}.")
+    for name in names if tenant else sorted({*names, *covered}):
         with using_tenant(name), committed() as store:
             keyring.open_keyring(store)
             total = verifying.count_subjects(store)
-            if tenant and not total and storage.revision(store) is None:
+            if tenant and not (total or covered) and storage.revision(store) is None:
                 raise click.ClickException(f"There is no tenant {tenant!r}.")
-            hidden = not sys.stderr.isatty()
-            with click.progressbar(length=total, file=sys.stderr, hidden=hidden) as bar:
-                report = verifying.verify(store, rebuild=rebuild, progress=bar.update)
+            with progress_bar(total) as progress:
+                report = verifying.verify(store, rebuild=rebuild, progress=progress)
+            lost = checkpoints.faults(store, covered[name]) if name in covered else []
         checked = f"{counted(report.records, 'record')} of {counted(report.subjects, 'subject')}"
-        lines = [*report.faults, *(f"Rebuilt. {line}" for line in report.rebuilt)]
+        lines = [*report.faults, *lost, *(f"Rebuilt. {line}" for line in report.rebuilt)]
+        if name in covered and not lost:
+            lines.append(
+                f"The checkpoint holds, over {counted(covered[name]['records'], 'record')}."
+            )
         for line in [*lines, f"Checked {checked}."]:
             click.echo(labelled(name, line))
-        faults += len(report.faults)
+        faults += len(report.faults) + len(lost)
     if faults:
         raise click.ClickException(f"The ledger does not verify: {counted(faults, 'fault')}.")
     click.echo("The ledger verifies.")
+
+
+@click.command()
+@click.argument("file", type=click.File("w", lazy=True, atomic=True), default="-")
+@tenant_option
+@in_app
+def checkpoint(file: TextIO, tenant: str | None) -> None:
+    """Write a signed digest of the ledger, to FILE or the terminal. Keep it somewhere else."""
+    click.echo(checkpoints.make(chosen_tenants(tenant)), file)
 
 
 @click.group(invoke_without_command=True)

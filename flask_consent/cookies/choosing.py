@@ -15,11 +15,12 @@ from ..ledger import states
 from ..ledger.appending import append
 from ..ledger.checking import Position
 from ..ledger.decisions import Decision, decide, say_no
+from ..ledger.guardians import guardians
 from ..ledger.records import Record
 from ..ledger.throttle import admit
 from . import gpc, jar
 from .cookie import MAX_COUNTER, Choice, Cookie
-from .reading import choices_for
+from .reading import choices_for, refusals_for_minor
 
 # A proof that took less than this to arrive was made now, as far as its order is concerned.
 _IN_TRANSIT = timedelta(seconds=10)
@@ -89,6 +90,9 @@ def save(
             if sets_cookie:
                 _refuse_in_cookie(cookie, decisions)
             raise
+    elif proof.choice_id:  # from the widget, which would send a refused choice for ever
+        barred = guardians(store).needed(store, decider, [one.key for one in decisions])
+        decisions = [one for one in decisions if one.action != "granted" or one.key not in barred]
     records = append(store, decider, [_dated(one, cookie, proof) for one in decisions])
     catalog, standing = states.read(store, decider)
     if sets_cookie:
@@ -128,6 +132,7 @@ def _after(
                 choices[name], despite_gpc=despite_gpc and choices[name].granted
             )
     if subject.kind == "user":
+        choices = refusals_for_minor(store, subject, cookie) | choices
         return replace(cookie, owner=jar.owner_tag(store, subject), choices=choices)
     # After a logout the cookie holds the account's choices, which the visitor's chain lacks.
     others = {name: one for name, one in cookie.choices.items() if name not in decided}

@@ -18,7 +18,7 @@ from ..ledger.decisions import say_no
 from ..ledger.linking import LinkedElsewhere, link
 from . import jar
 from .cookie import Cookie, serialize
-from .reading import choices_for, decisions_in, newer_refusals
+from .reading import choices_for, decisions_in, newer_refusals, refusals_for_minor
 
 
 def merge_on_pages(response: Response) -> Response:
@@ -71,7 +71,7 @@ def _take_from_browser(
 def _for_account(
     store: Store, user: Subject, cookie: Cookie | None, account: dict[str, states.Held]
 ) -> Cookie | None:
-    choices = choices_for(account, cookie)
+    choices = refusals_for_minor(store, user, cookie) | choices_for(account, cookie)
     if cookie is None and not choices:
         return None  # nothing is stored before a choice
     # A refusal whose proof is still on its way keeps the banner away meanwhile.

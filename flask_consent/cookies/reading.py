@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from datetime import timedelta
 
+from ..catalog.current import cached_catalog, current_catalog
 from ..catalog.model import COOKIE_PREFIX, Catalog
 from ..core import clock
 from ..core.store import Store
 from ..core.subjects import Subject
+from ..ledger.guardians import guardians
 from ..ledger.records import Action
 from ..ledger.states import Held
 from . import gpc, jar
@@ -67,6 +69,21 @@ def newer_refusals(in_cookie: Mapping[str, Held], account: Mapping[str, Held]) -
         if one.action != "granted" and key in account
         if account[key].action == "granted" and account[key].at < one.at
     }
+
+
+def refusals_for_minor(store: Store, user: Subject, cookie: Cookie | None) -> dict[str, Choice]:
+    """A no in the cookie for each category that needs a guardian, so that no banner asks."""
+    now, catalog = clock.now(), cached_catalog(store) or current_catalog(store)
+    keys = [one.key for one in catalog.cookie_categories(now)]
+    until, found = now + timedelta(days=store.runtime.settings.cookie_days), {}
+    for entry in (catalog[key] for key in guardians(store).needed(store, user, keys)):
+        old, number = (
+            cookie.choices.get(entry.category_name) if cookie else None,
+            entry.shown(now).number,
+        )
+        is_usable = old and not old.granted and old.version_number == number and old.until > now
+        found[entry.category_name] = old if old and is_usable else Choice(False, number, now, until)
+    return found
 
 
 def choices_for(held: Mapping[str, Held], before: Cookie | None) -> dict[str, Choice]:

@@ -32,6 +32,17 @@ class DataRefused(ConsentRequired):
         return ConsentRequired, (self.missing,)
 
 
+class GuardianRequired(ConsentError):
+    """A minor cannot grant the `missing` keys until a guardian has approved them."""
+
+    def __init__(self, missing: Iterable[str]) -> None:
+        self.missing = list(missing)
+        super().__init__(self.missing)
+
+    def __str__(self) -> str:
+        return f"A guardian's approval is required for: {', '.join(self.missing)}."
+
+
 class UnknownPurpose(ConsentError, LookupError):
     """The catalog has no such key."""
 

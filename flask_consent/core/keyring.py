@@ -22,6 +22,8 @@ class Keyring:
         self.chain = derive(root, "chain")
         #: Signs what clients hold.
         self.signing = derive(root, "signing")
+        #: The private Ed25519 key, which signs receipts and checkpoints for anyone to verify.
+        self.attesting = derive(root, "attesting")
         self._lookup = derive(root, "lookup")
 
     def digest(self, *parts: str) -> str:

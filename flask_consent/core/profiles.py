@@ -1,8 +1,10 @@
 """What the host knows of a user."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, fields
 from datetime import date
 
+from .loading import unlogged
 from .runtime import Runtime
 from .subjects import Subject
 
@@ -21,7 +23,9 @@ class Profile:
 def profile_of(app: Runtime, subject: Subject) -> Profile:
     if subject.kind != "user":
         return Profile(email=subject.id if subject.kind == "email" else None)
-    if app.loaders.profile is not None:
-        return app.loaders.profile(subject.id) or Profile()
-    user = app.db.session.get(app.user_model, subject.id) if app.db and app.user_model else None
-    return Profile(**{field.name: getattr(user, field.name, None) for field in fields(Profile)})
+    # A flush could take a lock for which the caller's own connection would then wait.
+    with unlogged(), app.db.session.no_autoflush if app.db else nullcontext():
+        if app.loaders.profile is not None:
+            return app.loaders.profile(subject.id) or Profile()
+        user = app.db.session.get(app.user_model, subject.id) if app.db and app.user_model else None
+        return Profile(**{field.name: getattr(user, field.name, None) for field in fields(Profile)})

@@ -59,6 +59,27 @@ def get(store: Store, pseudonym: str) -> Row:
     return store.execute(_BY_ID, subject_id=pseudonym).one()
 
 
+def get_if_any(store: Store, pseudonym: str) -> Row | None:
+    return store.execute(_BY_ID, subject_id=pseudonym).first()
+
+
+def lock_many(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
+    """`lock` for a batch."""
+    store.pending.locking = store.pending.behind = True
+    by_ref = {(one.kind, ref(store, one)): one for one in wanted}
+    query = store.select(subjects).order_by(subjects.c.ref).with_for_update()
+
+    def read(refs: Collection[tuple[str, str]]) -> dict[Subject, Row]:
+        rows = store.rows(query.where(subjects.c.ref.in_([name for _, name in refs])))
+        return {by_ref[row.kind, row.ref]: row for row in rows if (row.kind, row.ref) in by_ref}
+
+    found = read(by_ref)
+    if absent := {name: one for name, one in by_ref.items() if one not in found}:
+        store.insert_absent(subjects, [_new(store, one, name) for (_, name), one in absent.items()])
+        found |= read(absent)
+    return found
+
+
 def lock(store: Store, subject: Subject) -> Row:
     """The subject's row, created if need be, and held against other writers until the commit."""
     store.pending.locking = True
@@ -132,8 +153,11 @@ def lock_decider(store: Store, subject: Subject) -> Row:
     return store.execute(_LOCKED_BY_ID, subject_id=row.account_id).one()
 
 
-def advance(store: Store, row: Row, *, sequence: int, head: bytes) -> None:
-    store.execute(_ADVANCE, subject_id=row.id, sequence=sequence, head=head)
+def advance(store: Store, heads: Iterable[tuple[str, int, bytes]]) -> None:
+    """Each is a pseudonym, a sequence number and a hash."""
+    names = ("subject_id", "sequence", "head")
+    if rows := [dict(zip(names, one, strict=True), in_tenant=store.tenant) for one in heads]:
+        store.connection.execute(_ADVANCE, rows)
 
 
 def own_key(store: Store, row: Row) -> bytes | None:

@@ -27,6 +27,7 @@ class Loaders:
     tenant: Callable[[], str | None] | None = None
     profile: Callable[[Any], Any] | None = None
     capabilities: Callable[[Any, str], Iterable[str] | None] | None = None
+    guardian_verifier: Callable[[Any, Any], object] | None = None
     #: By channel.
     notifiers: dict[str, Callable[[Any], object]] = field(default_factory=dict)
 

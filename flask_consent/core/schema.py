@@ -149,6 +149,7 @@ records = _table(
     _column("evidence", LongBinary),
     _column("previous", sa.LargeBinary),
     _column("hash", sa.LargeBinary),
+    _column("imported", sa.Boolean, null=True),
     sa.PrimaryKeyConstraint("subject_id", "sequence"),
     sa.UniqueConstraint("id", name="consent_records_id"),
 )
@@ -321,9 +322,63 @@ shown = _table(
     sa.PrimaryKeyConstraint("subject_id", "name"),
 )
 
+settings = _table(
+    "settings",
+    _tenant(),
+    _column("name", sa.String(80)),
+    _column("value", Json),
+    sa.PrimaryKeyConstraint("tenant", "name"),
+)
+
+guardian_requests = _table(
+    "guardian_requests",
+    _column("subject_id", sa.String(32)),
+    _tenant(),
+    _column("id", sa.String(32)),
+    _column("contact_id", sa.String(32)),  # the guardian's address, as a subject
+    _column("wanted", Json),
+    _column("sequence", sa.Integer),  # of the minor's last record at the time
+    _column("expires_at", Moment),
+    sa.PrimaryKeyConstraint("subject_id"),
+)
+
+approvals = _table(
+    "approvals",
+    _column("subject_id", sa.String(32)),
+    _key(),
+    _tenant(),
+    _column("guardian_id", sa.String(32)),
+    _column("verified", sa.String(80)),
+    _column("version_number", sa.Integer),
+    _column("at", Moment),
+    _column("ended", sa.Boolean),  # the minor has come of age, and been told
+    sa.PrimaryKeyConstraint("subject_id", "key"),
+    _index("approvals", "guardian_id"),
+)
+
+# How long a chain was at a checkpoint, for the chains that had grown since the one before.
+marks = _table(
+    "marks",
+    _column("subject_id", sa.String(32)),
+    _column("checkpoint", sa.Integer),
+    _tenant(),
+    _column("sequence", sa.Integer),
+    sa.PrimaryKeyConstraint("subject_id", "checkpoint"),
+    sqlite_with_rowid=False,
+)
+
 #: The tables whose rows can be deleted after `retain_until`, and never changed.
 LOGS = (audit, accesses)
 #: The tables that hold no proof, and so lose a subject's rows when the subject is erased.
-DISPOSABLE = (notices, preferences, standings, restrictions, deletions, shown)
+DISPOSABLE = (
+    notices,
+    preferences,
+    standings,
+    restrictions,
+    deletions,
+    shown,
+    guardian_requests,
+    approvals,
+)
 #: The tables whose rows the database refuses to change.
 APPEND_ONLY = (records, versions, texts)

@@ -16,6 +16,9 @@ from .errors import SetupError, did_you_mean
 # Browsers cut a cookie's life to 400 days.
 MAX_COOKIE_DAYS = 400
 
+#: What an age of consent can be.
+AGES = range(10, 22)
+
 _parse_limit = lru_cache(maxsize=8)(parse)
 
 
@@ -178,6 +181,27 @@ class Settings:
         if not str(value).isdecimal() or int(value) > 365:
             raise _unusable("CONSENT_ERASURE_DAYS", value, "from 0 to 365")
         return int(value)
+
+    @property
+    def ages(self) -> dict[str, int]:
+        value = self._config.get("CONSENT_AGES") or {}
+        if not isinstance(value, Mapping) or not all(age in AGES for age in value.values()):
+            expected = (
+                f"ages from {min(AGES)} to {max(AGES)} by country, like {{'ES': 16, '*': 18}}"
+            )
+            raise _unusable("CONSENT_AGES", value, expected)
+        return {str(country).upper(): age for country, age in value.items()}
+
+    @property
+    def unknown_age(self) -> str:
+        value = self._config.get("CONSENT_UNKNOWN_AGE", "adult")
+        if value not in ("adult", "minor"):
+            raise _unusable("CONSENT_UNKNOWN_AGE", value, "'adult' or 'minor'")
+        return str(value)
+
+    @property
+    def guardian_documents(self) -> bool:
+        return bool(self._config.get("CONSENT_GUARDIAN_DOCUMENTS"))
 
     @property
     def profile_fields(self) -> Mapping[str, str | Mapping[str, str]] | None:

@@ -69,6 +69,10 @@ class Store:
         count = self.connection.execute(statement, self._owned(table, [row])).rowcount
         return count == 1 and dialect not in MARIADB
 
+    def insert_absent(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+        statement = _on_conflict(self.connection.dialect.name, table, replace=False)
+        self.connection.execute(statement, self._owned(table, rows))
+
     def upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
         if rows:
             statement = _on_conflict(self.connection.dialect.name, table, replace=True)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -19,6 +20,7 @@ class Subject:
     kind: Kind
     #: A user's primary key, a visitor's id, an E.164 number or an address in lower case.
     id: Any = field(compare=False)
+    #: The id as text.
     name: str = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -58,18 +60,28 @@ class Subject:
 THIS_VISITOR = Subject("visitor", "")
 
 
+def checked_region(region: str) -> str:
+    if region.upper() not in _phonenumbers().SUPPORTED_REGIONS:
+        raise InvalidInput(f"{region!r} is not a region. Use a country's code, such as MA.")
+    return region.upper()
+
+
 def _e164(number: str, region: str | None) -> str:
+    library = _phonenumbers()
+    # Where 00 is not how the region dials abroad, or there is no region, it is still meant so.
+    for written in (number, re.sub(r"^\s*00", "+", number)):
+        with suppress(library.NumberParseException):
+            parsed = library.parse(written, checked_region(region) if region else None)
+            if library.is_possible_number(parsed):
+                return str(library.format_number(parsed, library.PhoneNumberFormat.E164))
+    raise InvalidInput(
+        f"{number!r} is not a phone number. Write it with its country code, or give a region."
+    )
+
+
+def _phonenumbers() -> Any:
     try:
         import phonenumbers
     except ImportError:
-        raise InvalidInput("Subject.phone needs the package's `phone` extra.") from None
-    written = number if region else re.sub(r"^\s*00", "+", number)
-    try:
-        parsed = phonenumbers.parse(written, region.upper() if region else None)
-    except phonenumbers.NumberParseException:
-        parsed = None
-    if parsed is None or not phonenumbers.is_possible_number(parsed):
-        raise InvalidInput(
-            f"{number!r} is not a phone number. Write it with its country code, or give a region."
-        )
-    return phonenumbers.format_number(parsed, phonenumbers.PhoneNumberFormat.E164)
+        raise InvalidInput("Phone numbers need the package's `phone` extra.") from None
+    return phonenumbers

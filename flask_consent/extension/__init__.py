@@ -22,6 +22,7 @@ from ..personal_data.registry import Registry
 from ..wiring import wire
 from .deciding import Deciding
 from .declaring import Declaring
+from .reaching import Reaching
 from .rights import Rights
 
 T = TypeVar("T")
@@ -29,13 +30,14 @@ SubjectLoader = TypeVar("SubjectLoader", bound=Callable[[], object])
 ProfileLoader = TypeVar("ProfileLoader", bound=Callable[[Any], Profile | None])
 Notifier = TypeVar("Notifier", bound=Callable[[Notification], object])
 CapabilityLoader = TypeVar("CapabilityLoader", bound=Callable[[Any, str], Iterable[str] | None])
+Verifier = TypeVar("Verifier", bound=Callable[[Any, Any], object])
 TenantLoader = TypeVar("TenantLoader", bound=Callable[[], str | None])
 
 #: A string in the canonical language, or strings by language.
 Translated = str | Mapping[str, str]
 
 
-class Consent(Deciding, Declaring, Rights):
+class Consent(Deciding, Reaching, Declaring, Rights):
     """Asks for consent, proves it and enforces it.
 
     `who` is a user, a user's id or a `Subject`. Calls that write join `db.session` and leave the
@@ -157,6 +159,14 @@ class Consent(Deciding, Declaring, Rights):
         """Register what returns a user's capabilities in a tenant: `(user_id, tenant) -> set`."""
         self._loaders.capabilities = loader
         return loader
+
+    def guardian_verifier(self, verifier: Verifier) -> Verifier:
+        """Register your own check of a guardian: `(guardian_id, minor_id)`.
+
+        It returns the name of its method, None to refuse, or a response that leads to the check.
+        """
+        self._loaders.guardian_verifier = verifier
+        return verifier
 
     def tenant_loader(self, loader: TenantLoader) -> TenantLoader:
         """Register what returns the request's tenant."""

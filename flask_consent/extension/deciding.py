@@ -14,6 +14,7 @@ from ..ledger import checking, condition, history, linking
 from ..ledger.recording import record_one
 from ..ledger.records import Record
 from ..ledger.status import Standing, Status
+from ..proof import finding, receipts
 
 
 class Deciding:
@@ -27,6 +28,7 @@ class Deciding:
         language: str | None = None,
         expires_at: datetime | None = None,
         metadata: Mapping[str, Any] | None = None,
+        recorded_by: object = None,
     ) -> Record:
         """Record a yes to the text in force. Raises `StaleVersion` if `version` is another."""
         return record_one(
@@ -38,6 +40,7 @@ class Deciding:
             language=language,
             expires_at=expires_at,
             metadata=metadata,
+            recorded_by=recorded_by,
         )
 
     def refuse(
@@ -49,6 +52,7 @@ class Deciding:
         method: str = "web",
         language: str | None = None,
         metadata: Mapping[str, Any] | None = None,
+        recorded_by: object = None,
     ) -> Record:
         """Record a no. It ends any grant."""
         return record_one(
@@ -59,6 +63,7 @@ class Deciding:
             method=method,
             language=language,
             metadata=metadata,
+            recorded_by=recorded_by,
         )
 
     def withdraw(
@@ -70,6 +75,7 @@ class Deciding:
         method: str = "web",
         language: str | None = None,
         metadata: Mapping[str, Any] | None = None,
+        recorded_by: object = None,
     ) -> Record:
         """Record that a grant is taken back. The record names the text that was granted."""
         return record_one(
@@ -80,6 +86,7 @@ class Deciding:
             method=method,
             language=language,
             metadata=metadata,
+            recorded_by=recorded_by,
         )
 
     def record_form(self, who: object, *, required: Iterable[str] = ()) -> list[Record]:
@@ -114,19 +121,25 @@ class Deciding:
         """Whether a grant is in grace, outdated or expired, and can be given again."""
         subject = subject_for(who)
         with reading() as store:
-            return checking.position(store, subject, (key,)).status(key).needs_reconsent
+            return checking.full_position(store, subject).status(key).needs_reconsent
 
     def status(self, who: object) -> dict[str, Status]:
         """The status of every key in force, and of any other that was decided on."""
         subject = subject_for(who)
         with reading() as store:
-            return checking.position(store, subject).statuses()
+            return checking.full_position(store, subject).statuses()
 
     def standing(self, who: object) -> Standing:
         """Over the required documents: "active", "grace" or "inactive"."""
         subject = subject_for(who)
         with reading() as store:
             return checking.position(store, subject, cookies=False).standing()
+
+    def receipt(self, record: Record | str) -> str:
+        """The signed receipt of a record, or of a record's id, as a compact JWS."""
+        id = record.id if isinstance(record, Record) else record
+        with reading() as store:
+            return receipts.signed(store, finding.case(store, id))
 
     def history(self, who: object, key: str | None = None) -> list[Record]:
         """The records, oldest first."""

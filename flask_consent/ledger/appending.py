@@ -1,9 +1,10 @@
 """The one place where records are written, together with the current state that they change."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -19,6 +20,7 @@ from ..core.store import Row, Store, in_tenant
 from ..core.subjects import Subject
 from . import chain, evidence
 from .decisions import Decision
+from .guardians import guardians
 from .records import LedgerRow, Record, evidence_of, record_of, seal_evidence
 
 #: The same decision again within this time is a double click or a retry, and is stored once.
@@ -46,46 +48,66 @@ _WITH_IDS = sa.select(records).where(
 )
 
 
+class Chain:
+    """A locked subject's chain, with the records that are being added to it."""
+
+    def __init__(self, store: Store, owner: Row, standing: Mapping[str, LedgerRow]) -> None:
+        key = pseudonyms.own_key(store, owner)
+        if key is None:
+            raise InvalidInput("This subject was erased, and takes no more decisions.")
+        self.owner, self.key, self.standing = owner, key, dict(standing)
+        self.new: list[SimpleNamespace] = []
+        self._store = store
+
+    def add(self, record_id: str, decision: Decision, now: datetime) -> SimpleNamespace:
+        owner, new = self.owner, self.new
+        row = _row(record_id, decision, self.standing.get(decision.key), self.key, now)
+        row.tenant, row.subject_id = self._store.tenant, owner.id
+        row.sequence = owner.sequence + len(new) + 1
+        row.previous = new[-1].hash if new else owner.head
+        row.hash = chain.hash_of(keyring_of(self._store), row, row.sequence)
+        new.append(row)
+        if not row.history_only:
+            self.standing[row.key] = row
+        return row
+
+
 def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
     """A record for each decision. A repeated one gets the record that it has already."""
     if not decisions:
         return []
     owner = pseudonyms.lock_decider(store, subject)
-    key = pseudonyms.own_key(store, owner)
-    if key is None:
-        raise InvalidInput("This subject was erased, and takes no more decisions.")
-    standing: dict[str, LedgerRow] = dict(standing_records(store, owner))
-    ids = [_record_id(owner, decision) for decision in decisions]
-    stored = _stored(store, owner, ids) if any(decision.once for decision in decisions) else {}
-    keyring, now = keyring_of(store), clock.now()
+    own, now = Chain(store, owner, standing_records(store, owner)), clock.now()
+    decisions = guardians(store).review(store, owner, decisions)
+    ids = [record_id_for(owner, decision) for decision in decisions]
+    stored = (
+        stored_records(store, ids) if owner.sequence and any(one.once for one in decisions) else {}
+    )
 
-    new: list[SimpleNamespace] = []
     results = []
     for record_id, decision in zip(ids, decisions, strict=True):
-        held = standing.get(decision.key)
-        decision = _in_context(decision, subject, held)
-        if repeated := stored.get(record_id) or _repeated(decision, held, key, now):
-            results.append(record_of(repeated, key))
+        held = own.standing.get(decision.key)
+        decision = in_context(decision, subject, held)
+        if repeated := stored.get(record_id) or _repeated(decision, held, own.key, now):
+            results.append(record_of(repeated, own.key))
             continue
-        row = _row(record_id, decision, held, key, now)
-        row.tenant, row.subject_id = store.tenant, owner.id
-        row.sequence = owner.sequence + len(new) + 1
-        row.previous = new[-1].hash if new else owner.head
-        row.hash = chain.hash_of(keyring, row, row.sequence)
-        new.append(row)
-        if not row.history_only:
-            standing[row.key] = row
-        results.append(record := record_of(row, key))
+        results.append(record := record_of(own.add(record_id, decision, now), own.key))
         at_stake = f"{record.key} {record.action}"
         store.announce(_SIGNALS[record.action], at_stake=at_stake, subject=subject, record=record)
         if held and held.action == "granted" and not (record.granted or record.history_only):
             store.react(GRANT_ENDED, subject=subject, owner=owner, record=record)
-
-    if new:
-        store.insert(records, [vars(row) for row in new])
-        store.upsert(states, [state_of(row) for row in new if standing[row.key] is row])
-        pseudonyms.advance(store, owner, sequence=new[-1].sequence, head=new[-1].hash)
+    save(store, [own])
     return results
+
+
+def save(store: Store, chains: Collection[Chain]) -> None:
+    grown = [own for own in chains if own.new]
+    store.insert(records, [vars(row) for own in grown for row in own.new])
+    standing = (row for own in grown for row in own.new if own.standing[row.key] is row)
+    store.upsert(states, list(map(state_of, standing)))
+    pseudonyms.advance(
+        store, ((own.owner.id, own.new[-1].sequence, own.new[-1].hash) for own in grown)
+    )
 
 
 def standing_records(store: Store, owner: Row) -> dict[str, Row]:
@@ -100,22 +122,22 @@ def state_of(row: LedgerRow) -> dict[str, Any]:
     return {name: getattr(row, name) for name in _STATE_COLUMNS}
 
 
-def _record_id(owner: Row, decision: Decision) -> str:
+def record_id_for(owner: Row, decision: Decision) -> str:
     if decision.once is None:
         return str(uuid.uuid4())
     return str(uuid.uuid5(uuid.UUID(owner.id), f"{decision.key} {decision.once}"))
 
 
-def _stored(store: Store, owner: Row, ids: list[str]) -> dict[str, Row]:
-    rows = store.rows(_WITH_IDS, latest=store.pending.behind, ids=ids) if owner.sequence else []
-    return {row.id: row for row in rows}
+def stored_records(store: Store, ids: list[str]) -> dict[str, Row]:
+    return {row.id: row for row in store.rows(_WITH_IDS, latest=store.pending.behind, ids=ids)}
 
 
-def _in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> Decision:
+def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> Decision:
     if subject.kind == "visitor" and decision.key.startswith(COOKIE_PREFIX):
         network = evidence.truncated(decision.evidence.ip)
         decision = replace(decision, evidence=replace(decision.evidence, ip=network))
-    if held and held.action == "granted" and (decision.either_no or decision.action == "withdrawn"):
+    is_no = decision.either_no or decision.action == "withdrawn"
+    if is_no and held and held.action == "granted" and not (decision.at and decision.at < held.at):
         # A withdrawal names the text that was agreed to, whatever is in force by now.
         text = ("version", "version_number", "language", "content_hash")
         return replace(decision, action="withdrawn", **{name: getattr(held, name) for name in text})
@@ -138,7 +160,8 @@ def _repeated(
     if not same or held.method != decision.method:
         return None
     old, new = evidence_of(held, key), decision.evidence
-    return held if (old.metadata, old.counter) == (new.metadata, new.counter) else None
+    said = attrgetter("metadata", "counter", "recorded_by")
+    return held if said(old) == said(new) else None
 
 
 def _row(
@@ -161,6 +184,7 @@ def _row(
         recorded_at=now,
         expires_at=_expiry(decision, at),
         history_only=late,
+        imported=decision.imported,
         evidence=seal_evidence(decision.evidence, key, record_id),
     )
 

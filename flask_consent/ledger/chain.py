@@ -32,6 +32,8 @@ _COVERED = (
 def hash_of(keyring: Keyring, row: LedgerRow, sequence: int) -> bytes:
     """The hash that `row` has at place `sequence` in its chain."""
     values = [sequence, *(getattr(row, name) for name in _COVERED)]
+    if row.imported:
+        values.append("imported")
     message = json.dumps(values, separators=(",", ":"), default=_as_text)
     return hmac.digest(keyring.chain, message.encode(), "sha256")
 

@@ -1,5 +1,6 @@
 """The questions that an app asks: may we, and where does this person stand?"""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -12,6 +13,7 @@ from ..core.subjects import THIS_VISITOR, Subject
 from ..web import visitors
 from . import history, states
 from .browser import browser_of
+from .guardians import guardians
 from .states import Held
 from .status import ALLOWED, Standing, State, Status, standing_of, state_of, status_of
 
@@ -24,6 +26,7 @@ class Position:
     held: dict[str, Held]
     now: datetime
     restricted: bool = False
+    unconfirmed: Collection[str] = ()
 
     def state(self, key: str) -> State:
         return state_of(self.catalog[key], self.held.get(key), self.now)
@@ -39,7 +42,13 @@ class Position:
         return self.allows(key) and not self.pauses(key)
 
     def status(self, key: str) -> Status:
-        return status_of(self.catalog[key], self.held.get(key), self.now, paused=self.pauses(key))
+        return status_of(
+            self.catalog[key],
+            self.held.get(key),
+            self.now,
+            paused=self.pauses(key),
+            unconfirmed=key in self.unconfirmed,
+        )
 
     def statuses(self) -> dict[str, Status]:
         """Every key in force, and any other that the subject has decided on."""
@@ -48,6 +57,10 @@ class Position:
             for entry in self.catalog
             if entry.key in self.held or entry.in_force(self.now)
         }
+
+    def ever_granted(self) -> set[str]:
+        """The keys on which a no would end a grant, even one that has lapsed."""
+        return {key for key, one in self.held.items() if one.action == "granted"}
 
     def standing(self) -> Standing:
         return standing_of(map(self.state, self.catalog.required_documents(self.now)))
@@ -64,6 +77,13 @@ def position(
     if some_cookies and (browser := browser_of(store, subject)):
         held = browser.read(store, catalog, subject, held)
     return Position(catalog, held, clock.now(), states.is_restricted(rows))
+
+
+def full_position(store: Store, subject: Subject) -> Position:
+    """For showing someone where they stand. It also knows what they should confirm."""
+    now = position(store, subject)
+    now.unconfirmed = guardians(store).unconfirmed(store, subject)
+    return now
 
 
 def position_unless_granted(

@@ -14,7 +14,13 @@ from .checking import Position
 from .states import Held
 
 _NAMED = in_tenant(subjects), subjects.c.kind == "user", subjects.c.ref.in_(sa.bindparam("names"))
-_SHARE = sa.select(subjects.c.id).where(*_NAMED).order_by(subjects.c.ref).with_for_update(read=True)
+# With a column that the index lacks, or MariaDB would lock the index alone and not the row.
+_SHARE = (
+    sa.select(subjects.c.sequence)
+    .where(*_NAMED)
+    .order_by(subjects.c.ref)
+    .with_for_update(read=True)
+)
 _HELD = schema.states.c
 _OF_USERS: Query = (
     sa.select(subjects.c.ref, restrictions.c.since, _HELD.key, *_HELD[Held._fields])

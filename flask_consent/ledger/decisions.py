@@ -33,6 +33,7 @@ class Decision:
     either_no: bool = False
     #: A name that a retry brings again. A subject gets one record for each name.
     once: str | None = None
+    imported: bool = False
 
 
 def decide(
@@ -45,13 +46,12 @@ def decide(
     method: str = "web",
     expires_at: datetime | None = None,
     metadata: Mapping[str, Any] | None = None,
+    recorded_by: str | None = None,
 ) -> Decision:
     """A grant must name the text in force. A refusal or withdrawal is never stale."""
     if entry.kind == "notice":
         raise InvalidInput(f"{entry.key!r} only informs, so it takes no decision.")
-    if method not in METHODS:
-        advice = did_you_mean(method, METHODS) or f"Use one of: {', '.join(METHODS)}."
-        raise InvalidInput(f"{method!r} is not a method. {advice}")
+    checked_method(method)
     if language is not None and normalize(language) is None:
         raise InvalidInput(f"{language!r} is not a language. Use a tag such as es or pt-BR.")
     now = clock.now()
@@ -75,15 +75,22 @@ def decide(
         language=text.language,
         content_hash=text.content_hash,
         method=method,
-        evidence=evidence.gather(metadata),
+        evidence=evidence.gather(metadata, recorded_by),
         expires_at=expires_at and clock.aware(expires_at, "expires_at"),
-        lasts=_lifetime(entry, action),
+        lasts=lifetime(entry, action),
     )
 
 
 def say_no(entry: Entry, **details: Any) -> Decision:
     """For an interface with one way to say no, which may be a refusal or a withdrawal."""
     return replace(decide(entry, "refused", **details), either_no=True)
+
+
+def checked_method(method: str) -> str:
+    if method not in METHODS:
+        advice = did_you_mean(method, METHODS) or f"Use one of: {', '.join(METHODS)}."
+        raise InvalidInput(f"{method!r} is not a method. {advice}")
+    return method
 
 
 def _in_force(entry: Entry, label: str | None, now: datetime) -> Version:
@@ -96,7 +103,7 @@ def _in_force(entry: Entry, label: str | None, now: datetime) -> Version:
     return current
 
 
-def _lifetime(entry: Entry, action: Action) -> timedelta | None:
+def lifetime(entry: Entry, action: Action) -> timedelta | None:
     if entry.is_cookie_category:  # a refusal is remembered as long as an acceptance
         return timedelta(days=runtime().settings.cookie_days)
     days = entry.options.expires_days if action == "granted" else None

@@ -20,15 +20,16 @@ MAX_METADATA_BYTES = 64 * 1024
 MAX_METADATA_DEPTH = 16
 
 
-def gather(metadata: Mapping[str, Any] | None = None) -> Evidence:
+def gather(metadata: Mapping[str, Any] | None = None, recorded_by: str | None = None) -> Evidence:
     """With the client's address and user agent where there is a request."""
     checked = _checked(metadata)
     if not has_request_context():
-        return Evidence(metadata=checked)
+        return Evidence(metadata=checked, recorded_by=recorded_by)
     keep = runtime().settings.ip
     address = None if keep == "none" else request.remote_addr
-    agent = request.headers.get("User-Agent", "")[:MAX_USER_AGENT]
-    return Evidence(truncated(address) if keep == "truncated" else address, agent or None, checked)
+    agent = request.headers.get("User-Agent", "")[:MAX_USER_AGENT] or None
+    kept = truncated(address) if keep == "truncated" else address
+    return Evidence(kept, agent, checked, recorded_by=recorded_by)
 
 
 def truncated(address: str | None) -> str | None:

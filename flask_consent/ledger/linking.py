@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from .. import signals
 from ..catalog.current import current_catalog
 from ..core import clock, pseudonyms
-from ..core.errors import InvalidInput
+from ..core.errors import GuardianRequired, InvalidInput
 from ..core.keyring import Keyring, require_schema
 from ..core.schema import subjects
 from ..core.store import Row, Store
@@ -19,6 +19,7 @@ from ..web import visitors
 from .appending import append, standing_records
 from .browser import browser_of
 from .decisions import Decision
+from .guardians import guardians
 from .records import evidence_of
 
 
@@ -80,10 +81,19 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
         for record in sorted(standing_records(store, source).values(), key=lambda r: r.sequence)
         if record.key not in held or record.at >= held[record.key].at
     ]
-    append(store, user, newer)
+    append(store, user, [one for one in newer if _may_take(store, account, one)])
     if row.account_id != account.id:
         store.update(subjects, subjects.c.id == row.id, account_id=account.id)
         store.announce(signals.subject_linked, at_stake="a link", subject=subject, user=user)
+
+
+def _may_take(store: Store, account: Row, decision: Decision) -> bool:
+    """A minor's grant does not come in this way either."""
+    try:
+        guardians(store).review(store, account, [decision])
+    except GuardianRequired:
+        return False
+    return True
 
 
 def _copy(record: Row, key: bytes | None) -> Decision:
@@ -100,4 +110,5 @@ def _copy(record: Row, key: bytes | None) -> Decision:
         at=record.at,
         expires_at=record.expires_at,
         once=record.id,
+        imported=bool(record.imported),
     )

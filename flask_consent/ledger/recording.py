@@ -5,10 +5,11 @@ from typing import Any
 
 from ..catalog.current import current_catalog
 from ..catalog.model import COOKIE_PREFIX
+from ..core.runtime import runtime
 from ..core.store import Store
 from ..core.subjects import THIS_VISITOR, Subject
 from ..core.transactions import joined
-from ..core.users import subject_for
+from ..core.users import current_subject, subject_for
 from ..web import visitors
 from .appending import append
 from .browser import browser_of
@@ -17,11 +18,24 @@ from .records import Action, Record
 from .throttle import admit
 
 
-def record_one(who: object, key: str, action: Action, **details: Any) -> Record:
+def record_one(
+    who: object, key: str, action: Action, *, recorded_by: object = None, **details: Any
+) -> Record:
     """In the host's transaction. `details` are those of `decide`."""
     subject = subject_for(who, save=True)
+    details["recorded_by"] = recorder(subject, recorded_by)
     with joined() as store:
         return record(store, subject, [decide(current_catalog(store)[key], action, **details)])[0]
+
+
+def recorder(subject: Subject, given: object) -> str | None:
+    """A name as it was given, or a user's id. By default the caller's, if they are someone else."""
+    if isinstance(given, str):
+        return Subject("user", given.strip()).name or None
+    if given is not None:
+        return subject_for(given).name
+    caller = current_subject(runtime())
+    return caller.name if caller.kind == "user" and subject not in (caller, THIS_VISITOR) else None
 
 
 def record(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:

@@ -24,6 +24,10 @@ class Evidence:
     #: For a cookie choice: the browser's id, and its count of choices, which orders them.
     browser: str | None = None
     counter: int | None = None
+    #: Whoever entered the decision, where that was not the subject.
+    recorded_by: str | None = None
+    #: For a minor: the approving guardian's user `id`, and how they were `verified`.
+    guardian: dict[str, str | None] | None = None
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,8 @@ class Record:
     action: Action
     version: str
     language: str
-    content_hash: str
+    #: None for an imported decision whose text is not known.
+    content_hash: str | None
     method: str
     #: When the subject decided.
     at: datetime
@@ -45,9 +50,12 @@ class Record:
     sequence: int
     #: It arrived after a newer decision, which still stands.
     history_only: bool
+    imported: bool
     ip: str | None = field(repr=False)
     user_agent: str | None = field(repr=False)
     metadata: dict[str, Any] = field(repr=False)
+    recorded_by: str | None = field(repr=False)
+    guardian: dict[str, str | None] | None = field(repr=False)
 
     @property
     def granted(self) -> bool:
@@ -79,13 +87,16 @@ def record_of(row: LedgerRow, subject_key: bytes | None) -> Record:
         action=row.action,
         version=row.version,
         language=row.language,
-        content_hash=row.content_hash,
+        content_hash=row.content_hash or None,
         method=row.method,
         at=row.at,
         recorded_at=row.recorded_at,
         expires_at=row.expires_at,
         sequence=row.sequence,
         history_only=row.history_only,
+        imported=bool(row.imported),
+        recorded_by=evidence.recorded_by,
+        guardian=evidence.guardian,
         ip=evidence.ip,
         user_agent=evidence.user_agent,
         metadata=evidence.metadata,

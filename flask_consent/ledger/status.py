@@ -30,6 +30,8 @@ class Status:
     grace_ends_at: datetime | None
     #: Processing is restricted, so `has_consent` is false whatever the state.
     paused: bool = False
+    #: A guardian granted it, and the person has come of age since.
+    unconfirmed: bool = False
 
     @property
     def granted(self) -> bool:
@@ -37,7 +39,8 @@ class Status:
 
     @property
     def needs_reconsent(self) -> bool:
-        return self.state in ("grace", "outdated", "expired") and self.current_version is not None
+        is_due = self.unconfirmed or self.state in ("grace", "outdated", "expired")
+        return is_due and self.current_version is not None
 
 
 def state_of(entry: Entry, held: Held | None, now: datetime) -> State:
@@ -53,7 +56,9 @@ def state_of(entry: Entry, held: Held | None, now: datetime) -> State:
     return "grace" if now < deadline else "outdated"
 
 
-def status_of(entry: Entry, held: Held | None, now: datetime, *, paused: bool = False) -> Status:
+def status_of(
+    entry: Entry, held: Held | None, now: datetime, *, paused: bool, unconfirmed: bool
+) -> Status:
     state, current = state_of(entry, held, now), entry.in_force(now)
     return Status(
         key=entry.key,
@@ -66,6 +71,7 @@ def status_of(entry: Entry, held: Held | None, now: datetime, *, paused: bool = 
         if held and state == "grace"
         else None,
         paused=paused,
+        unconfirmed=unconfirmed and state in ALLOWED,
     )
 
 

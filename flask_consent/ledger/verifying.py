@@ -1,7 +1,7 @@
 """Holding the ledger against its chains, the current state and the published texts."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import sqlalchemy as sa
@@ -15,7 +15,12 @@ from ..core.store import Row, Store
 from . import chain
 from .appending import state_of
 
-_BATCH = 500
+_SUBJECTS, _RECORDS = 500, 5000
+#: How far a record is looked for, when it does not fit its place.
+_NEAR = 1000
+
+#: A key, a version number, a language and a hash.
+_Text = tuple[str, int, str, str]
 
 
 @dataclass
@@ -26,19 +31,31 @@ class Report:
     rebuilt: list[str] = field(default_factory=list)
 
 
+@dataclass
+class _Walk:
+    """What going along one chain found."""
+
+    count: int = 0
+    faults: list[str] = field(default_factory=list)
+    standing: dict[str, Row] = field(default_factory=dict)
+
+
 def verify(
     store: Store, *, rebuild: bool = False, progress: Callable[[int], object] = lambda done: None
 ) -> Report:
     """With `rebuild`, mend the current state of each subject whose chain is whole."""
-    report = Report()
-    published = _check_texts(store, report)
+    published = _published(store)
+    report = Report(faults=_text_faults(store, {name[0] for name in published}))
     for batch in _batches(store):
-        chains, held = (_by_subject(store, table, batch) for table in (records, states))
+        is_long = batch[0].sequence > _RECORDS
+        chains = {} if is_long else _by_subject(store, records, batch)
+        held = _by_subject(store, states, batch)
         for owner in batch:
-            rows = chains[owner.id]
-            if _faults(store, owner, rows, published) or _state_faults(owner, rows, held[owner.id]):
-                rows = _look_again(store, owner, report, rebuild)
-            report.records += len(rows)
+            rows = _chain(store, owner) if is_long else chains[owner.id]
+            walk = _walk(store, owner, rows, published)
+            if walk.faults or _state_faults(owner, walk, held[owner.id]):
+                walk = _look_again(store, owner, report, rebuild)
+            report.records += walk.count
         report.subjects += len(batch)
         progress(len(batch))
     for table, what in ((records, "records"), (states, "a current state")):
@@ -50,62 +67,69 @@ def verify(
     return report
 
 
+def is_whole(store: Store, owner: Row, key: str) -> bool:
+    """For one subject's chain, and the texts of one key."""
+    report = Report(faults=_text_faults(store, {key}))
+    _look_again(store, owner, report, rebuild=False)
+    return not report.faults
+
+
 def count_subjects(store: Store) -> int:
     return int(store.execute(store.select(subjects, sa.func.count(subjects.c.id))).scalar_one())
 
 
-def _look_again(store: Store, owner: Row, report: Report, rebuild: bool) -> list[Row]:
+def _look_again(store: Store, owner: Row, report: Report, rebuild: bool) -> _Walk:
     """A writer may have been between our reads. Report only what stays wrong."""
     while True:
         if rebuild:
             owner = pseudonyms.relock(store, owner)
-        rows, held = (
-            _by_subject(store, table, [owner], latest=rebuild)[owner.id]
-            for table in (records, states)
-        )
+        walk = _walk(store, owner, _chain(store, owner, latest=rebuild), _published(store))
+        held = _by_subject(store, states, [owner], latest=rebuild)[owner.id]
         seen, owner = owner, owner if rebuild else pseudonyms.get(store, owner.id)
         if seen.sequence == owner.sequence:
             break
-    broken = _faults(store, owner, rows, _published(store))
-    disagreeing = _state_faults(owner, rows, held)
-    if rebuild and disagreeing and not broken:
+    disagreeing = _state_faults(owner, walk, held)
+    if rebuild and disagreeing and not walk.faults:
         store.delete(states, states.c.subject_id == owner.id)
-        store.insert(states, list(_expected_states(rows).values()))
+        store.insert(states, list(map(state_of, walk.standing.values())))
         report.rebuilt += disagreeing
     else:
-        report.faults += broken + disagreeing
-    return rows
+        report.faults += walk.faults + disagreeing
+    return walk
 
 
-def _faults(
-    store: Store, owner: Row, rows: list[Row], published: set[tuple[object, ...]]
-) -> list[str]:
-    keyring = keyring_of(store)
-    places = {row.sequence: row for row in rows}
-    faults: list[str] = []
+def _walk(store: Store, owner: Row, rows: Iterable[Row], published: set[_Text]) -> _Walk:
+    keyring, walk = keyring_of(store), _Walk()
+    faults, gaps, number, head = walk.faults, [], 0, b""
     for row in rows:
         named = f"Record {row.id} (subject {owner.id}, number {row.sequence})"
-        before = places.get(row.sequence - 1)
+        if row.sequence > number + 1:
+            gaps.append((number + 1, row.sequence - 1))
         if chain.hash_of(keyring, row, row.sequence) != row.hash:
-            origins = (
-                n for n in range(1, len(rows) + 2) if chain.hash_of(keyring, row, n) == row.hash
+            near = range(
+                max(1, row.sequence - _NEAR), min(owner.sequence, row.sequence + _NEAR) + 2
             )
+            origins = (n for n in near if chain.hash_of(keyring, row, n) == row.hash)
             origin = next(origins, None) if len(faults) < 20 else None
             faults.append(
                 f"{named} was reordered from number {origin}." if origin else f"{named} was edited."
             )
-        elif before and before.hash != row.previous and not faults:
+        elif number and row.sequence == number + 1 and row.previous != head and not faults:
             faults.append(f"{named} does not follow the record before it, which was replaced.")
         elif (row.key, row.version_number, row.language, row.content_hash) not in published:
             faults.append(f"{named} names a text that is no longer in the catalog.")
-    last = max([0, owner.sequence, *places])
-    gaps = zip([0, *sorted(places)], [*sorted(places), last + 1], strict=True)
-    for start, end in ((low + 1, high - 1) for low, high in gaps if high - low > 1):
+        if not row.history_only:
+            walk.standing[row.key] = row
+        walk.count, number, head = walk.count + 1, row.sequence, row.hash
+    if owner.sequence > number:
+        gaps.append((number + 1, owner.sequence))
+    for start, end in gaps:
         numbers = f"number {start}" if start == end else f"numbers {start} to {end}"
         faults.append(f"Subject {owner.id}: record {numbers} removed.")
-    if not faults and (owner.sequence, owner.head) != (last, rows[-1].hash if rows else b""):
+    if not faults and (owner.sequence, owner.head) != (number, head):
         faults.append(f"Subject {owner.id}: the head of the chain is not its last record.")
-    return faults + _identity_faults(store, owner)
+    faults += _identity_faults(store, owner)
+    return walk
 
 
 def _identity_faults(store: Store, owner: Row) -> list[str]:
@@ -120,12 +144,9 @@ def _identity_faults(store: Store, owner: Row) -> list[str]:
     return [f"Subject {owner.id} was pointed at someone other than the one who decided."]
 
 
-def _expected_states(rows: list[Row]) -> dict[str, dict[str, object]]:
-    return {row.key: state_of(row) for row in rows if not row.history_only}
-
-
-def _state_faults(owner: Row, rows: list[Row], held: list[Row]) -> list[str]:
-    expected, found = _expected_states(rows), {row.key: state_of(row) for row in held}
+def _state_faults(owner: Row, walk: _Walk, held: list[Row]) -> list[str]:
+    expected = {key: state_of(row) for key, row in walk.standing.items()}
+    found = {row.key: state_of(row) for row in held}
     return [
         f"Subject {owner.id}: the current state of {key!r} disagrees with the ledger."
         for key in sorted(expected.keys() | found.keys())
@@ -133,10 +154,9 @@ def _state_faults(owner: Row, rows: list[Row], held: list[Row]) -> list[str]:
     ]
 
 
-def _check_texts(store: Store, report: Report) -> set[tuple[object, ...]]:
-    table = schema.texts
-    published = _published(store)
-    for key in sorted({str(name[0]) for name in published}):
+def _text_faults(store: Store, keys: set[str]) -> list[str]:
+    table, faults = schema.texts, []
+    for key in sorted(keys):
         for row in store.rows(store.select(table).where(table.c.key == key)):
             text = storage.text_from(row)
             if row.markdown:
@@ -145,24 +165,42 @@ def _check_texts(store: Store, report: Report) -> set[tuple[object, ...]]:
                 parts = (text.language, text.title, text.text, text.details, text.services)
                 found = content.statement(*parts).content_hash
             if found != row.content_hash:
-                report.faults.append(
+                faults.append(
                     f"The {row.language} text of {key!r}, version number {row.number}, was edited."
                 )
-    return published
+    return faults
 
 
-def _published(store: Store) -> set[tuple[object, ...]]:
-    columns = schema.texts.c
-    names = (columns.key, columns.number, columns.language, columns.content_hash)
-    return {tuple(row) for row in store.rows(store.select(schema.texts, *names))}
+def _published(store: Store) -> set[_Text]:
+    """Each text also without its hash, as an imported record may name it."""
+    names = schema.texts.c["key", "number", "language", "content_hash"]
+    rows = store.rows(store.select(schema.texts, *names))
+    return {(row[0], row[1], row[2], digest) for row in rows for digest in (row[3], "")}
 
 
-def _batches(store: Store) -> Iterator[Sequence[Row]]:
-    query = store.select(subjects).order_by(subjects.c.id).limit(_BATCH)
+def _batches(store: Store) -> Iterator[list[Row]]:
+    """Subjects with at most `_RECORDS` records between them, or one who has more alone."""
+    query = store.select(subjects).order_by(subjects.c.id).limit(_SUBJECTS)
     after = ""
-    while batch := store.rows(query.where(subjects.c.id > after)):
+    while owners := store.rows(query.where(subjects.c.id > after)):
+        batch: list[Row] = []
+        size = 0
+        for owner in owners:
+            if batch and size + owner.sequence > _RECORDS:
+                yield batch
+                batch, size = [], 0
+            batch.append(owner)
+            size += owner.sequence
         yield batch
-        after = batch[-1].id
+        after = owners[-1].id
+
+
+def _chain(store: Store, owner: Row, *, latest: bool = False) -> Iterator[Row]:
+    query = store.select(records).where(records.c.subject_id == owner.id)
+    query = rest = query.order_by(records.c.sequence).limit(_RECORDS)
+    while rows := store.rows(rest, latest=latest):
+        yield from rows
+        rest = query.where(records.c.sequence > rows[-1].sequence)
 
 
 def _by_subject(

@@ -29,6 +29,10 @@ class Wording:
     #: The label of the link, and its path under `CONSENT_URL_PREFIX`.
     action: str
     path: str
+    #: The path is a credential of its own, and the notice is no use without it.
+    is_signed: bool = False
+    #: The key that the link is for deciding on.
+    key: str | None = None
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,13 @@ from ..core.profiles import profile_of
 from ..core.runtime import Runtime
 from ..core.schema import notices, records
 from ..core.store import Store, in_tenant
+from ..core.subjects import Subject
 from ..core.transactions import committed
-from ..web import translations
+from ..web import links, translations
 from ..web.languages import speaking
 from ..web.pages import fragment
 from . import mail, preferences
-from .model import Notice, Notification, Wordings
+from .model import Notice, Notification, Wording, Wordings
 from .preferences import EMAIL, IN_APP
 
 _OWN = notices.c.subject_id == sa.bindparam("subject_id")
@@ -112,13 +113,12 @@ def _compose(
         return None
     profile = profile_of(app, subject)
     last_read = store.execute(_LAST_LANGUAGE, subject_id=subject_id).scalar()
-    with speaking(profile.language and str(profile.language), last_read, controller.language):
+    chosen = profile.language and str(profile.language)
+    with speaking(chosen, notice.details.get("language"), last_read, controller.language):
         wording = app.part(Wordings).by_kind[notice.kind](store, subject, notice)
         if wording is None:
             return None
-        # Our pages know users. A contact would meet them as a stranger.
-        base = app.settings.base_url if subject.kind == "user" else None
-        url = base and f"{base}{app.settings.url_prefix}{wording.path}?login=1"
+        url = _url(store, subject, subject_id, wording)
         context = {"notice": wording, "kind": notice.kind, "profile": profile, "url": url}
         text, html = (
             fragment(f"mail/notice.{form}", controller=controller, **context)
@@ -136,3 +136,17 @@ def _compose(
             url=url,
             required=notice.required,
         )
+
+
+def _url(store: Store, subject: Subject, subject_id: str, wording: Wording) -> str | None:
+    if wording.is_signed:
+        return links.url(store, wording.path)
+    if store.runtime.settings.base_url is None:
+        return None
+    if subject.kind == "user":
+        return links.url(store, f"{wording.path}?login=1")
+    if wording.key is None:
+        return None  # our other pages would take a contact for a stranger
+    return links.url(
+        store, links.path(store, links.CONFIRM, subject_id, [wording.key], subject.kind)
+    )

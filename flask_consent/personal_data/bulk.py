@@ -30,7 +30,9 @@ def on_execute(execution: ORMExecuteState) -> None:
         return
     statement: Any = execution.statement
     statement = getattr(statement, "element", statement)  # inside `from_statement`
-    session, mapper, given = execution.session, execution.bind_mapper, execution.parameters
+    session, given = execution.session, execution.parameters
+    # Not `bind_mapper`, which a class that is only named in the WHERE clause also sets.
+    mapper = statement.table._annotations.get("parentmapper")
     parameters: Parameters = [given] if isinstance(given, Mapping) else given or [{}]
     if not (found := _datasets(mapper, statement.table)):
         return
@@ -107,7 +109,7 @@ def _datasets(mapper: Mapper[Any] | None, table: Any) -> list[Dataset]:
         for other, own in (by_mapper(app).items() if app else ())
         if (other.isa(mapper) if mapper else table in other.tables)
         for dataset in own
-        if dataset.purposes
+        if dataset.purposes or dataset.sealed
     ]
 
 
@@ -172,9 +174,19 @@ def _update_by_key(session: Session, dataset: Dataset, rows: Parameters) -> None
     for row in rows:
         values = {spellings.get(name, name): value for name, value in row.items()}
         key = tuple(values.pop(name, None) for name in names)
-        keys[relevant(dataset, _filled(dataset, values))].append(key)
+        keys[_changed(dataset, values)].append(key)
     for stored, own in keys.items():
         _note_keys(session, dataset, stored, own)
+
+
+def _changed(dataset: Dataset, values: Mapping[str, Any]) -> frozenset[str]:
+    filled = _filled(dataset, values)
+    if dataset.sealed and dataset.link in filled:
+        raise InvalidInput(
+            f"{dataset.name} has Sealed columns, which would stay under their former subject's key."
+            f" Change `{dataset.link}` on objects."
+        )
+    return relevant(dataset, filled | (dataset.self_filling - values.keys()))
 
 
 def _note_keys(
@@ -189,12 +201,10 @@ def _update_where(session: Session, dataset: Dataset, statement: Any, sets: Para
     for parameters in sets:
         named = {name: value for name, value in parameters.items() if name in spellings}
         assigned = _assigned(statement, parameters, also=named)
-        filled = _filled(
-            dataset, {spellings.get(name, name): one for name, one in assigned.items()}
-        )
-        if not (stored := relevant(dataset, filled)):
+        values = {spellings.get(name, name): one for name, one in assigned.items()}
+        if not (stored := _changed(dataset, values)):
             continue
-        if any(dataset.columns[name].primary_key for name in filled):
+        if any(dataset.columns[name].primary_key for name in values.keys() & dataset.columns):
             _refuse(dataset, "An UPDATE of the primary key")
             continue
         query = dataset.select(*dataset.key).with_for_update(of=dataset.key[0].table)
@@ -238,7 +248,8 @@ def _filled(dataset: Dataset, values: Mapping[str, Any]) -> set[str]:
 
 def _has_computed_default(dataset: Dataset, name: str) -> bool:
     default = dataset.columns[name].default
-    return default is not None and not default.is_scalar
+    is_empty_kind = getattr(getattr(default, "arg", None), "__name__", "") in ("dict", "list")
+    return default is not None and not (default.is_scalar or is_empty_kind)
 
 
 def _is_unknown(dataset: Dataset, values: Mapping[str, Any]) -> bool:

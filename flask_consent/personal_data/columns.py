@@ -18,7 +18,7 @@ Key = tuple[Any, ...]
 
 _CREDENTIAL = re.compile(
     r"passw(or)?d|(^|_)(pwd?|pass|secrets?|tokens?|salt|otp|totp|uniquifier)(_|$)"
-    r"|(api|private|session)_?key|(pin|code)_(hash|digest)|recovery_codes"
+    r"|(api|private|session)_?key|(pin|code)_(hash|digest)|^pin$|(recovery|reset|backup)_codes?"
 )
 
 

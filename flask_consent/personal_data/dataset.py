@@ -40,6 +40,8 @@ class Dataset:
         self.fields = {attribute(mapper, name): key for name, key in declared.fields.items()}
         #: The fields that need a consent of their own.
         self.needs = {name: key for name, key in self.fields.items() if key}
+        #: Those of them that any update of the row fills.
+        self.self_filling = {name for name in self.needs if self.columns[name].onupdate is not None}
         self.purposes = declared.purposes.union(self.needs.values())
         self.replace = {attribute(mapper, name): one for name, one in declared.replace.items()}
         self.excluded = {attribute(mapper, name) for name in declared.exclude}
@@ -82,6 +84,12 @@ class Dataset:
     def label(self, name: str) -> str:
         label = self.columns[name].info.get("label")
         return in_reader_language(label or name.replace("_", " ").strip().capitalize())
+
+    def titles_under(self, key: str) -> list[str]:
+        """What a person would call the data that this key covers."""
+        if key in self.declared.purposes:
+            return [self.title]
+        return [self.label(name) for name, needed in self.needs.items() if needed == key]
 
     def keys_for(self, names: frozenset[str]) -> frozenset[str]:
         """The consents that storing these attributes needs."""
@@ -146,7 +154,7 @@ class Dataset:
             dates = [name for name, column in self.columns.items() if _is_a_date(column)]
             # Another date, such as that of a birth, must never be taken for the row's age.
             stamps = [name for name in dates if _CREATED.fullmatch(name.lower())] or [
-                name for name in dates if _is_stamped(self.columns[name])
+                name for name in dates if _is_stamped(name, self.columns[name])
             ]
             name = stamps[0] if len(stamps) == 1 else ""
         if name and _is_a_date(self.columns[name]):
@@ -163,5 +171,11 @@ def _is_a_date(column: Column) -> bool:
     return isinstance(getattr(column.type, "impl_instance", column.type), sa.Date | sa.DateTime)
 
 
-def _is_stamped(column: Column) -> bool:
-    return (column.default or column.server_default) is not None and column.onupdate is None
+def _is_stamped(name: str, column: Column) -> bool:
+    """Whether it is set to the present as the row is made, as far as that can be told."""
+    by_server = str(getattr(column.server_default, "arg", "")).lower()
+    is_computed = (column.default and not column.default.is_scalar) or re.search(
+        "now|current", by_server
+    )
+    is_other = re.search("expir|until|due|end|born|birth|last|updat|modif", name.lower())
+    return bool(is_computed) and column.onupdate is None and not is_other

@@ -13,7 +13,8 @@ from ..core import audit, clock, periods, pseudonyms
 from ..core.batches import batched
 from ..core.errors import DataRefused
 from ..core.pending import pending_of
-from ..core.runtime import Runtime
+from ..core.runtime import Runtime, runtime_if_any
+from ..core.sqlite import in_sqlite_transaction
 from ..core.store import Store
 from ..core.subjects import Subject
 from ..core.tenants import current_tenant, using_tenant
@@ -24,7 +25,7 @@ from . import withdrawal
 from .blanks import is_empty
 from .columns import Key, among
 from .dataset import Dataset
-from .registry import writing_app
+from .registry import datasets, writing_app
 from .removing import Spared
 from .writes import ROW, Change, Rows, changes_in
 
@@ -60,6 +61,19 @@ def after_flush(session: Session, context: object) -> None:
     """For what one of the host's own commit hooks writes after ours has run."""
     if session.info.get(_COMMITTING):
         _check(session, may_delete=False)
+
+
+def before_savepoint(session: Session, transaction: SessionTransaction) -> None:
+    """Python's sqlite3 sends no BEGIN before a SAVEPOINT, whose release would then commit."""
+    app = runtime_if_any() if transaction.nested else None
+    if app is None or transaction.parent is None:
+        return
+    by_bind = {session.get_bind(one.mapper): one.mapper for one in datasets(app) if one.purposes}
+    for bind, mapper in by_bind.items():
+        if bind.dialect.name == "sqlite":
+            connection = transaction.parent.connection(mapper)
+            if not in_sqlite_transaction(connection):
+                connection.exec_driver_sql("BEGIN")
 
 
 def after_transaction(session: Session, transaction: SessionTransaction) -> None:

@@ -43,6 +43,7 @@ def _listen_to_sessions() -> None:
     sa.event.listen(Session, "after_flush", sealing.after_flush)
     sa.event.listen(Session, "after_flush", writes.after_flush)
     sa.event.listen(Session, "after_flush_postexec", guarding.after_flush)
+    sa.event.listen(Session, "after_transaction_create", guarding.before_savepoint)
     sa.event.listen(Session, "before_commit", guarding.before_commit)
     sa.event.listen(Session, "after_soft_rollback", sealing.unwrap)
     sa.event.listen(Session, "after_soft_rollback", writes.after_rollback)

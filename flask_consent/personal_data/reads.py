@@ -1,9 +1,7 @@
 """Noticing that a request loads declared data, and logging what was someone else's."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -13,6 +11,7 @@ from sqlalchemy.orm import InstanceState, Session
 from ..core import audit
 from ..core.audit import Actor
 from ..core.batches import batched
+from ..core.loading import is_logged, unlogged
 from ..core.runtime import Runtime, log, request_notes, runtime, runtime_if_any
 from ..core.store import Store
 from ..core.subjects import Subject
@@ -27,17 +26,6 @@ from .registry import by_mapper
 #: Links, and the keys of rows whose link was not loaded.
 Loaded = tuple[set[Any], set[Any]]
 
-_is_logged: ContextVar[bool] = ContextVar("flask_consent.is_logged", default=True)
-
-
-@contextmanager
-def unlogged() -> Iterator[None]:
-    token = _is_logged.set(False)
-    try:
-        yield
-    finally:
-        _is_logged.reset(token)
-
 
 def on_load(state: InstanceState[Any], context: object) -> None:
     on_refresh(state, context, None)
@@ -45,7 +33,7 @@ def on_load(state: InstanceState[Any], context: object) -> None:
 
 def on_refresh(state: InstanceState[Any], context: object, names: Collection[str] | None) -> None:
     """Asks no loader anything, since this may be the very row that a loader is loading."""
-    if not has_request_context() or not _is_logged.get() or (app := runtime_if_any()) is None:
+    if not has_request_context() or not is_logged.get() or (app := runtime_if_any()) is None:
         return
     values = state.dict
     for dataset in by_mapper(app).get(state.mapper, ()):

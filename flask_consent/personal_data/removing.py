@@ -1,16 +1,18 @@
 """Deleting, anonymising and archiving the host's rows, without harm to anyone else's."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, cast
 
 import sqlalchemy as sa
-from sqlalchemy.orm import Mapper, Session
+from sqlalchemy.orm import MANYTOONE, Mapper, Session
 
-from ..core.runtime import log
+from ..core.errors import SetupError
+from ..core.loading import unlogged
 from ..core.store import Store
 from ..core.subjects import Subject
-from . import blanks, reads, vault
+from . import blanks, vault
 from .columns import Column, Condition, Key, Values, among, key_in
 from .dataset import Dataset
 from .references import Fate, References
@@ -69,12 +71,21 @@ class Removal:
         if action == "archive":
             self._archive(dataset, rows, dataset.personal)
         self._remove_parts(dataset, rows, references if deletes else None)
-        if deletes and (rows := self._delete(dataset, rows, references)):
-            log.info("%d %s rows are still pointed at, and were emptied.", len(rows), dataset.name)
+        if deletes:
+            shared = self._shared(dataset, rows)
+            alone = [row for row in rows if dataset.key_of(row) not in shared]
+            rows = [*shared.values(), *self._delete(dataset, alone, references)]
         if rows:
             self._anonymize(dataset, rows, whole=deletes or dataset.declared.whole_rows)
             if deletes:
-                references.shed(rows, Fate.UNLINKED, Fate.DELETED)
+                references.shed(
+                    [row for row in rows if dataset.key_of(row) not in shared],
+                    Fate.UNLINKED,
+                    Fate.DELETED,
+                )
+                self._drop_owned(
+                    dataset, [row for row in rows if dataset.key_of(row) not in shared]
+                )
             elif dataset.is_account:
                 references.shed(rows, Fate.UNLINKED)
 
@@ -131,6 +142,33 @@ class Removal:
                     ]
                     self.remove(part, own, part.on_erase)
 
+    def _shared(self, dataset: Dataset, rows: Sequence[Values]) -> dict[Key, Values]:
+        """The rows that another declaration holds for someone else."""
+        found = {}
+        for other in self._datasets:
+            if other.mapper is dataset.mapper and other is not dataset:
+                owners = (one.owners(self._session, rows) for one in (dataset, other))
+                for row, owner, theirs in zip(rows, *owners, strict=True):
+                    if theirs not in (None, owner):
+                        found[dataset.key_of(row)] = row
+        return found
+
+    def _drop_owned(self, dataset: Dataset, rows: Sequence[Values]) -> None:
+        """For rows that stay: what they point at, where the ORM would have deleted it with them."""
+        owned = [
+            one.key
+            for one in dataset.mapper.relationships
+            if one.direction is MANYTOONE and one.cascade.delete
+            if all(getattr(column, "nullable", False) for column in one.local_columns)
+        ]
+        with unlogged():
+            for row in self._objects(dataset, rows) if owned and rows else ():
+                for name in owned:
+                    if (target := getattr(row, name)) is not None:
+                        setattr(row, name, None)
+                        self._session.delete(target)
+            self._session.flush()
+
     def _delete(
         self, dataset: Dataset, rows: Sequence[Values], references: References
     ) -> Sequence[Values]:
@@ -158,15 +196,18 @@ class Removal:
 
     def _delete_objects(self, dataset: Dataset, rows: Sequence[Values]) -> None:
         """Through the ORM, so that the host's cascades and events run."""
-        session, keys = self._session, [dataset.key_of(row) for row in rows]
-        session.expire_all()
-        with reads.unlogged():
-            query = sa.select(dataset.mapper).where(among(dataset.key, keys))
-            found = session.scalars(query).unique().all()
+        session = self._session
+        with unlogged():
+            found = self._objects(dataset, rows)
             with session.no_autoflush:
                 for one in found:
                     session.delete(one)
             session.flush()
+
+    def _objects(self, dataset: Dataset, rows: Sequence[Values]) -> Sequence[Any]:
+        self._session.expire_all()
+        these = among(dataset.key, [dataset.key_of(row) for row in rows])
+        return self._session.scalars(sa.select(dataset.mapper).where(these)).unique().all()
 
     def _anonymize(self, dataset: Dataset, rows: Sequence[Values], *, whole: bool) -> None:
         names = {*(content_of(dataset) if whole else dataset.personal), *dataset.replace}
@@ -198,7 +239,15 @@ class Removal:
                 this = [column == sa.bindparam(f"at_{n}") for n, column in enumerate(key)]
                 for row, values in zip(rows, changes, strict=True):
                     values.update({f"at_{n}": row[column] for n, column in enumerate(key)})
-                connection.execute(table.update().where(*this), changes)
+                try:
+                    connection.execute(table.update().where(*this), changes)
+                except sa.exc.DBAPIError as error:
+                    if not re.search("constraint", str(error.orig), re.IGNORECASE):
+                        raise
+                    raise SetupError(
+                        f"A constraint refuses the placeholders for {dataset.name}, among"
+                        f" {', '.join(sorted(here))}. Give values that fit in replace=."
+                    ) from error
         self._session.expire_all()
 
 

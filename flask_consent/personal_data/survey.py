@@ -47,9 +47,27 @@ def undeclared(app: Runtime) -> Iterator[str]:
             one.name for one in table.c if one not in covered and _looks_personal(one, is_users)
         ]:
             yield f"{table.name} has undeclared columns that look personal: {', '.join(looking)}."
-    for dataset in declared if app.loaders.tenant else ():
-        if not dataset.tenant and not dataset.is_account:
+    for dataset in declared:
+        if checked := _constrained(dataset):
+            names = ", ".join(checked)
+            yield f"{dataset.name} has a CHECK on {names}, which may stop erasure. See replace=."
+        if app.loaders.tenant and not dataset.tenant and not dataset.is_account:
             yield f"{dataset.name} names no tenant column, so its rows belong to every tenant."
+
+
+def _constrained(dataset: Dataset) -> list[str]:
+    """Personal columns that cannot be NULL, and that a constraint limits."""
+    found = []
+    for name in dataset.personal:
+        column = dataset.columns[name]
+        rules = (*column.table.constraints, *column.constraints)
+        checks = " ".join(str(one.sqltext) for one in rules if isinstance(one, sa.CheckConstraint))
+        is_free = column.nullable or column.primary_key or name in dataset.replace
+        if not (
+            is_free or isinstance(column.type, sa.Enum | sa.Boolean)
+        ) and column.name in re.findall(r"\w+", checks):
+            found.append(name)
+    return found
 
 
 def _is_subject(column: Column, own: list[Dataset]) -> bool:

@@ -33,15 +33,10 @@ def doomed(entry: Entry) -> list[str] | None:
     """The titles of what withdrawing from this key deletes. None where it deletes nothing."""
     if entry.options.on_withdraw == "stop":
         return None
-    titles = []
-    for dataset in reversed(datasets(runtime())):
-        if entry.options.on_withdraw == "erase_all" or entry.key in dataset.declared.purposes:
-            titles.append(dataset.title)
-        else:
-            titles += [
-                dataset.label(name) for name, key in dataset.needs.items() if key == entry.key
-            ]
-    return list(dict.fromkeys(titles))
+    declared = datasets(runtime())[::-1]
+    if entry.options.on_withdraw == "erase_all":
+        return list(dict.fromkeys(one.title for one in declared))
+    return list(dict.fromkeys(title for one in declared for title in one.titles_under(entry.key)))
 
 
 def on_grant_ended(store: Store, subject: Subject, owner: Row, record: Record) -> None:
@@ -64,15 +59,14 @@ def owed_by(store: Store, users: Collection[Subject]) -> dict[Subject, set[str]]
     if all(entry.options.on_withdraw == "stop" for entry in cached_catalog(store) or ()):
         return found
     by_name = {user.name: user for user in users}
-    query = store.select(deletions, subjects.c.ref, deletions.c.key).join_from(
-        deletions, subjects, subjects.c.id == deletions.c.subject_id
-    )
+    named = store.select(subjects, subjects.c.id, subjects.c.ref).where(subjects.c.kind == "user")
     for names in batched(by_name):
-        named = query.where(
-            subjects.c.kind == "user", in_tenant(subjects), subjects.c.ref.in_(names)
-        )
-        for row in store.rows(named, latest=True, shared=True):
-            found[by_name[row.ref]].add(row.key)
+        by_id = {
+            row.id: by_name[row.ref] for row in store.rows(named.where(subjects.c.ref.in_(names)))
+        }
+        owed = store.select(deletions).where(deletions.c.subject_id.in_(by_id))
+        for row in store.rows(owed, latest=True, shared=True):
+            found[by_id[row.subject_id]].add(row.key)
     return found
 
 

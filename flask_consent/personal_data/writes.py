@@ -175,7 +175,16 @@ def _updated(
             touched.add(name)
             if column.type.compare_values(value, before) is not True:
                 stored.add(name)
+    if dataset.self_filling and _has_changed(dataset, state, computed):
+        stored |= dataset.self_filling
+        touched |= dataset.self_filling
     return relevant(dataset, stored), relevant(dataset, touched)
+
+
+def _has_changed(dataset: Dataset, state: InstanceState[Any], computed: Collection[str]) -> bool:
+    """Whether the flush sent an UPDATE for the row at all."""
+    columns = (name for name in state.committed_state if name in dataset.columns)
+    return bool(computed) or any(state.attrs[name].history.has_changes() for name in columns)
 
 
 def relevant(dataset: Dataset, names: Collection[str]) -> frozenset[str]:

@@ -6,7 +6,7 @@ from ..catalog.showing import show
 from ..core.runtime import runtime
 from ..core.transactions import reading
 from ..core.users import current_subject
-from ..ledger.checking import position
+from ..ledger.checking import full_position
 from ..ledger.review import since_accepted
 from ..web.pages import page, page_blueprint
 
@@ -16,7 +16,7 @@ blueprint = page_blueprint("policies")
 @blueprint.get("/documents/<key>")
 def document(key: str) -> Response:
     with reading() as store:
-        now = position(store, current_subject(runtime()))
+        now = full_position(store, current_subject(runtime()))
         entry = now.catalog[key]
         current = entry.in_force(now.now)
         label = request.args.get("version") or entry.shown(now.now).label

@@ -1,6 +1,7 @@
 """Telling the host when a user's standing changes, by a decision or by the passing of time."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 from .. import signals
 from ..catalog.current import cached_catalog, current_catalog
@@ -25,6 +26,11 @@ def on_decision(store: Store, subject: Subject, record: Record) -> None:
         enqueue_urgent(store, "standing.decided", record_id=record.id)
         if record.expires_at:
             enqueue(store, "standing.decided", at=record.expires_at, record_id=record.id)
+
+
+def on_import(store: Store, entries: Iterable[Entry]) -> None:
+    if any(entry.options.required for entry in entries):
+        enqueue(store, "standing.sweep", after="")
 
 
 def on_entry_changed(store: Store, old: Entry | None, new: Entry) -> None:

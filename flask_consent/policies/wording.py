@@ -35,7 +35,7 @@ def _reconsent(store: Store, subject: Subject, notice: Row) -> Wording | None:
             date=day(status.grace_ends_at),
         )
     changes = [words for _, words in markdown.blocks(shown.changes)]
-    return Wording(heading, [news, *changes], say("Read and decide"), f"/documents/{key}")
+    return Wording(heading, [news, *changes], say("Read and decide"), f"/documents/{key}", key=key)
 
 
 def _withdrawn(store: Store, subject: Subject, notice: Row) -> Wording | None:
@@ -59,7 +59,7 @@ def _expiring(store: Store, subject: Subject, notice: Row) -> Wording | None:
         "Your consent ends on %(date)s. Renew it, or do nothing to let it end.",
         date=day(status.expires_at),
     )
-    return Wording(heading, [news], say("Read and decide"), f"/documents/{key}")
+    return Wording(heading, [news], say("Read and decide"), f"/documents/{key}", key=key)
 
 
 BY_KIND = {

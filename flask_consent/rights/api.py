@@ -13,7 +13,7 @@ from ..core.store import Store
 from ..core.subjects import Subject
 from ..core.transactions import committed, reading
 from ..core.users import current_subject
-from ..ledger.checking import position
+from ..ledger.checking import full_position
 from ..ledger.restriction import set_restricted
 from ..ledger.schemas import FullRecordSchema, StatusSchema
 from ..ledger.status import Standing
@@ -91,7 +91,7 @@ def get_privacy_overview() -> object:
     """Get the caller's consents, cookie choices, settings, data and requests at once."""
     subject = current_subject(runtime())
     with reading() as store:
-        now = position(store, subject)
+        now = full_position(store, subject)
         return {
             "standing": now.standing(),
             "consents": now.statuses().values(),

@@ -28,7 +28,7 @@ from ..core.subjects import Subject
 from ..core.transactions import committed, joined
 from ..core.users import existing, user_with
 from ..notifications import webhooks
-from ..personal_data import handlers, holds, reads
+from ..personal_data import handlers, holds
 from ..personal_data.registry import Registry, datasets
 from ..personal_data.removing import Removal
 from . import erasure
@@ -129,8 +129,7 @@ def _remove(store: Store, id: str) -> None:
     profile = Profile()
     if subject is not None:
         refuse_if_held(store, subject)
-        with reads.unlogged():
-            profile = profile_of(app, subject)
+        profile = profile_of(app, subject)
         trace["fingerprint"] = fingerprint(store, subject, profile)
     rows = {}
     if subject is not None and subject.kind == "user" and session is not None:

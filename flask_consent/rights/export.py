@@ -127,9 +127,9 @@ def _accesses(store: Store, subject: Subject) -> Iterator[object]:
 
 def _kept_by_us(store: Store, subject: Subject, row: Row | None) -> dict[str, list[Any]]:
     """The audit log's details can name others, and the vault opens only for staff."""
-    notices, audit, vault = schema.notices, schema.audit, schema.vault
+    notices, approvals, audit, vault = schema.notices, schema.approvals, schema.audit, schema.vault
     if row is None:
-        return {"notices": [], "events": [], "archives": []}
+        return {name: [] for name in ("notices", "guardian_approvals", "events", "archives")}
 
     def listed(table: sa.Table, names: tuple[str, ...], *where: Any) -> list[Any]:
         query = store.select(table, *table.c[names]).where(*where).order_by(table.c[names[0]])
@@ -138,6 +138,9 @@ def _kept_by_us(store: Store, subject: Subject, row: Row | None) -> dict[str, li
     return {
         "notices": listed(
             notices, ("created_at", "kind", "details"), notices.c.subject_id == row.id
+        ),
+        "guardian_approvals": listed(
+            approvals, ("at", "key", "verified"), approvals.c.subject_id == row.id
         ),
         "events": listed(
             audit,

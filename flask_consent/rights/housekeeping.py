@@ -70,6 +70,8 @@ def _chores(store: Store) -> Iterator[_Chore]:
     old = notices.c.created_at < before[OPERATIONAL]
     yield _Chore(OPERATIONAL, "notices", notices, old & is_free(notices.c.subject_id))
     yield _Chore(OPERATIONAL, "ended holds", holds, holds.c.until < now)
+    requests = schema.guardian_requests
+    yield _Chore(OPERATIONAL, "requests to guardians", requests, requests.c.expires_at < now)
     ended = vault.c.keep_until < now
     yield _Chore(LEGAL, "vault", vault, ended & is_free(vault.c.owner, by=holds.c.owner))
     is_archived = sa.exists().where(vault.c.owner == erasures.c.owner)
@@ -85,6 +87,13 @@ def _chores(store: Store) -> Iterator[_Chore]:
     stale = ~sa.exists().where(states.c.subject_id == subjects.c.id, is_recent)
     visitors = (subjects.c.kind == "visitor") & (subjects.c.created_at < before[OPERATIONAL])
     yield _Chore(OPERATIONAL, "stale visitors", subjects, alive & visitors & stale)
+    # Such as a guardian's address, or someone who never confirmed.
+    silent = subjects.c.kind.in_(("email", "phone")) & (subjects.c.sequence == 0)
+    is_told = sa.exists().where(notices.c.subject_id == subjects.c.id)
+    unused = (
+        silent & subjects.c.account_id.is_(None) & (subjects.c.created_at < before[OPERATIONAL])
+    )
+    yield _Chore(OPERATIONAL, "contacts who never decided", subjects, alive & unused & ~is_told)
     gone = (subjects.c.unlinked_at < before[LEGAL]) & is_free(
         subjects.c.former_ref, by=holds.c.owner
     )

@@ -105,7 +105,7 @@ def member_blueprint(name: str) -> Blueprint:
 
 def error_page(error: Exception) -> Response | HTTPException:
     if isinstance(error, HTTPException):
-        if error.code not in (400, 404, 413, 429):
+        if error.code not in (400, 404, 410, 413, 429):
             return error  # such as a loader's 401, which is the host's to word
         status, message = error.code, error.description
     else:

@@ -1,4 +1,4 @@
-"""How many anonymous writes one address may make."""
+"""Rate limits, and the one on anonymous writes from one address."""
 
 import math
 import time
@@ -6,6 +6,7 @@ from contextlib import suppress
 from ipaddress import IPv6Address, IPv6Network
 
 from flask import request
+from limits import RateLimitItem
 from limits.storage import Storage, storage_from_string
 from limits.strategies import FixedWindowRateLimiter
 from werkzeug.exceptions import TooManyRequests
@@ -16,19 +17,24 @@ from .translations import say
 
 def count_write(app: Runtime) -> TooManyRequests | None:
     """Count this request, and return the error to raise if it is one too many."""
-    limit, client = app.settings.rate_limit, ("flask_consent", _client())
-    if limit is None:
-        return None
-    try:
-        limiter = _limiter(app)
-        if limiter.hit(limit, *client):
-            return None
-        wait = limiter.get_window_stats(limit, *client).reset_time - time.time()
-    except Exception:  # people's decisions matter more than the count of them
-        log.exception("The rate limit's storage failed, so this write was not counted.")
+    limit = app.settings.rate_limit
+    if limit is None or not (wait := hit(app, limit, _client())):
         return None
     message = say("Too many answers have come from your network. Please try again in a minute.")
-    return TooManyRequests(message, retry_after=max(math.ceil(wait), 1))
+    return TooManyRequests(message, retry_after=wait)
+
+
+def hit(app: Runtime, limit: RateLimitItem, *names: str) -> int:
+    """Count one. Returns the seconds to wait if it is one too many, and otherwise 0."""
+    try:
+        limiter = _limiter(app)
+        if limiter.hit(limit, "flask_consent", *names):
+            return 0
+        wait = limiter.get_window_stats(limit, "flask_consent", *names).reset_time - time.time()
+    except Exception:  # people's decisions matter more than the count of them
+        log.exception("The rate limit's storage failed, so this write was not counted.")
+        return 0
+    return max(math.ceil(wait), 1)
 
 
 def _limiter(app: Runtime) -> FixedWindowRateLimiter:

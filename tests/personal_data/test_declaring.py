@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 import sqlalchemy as sa
 
@@ -43,7 +45,9 @@ def test_a_bad_option_is_named_at_once(site, options, cause):
     ],
 )
 def test_check_names_a_declaration_that_does_not_fit(site, options, cause):
-    site.consent.personal_data(**options)(model(site, born=sa.Column(sa.Date)))
+    site.consent.personal_data(**options)(
+        model(site, born=sa.Column(sa.Date, default=date(2000, 1, 1)))
+    )
     result = site.cli("check")
     assert (result.exit_code, cause in result.output) == (1, True), result.output
 
@@ -123,3 +127,59 @@ def test_a_row_is_checked_and_deleted_in_its_own_tenant(make_site):
         consent.withdraw(1, "notes")
     site.run_jobs()
     assert site.sql("SELECT country FROM note") == [("ma",)]
+
+
+def test_a_row_stays_for_the_other_person_whose_it_is(site):
+    columns = {"to_id": sa.Column(sa.ForeignKey("users.id")), "remark": sa.Column(sa.Text)}
+    message = model(site, "Message", **columns)
+    site.consent.personal_data(subject="user_id")(message)
+    site.consent.personal_data(subject="to_id", fields=["remark"])(message)
+    sender, reader = site.add_user(), site.add_user()
+    with site.transaction():
+        site.db.create_all()
+        site.db.session.add(message(user_id=sender, to_id=reader, text="hers", remark="his"))
+        site.db.session.add(message(user_id=sender, text="a draft"))
+    with site.transaction() as consent:
+        consent.erase(sender)
+    assert site.sql("SELECT user_id, text, to_id, remark FROM message") == [
+        (None, None, reader, "his")
+    ]
+
+
+@pytest.mark.parametrize("in_bulk", [False, True])
+def test_a_column_that_fills_itself_on_update_is_guarded(site, in_bulk):
+    note = model(site, ip=sa.Column(sa.Text, onupdate=lambda: "192.0.2.1"))
+    site.consent.personal_data(subject="user_id", fields={"ip": "photos"})(note)
+    with site.transaction():
+        site.db.create_all()
+        site.db.session.add(note(id=1, user_id=1))
+    with pytest.raises(ConsentRequired), site.transaction():  # noqa: PT012
+        if in_bulk:
+            site.db.session.execute(sa.update(note).values(text="x"))
+        else:
+            site.db.session.get(note, 1).text = "x"
+
+
+def test_what_a_row_owns_goes_even_where_the_row_has_to_stay(site):
+    place = model(site, "Place")
+    owned = sa.orm.relationship(place, cascade="all, delete-orphan", single_parent=True)
+    note = model(site, place_id=sa.Column(sa.ForeignKey("place.id")), place=owned)
+    reply = model(site, "Reply", note_id=sa.Column(sa.ForeignKey("note.id"), nullable=False))
+    site.consent.personal_data(subject="user_id")(note)
+    with site.transaction():
+        site.db.create_all()
+        site.db.session.add_all([note(id=1, user_id=1, place=place()), reply(note_id=1)])
+    with site.transaction() as consent:
+        consent.erase(1)
+    assert [site.count(table) for table in ("note", "reply", "place")] == [1, 1, 0]
+
+
+def test_a_constraint_that_refuses_a_placeholder_is_named_early_and_late(site):
+    stars = sa.Column(sa.Integer, sa.CheckConstraint("stars BETWEEN 1 AND 5"), nullable=False)
+    note = site.consent.personal_data(subject="user_id", fields=["stars"])(model(site, stars=stars))
+    with site.transaction():
+        site.db.create_all()
+        site.db.session.add(note(user_id=1, stars=3))
+    assert "Note has a CHECK on stars" in site.cli("check").output
+    with pytest.raises(SetupError, match=r"for Note.*replace="), site.transaction() as consent:
+        consent.erase(1)

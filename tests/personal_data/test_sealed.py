@@ -49,6 +49,8 @@ def test_what_cannot_be_sealed_is_refused_and_never_stored_in_the_clear(shop):
     m, ana, session = shop.m, add_person(shop, "ana"), shop.db.session
     with pytest.raises(sa.exc.StatementError, match="in bulk"), shop.transaction():
         session.execute(sa.update(m.User).values(passport="X123"))
+    with pytest.raises(InvalidInput, match="former subject's key"), shop.transaction():
+        session.execute(sa.update(m.GiftNote).values(order_id=2))
     with pytest.raises(InvalidInput, match="holds JSON"), shop.transaction():
         session.get(m.User, ana.id).passport = object()
     twin = m.User(handle="ana-handle", passport="X123")

@@ -78,6 +78,7 @@ def test_bulk_statements_are_checked(shop):
     rows = [{"user_id": who.id, "text": "x", "kind": "idea"} for who in (bob, ana)]
     table, by_key = m.Idea.__table__, [{"id": ana.idea, "text": "x"}]
     bound = table.update().where(table.c.id == sa.bindparam("at")).values(text=sa.bindparam("to"))
+    mixed = table.update().where(m.Idea.id == sa.bindparam("at"))
     for write in [
         lambda s: s.execute(sa.insert(m.Idea), rows),
         lambda s: s.execute(sa.insert(m.Patent), [{"user_id": ana.id}]),
@@ -91,6 +92,7 @@ def test_bulk_statements_are_checked(shop):
         lambda s: s.execute(sa.update(m.Idea).where(m.Idea.id == bob.idea).values(user_id=ana.id)),
         lambda s: s.execute(sa.update(m.Idea).ordered_values((m.Idea.text, "x"))),
         lambda s: s.execute(bound, [{"at": bob.idea, "to": "x"}, {"at": ana.idea, "to": "x"}]),
+        lambda s: s.execute(mixed, [{"at": ana.idea, "text": "x"}]),
         lambda s: s.execute(table.update(), {"text": "x"}),
         lambda s: m.Idea.query.filter_by(user_id=ana.id).update({"text": "x"}),
         lambda s: s.bulk_insert_mappings(m.Idea, iter(rows)),
@@ -175,6 +177,13 @@ def test_only_what_outlives_its_savepoint_counts(shop):
             session.add(m.Idea(user_id=ana.id, text="kept"))
         consent.grant(ana.id, "submission")
     assert "kept" in texts(shop, m.Idea)
+
+    def begin_with_one(session):
+        with session.begin_nested():
+            session.add(m.Idea(user_id=stranger))
+
+    stranger = shop.add_user()
+    assert refused(shop, begin_with_one) == ["submission"]
 
     def leave_one_open(session):
         session.add(m.Tag())

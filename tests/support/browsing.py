@@ -24,11 +24,12 @@ def violations(page):
     return [(one["id"], [node["html"][:120] for node in one["nodes"]]) for one in found]
 
 
-def join_club(page, name="Ana"):
+def join_club(page, name="Ana", born=""):
     page.goto("/signup")
     page.get_by_label("Name").fill(name)
     page.get_by_label("Email", exact=True).fill(f"{name.lower()}@example.org")
     page.get_by_label("Password").fill("a long password")
+    page.get_by_label("Date of birth").fill(born)
     page.get_by_label("I have read and accept").check()
     button(page, "Create account").click()
     page.wait_for_url("**/members/")

@@ -27,7 +27,7 @@ def test_replies_fit_the_document(site):
     document = client.get("/consent/api/openapi.json").json
     for path, item in document["paths"].items():
         if "get" in item:
-            reply = client.get("/consent/api" + path.format(key="terms", id="x"))
+            reply = client.get("/consent/api" + path.format(key="terms", id="x", token="x"))
             content = item["get"]["responses"][str(reply.status_code)]["content"][reply.mimetype]
             Draft202012Validator(
                 content["schema"] | {"components": document["components"]}

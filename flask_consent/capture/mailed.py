@@ -1,0 +1,157 @@
+"""Deciding by a link in a message: double opt-in, and one-click unsubscribe by RFC 8058.
+
+Opening a link changes nothing, since mail scanners open them all.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+
+from flask import Response, abort, request
+
+from ..catalog.current import current_catalog
+from ..catalog.showing import show
+from ..core import clock, pseudonyms
+from ..core.errors import ConsentRequired, GuardianRequired, InvalidInput, StaleVersion
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from ..core.transactions import commit_alone, committed, reading
+from ..ledger.appending import append
+from ..ledger.checking import position
+from ..ledger.decisions import checked_method, decide, say_no
+from ..notifications.model import Notice, Wording
+from ..notifications.sending import notify
+from ..web import csrf, links
+from ..web.languages import normalize, wanted_languages
+from ..web.pages import page, page_blueprint
+from ..web.translations import listed, page_language, say
+from . import ticks
+
+blueprint = page_blueprint("mailed")
+
+CONFIRMATION_LIFETIME = timedelta(days=30)
+
+
+def request_confirmation(
+    store: Store,
+    who: Subject,
+    keys: Sequence[str],
+    method: str | None,
+    language: str | None,
+    send: bool,
+) -> str:
+    """The link. The same request is sent once an hour at most, so a form cannot flood an inbox."""
+    catalog, keys = current_catalog(store), list(dict.fromkeys(keys))
+    method = checked_method(method or ("phone" if who.kind == "phone" else "email"))
+    for key in keys:
+        decide(catalog[key], "granted", language=language)  # raises for what cannot be granted
+    row = pseudonyms.lock(store, _reachable(who))
+    url = links.url(store, links.path(store, links.CONFIRM, row.id, keys, method))
+    if send:
+        spoken = normalize(language) or next(iter(wanted_languages()), None)
+        details = {"keys": keys, "method": method, "language": spoken}
+        occasion = f"{sorted(keys)} {clock.now():%Y-%m-%d %H}"
+        notify(store, [Notice(row.id, "confirm", occasion, details, required=True, in_app=False)])
+    store.pending.after_commit(lambda: None, at_stake="a request for confirmation")
+    return url
+
+
+def unsubscribe_headers(who: Subject, key: str) -> dict[str, str]:
+    with reading() as store:
+        entry, row = current_catalog(store)[key], pseudonyms.find(store, _reachable(who))
+        if entry.kind == "notice" or entry.options.on_withdraw == "erase_all":
+            raise InvalidInput(f"{key!r} takes no decision, or erases too much for one click.")
+    owner = row or commit_alone(lambda store: pseudonyms.lock(store, who))
+    with reading() as store:
+        url = links.url(store, links.path(store, links.UNSUBSCRIBE, owner.id, key))
+    return {"List-Unsubscribe": f"<{url}>", "List-Unsubscribe-Post": "List-Unsubscribe=One-Click"}
+
+
+@blueprint.route("/confirm/<token>", methods=["GET", "POST"])
+def confirm(token: str) -> Response:
+    error, status = None, 200
+    with links.followed(links.CONFIRM, token, CONFIRMATION_LIFETIME) as (pseudonym, keys, method):
+        if request.method == "POST":
+            try:
+                return _answer(pseudonym, keys, method)
+            except ConsentRequired:
+                error, status = say("Nothing was saved. Tick the box to confirm."), 400
+            except GuardianRequired:
+                error, status = say("A parent or guardian has to approve this first."), 403
+            except StaleVersion:
+                error = say(
+                    "The text changed while this page was open. Read the new one, then decide."
+                )
+                status = 409
+        with reading() as store:
+            catalog, who = current_catalog(store), _addressee(store, pseudonym)
+            entries = [catalog[key] for key in keys if catalog[key].in_force(clock.now())]
+            if who is None or not entries:
+                abort(410, links.dead_link())
+            now = position(store, who, cookies=False)
+            boxes = [(show(one, body_from=store), now.status(one.key)) for one in entries]
+        context = {"boxes": boxes, "who": who, "controller": catalog.controller}
+        return page("confirm.html", status, error=error, **context)
+
+
+@blueprint.route("/unsubscribe/<token>", methods=["GET", "POST"])
+def unsubscribe(token: str) -> Response:
+    """The link is the only credential, and the answer is never a redirect."""
+    is_post = request.method == "POST"
+    with links.followed(links.UNSUBSCRIBE, token) as (pseudonym, key), committed() as store:
+        if is_post and request.form.get("List-Unsubscribe") != "One-Click":
+            abort(400, "Send List-Unsubscribe=One-Click as a form.")
+        catalog, who = current_catalog(store), _addressee(store, pseudonym)
+        state = position(store, who, cookies=False).state(key) if who else "withdrawn"
+        is_done = state in ("refused", "withdrawn")
+        if who and is_post and not is_done:
+            append(store, who, [say_no(catalog[key], method="email")])
+        shown, controller = show(catalog[key]), catalog.controller
+    return page("unsubscribe.html", shown=shown, is_done=is_done or is_post, controller=controller)
+
+
+def _answer(pseudonym: str, keys: list[str], method: str) -> Response:
+    csrf.require_genuine_form()
+    with committed() as store:
+        catalog, who = current_catalog(store), _addressee(store, pseudonym)
+        if who is None:
+            abort(410, links.dead_link())
+        if request.form.get(ticks.ANSWER) == "decline":
+            decisions = [say_no(catalog[key]) for key in keys]
+        elif not (decisions := ticks.grants(catalog, keys)):
+            raise ConsentRequired(keys)
+        by_link = {"confirmed_by": "link"}
+        marked = [
+            replace(one, method=method, evidence=replace(one.evidence, metadata=by_link))
+            for one in decisions
+        ]
+        append(store, who, marked)
+    return page("confirm.html", boxes=[], controller=catalog.controller)
+
+
+def _addressee(store: Store, pseudonym: str) -> Subject | None:
+    """None once they are erased or deleted, or where the link comes from another database's row."""
+    row = pseudonyms.get_if_any(store, pseudonym)
+    return pseudonyms.reachable(store, row) if row else None
+
+
+def _reachable(who: Subject) -> Subject:
+    if who.kind == "visitor":
+        raise InvalidInput(
+            "A visitor gets no messages. Pass a user, Subject.email or Subject.phone."
+        )
+    return who
+
+
+def _word_confirmation(store: Store, subject: Subject, notice: Row) -> Wording:
+    keys, catalog = notice.details["keys"], current_catalog(store)
+    titles = listed([show(catalog[key]).text.title for key in keys], page_language())
+    paragraphs = [
+        say("Please confirm that you want this: %(data)s.", data=titles),
+        say("If this means nothing to you, ignore this message."),
+    ]
+    path = links.path(store, links.CONFIRM, notice.subject_id, keys, notice.details["method"])
+    return Wording(say("Please confirm"), paragraphs, say("Read and decide"), path, True)
+
+
+WORDINGS = {"confirm": _word_confirmation}

@@ -1,0 +1,1 @@
+"""Bringing in the decisions that another system kept, from a spreadsheet."""

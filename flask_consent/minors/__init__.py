@@ -1,0 +1,1 @@
+"""Minors: who is one, and the guardians who decide with them."""

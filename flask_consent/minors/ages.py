@@ -1,0 +1,67 @@
+"""Who is too young to consent alone."""
+
+from contextlib import suppress
+from datetime import date, datetime
+
+from ..core import clock, tenant_settings
+from ..core.errors import InvalidInput, SetupError
+from ..core.profiles import profile_of
+from ..core.runtime import Runtime
+from ..core.settings import AGES
+from ..core.store import Store
+from ..core.subjects import Subject
+
+SETTING = "age_of_consent"
+DEFAULT_AGE, ADULT = 16, 18
+
+# Defaults, not legal advice. Where the sources differ or fix no age, the country is left out.
+_COUNTRIES = {
+    13: "BE EE FI GB IS LV MT NO PT SE UK US",
+    14: "AT BG CL CY ES IT LT",
+    15: "CZ DK FR GR SI",
+    16: "DE HR HU IE LI LU NL PL PY RO SK",
+    18: "CO MA MX",
+}
+BY_COUNTRY = {country: age for age, names in _COUNTRIES.items() for country in names.split()}
+
+
+def can_be_known(app: Runtime) -> bool:
+    """False for an app in which nobody could be a minor, which then pays for none of this."""
+    has_dates = app.loaders.profile is not None or hasattr(app.user_model, "birth_date")
+    return has_dates or app.settings.unknown_age == "minor"
+
+
+def is_minor(store: Store, subject: Subject, at: datetime | None = None, least: int = 0) -> bool:
+    """Now, or `at` some time. Only a user has an age. `least` raises the threshold."""
+    app = store.runtime
+    if subject.kind != "user" or not can_be_known(app):
+        return False
+    profile = profile_of(app, subject)
+    if not profile.birth_date:
+        return app.settings.unknown_age == "minor"
+    age = age_on((at or clock.now()).date(), _as_date(profile.birth_date))
+    return age < max(AGES) and age < max(least, age_of_consent(store, profile.country))
+
+
+def age_of_consent(store: Store, country: object) -> int:
+    ages = {"*": DEFAULT_AGE, **BY_COUNTRY, **store.runtime.settings.ages}
+    return tenant_settings.read(store, SETTING) or ages.get(str(country).strip().upper(), ages["*"])
+
+
+def set_age_of_consent(store: Store, age: int | None) -> None:
+    if age is not None and (not isinstance(age, int) or age not in AGES):
+        raise InvalidInput(f"The age must be from {min(AGES)} to {max(AGES)}, not {age!r}.")
+    tenant_settings.change(store, SETTING, age)
+
+
+def age_on(day: date, born: date) -> int:
+    """Someone born on 29 February is a year older on 1 March, in a year that has no such day."""
+    return day.year - born.year - ((day.month, day.day) < (born.month, born.day))
+
+
+def _as_date(born: object) -> date:
+    if isinstance(born, date):
+        return born
+    with suppress(ValueError):
+        return date.fromisoformat(str(born)[:10])
+    raise SetupError("A profile's birth_date must be a date, or written as 2012-03-31.")

@@ -1,0 +1,116 @@
+"""The page on which a minor names a guardian, and the guardian's own."""
+
+from collections.abc import Sequence
+
+from flask import Response, redirect, request
+from markupsafe import Markup
+from werkzeug import Response as AnyResponse
+from werkzeug.exceptions import TooManyRequests
+
+from ..catalog.current import current_catalog
+from ..catalog.model import Catalog
+from ..catalog.showing import named_by, show
+from ..core.errors import InvalidInput, StaleVersion
+from ..core.runtime import runtime
+from ..core.transactions import committed, reading
+from ..core.users import current_subject
+from ..ledger.checking import position
+from ..ledger.decisions import Decision, decide, say_no
+from ..web import csrf, links
+from ..web.origins import local_url
+from ..web.pages import fragment, link, member_blueprint, page
+from ..web.translations import say
+from ..web.visitors import logged_in_user
+from . import ages, asking, deciding
+
+blueprint = member_blueprint("minors")
+
+
+def prompt(
+    keys: Sequence[str],
+    status: int,
+    *,
+    next_url: str | None = None,
+    carried: object = None,
+    error: str | None = None,
+) -> Response:
+    with reading() as store:
+        catalog = current_catalog(store)
+        context = {
+            "texts": [show(catalog[key]) for key in keys],
+            "held": position(store, logged_in_user(), cookies=False).ever_granted(),
+            "waiting": asking.waiting(store, logged_in_user()),
+            "controller": catalog.controller,
+        }
+    return page(
+        "ask_guardian.html", status, next_url=next_url, carried=carried, error=error, **context
+    )
+
+
+@blueprint.post("/guardian")
+def ask_guardian() -> AnyResponse:
+    csrf.require_genuine_form()
+    keys, next_url = (
+        request.form.getlist("consent._required"),
+        local_url(request.form.get("consent._next")),
+    )
+    try:
+        with committed() as store:
+            asking.ask(store, logged_in_user(), request.form.get("guardian", ""), keys)
+    except InvalidInput as error:
+        return prompt(keys, 400, next_url=next_url, error=str(error))
+    except TooManyRequests as error:
+        return prompt(keys, 429, next_url=next_url, error=error.description)
+    return redirect(link("capture.ask", key=keys, next=next_url), 303)
+
+
+@blueprint.route("/guardian/<token>", methods=["GET", "POST"])
+def decide_as_guardian(token: str) -> AnyResponse:
+    guardian, error, status = logged_in_user(), None, 200
+    with links.followed(links.GUARDIAN, token) as (ward_id, request_id):
+        if request.method == "POST":
+            csrf.require_genuine_form()
+            try:
+                with committed() as store:
+                    asked = deciding.question(store, guardian, ward_id, request_id)
+                    deciding.answer(store, guardian, asked, _decision_on)
+                return redirect(link("capture.centre", saved=1, _anchor="consent-wards"), 303)
+            except InvalidInput as invalid:
+                error, status = str(invalid), 400
+            except StaleVersion:
+                error = say(
+                    "The text changed while this page was open. Read the new one, then decide."
+                )
+                status = 409
+        with reading() as store:
+            asked = deciding.question(store, guardian, ward_id, request_id)
+            controller = current_catalog(store).controller
+        return page("guardian.html", status, asked=asked, error=error, controller=controller)
+
+
+@blueprint.post("/wards/<ward>/withdraw/<key>")
+def withdraw_as_guardian(ward: str, key: str) -> AnyResponse:
+    csrf.require_genuine_form()
+    with committed() as store:
+        deciding.withdraw(store, logged_in_user(), ward, key)
+    return redirect(link("capture.centre", saved=1), 303)
+
+
+def panel() -> Markup:
+    app = runtime()
+    user = current_subject(app)
+    if user.kind != "user" or not ages.can_be_known(app):
+        return Markup()
+    with reading() as store:
+        catalog, wards = current_catalog(store), deciding.wards(store, user)
+    texts = {one.key: show(catalog[one.key]) for ward in wards for one in ward.consents}
+    return fragment("wards.html", wards=wards, texts=texts) if wards else Markup()
+
+
+def _decision_on(catalog: Catalog, key: str) -> Decision | None:
+    value = request.form.get(f"answer.{key}", "")
+    if value == "no":
+        return say_no(catalog[key])
+    if (text := named_by(value)) is None:
+        return None
+    return decide(catalog[key], "granted", version=text[0], language=text[1], content_hash=text[2])

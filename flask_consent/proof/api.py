@@ -1,0 +1,33 @@
+"""Receipts, and the key that verifies them."""
+
+from marshmallow import Schema, fields
+
+from ..core.transactions import reading
+from ..web.api import api_blueprint, operation
+from . import finding, receipts, signing
+
+blueprint = api_blueprint("proof_api")
+
+
+class ReceiptSchema(Schema):
+    receipt = fields.Dict(required=True, metadata={"description": "JSON-LD."})
+    jws = fields.String(required=True, metadata={"description": "The same, signed."})
+
+
+class KeySetSchema(Schema):
+    keys = fields.List(fields.Dict(fields.String(), fields.String()), required=True)
+
+
+@operation(blueprint, "GET", "/receipts/<id>", returns=ReceiptSchema, errors=(404,))
+def get_receipt(id: str) -> object:
+    """Get the receipt of one of the caller's records, or with `gdpr:dpo:read` of anyone's."""
+    with reading() as store:
+        receipt = receipts.receipt(store, finding.for_caller(store, id)[0])
+        return {"receipt": receipt, "jws": signing.sign(store, receipts.KIND, receipt)}
+
+
+@operation(blueprint, "GET", "/jwks.json", returns=KeySetSchema)
+def get_public_keys() -> object:
+    """Get the public key of receipts and checkpoints."""
+    with reading() as store:
+        return {"keys": [signing.public_key(store)]}

@@ -1,0 +1,128 @@
+"""A signed digest of every chain's end, to be kept where the database's owner cannot reach it.
+
+The database notes how long each chain was, and the digest covers those notes. So it needs no
+clock, and stays the same size however large the ledger is.
+"""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import sqlalchemy as sa
+
+from ..core import clock, tenant_settings
+from ..core.errors import ConsentError, InvalidInput
+from ..core.keyring import open_keyring
+from ..core.schema import marks, records, settings, subjects
+from ..core.store import Store
+from ..core.tenants import using_tenant
+from ..core.transactions import committed
+from . import signing
+
+KIND = "consent-checkpoint"
+
+_COUNTER = "checkpoints"
+_BATCH = 2000
+_MOST_NAMED = 100
+
+
+@dataclass
+class _Summary:
+    subjects: int = 0
+    records: int = 0
+    digest: str = ""
+    faults: list[str] = field(default_factory=list)
+
+
+def make(tenants: list[str]) -> str:
+    found = {}
+    for tenant in tenants:
+        with using_tenant(tenant):
+            with committed() as store:
+                number = _mark(store)
+            with committed() as store:
+                summary = _summarise(store, number)
+        if summary.faults:
+            raise ConsentError(f"{summary.faults[0]} Run `flask consent verify`.")
+        counts = {"subjects": summary.subjects, "records": summary.records}
+        found[tenant] = {"number": number, **counts, "digest": summary.digest}
+    with committed() as store:
+        return signing.sign(store, KIND, {"at": clock.now().isoformat(), "tenants": found})
+
+
+def read(store: Store, text: str, name: str) -> dict[str, Any]:
+    """By tenant. Line breaks, as mail adds them, are ignored."""
+    statement = signing.opened(store, KIND, "".join(text.split()))
+    if statement is None:
+        raise InvalidInput(
+            f"{name} is not a checkpoint of this database: it was changed, is something else,"
+            " or the keyring has been replaced."
+        )
+    return dict(statement["tenants"])
+
+
+def faults(store: Store, expected: dict[str, Any]) -> list[str]:
+    summary = _summarise(store, expected["number"])
+    if summary.faults or summary.digest == expected["digest"]:
+        return summary.faults
+    if (tenant_settings.read(store, _COUNTER) or 0) < expected["number"]:
+        return ["The database is older than the checkpoint: it was rolled back."]
+    return [
+        f"The checkpoint covers {expected['records']:,} records of {expected['subjects']:,}"
+        f" subjects. The ledger has {summary.records:,} of {summary.subjects:,} for it, with"
+        " another digest: some were removed or replaced, or the database was rolled back."
+    ]
+
+
+def _mark(store: Store) -> int:
+    """One at a time, so that the marks up to a number never change once they are committed."""
+    open_keyring(store)
+    store.insert_if_absent(settings, {"name": _COUNTER, "value": 0})
+    store.update(settings, settings.c.name == _COUNTER, name=_COUNTER)
+    number: int = tenant_settings.read(store, _COUNTER, latest=True) + 1
+    store.update(settings, settings.c.name == _COUNTER, value=number)
+
+    last = sa.select(sa.func.max(marks.c.sequence)).where(marks.c.subject_id == subjects.c.id)
+    query = store.select(subjects, subjects.c.id, subjects.c.sequence).order_by(subjects.c.id)
+    query = query.where(subjects.c.sequence > sa.func.coalesce(last.scalar_subquery(), 0))
+    after = ""
+    while rows := store.rows(query.where(subjects.c.id > after).limit(_BATCH)):
+        new = [
+            {"subject_id": row.id, "checkpoint": number, "sequence": row.sequence} for row in rows
+        ]
+        store.insert(marks, new)
+        after = rows[-1].id
+    return number
+
+
+def _summarise(store: Store, number: int) -> _Summary:
+    summary, digest, after = _Summary(), hashlib.sha256(), ""
+    while True:
+        ends = (
+            store.select(marks, marks.c.subject_id, sa.func.max(marks.c.sequence).label("sequence"))
+            .where(marks.c.checkpoint <= number, marks.c.subject_id > after)
+            .group_by(marks.c.subject_id)
+            .order_by(marks.c.subject_id)
+            .limit(_BATCH)
+            .subquery()
+        )
+        is_end = (records.c.subject_id == ends.c.subject_id) & (
+            records.c.sequence == ends.c.sequence
+        )
+        query = (
+            sa.select(ends, records.c.hash).outerjoin(records, is_end).order_by(ends.c.subject_id)
+        )
+        rows = store.rows(query)
+        for row in rows:
+            if row.hash is None and len(summary.faults) < _MOST_NAMED:
+                summary.faults.append(
+                    f"Subject {row.subject_id} had {row.sequence} records at a checkpoint,"
+                    " and the last of those is gone."
+                )
+            summary.subjects += 1
+            summary.records += row.sequence
+            digest.update(f"{row.subject_id} {row.sequence} ".encode() + (row.hash or b""))
+        if len(rows) < _BATCH:
+            summary.digest = digest.hexdigest()
+            return summary
+        after = rows[-1].subject_id

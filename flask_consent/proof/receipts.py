@@ -1,0 +1,206 @@
+"""A record as an ISO/IEC TS 27560 receipt, in the W3C Data Privacy Vocabulary's JSON-LD form."""
+
+import uuid
+from typing import Any
+
+from ..core import clock
+from ..core.store import Store
+from ..personal_data.registry import datasets
+from ..web import links
+from ..web.languages import speaking
+from . import signing
+from .finding import Case
+
+KIND = "consent-receipt+ld+json"
+
+_PROFILE = "https://w3id.org/dpv/schema/dpv-27560#"
+_CONTEXT = {
+    "dpv": "https://w3id.org/dpv#",
+    "loc": "https://w3id.org/dpv/loc#",
+    "dct": "http://purl.org/dc/terms/",
+    "schema": "https://schema.org/",
+    "xsd": "http://www.w3.org/2001/XMLSchema#",
+    # For what the vocabulary has no term for.
+    "ledger": "urn:flask-consent:",
+    **{name: {"@type": "@id"} for name in ("dct:conformsTo", "dpv:hasJurisdiction")},
+    **{name: {"@type": "xsd:dateTime"} for name in ("dct:created", "dpv:isIndicatedAtTime")},
+}
+_PURPOSES = {
+    "marketing": "dpv:Marketing",
+    "analytics": "dpv:ServiceUsageAnalytics",
+    "operational": "dpv:ServiceProvision",
+    "functional": "dpv:ServicePersonalisation",
+    "research": "dpv:ResearchAndDevelopment",
+}
+_RIGHTS = ("Withdrawing consent", "Access", "Portability", "Erasure", "Restriction")
+
+Node = dict[str, Any]
+
+
+def signed(store: Store, case: Case) -> str:
+    return signing.sign(store, KIND, receipt(store, case))
+
+
+def receipt(store: Store, case: Case) -> Node:
+    """It is made when asked for, so `dct:created` is now and the controller is today's."""
+    record, id = case.record, str(uuid.uuid4())
+    with speaking(record.language):
+        process = _process(store, case)
+    return _node(
+        "dpv:ConsentReceipt",
+        {
+            "@context": _CONTEXT,
+            **_identified(id),
+            "dct:conformsTo": _PROFILE + "receipt",
+            "dct:created": clock.now().isoformat(),
+            "dpv:hasRecordOfActivity": _node(
+                "dpv:ConsentRecord",
+                {
+                    **_identified(record.id),
+                    "dct:conformsTo": _PROFILE + "record",
+                    "dct:created": record.recorded_at.isoformat(),
+                    "dct:language": record.language,
+                    "dpv:hasDataSubject": _subject(case),
+                    "dpv:hasDataController": _controller(case),
+                    "dpv:hasNotice": _notice(store, case),
+                    "dpv:hasProcess": process,
+                    "dpv:hasLegalBasis": _node("dpv:ExpressedConsent", {}),
+                    "dpv:hasConsentStatus": _event(case),
+                    "ledger:tenant": store.tenant,
+                    "ledger:sequence": record.sequence,
+                    "ledger:chainHash": case.chain_hash,
+                    "ledger:imported": record.imported,
+                    "ledger:historyOnly": record.history_only,
+                },
+            ),
+        },
+    )
+
+
+def _subject(case: Case) -> Node:
+    # A visitor's id is a secret, so the pseudonym alone names them.
+    who = case.who if case.who and case.who.kind != "visitor" else None
+    return _node(
+        "dpv:DataSubject",
+        {
+            "@id": f"ledger:subject:{case.owner.id}",
+            "dpv:hasIdentifier": case.owner.id,
+            "dpv:hasName": who and f"{who.kind}:{who.name}",
+        },
+    )
+
+
+def _controller(case: Case) -> Node:
+    controller = case.controller
+    return _node(
+        "dpv:DataController",
+        {
+            "dpv:hasName": controller.name,
+            "dpv:hasIdentifier": controller.name,
+            "schema:contactPoint": controller.contact,
+            "schema:address": controller.address,
+        },
+    )
+
+
+def _notice(store: Store, case: Case) -> Node:
+    record, text = case.record, case.shown and case.shown.text
+    return _node(
+        "dpv:ConsentNotice",
+        {
+            "dct:identifier": record.key,
+            "dct:hasVersion": record.version if text else None,
+            "dct:language": record.language,
+            "dct:title": text and text.title,
+            "dct:description": text and text.text,
+            "schema:url": _url(store, f"/documents/{record.key}"),
+            "ledger:contentHash": record.content_hash,
+        },
+    )
+
+
+def _process(store: Store, case: Case) -> Node:
+    entry, controller = case.entry, case.controller
+    text = case.shown.text if case.shown else entry.version(1).canonical
+    held = [one for one in datasets(store.runtime) if entry.key in one.purposes]
+    kinds = [title for one in held for title in one.titles_under(entry.key)]
+    kinds += [name for service in text.services for name in (*service.cookies, *service.storage)]
+    providers = dict.fromkeys(service.provider or service.name for service in text.services)
+    days = [one.declared.retain_days for one in held]
+    purpose = _PURPOSES.get(entry.options.category or entry.category_name, "dpv:Purpose")
+    return _node(
+        "dpv:Process",
+        {
+            "dpv:hasPurpose": _node(purpose, {"dct:title": text.title}),
+            "dpv:hasPersonalData": [
+                _node("dpv:PersonalData", {"dct:title": kind})
+                for kind in dict.fromkeys(kinds or ["As the notice describes"])
+            ],
+            "dpv:hasStorageCondition": [
+                _node(
+                    "dpv:StorageLocation", {"dct:description": controller.storage or "Not stated"}
+                ),
+                _node(
+                    "dpv:StorageDuration",
+                    {
+                        "dct:description": f"P{max(filter(None, days))}D"
+                        if days and all(days)
+                        else "Not stated"
+                    },
+                ),
+            ],
+            "dpv:hasRecipient": [_node("dpv:Recipient", {"dpv:hasName": one}) for one in providers]
+            or _controller(case),
+            "dpv:hasJurisdiction": controller.country and f"loc:{controller.country}",
+            "dpv:hasConsentControl": _node(
+                "dpv:WithdrawConsent", {"dpv:isExercisedAt": _url(store, "/") or controller.contact}
+            ),
+            "dpv:hasRight": [_node("dpv:DataSubjectRight", {"dct:title": one}) for one in _RIGHTS],
+        },
+    )
+
+
+def _event(case: Case) -> Node:
+    record, guardian = case.record, None
+    by: Node = {"@id": f"ledger:subject:{case.owner.id}"}
+    if record.guardian:
+        named = {
+            "dpv:hasIdentifier": record.guardian["id"],
+            "ledger:verified": record.guardian["verified"],
+        }
+        guardian = _node("dpv:GuardianOfDataSubject", named)
+    is_guardians = record.guardian is not None and record.recorded_by == record.guardian["id"]
+    status = {
+        "granted": "dpv:ConsentGiven",
+        "refused": "dpv:ConsentRefused",
+        "withdrawn": "dpv:ConsentRevoked" if is_guardians else "dpv:ConsentWithdrawn",
+    }[record.action]
+    if record.expires_at:
+        duration = _node("dpv:UntilTimeDuration", {"dct:date": record.expires_at.isoformat()})
+    else:
+        duration = _node("dpv:UntilEventDuration", {"dct:description": "The next decision"})
+    return _node(
+        status,
+        {
+            "dpv:isIndicatedAtTime": record.at.isoformat(),
+            "dpv:isIndicatedBy": guardian if is_guardians else by,
+            "dpv:hasIndicationMethod": record.method,
+            "dpv:hasDuration": duration,
+            "ledger:approvedBy": None if is_guardians else guardian,
+        },
+    )
+
+
+def _identified(id: str) -> Node:
+    """The profile asks for the identifier under one name here and another there."""
+    return {"@id": f"urn:uuid:{id}", "dct:identifier": id, "dpv:hasIdentifier": id}
+
+
+def _node(kind: str, properties: Node) -> Node:
+    return {"@type": kind} | {
+        name: one for name, one in properties.items() if one not in (None, "")
+    }
+
+
+def _url(store: Store, path: str) -> str | None:
+    return links.url(store, path) if store.runtime.settings.base_url else None

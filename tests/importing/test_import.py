@@ -1,0 +1,201 @@
+import io
+from datetime import UTC, datetime
+
+import openpyxl
+import pytest
+
+from flask_consent import Subject
+from flask_consent.importing import moments
+from tests.support.databases import sqlite_only
+
+CLEAN = """email,key,granted,at
+ana@example.org,newsletter,yes,2024-03-25
+bob@example.org,newsletter,no,2024-02-01
+"""
+ANA, BOB = Subject.email("ana@example.org"), Subject.email("bob@example.org")
+
+
+def run(site, content, *options):
+    file = site.folder / "old.csv"
+    file.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return site.cli("import", str(file), *options)
+
+
+def utc(*parts):
+    return datetime(*parts, tzinfo=UTC)
+
+
+def workbook(*sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for number, rows in enumerate(sheets):
+        page = book.create_sheet(f"Page {number + 1}")
+        for row in rows:
+            page.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+def test_it_keeps_the_time_marks_the_records_and_adds_nothing_twice(site):
+    mail, user = site.listen(), site.add_user()
+    content = f"""user_id,email,phone,key,granted,at,version,method
+{user},,,terms,1,2020-01-05T10:00:00+01:00,1,In person
+,ana@example.org,,newsletter,no,2021-06-01,,
+,ANA@example.org,,newsletter,yes,2020-06-01,,email
+,,0612345678,newsletter,yes,2022-01-01,,whatsapp
+,,00212612345678,newsletter,yes,2022-01-01,,whatsapp
+"""
+    assert "Would import 4 records" in run(site, content, "--region", "MA", "--dry-run").output
+    assert site.count("consent_subjects") == 0
+    assert "Imported 4 records from 5 rows" in run(site, content, "--region", "MA").output
+
+    (terms,) = site.history(user)
+    assert (terms.at, terms.version, terms.method) == (utc(2020, 1, 5, 9), "1.0", "in_person")
+    assert (terms.imported, len(terms.content_hash), terms.metadata["line"]) == (True, 64, 2)
+    assert [(one.action, one.content_hash) for one in site.history(ANA)] == [
+        ("granted", None),
+        ("withdrawn", None),
+    ]
+    phone = Subject.phone("+212612345678")
+    with site.transaction() as consent:
+        assert consent.has_consent(ANA, "newsletter", at=utc(2021, 1, 1))
+        assert consent.has_consent(phone, "newsletter")
+        consent.link(phone, user)
+    assert "Imported 0 records" in run(site, content, "--region", "MA").output
+    site.run_jobs()
+    assert (site.count(), mail) == (5, [])
+    assert site.cli("verify").exit_code == 0
+
+    site.drop_triggers()
+    site.sql("UPDATE consent_records SET imported = NULL")
+    assert "was edited" in site.cli("verify").output
+
+
+def test_it_never_overrides_a_newer_decision_or_an_erasure(site):
+    gone = Subject.email("gone@example.org")
+    with site.transaction() as consent:
+        consent.refuse(ANA, "newsletter")
+        consent.grant(BOB, "newsletter")
+        consent.erase(gone)
+    output = run(site, CLEAN + "gone@example.org,newsletter,yes,2024-01-01\n").output
+    assert "a newer decision stands: 2." in output
+    assert "has been erased: 1." in output
+    with site.transaction() as consent:
+        assert [consent.has_consent(one, "newsletter") for one in (ANA, BOB, gone)] == [
+            False,
+            True,
+            False,
+        ]
+    assert site.history(BOB)[-1].action == "refused"
+
+
+@sqlite_only
+def test_with_no_version_it_counts_for_the_first_and_a_no_wins_a_tie(site):
+    with site.transaction() as consent:
+        consent.publish("newsletter", title="N", text="Weekly now.", version="2")
+    run(site, CLEAN + "bob@example.org,newsletter,yes,2024-02-01\n")
+    with site.transaction() as consent:
+        states = [consent.status(one)["newsletter"].state for one in (ANA, BOB)]
+    assert states == ["outdated", "withdrawn"]
+
+
+SPANISH = CLEAN.replace(",", ";").replace("yes", "Sí").replace("2024-03-25", "25/03/2024")
+SPANISH = SPANISH.replace("2024-02-01", "1/2/2024")
+ROWS = [
+    ["Our list"],
+    [],
+    [None, "EMAIL ", "Key", "Granted", "At"],
+    [None, "ana@example.org", "newsletter", True, utc(2024, 3, 25).date()],
+    [],
+    [None, "bob@example.org", "newsletter", 0, "1 February 2024"],
+]
+SAVED = {
+    "windows": SPANISH.replace("\n", "\r\n").encode("cp1252"),
+    "mac": SPANISH.replace("\n", "\r").encode("mac_roman"),
+    "dos": SPANISH.encode("cp850") + b"\x1a",
+    "bom": f"sep=;\n{SPANISH}".encode("utf-8-sig"),
+    "unicode text": CLEAN.replace(",", "\t").replace("yes", "OUI").encode("utf-16"),
+    "titled": 'Consents, "2024" edition\n,,,\n' + CLEAN.upper().replace("\n", ",\n\n"),
+    "padded": CLEAN.replace(",", " , ").replace("ana@example.org", "\u200bAna <ana@example.org>"),
+    "pasted twice": CLEAN + CLEAN,
+    "xlsx": workbook([["notes"]], ROWS),
+}
+
+
+@sqlite_only
+@pytest.mark.parametrize("form", SAVED)
+def test_a_file_as_people_save_it_gives_the_same(site, form):
+    result = run(site, SAVED[form])
+    assert result.exit_code == 0, result.output
+    assert [(one.granted, one.at) for one in site.history(ANA) + site.history(BOB)] == [
+        (True, utc(2024, 3, 25)),
+        (False, utc(2024, 2, 1)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("2024/3/5 14:30", (2024, 3, 5, 14, 30)),
+        ("2024-03-05 14:30:00 UTC", (2024, 3, 5, 14, 30)),
+        ("2024-03-05T14:30:00.5-03:00", (2024, 3, 5, 17, 30, 0, 500000)),
+        ("20240305", (2024, 3, 5)),
+        ("March 5th, 2024 at 12:05 a.m.", (2024, 3, 5, 0, 5)),
+        ("Tue, 05 Mar 2024 14:30:00 +0100", (2024, 3, 5, 13, 30)),
+        ("5-mar-24 2:30 PM", (2024, 3, 5, 14, 30)),
+        ("5 de marzo de 2024", (2024, 3, 5)),
+        ("1er août 2024 14h30", (2024, 8, 1, 14, 30)),
+        ("٢٠٢٤/٠٣/٠٥", (2024, 3, 5)),  # noqa: RUF001
+        ("45356.5", (2024, 3, 5, 12)),
+        ("1709649000", (2024, 3, 5, 14, 30)),
+    ],
+)
+def test_a_spelling_of_a_date(written, meant):
+    assert set(moments.readings(written, UTC).values()) == {utc(*meant)}
+
+
+@pytest.mark.parametrize(
+    "written", ["", "2024", "March 2024", "31/02/2024", "2024-03-05 25:00", "x"]
+)
+def test_what_is_no_date(written):
+    assert moments.readings(written, UTC) == {}
+
+
+@sqlite_only
+def test_options_map_another_layout(site):
+    content = "Correo;Acepta;Fecha de alta;email\nana@example.org;sí;01/02/2024 10:00;x\n"
+    columns = ["--column=email=correo", "--column=granted=Acepta", "--column=at=Fecha de alta"]
+    options = [*columns, "--key=newsletter", "--timezone=Europe/Madrid"]
+    assert "Line 2: '01/02/2024 10:00' is ambiguous" in run(site, content, *options).output
+    run(site, content, *options, "--date-order=mdy")
+    assert site.history(ANA)[0].at == utc(2024, 1, 2, 9)
+
+
+@sqlite_only
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (CLEAN + "cy@example.org,newsleter,yes,2024-01-01", "Line 4: The catalog has no key"),
+        (CLEAN + '"a\nb",newsletter,yes,2024-01-01\n,,,x', "Line 6: at is 'x'"),
+        (CLEAN + "cy@example.org,newsletter,,2024-01-01", "Line 4: granted is ''"),
+        (CLEAN + "cy@example.org,newsletter,-1,2024-01-01", "Line 4: granted is '-1'"),
+        (CLEAN + "cy@example.org,newsletter,yes,2999-01-01", "Line 4: its date is in the future"),
+        (CLEAN + "cy@example.org,notice,yes,2024-01-01", "only informs"),
+        (CLEAN + "cy@example.org,newsletter,yes,May 1, 2024", "Line 4: it has more cells"),
+        (CLEAN + '"cy@example.org,newsletter,yes,2024-01-01', "Line 4: a quotation mark"),
+        (SPANISH + "cy@example.org;newsletter;no;03/25/2024", "Line 4: '03/25/2024' has its day"),
+        ((CLEAN + "cé@example.org,newsletter,no,2024-01-01").encode("cp1252"), "--encoding"),
+        ("user_id,key,granted,at\n99,newsletter,yes,2024-01-01", "Line 2: there is no user 99"),
+        ("phone,key,granted,at\n2.12612E+11,newsletter,yes,2024-01-01", "has rounded the phone"),
+        ("email,key,granted,at,version\na@b.c,terms,yes,2024-01-01,7", "has no version '7'"),
+        (CLEAN.replace(",at", ",when"), "There is no column at"),
+        (CLEAN.replace("key", "Email"), "two columns for email"),
+        ("", "There is no column user_id, email or phone"),
+        (workbook(ROWS, ROWS), "--sheet: Page 1, Page 2"),
+        (workbook(ROWS)[:500], "cannot be read as an xlsx"),
+    ],
+    ids=lambda value: value[:24] if isinstance(value, str) and "\n" not in value else "",
+)
+def test_a_bad_file_is_named_and_nothing_is_written(site, content, cause):
+    result = run(site, content)
+    assert (result.exit_code, cause in result.output) == (1, True), result.output
+    assert site.count("consent_subjects") == 0
