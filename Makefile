@@ -6,11 +6,12 @@ EXTRAS ?=
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml $(wildcard translations/*.po)
-FRONT_END := widget scripts/*.mjs flask_consent/static/consent.css examples/club/static/*.css
+FRONT_END := widget scripts/*.mjs flask_consent/static/*.css examples/club/static/*.css
 
 .PHONY: demo test check format bundle translations benchmark screenshots
 
 demo: .venv/package
+	PORT=$(PORT) $(BIN)/flask --app examples/club seed
 	PORT=$(PORT) $(BIN)/flask --app examples/club run --port $(PORT)
 
 test: .venv/test
@@ -48,9 +49,10 @@ benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.export
 	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.mailing
+	$(if $(TEST_POSTGRES_URL),$(PIP) --editable ".[postgres]" && $(BIN)/python -m benchmarks.console)
 
 screenshots: .venv/test
-	$(BIN)/pytest $(addprefix tests/browser/test_,story.py rights.py guardians.py) --screenshots docs/images
+	$(BIN)/pytest $(addprefix tests/browser/test_,story.py rights.py guardians.py console.py) --screenshots docs/images
 
 .venv/created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with PYTHON=.")'

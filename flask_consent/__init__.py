@@ -3,12 +3,15 @@
 from .capture.boxes import ConsentField
 from .capture.guard import require_consent, require_documents
 from .core.errors import (
+    ApprovalRequired,
     CatalogError,
+    Conflict,
     ConsentError,
     ConsentRequired,
     GuardianRequired,
     InvalidInput,
     NotAllowed,
+    NotFound,
     SetupError,
     StaleVersion,
     UnderLegalHold,
@@ -23,9 +26,12 @@ from .ledger.status import Status
 from .notifications.model import Notification
 from .personal_data.envelope import Sealed
 from .rights.erasure import Erasure
+from .web.staff import require_capability
 
 __all__ = [
+    "ApprovalRequired",
     "CatalogError",
+    "Conflict",
     "Consent",
     "ConsentError",
     "ConsentField",
@@ -34,6 +40,7 @@ __all__ = [
     "GuardianRequired",
     "InvalidInput",
     "NotAllowed",
+    "NotFound",
     "Notification",
     "Profile",
     "Record",
@@ -45,6 +52,7 @@ __all__ = [
     "UnderLegalHold",
     "UnknownPurpose",
     "WrongKey",
+    "require_capability",
     "require_consent",
     "require_documents",
 ]

@@ -13,6 +13,7 @@ __all__ = [
     "erasure_cancelled",
     "erasure_requested",
     "key_retired",
+    "request_changed",
     "restriction_changed",
     "standing_changed",
     "subject_erased",
@@ -49,3 +50,5 @@ erasure_requested = _namespace.signal("erasure-requested")
 erasure_cancelled = _namespace.signal("erasure-cancelled")
 #: `subject`
 subject_erased = _namespace.signal("subject-erased")
+#: `subject`, `id`, `type`, `state`: of a request that the DPO filed.
+request_changed = _namespace.signal("request-changed")

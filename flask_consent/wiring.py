@@ -15,12 +15,22 @@ from .cookies import api as cookies_api
 from .cookies import choosing, declared, gpc, jar, merging, reading, widget
 from .cookies import pages as cookies_pages
 from .core import host_schema, pending, tenants, transactions
-from .core.errors import ConsentRequired, GuardianRequired, NotAllowed, StaleVersion, UnderLegalHold
+from .core.errors import (
+    Conflict,
+    ConsentRequired,
+    GuardianRequired,
+    NotAllowed,
+    NotFound,
+    StaleVersion,
+)
 from .core.jobs import dispatch
 from .core.jobs.model import Jobs
 from .core.keyring import keyring_of
 from .core.runtime import Runtime, log, runtime
 from .core.users import current_subject
+from .dpo import api as dpo_api
+from .dpo import figures, files, fulfilment, overview
+from .dpo import pages as dpo_pages
 from .importing.writing import IMPORTED
 from .ledger import deleted_users
 from .ledger.appending import GRANT_ENDED
@@ -47,7 +57,7 @@ from .proof import pages as proof_pages
 from .rights import api as rights_api
 from .rights import erasing, erasure, retention
 from .rights import pages as rights_pages
-from .web import assets, caching, csrf, openapi
+from .web import assets, caching, csrf, metrics, openapi
 from .web.pages import Consequences, Panels
 from .web.problems import problem_for
 
@@ -73,6 +83,10 @@ _ROUTES = (
     minors_pages,
     proof_api,
     proof_pages,
+    dpo_api,
+    dpo_pages,
+    files,
+    metrics,
 )
 
 
@@ -107,7 +121,7 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
     handlers.setdefault(ConsentRequired, answers.consent_required)
     handlers.setdefault(GuardianRequired, answers.guardian_required)
     handlers.setdefault(StaleVersion, answers.stale_version)
-    for error in (NotAllowed, UnderLegalHold):
+    for error in (NotAllowed, NotFound, Conflict):
         handlers.setdefault(error, answers.not_allowed)
 
     app.jinja_env.globals.update(
@@ -119,7 +133,18 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
 
 
 def _wire_jobs(state: Runtime) -> None:
-    modules = (mailing, following, standing, webhooks, withdrawal, erasing, retention)
+    modules = (
+        mailing,
+        following,
+        standing,
+        webhooks,
+        withdrawal,
+        erasing,
+        retention,
+        fulfilment,
+        figures,
+        overview,
+    )
     fixed = {name: one for module in modules for name, one in module.HANDLERS.items()}
     fixed |= growing_up.handlers(state)
     # Looked up late, since the host may add a notifier at any time.

@@ -7,7 +7,7 @@ from typing import Any
 
 from flask import Flask, Response, request, session
 
-from . import accounts, mailbox, members, public
+from . import accounts, mailbox, members, public, seed
 from .extensions import babel, consent, csrf, db, login_manager
 from .models import LABELS, Member
 
@@ -35,6 +35,7 @@ def create_app(config: dict[str, Any] | None = None) -> Flask:
 
     for part in (public, accounts, members, mailbox):
         app.register_blueprint(part.blueprint)
+    app.cli.add_command(seed.seed)
     app.after_request(_forbid_inline_code)
     with app.app_context():
         db.create_all()

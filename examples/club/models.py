@@ -6,6 +6,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from .extensions import consent, db, login_manager
 
+CAPABILITIES = {"dpo": {"gdpr:dpo:write"}}
 #: The parts of a profile that a member can show to the others.
 LABELS = {
     "phone": {"en": "Phone number", "es": "Teléfono"},
@@ -25,9 +26,16 @@ class Member(UserMixin, db.Model):
     name: Mapped[str] = mapped_column(String(100))
     email: Mapped[str] = mapped_column(String(254), unique=True)
     password_hash: Mapped[str] = mapped_column(String(255))
+    role: Mapped[str] = mapped_column(String(16), default="member")
     birth_date: Mapped[date | None]  # under 16, a guardian has to approve
     phone: Mapped[str | None] = mapped_column(String(40), info={"label": LABELS["phone"]})
     about: Mapped[str | None] = mapped_column(Text, info={"label": LABELS["about"]})
+
+
+@consent.capability_loader
+def capabilities(member_id: int, tenant: str) -> set[str]:
+    member = db.session.get(Member, member_id)
+    return CAPABILITIES.get(member.role, set()) if member else set()
 
 
 @login_manager.user_loader

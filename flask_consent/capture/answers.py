@@ -7,6 +7,7 @@ from werkzeug import Response
 
 from .. import signals
 from ..core.errors import ConsentError, ConsentRequired, DataRefused, GuardianRequired, StaleVersion
+from ..core.observing import observe
 from ..core.runtime import request_notes, runtime
 from ..core.subjects import Subject
 from ..core.tenants import current_tenant
@@ -16,7 +17,7 @@ from ..ledger.checking import position
 from ..ledger.guardians import guardians
 from ..web.origins import from_own_origin, home_url, local_url, this_url
 from ..web.pages import link, page
-from ..web.problems import CLIENT_ERRORS, problem, problem_for
+from ..web.problems import problem, problem_for, status_of
 from ..web.translations import say
 from . import ticks
 from .carrying import carry
@@ -81,11 +82,11 @@ def guardian_required(error: GuardianRequired) -> Response:
 
 
 def not_allowed(error: ConsentError) -> Response:
-    """For a host's view that met a missing capability or a legal hold."""
+    """For a host's view that met a missing capability or approval, or a legal hold."""
     _undo_view()
     if not _is_browser():
         return problem_for(error)
-    return page("error.html", CLIENT_ERRORS[type(error)], message=str(error))
+    return page("error.html", status_of(error), message=str(error))
 
 
 def stale_version(error: StaleVersion) -> Response:
@@ -107,6 +108,7 @@ def _restricted(subject: Subject, keys: list[str]) -> Response:
 
 def _signal_denial(subject: Subject, missing: list[str]) -> None:
     app = runtime()
+    observe("denial", current_tenant(app), reason="consent")
     signals.access_denied.send(
         app.app, tenant=current_tenant(app), subject=subject, missing=missing
     )

@@ -12,7 +12,8 @@ from flask import Response, abort, request
 from ..catalog.current import current_catalog
 from ..catalog.showing import show
 from ..core import clock, pseudonyms
-from ..core.errors import ConsentRequired, GuardianRequired, InvalidInput, StaleVersion
+from ..core.errors import ConsentRequired, GuardianRequired, InvalidInput, SetupError, StaleVersion
+from ..core.schema import subjects
 from ..core.store import Row, Store
 from ..core.subjects import Subject
 from ..core.transactions import commit_alone, committed, reading
@@ -45,6 +46,8 @@ def request_confirmation(
     method = checked_method(method or ("phone" if who.kind == "phone" else "email"))
     for key in keys:
         decide(catalog[key], "granted", language=language)  # raises for what cannot be granted
+    if send and who.kind == "phone" and not store.runtime.loaders.notifiers:
+        raise SetupError("Nothing can reach a phone. Register a notifier, or pass send=False.")
     row = pseudonyms.lock(store, _reachable(who))
     url = links.url(store, links.path(store, links.CONFIRM, row.id, keys, method))
     if send:
@@ -59,8 +62,12 @@ def request_confirmation(
 def unsubscribe_headers(who: Subject, key: str) -> dict[str, str]:
     with reading() as store:
         entry, row = current_catalog(store)[key], pseudonyms.find(store, _reachable(who))
-        if entry.kind == "notice" or entry.options.on_withdraw == "erase_all":
-            raise InvalidInput(f"{key!r} takes no decision, or erases too much for one click.")
+        if (
+            entry.kind == "notice"
+            or entry.options.required
+            or entry.options.on_withdraw == "erase_all"
+        ):
+            raise InvalidInput(f"{key!r} takes no decision, or ends too much for one click.")
     owner = row or commit_alone(lambda store: pseudonyms.lock(store, who))
     with reading() as store:
         url = links.url(store, links.path(store, links.UNSUBSCRIBE, owner.id, key))
@@ -131,7 +138,7 @@ def _answer(pseudonym: str, keys: list[str], method: str) -> Response:
 
 def _addressee(store: Store, pseudonym: str) -> Subject | None:
     """None once they are erased or deleted, or where the link comes from another database's row."""
-    row = pseudonyms.get_if_any(store, pseudonym)
+    row = store.one(subjects, pseudonym)
     return pseudonyms.reachable(store, row) if row else None
 
 

@@ -46,8 +46,10 @@ def refreshed_catalog(store: Store) -> Catalog:
 def _prepare(store: Store) -> Catalog:
     open_keyring(store)
     _fetch_unpublished(store)
+    known = len(store.pending.callbacks)
     _, plan = carry_out(store, lambda entries, now: _first_use_plan(store.runtime, entries))
     store.pending.provisional |= bool(plan.changed)
+    store.pending.discount(known)  # if this is not committed, the next use does it again
     for remark in plan.remarks:
         log.warning("%s", remark)
     revision = storage.revision(store)

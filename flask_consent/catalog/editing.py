@@ -17,7 +17,14 @@ from .table import Table
 
 
 def publish(store: Store, key: str, settings: Mapping[str, Any]) -> str:
-    """Returns the version's label. A key keeps the options and services that are not given."""
+    """Returns the version's label."""
+    draft = draft_for(store, key, settings)
+    before, plan = carry_out(store, lambda entries, now: plan_draft(entries, draft, now))
+    return draft.label or (plan.changed[0] if plan.changed else before[key]).versions[-1].label
+
+
+def draft_for(store: Store, key: str, settings: Mapping[str, Any]) -> drafts.Draft:
+    """A key keeps the options and services that are not given."""
     catalog = current_catalog(store)
     entry = catalog.entries.get(key)
     if key.startswith(COOKIE_PREFIX):
@@ -32,9 +39,7 @@ def publish(store: Store, key: str, settings: Mapping[str, Any]) -> str:
         name: value for name, value in settings.items() if name in allowed or value is not None
     }
     table = Table(f"publish({key!r}):", kept | given, allowed)
-    draft = make(key, table, entry.versions[-1].language if entry else catalog.controller.language)
-    before, plan = carry_out(store, lambda entries, now: plan_draft(entries, draft, now))
-    return draft.label or (plan.changed[0] if plan.changed else before[key]).versions[-1].label
+    return make(key, table, entry.versions[-1].language if entry else catalog.controller.language)
 
 
 def retire(store: Store, key: str) -> None:

@@ -8,6 +8,7 @@ import click
 
 from ..catalog import editing, file, storage
 from ..catalog.fetching import fetch_all, publish_fetched
+from ..core import tenant_settings
 from ..core.jobs.outbox import clear_failure
 from ..core.keyring import open_keyring
 from ..core.runtime import runtime
@@ -67,6 +68,8 @@ def sync(tenant: str | None, dry_run: bool) -> None:
             )
             if not (failed or dry_run):
                 clear_failure(own, "sync")
+            if not dry_run:
+                tenant_settings.note_run(own, tenant_settings.LAST_SYNC, len(failed))
             told = [*changes, *more] or ["Nothing to publish."] * (not failed)
             lines += [labelled(name, line) for line in (*told, *remarks, *notes)]
             failures += [labelled(name, line) for line in failed]

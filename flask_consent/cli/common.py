@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from flask.cli import with_appcontext
 
 from ..core import tenants
-from ..core.errors import ConsentError
+from ..core.errors import ConsentError, did_you_mean
 from ..core.keyring import require_schema
 from ..core.runtime import runtime
 from ..core.transactions import committed
@@ -62,6 +62,9 @@ def counted(number: int, noun: str) -> str:
 def one_tenant(tenant: str | None) -> str:
     if tenant is None and runtime().loaders.tenant is not None:
         raise click.ClickException("This app has tenants. Name one with --tenant.")
+    if tenant is not None and tenant not in (known := chosen_tenants(None)):
+        advice = did_you_mean(tenant, known) or "`flask consent sync --tenant` makes a new one."
+        raise click.ClickException(f"There is no tenant {tenant!r}. {advice}")
     return tenant or tenants.DEFAULT
 
 

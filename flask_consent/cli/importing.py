@@ -1,5 +1,8 @@
 """`import`."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
@@ -18,6 +21,17 @@ from .common import counted, in_app, one_tenant, progress_bar
 
 class _DryRun(Exception):
     """Rolls the transaction back."""
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """All rows stay in memory, and Python would keep searching them for cycles."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _columns(context: object, option: object, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -51,6 +65,7 @@ def _zone(context: object, option: object, name: str | None) -> tzinfo:
 )
 @click.option("--key", help="The key of every row.")
 @click.option("--by", type=click.Choice(rows.IDENTIFIERS), help="The column that says who it is.")
+@click.option("--match-users", is_flag=True, help="Let an address stand for the user who has it.")
 @click.option("--region", help="For national phone numbers, such as MA.")
 @click.option("--timezone", "zone", callback=_zone, help="For times that name none. Default: UTC.")
 @click.option("--date-order", type=click.Choice(moments.ORDERS, case_sensitive=False))
@@ -64,7 +79,7 @@ def import_(file: Path, tenant: str | None, dry_run: bool, **given: Any) -> None
     options = rows.Options(**given)
     if options.region:
         checked_region(options.region)
-    with using_tenant(one_tenant(tenant)):
+    with using_tenant(one_tenant(tenant)), _collecting_seldom():
         with committed() as store:
             catalog = current_catalog(store)
         if options.key:
@@ -86,6 +101,10 @@ def import_(file: Path, tenant: str | None, dry_run: bool, **given: Any) -> None
     click.echo(
         f"{'Would import' if dry_run else 'Imported'} {added} from {counted(len(items), 'row')}."
     )
+    if unmatched := sum(item.has_account for item in items):
+        click.echo(
+            f"Addresses that a user has too, taken as contacts: {unmatched:,}. See --match-users."
+        )
     for outcome, note in {
         writing.SUPERSEDED: "Kept as history only, since a newer decision stands",
         writing.KNOWN: "Skipped, as imported before",

@@ -1,14 +1,15 @@
 """`upgrade`, `verify`, `checkpoint` and `keys`."""
 
 import secrets
+from contextlib import suppress
 from pathlib import Path
-from typing import TextIO
 
 import click
+import sqlalchemy as sa
 
 from ..catalog import storage
 from ..catalog.decoding import decode, read_bytes
-from ..core import keyring, migrations
+from ..core import keyring, migrations, tenant_settings
 from ..core.runtime import runtime
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
@@ -62,19 +63,29 @@ def verify(tenant: str | None, rebuild: bool, checkpoint: Path | None) -> None:
             )
         for line in [*lines, f"Checked {checked}."]:
             click.echo(labelled(name, line))
-        faults += len(report.faults) + len(lost)
+        faults += (found := len(report.faults) + len(lost))
+        # An auditor's connection may be one that cannot write.
+        with suppress(sa.exc.DBAPIError), using_tenant(name), committed() as store:
+            tenant_settings.note_run(store, tenant_settings.LAST_VERIFICATION, found)
     if faults:
         raise click.ClickException(f"The ledger does not verify: {counted(faults, 'fault')}.")
     click.echo("The ledger verifies.")
 
 
 @click.command()
-@click.argument("file", type=click.File("w", lazy=True, atomic=True), default="-")
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path), required=False)
 @tenant_option
 @in_app
-def checkpoint(file: TextIO, tenant: str | None) -> None:
+def checkpoint(file: Path | None, tenant: str | None) -> None:
     """Write a signed digest of the ledger, to FILE or the terminal. Keep it somewhere else."""
-    click.echo(checkpoints.make(chosen_tenants(tenant)), file)
+    if file is not None and file.exists():
+        raise click.ClickException(
+            f"{file} exists already. An earlier checkpoint is worth keeping."
+        )
+    signed = checkpoints.make(chosen_tenants(tenant))
+    if file is not None:
+        file.write_text(f"{signed}\n")
+    click.echo(f"Wrote {file}" if file else signed)
 
 
 @click.group(invoke_without_command=True)

@@ -1,19 +1,19 @@
 """The audit log: who did what to whom. People appear as pseudonyms, and details are sealed."""
 
 import json
-import secrets
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from flask import has_request_context, request
+from flask import has_request_context
 
 from . import clock, periods, pseudonyms
 from .errors import InvalidInput
 from .keyring import keyring_of
 from .plain import plain
-from .runtime import Runtime, request_notes
-from .schema import audit
+from .runtime import Runtime, request_id, request_notes
+from .schema import audit, subjects
 from .sealing import seal, unseal
 from .store import Row, Store
 from .subjects import Subject
@@ -44,6 +44,8 @@ class Event:
     resource: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     period: str = periods.LEGAL
+    #: Default: the capability by which the request was let in.
+    role: str | None = None
 
 
 def current_actor(app: Runtime) -> Actor:
@@ -65,7 +67,7 @@ def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> 
         return
     actor = actor or current_actor(store.runtime)
     acting, now, kept_for = actor.row(store), clock.now(), periods.own(store)
-    rows = []
+    rows, role = [], request_notes().get("capability") if has_request_context() else None
     for event in events:
         # Erasing that person then blanks the details, and leaves the entry.
         keeper = next((row for row in (event.subject, acting) if row and row.wrapped_key), None)
@@ -79,27 +81,39 @@ def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> 
                 "actor_id": acting.id if acting else None,
                 "subject_id": event.subject.id if event.subject else None,
                 "resource": event.resource,
+                "role": event.role or (role if actor.user else None),
                 "request_id": request_id(),
                 "sealed_for": keeper.id if keeper else None,
                 "details": seal(_key(store, keeper) or b"", details, f"audit {event.action}"),
             }
         )
     store.insert(audit, rows)
+    for action, count in Counter(event.action for event in events).items():
+        store.observe("audit", count, action=action)
 
 
-def details_of(store: Store, entry: Row) -> dict[str, Any]:
+def details_of(store: Store, entries: Sequence[Row]) -> list[dict[str, Any]]:
     """Empty once the person under whose key they were sealed is erased."""
-    key = _key(store, pseudonyms.get(store, entry.sealed_for) if entry.sealed_for else None)
-    return dict(json.loads(unseal(key, entry.details, f"audit {entry.action}"))) if key else {}
+    keepers = store.select(subjects).where(
+        subjects.c.id.in_({one.sealed_for for one in entries} - {None})
+    )
+    keys = {None: _key(store, None)} | {row.id: _key(store, row) for row in store.rows(keepers)}
+    return [
+        json.loads(unseal(key, one.details, f"audit {one.action}"))
+        if (key := keys.get(one.sealed_for))
+        else {}
+        for one in entries
+    ]
 
 
-def request_id() -> str | None:
-    """The proxy's `X-Request-ID` where it looks like one, and otherwise one of our own."""
-    if not has_request_context():
-        return None
-    given = request.headers.get("X-Request-ID", "")
-    is_usable = given.isascii() and given.replace("-", "").isalnum() and len(given) <= 64
-    return str(request_notes().setdefault("id", given if is_usable else secrets.token_hex(8)))
+def check_names(**names: str | None) -> None:
+    """For what is stored in the clear. The first is required."""
+    for place, (name, text) in enumerate(names.items()):
+        most = 255 if name == "resource" else 80
+        if (text is not None or not place) and not (
+            isinstance(text, str) and 0 < len(text) <= most and text.isprintable()
+        ):
+            raise InvalidInput(f"{name} must be a name of 1 to {most} characters, not {text!r}.")
 
 
 def _key(store: Store, keeper: Row | None) -> bytes | None:

@@ -1,9 +1,14 @@
 """What staff may do. The host says who has which capability, and by default nobody has any."""
 
+from typing import NoReturn
+
+from flask import has_request_context, request
+
 from . import audit, periods
 from .audit import Actor
 from .errors import NotAllowed, SetupError
-from .runtime import Runtime
+from .observing import observe
+from .runtime import Runtime, request_notes, runtime
 from .tenants import current_tenant
 from .transactions import afterwards
 
@@ -18,13 +23,21 @@ def holds(app: Runtime, actor: Actor, capability: str) -> bool:
     granted = app.loaders.capabilities(actor.user.id, current_tenant(app)) or ()
     if isinstance(granted, str):
         raise SetupError("The capability_loader must return a set of strings, not one string.")
-    return not {capability, SYSTEM_SCOPE}.isdisjoint(granted)
+    enough = {capability, SYSTEM_SCOPE, DPO_WRITE if capability == DPO_READ else capability}
+    return not enough.isdisjoint(granted)
 
 
 def require(app: Runtime, actor: Actor, capability: str) -> None:
+    if not holds(app, actor, capability):
+        deny(actor, capability)
+    if has_request_context():
+        request_notes()["capability"] = capability
+
+
+def deny(actor: Actor, capability: str) -> NoReturn:
     """Raises `NotAllowed`, which is audited whatever becomes of the caller's transaction."""
-    if holds(app, actor, capability):
-        return
-    denial = audit.Event("capability.deny", resource=capability, period=periods.OPERATIONAL)
+    where = {"endpoint": request.endpoint} if has_request_context() else {}
+    denial = audit.Event("capability.deny", None, capability, where, periods.OPERATIONAL, "none")
+    observe("denial", current_tenant(runtime()), reason="capability")
     afterwards(lambda store: audit.write(store, [denial], actor))
     raise NotAllowed(f"This needs the capability {capability}.")

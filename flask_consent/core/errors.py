@@ -80,7 +80,26 @@ class NotAllowed(ConsentError):
     """The actor lacks a capability. In a request this becomes a 403."""
 
 
-class UnderLegalHold(ConsentError):
+class NotFound(ConsentError, LookupError):
+    """There is nothing under this id, or nothing that the caller may know of."""
+
+
+class Conflict(ConsentError):
+    """The thing is not in a state from which this can be done."""
+
+
+class ApprovalRequired(Conflict):
+    """A second person has to approve first, and has been asked under `approval_id`."""
+
+    def __init__(self, approval_id: str) -> None:
+        super().__init__(approval_id)
+        self.approval_id = approval_id
+
+    def __str__(self) -> str:
+        return "A second person has to approve this first."
+
+
+class UnderLegalHold(Conflict):
     """The subject's data must be kept for now. Nothing was erased."""
 
 

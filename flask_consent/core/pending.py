@@ -1,7 +1,7 @@
 """What waits for a transaction to commit, and following the host's session to learn when."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -40,6 +40,10 @@ class Pending:
     def after_commit(self, run: Callable[[], object], *, at_stake: str | None = None) -> None:
         savepoint = self.session.get_nested_transaction() if self.session else None
         self.callbacks.append(Callback(run, savepoint, at_stake))
+
+    def discount(self, first: int) -> None:
+        """Nothing is at stake in the callbacks from this one on."""
+        self.callbacks[first:] = [replace(one, at_stake=None) for one in self.callbacks[first:]]
 
     def report_loss(self) -> None:
         """Tell a caller who believes that their changes are stored."""

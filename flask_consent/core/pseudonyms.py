@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from . import clock
 from .batches import batched
+from .errors import Conflict
 from .keyring import keyring_of
 from .schema import DISPOSABLE, subjects
 from .sealing import new_key, seal, unseal
@@ -32,6 +33,10 @@ _BY_ID = sa.select(subjects).where(_WITH_ID)
 _LOCKED_BY_ID = _BY_ID.with_for_update()
 _TOUCH = subjects.update().where(_WITH_ID).values(sequence=subjects.c.sequence)
 _ADVANCE = subjects.update().where(_WITH_ID)
+
+
+class _Unsaved(SimpleNamespace):
+    """A row that is yet to be inserted."""
 
 
 def ref(store: Store, subject: Subject) -> str:
@@ -59,25 +64,27 @@ def get(store: Store, pseudonym: str) -> Row:
     return store.execute(_BY_ID, subject_id=pseudonym).one()
 
 
-def get_if_any(store: Store, pseudonym: str) -> Row | None:
-    return store.execute(_BY_ID, subject_id=pseudonym).first()
+def user_ids(store: Store, pseudonyms: Iterable[str | None]) -> dict[str, str]:
+    """By pseudonym, for those that are users and still there."""
+    query = store.select(subjects, subjects.c.id, subjects.c.ref).where(subjects.c.kind == "user")
+    batches = batched(set(filter(None, pseudonyms)))
+    rows = (row for ids in batches for row in store.rows(query.where(subjects.c.id.in_(ids))))
+    return {row.id: row.ref for row in rows if row.ref is not None}
 
 
 def lock_many(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
-    """`lock` for a batch."""
+    """`lock` for a batch. The rows that are new are not stored until `advance` gets them."""
     store.pending.locking = store.pending.behind = True
     by_ref = {(one.kind, ref(store, one)): one for one in wanted}
-    query = store.select(subjects).order_by(subjects.c.ref).with_for_update()
-
-    def read(refs: Collection[tuple[str, str]]) -> dict[Subject, Row]:
-        rows = store.rows(query.where(subjects.c.ref.in_([name for _, name in refs])))
-        return {by_ref[row.kind, row.ref]: row for row in rows if (row.kind, row.ref) in by_ref}
-
-    found = read(by_ref)
-    if absent := {name: one for name, one in by_ref.items() if one not in found}:
-        store.insert_absent(subjects, [_new(store, one, name) for (_, name), one in absent.items()])
-        found |= read(absent)
-    return found
+    query = store.select(subjects).where(subjects.c.ref.in_([name for _, name in by_ref]))
+    rows = {
+        (row.kind, row.ref): row
+        for row in store.rows(query.order_by(subjects.c.ref).with_for_update())
+    }
+    return {
+        one: rows.get(name) or cast(Row, _Unsaved(**_new(store, one, name[1]), account_id=None))
+        for name, one in by_ref.items()
+    }
 
 
 def lock(store: Store, subject: Subject) -> Row:
@@ -121,10 +128,12 @@ def owner_digest(store: Store, subject: Subject) -> str:
     return keyring_of(store).digest("owner", scope, subject.kind, subject.name)
 
 
-def shred(store: Store, pseudonyms: Collection[str]) -> None:
+def shred(store: Store, pseudonyms: Collection[str], cause: str) -> None:
     """Destroy the subjects' keys and whatever finds them, in any tenant. Their proof stays."""
     store.pending.locking = True
     store.pending.cache.pop(OPENED_KEYS, None)
+    if pseudonyms:
+        store.observe("shred", len(pseudonyms), cause=cause)
     for batch in batched(pseudonyms):
         for table in DISPOSABLE:
             store.connection.execute(table.delete().where(table.c.subject_id.in_(batch)))
@@ -153,11 +162,24 @@ def lock_decider(store: Store, subject: Subject) -> Row:
     return store.execute(_LOCKED_BY_ID, subject_id=row.account_id).one()
 
 
-def advance(store: Store, heads: Iterable[tuple[str, int, bytes]]) -> None:
-    """Each is a pseudonym, a sequence number and a hash."""
-    names = ("subject_id", "sequence", "head")
-    if rows := [dict(zip(names, one, strict=True), in_tenant=store.tenant) for one in heads]:
-        store.connection.execute(_ADVANCE, rows)
+def advance(store: Store, heads: Iterable[tuple[Row, int, bytes]]) -> None:
+    """Each is a row, with the new sequence number and hash of its chain's end."""
+    new: list[dict[str, Any]] = []
+    moved = []
+    for row, sequence, head in heads:
+        end = {"sequence": sequence, "head": head}
+        if isinstance(row, _Unsaved):
+            new.append(vars(row) | end)
+        else:
+            moved.append({"in_tenant": store.tenant, "subject_id": row.id, **end})
+    try:
+        store.insert(subjects, new)
+    except sa.exc.IntegrityError:
+        raise Conflict(
+            "One of these people made their first decision meanwhile. Try again."
+        ) from None
+    if moved:
+        store.connection.execute(_ADVANCE, moved)
 
 
 def own_key(store: Store, row: Row) -> bytes | None:

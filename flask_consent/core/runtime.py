@@ -1,6 +1,7 @@
 """What the extension keeps for one app, and for one request."""
 
 import logging
+import secrets
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import sqlalchemy as sa
-from flask import Flask, Request, current_app, has_app_context, request
+from flask import Flask, Request, current_app, has_app_context, has_request_context, request
 from flask_sqlalchemy import SQLAlchemy
 
 from .errors import SetupError
@@ -28,6 +29,7 @@ class Loaders:
     profile: Callable[[Any], Any] | None = None
     capabilities: Callable[[Any, str], Iterable[str] | None] | None = None
     guardian_verifier: Callable[[Any, Any], object] | None = None
+    console: Callable[[str], bool] | None = None
     #: By channel.
     notifiers: dict[str, Callable[[Any], object]] = field(default_factory=dict)
 
@@ -93,3 +95,12 @@ def request_notes() -> dict[str, Any]:
     """Scratch space that ends with the request. Flask's `g` can outlive one."""
     notes: dict[str, Any] = _request().environ.setdefault("flask_consent", {})
     return notes
+
+
+def request_id() -> str | None:
+    """The proxy's `X-Request-ID` where it looks like one, and otherwise one of our own."""
+    if not has_request_context():
+        return None
+    given = request.headers.get("X-Request-ID", "")
+    is_usable = given.isascii() and given.replace("-", "").isalnum() and len(given) <= 64
+    return str(request_notes().setdefault("id", given if is_usable else secrets.token_hex(8)))

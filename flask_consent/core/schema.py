@@ -152,6 +152,7 @@ records = _table(
     _column("imported", sa.Boolean, null=True),
     sa.PrimaryKeyConstraint("subject_id", "sequence"),
     sa.UniqueConstraint("id", name="consent_records_id"),
+    _index("records", "recorded_at", "id"),
 )
 
 # The record that stands for each subject and key, copied so that a check reads one narrow row.
@@ -232,6 +233,9 @@ audit = _log(
     _column("request_id", sa.String(64), null=True),
     _column("sealed_for", sa.String(32), null=True),  # the subject whose key opens the details
     _column("details", LongBinary),
+    _column("role", sa.String(80), null=True),
+    _index("audit", "at", "id"),
+    *(_index("audit", name, "at") for name in ("action", "actor_id", "resource")),
 )
 
 accesses = _log(
@@ -352,7 +356,8 @@ approvals = _table(
     _column("version_number", sa.Integer),
     _column("at", Moment),
     _column("ended", sa.Boolean),  # the minor has come of age, and been told
-    sa.PrimaryKeyConstraint("subject_id", "key"),
+    _column("expires_at", Moment, null=True),
+    sa.PrimaryKeyConstraint("subject_id", "key", "guardian_id"),
     _index("approvals", "guardian_id"),
 )
 
@@ -367,6 +372,61 @@ marks = _table(
     sqlite_with_rowid=False,
 )
 
+# On a subject's behalf. The audit log holds each one's trail.
+requests = _table(
+    "requests",
+    _column("id", sa.String(32)),
+    _tenant(),
+    _column("subject_id", sa.String(32)),
+    _column("type", sa.String(16)),
+    _column("state", sa.String(16)),
+    _column("legal_ground", sa.LargeBinary),
+    _column("notes", sa.LargeBinary, null=True),
+    _column("jurisdiction", sa.String(16)),
+    _column("created_at", Moment),
+    _column("received_on", sa.Date),
+    _column("due_on", sa.Date),
+    _column("extended", sa.Boolean),
+    _column("fulfilment_started_at", Moment, null=True),
+    _column("closed_at", Moment, null=True),
+    _column("erasure_id", sa.String(32), null=True),
+    _column("file_bytes", sa.BigInteger, null=True),
+    _column("file_expires_at", Moment, null=True),
+    sa.PrimaryKeyConstraint("id"),
+    _index("requests", "state", "created_at"),
+    _index("requests", "subject_id"),
+)
+
+files = _table(
+    "files",
+    _column("request_id", sa.String(32)),
+    _column("part", sa.Integer),
+    _tenant(),
+    _column("subject_id", sa.String(32)),
+    _column("content", LongBinary),
+    sa.PrimaryKeyConstraint("request_id", "part"),
+)
+
+# A second person's approval. `digest` is a keyed hash of the exact act.
+sign_offs = _table(
+    "sign_offs",
+    _column("id", sa.String(32)),
+    _tenant(),
+    _column("digest", sa.String(64)),
+    _column("action", sa.String(80)),
+    _column("resource", sa.String(255), null=True),
+    _column("capability", sa.String(80)),
+    _column("state", sa.String(16)),
+    _column("requester_id", sa.String(32)),
+    _column("subject_id", sa.String(32), null=True),
+    _column("decider_id", sa.String(32), null=True),
+    _column("requested_at", Moment),
+    _column("expires_at", Moment),
+    _column("details", LongBinary),
+    sa.PrimaryKeyConstraint("id"),
+    _index("sign_offs", "digest"),
+)
+
 #: The tables whose rows can be deleted after `retain_until`, and never changed.
 LOGS = (audit, accesses)
 #: The tables that hold no proof, and so lose a subject's rows when the subject is erased.
@@ -379,6 +439,7 @@ DISPOSABLE = (
     shown,
     guardian_requests,
     approvals,
+    files,
 )
 #: The tables whose rows the database refuses to change.
 APPEND_ONLY = (records, versions, texts)

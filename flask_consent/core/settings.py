@@ -223,6 +223,10 @@ class Settings:
         return bool(self._config.get("CONSENT_BACKGROUND_JOBS", True))
 
     @property
+    def metrics_token(self) -> str | None:
+        return str(self._config.get("CONSENT_METRICS_TOKEN") or "") or None
+
+    @property
     def git_token(self) -> str | None:
         return str(self._config.get("CONSENT_GIT_TOKEN") or "").strip() or None
 

@@ -13,6 +13,7 @@ from blinker import Signal
 from sqlalchemy.dialects import mysql, postgresql, sqlite
 
 from .columns import MARIADB
+from .observing import observe
 from .pending import Pending
 from .runtime import Runtime, log
 from .tenants import using_tenant
@@ -52,6 +53,12 @@ class Store:
             query = query.with_for_update(read=shared)
         return self.execute(query, **values).all()
 
+    def one(self, table: sa.Table, id: str, *, latest: bool = False) -> Row | None:
+        """By an id that may have come from a client."""
+        is_usable = isinstance(id, str) and id.isascii() and id.isprintable()
+        query = self.select(table).where(table.c.id == id)
+        return next(iter(self.rows(query, latest=latest)), None) if is_usable else None
+
     def select(self, table: sa.Table, *columns: Any) -> Query:
         return sa.select(*(columns or [table])).where(in_tenant(table))
 
@@ -68,10 +75,6 @@ class Store:
         statement = _on_conflict(dialect, table, replace=False)
         count = self.connection.execute(statement, self._owned(table, [row])).rowcount
         return count == 1 and dialect not in MARIADB
-
-    def insert_absent(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
-        statement = _on_conflict(self.connection.dialect.name, table, replace=False)
-        self.connection.execute(statement, self._owned(table, rows))
 
     def upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
         if rows:
@@ -99,6 +102,10 @@ class Store:
         """Let our own features react in this transaction, and tell the host once it commits."""
         self.pending.after_commit(lambda: self._send(signal, details), at_stake=at_stake)
         self.react(signal, **details)
+
+    def observe(self, event: str, count: int = 1, **labels: str) -> None:
+        """Log and count it, once it is committed."""
+        self.pending.after_commit(lambda: observe(event, self.tenant, count, **labels))
 
     def react(self, event: object, **details: Any) -> None:
         """For an event that concerns our own features alone."""

@@ -53,7 +53,7 @@ class Subject:
     @classmethod
     def phone(cls, number: str, region: str | None = None) -> "Subject":
         """The owner of a number. `region`, such as "MA", is needed for a national number."""
-        return cls("phone", _e164(number, region))
+        return cls("phone", _e164(str(number), region))
 
 
 #: Whoever is making the request without being logged in. They get an id when they first decide.
@@ -75,7 +75,8 @@ def _e164(number: str, region: str | None) -> str:
             if library.is_possible_number(parsed):
                 return str(library.format_number(parsed, library.PhoneNumberFormat.E164))
     raise InvalidInput(
-        f"{number!r} is not a phone number. Write it with its country code, or give a region."
+        f"{number!r} is not a phone number. Write it with + and its country code"
+        + ("." if region else ", or give a region.")
     )
 
 

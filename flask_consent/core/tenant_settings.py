@@ -2,10 +2,12 @@
 
 from typing import Any
 
-from . import audit
+from . import audit, clock
 from .keyring import keyring_of
 from .schema import settings
 from .store import Store
+
+LAST_SYNC, LAST_VERIFICATION = "last_sync", "last_verification"
 
 
 def read(store: Store, name: str, *, latest: bool = False) -> Any:
@@ -15,9 +17,18 @@ def read(store: Store, name: str, *, latest: bool = False) -> Any:
     return rows[0].value if rows else None
 
 
+def note(store: Store, name: str, value: object) -> None:
+    """For what nobody chooses, and so is not audited."""
+    store.upsert(settings, [{"name": name, "value": value}])
+
+
+def note_run(store: Store, name: str, faults: int) -> None:
+    note(store, name, {"at": clock.now().isoformat(), "faults": faults})
+
+
 def change(store: Store, name: str, value: object) -> None:
     if (before := read(store, name)) != value:
-        store.upsert(settings, [{"name": name, "value": value}])
-        changes = {"changes": {"old": before, "new": value}}
+        note(store, name, value)
+        changes = {"changes": {name: {"old": before, "new": value}}}
         audit.write(store, [audit.Event("setting.change", None, name, changes)])
         store.pending.after_commit(lambda: None, at_stake=f"the setting {name}")

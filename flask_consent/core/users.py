@@ -54,6 +54,26 @@ def all_users(app: Runtime) -> Iterator[Subject]:
         yield from _users_where(app, mapper, sa.true())
 
 
+def users_by_email(app: Runtime, address: str) -> list[Subject]:
+    """Where the user model has an `email` column. `address` is in lower case."""
+    mapper = _user_table(app)
+    if mapper is None or "email" not in mapper.columns:
+        return []
+    column = mapper.columns["email"]
+    exact = list(_users_where(app, mapper, column == address))  # which an index can serve
+    return exact or list(_users_where(app, mapper, sa.func.lower(column) == address))
+
+
+def users_with_emails(app: Runtime) -> dict[str, Subject]:
+    """By address in lower case, where the user model has an `email` column."""
+    mapper = _user_table(app)
+    if app.db is None or mapper is None or "email" not in mapper.columns:
+        return {}
+    query = sa.select(mapper.columns["email"], mapper.primary_key[0])
+    rows = app.db.session.connection({"mapper": mapper}).execute(query)
+    return {str(row[0]).strip().lower(): user_with(app, str(row[1])) for row in rows if row[0]}
+
+
 def _user_table(app: Runtime) -> Mapper[Any] | None:
     return user_mapper(app, app.db.Model.registry) if app.db else None  # type: ignore[attr-defined]
 
@@ -127,6 +147,8 @@ def _typed(app: Runtime, id: int | str | UUID) -> object:
     try:
         if isinstance(id, bool) or id == "":
             raise ValueError
+        if kind is int and str(id).strip().startswith(("+", "0")) and str(id) != "0":
+            raise ValueError  # more likely a phone number
         return kind(str(id)) if kind else id
     except ValueError:
         raise InvalidInput(

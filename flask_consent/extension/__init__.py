@@ -22,6 +22,7 @@ from ..personal_data.registry import Registry
 from ..wiring import wire
 from .deciding import Deciding
 from .declaring import Declaring
+from .governing import Governing
 from .reaching import Reaching
 from .rights import Rights
 
@@ -31,13 +32,14 @@ ProfileLoader = TypeVar("ProfileLoader", bound=Callable[[Any], Profile | None])
 Notifier = TypeVar("Notifier", bound=Callable[[Notification], object])
 CapabilityLoader = TypeVar("CapabilityLoader", bound=Callable[[Any, str], Iterable[str] | None])
 Verifier = TypeVar("Verifier", bound=Callable[[Any, Any], object])
+ConsoleLoader = TypeVar("ConsoleLoader", bound=Callable[[str], bool])
 TenantLoader = TypeVar("TenantLoader", bound=Callable[[], str | None])
 
 #: A string in the canonical language, or strings by language.
 Translated = str | Mapping[str, str]
 
 
-class Consent(Deciding, Reaching, Declaring, Rights):
+class Consent(Deciding, Reaching, Declaring, Rights, Governing):
     """Asks for consent, proves it and enforces it.
 
     `who` is a user, a user's id or a `Subject`. Calls that write join `db.session` and leave the
@@ -158,6 +160,11 @@ class Consent(Deciding, Reaching, Declaring, Rights):
     def capability_loader(self, loader: CapabilityLoader) -> CapabilityLoader:
         """Register what returns a user's capabilities in a tenant: `(user_id, tenant) -> set`."""
         self._loaders.capabilities = loader
+        return loader
+
+    def console_loader(self, loader: ConsoleLoader) -> ConsoleLoader:
+        """Register what says whether a tenant has the DPO console: `(tenant) -> bool`."""
+        self._loaders.console = loader
         return loader
 
     def guardian_verifier(self, verifier: Verifier) -> Verifier:

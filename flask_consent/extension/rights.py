@@ -59,7 +59,8 @@ class Rights:
     def open_vault(self, who: object, reason: str, *, actor: object = None) -> list[Archive]:
         """The subject's archives, or with None those of nobody. The opening is audited.
 
-        Raises `NotAllowed` unless the actor, by default the caller, has `gdpr:dpo:write`.
+        Raises `NotAllowed` unless the actor, by default the caller, has `gdpr:dpo:write`, and
+        `ApprovalRequired` until a second person has approved.
         """
         app, owner = runtime(), None if who is None else subject_for(who)
         return vault.open_vault(app, owner, reason, actor_for(actor) or audit.current_actor(app))

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 
 from babel.dates import get_day_names, get_month_names
 
-from .tables import folded, text_of
+from .tables import folded
 
 ORDERS = ("dmy", "mdy", "ymd")
 #: By the order of day, month and year. Most spellings give the same moment for each.
@@ -32,39 +32,38 @@ _FILLERS = {
     "er",
     "o",
 }
+_ISO = re.compile(r"\d{4}-?\d\d-?\d\d($|[T ]\d\d:?\d\d)")
 _CLOCK = re.compile(
-    r"(?:(?<=\d)T|[\s,]+)(\d{1,2})[:h](\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
+    r"(?:(?<=\d)T|[\s,]+)(\d{1,2})[:h.](\d\d)(?:[:.](\d\d)(?:[.,](\d+))?)?"
     r"\s*(?:([ap])\.?\s?m\.?)?\s*(Z|UTC|GMT)?\s*(?:([+-])(\d\d?):?(\d\d)?)?$",
     re.IGNORECASE,
 )
-# Days since 1899 as Excel counts them, and seconds since 1970, each from about 1982 to 2100.
-_EXCEL_DAYS, _UNIX_SECONDS = (30_000, 73_000), (4e8, 4.1e9)
+# Days since 1899 as Excel counts them, from 1982; and seconds since 1970, from 2001.
+_EXCEL_DAYS, _UNIX_SECONDS = (30_000, 73_000), (1e9, 4.1e9)
 
 
-def readings(cell: object, zone: tzinfo) -> Readings:
+def readings(text: str, zone: tzinfo) -> Readings:
     """Empty for what is no date. A time that names no zone is in `zone`."""
-    found: Readings = {}
-    with suppress(ValueError, OverflowError):
-        found = {
-            order: (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
-            for order, moment in _parse(cell).items()
-        }
-    return found
+
+    def in_utc(moment: datetime) -> datetime:
+        return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
+
+    try:
+        if (moment := _unmistakable(text)) is not None:
+            return dict.fromkeys(ORDERS, in_utc(moment))
+        clock = _CLOCK.search(text)
+        days = _days(text[: clock.start()] if clock else text)
+        return {order: in_utc(datetime.combine(day, _time(clock))) for order, day in days.items()}
+    except (ValueError, OverflowError):
+        return {}
 
 
-def _parse(cell: object) -> Readings:
-    if isinstance(cell, date):
-        whole = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-        return dict.fromkeys(ORDERS, whole)
-    text = text_of(cell)
-    if re.fullmatch(r"\d+([.,]\d+)?", text) and not re.fullmatch(r"\d{8}", text):
-        return dict.fromkeys(ORDERS, _from_number(float(text.replace(",", "."))))
-    if re.match(r"\d{4}-?\d\d-?\d\d($|[T ])", text):
+def _unmistakable(text: str) -> datetime | None:
+    if _ISO.match(text):
         with suppress(ValueError):
-            return dict.fromkeys(ORDERS, datetime.fromisoformat(text))
-    clock = _CLOCK.search(text)
-    days = _days(text[: clock.start()] if clock else text)
-    return {order: datetime.combine(day, _time(clock)) for order, day in days.items()}
+            return datetime.fromisoformat(text)
+    is_number = re.fullmatch(r"\d+([.,]\d+)?", text)
+    return _from_number(float(text.replace(",", "."))) if is_number else None
 
 
 def _from_number(number: float) -> datetime:
@@ -94,7 +93,7 @@ def _days(text: str) -> dict[str, date]:
     if len(parts) == 4 and parts[0] in _weekdays():
         del parts[0]
     numbers = [one for one in parts if one.isdecimal()]
-    if len(parts) != 3 or len(numbers) < 2:
+    if ":" in text or len(parts) != 3 or len(numbers) < 2:
         return {}
     if len(numbers) == 2:
         month = _months().get(next(one for one in parts if one not in numbers), 0)

@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from ..catalog.model import Catalog, Entry, Version
 from ..core import clock
 from ..core.errors import ConsentError, InvalidInput, UnknownPurpose, did_you_mean
 from ..core.runtime import runtime
 from ..core.subjects import Subject
-from ..core.users import user_with
+from ..core.users import user_with, users_with_emails
 from ..ledger.decisions import checked_method
 from ..web.languages import best_match, normalize
 from . import moments, tables
@@ -72,6 +71,7 @@ _ANSWERS = {
         False,
     ),
 }
+_BLANK = dict.fromkeys(COLUMNS, "")
 _CLOCK_TOLERANCE = timedelta(minutes=5)
 
 
@@ -80,7 +80,9 @@ class BadRows(InvalidInput):
         listed = sorted(problems.items())[:MOST_LISTED]
         self.lines = [f"Line {number}: {problem}" for number, problem in listed]
         count = f"{len(problems):,} rows cannot" if len(problems) > 1 else "1 row cannot"
-        super().__init__(f"{count} be imported, so nothing was. {self.lines[0]}")
+        super().__init__(
+            f"{count} be imported, so nothing was." + f" {self.lines[0]}" * (len(problems) == 1)
+        )
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,8 @@ class Options:
     key: str | None = None
     #: The one of `IDENTIFIERS` to go by. Default: the first that a row fills.
     by: str | None = None
+    #: An address that a user has stands for that user, and not for a contact.
+    match_users: bool = False
     region: str | None = None
     zone: tzinfo = UTC
     date_order: str | None = None
@@ -108,6 +112,8 @@ class Item:
     version: Version | None
     language: str | None
     method: str
+    #: It goes to a contact, although a user has the same address.
+    has_account: bool = False
 
 
 def read(
@@ -125,6 +131,8 @@ def read(
     )
     places, header = _places(table.header, names, options), list(map(text_of, table.header[1]))
     items, problems, undecided = [], {}, []
+    users = users_with_emails(runtime()) if "email" in places else {}
+    addresses = {user: address for address, user in users.items()} if "user_id" in places else {}
     for number, cells in table.rows:
         texts = list(map(text_of, cells))
         if not any(texts) or texts == header:
@@ -134,17 +142,19 @@ def read(
                 raise InvalidInput(
                     "it has more cells than the header. Is a quotation mark missing?"
                 )
-            row = {name: cells[place] for name, place in places.items() if place < len(cells)}
-            found = _moments(row.get("at"), options)
-            item = _item(
-                number, row, catalog, options, next(iter(found.values())), table.is_guessed
-            )
+            if _swallows_rows(list(map(str, cells)), places["granted"]):
+                raise InvalidInput("a quotation mark in it has swallowed the rows that follow.")
+            row = {name: texts[place] for name, place in places.items() if place < len(cells)}
+            found = _moments(row.get("at", ""), options)
+            at = next(iter(found.values()))
+            item = _item(number, row, catalog, options, at, table.is_guessed)
+            _match(item, row.get("email", ""), options, users, addresses)
         except ConsentError as error:
             problems[number] = str(error)
             continue
         items.append(item)
         if len(found) < len(moments.ORDERS) or len(set(found.values())) > 1:
-            undecided.append((item, found, text_of(row["at"])))
+            undecided.append((item, found, row["at"]))
         progress(1)
     problems |= _settle_dates(undecided)
     latest = clock.now() + _CLOCK_TOLERANCE
@@ -173,13 +183,44 @@ def _places(header: tables.Line, names: Mapping[str, str], options: Options) -> 
     return places
 
 
-def _moments(cell: object, options: Options) -> moments.Readings:
+def _swallows_rows(texts: Sequence[str], granted: int) -> bool:
+    """A lone quotation mark, as for "ditto", makes one cell of all that comes before the next."""
+    lines = (
+        line for text in texts if "\n" in text or "\r" in text for line in text.splitlines()[1:]
+    )
+    split = (re.split(r"[,;\t|]", line) for line in lines)
+    return any(
+        len(cells) > max(granted, 2) and _fold(cells[granted]) in _ANSWERS for cells in split
+    )
+
+
+def _match(
+    item: Item,
+    email: str,
+    options: Options,
+    users: Mapping[str, Subject],
+    addresses: Mapping[Subject, str],
+) -> None:
+    """Another system's ids are seldom ours, and an address beside one can show that."""
+    if item.subject.kind == "email" and (user := users.get(item.subject.name)):
+        item.subject, item.has_account = (
+            (user, False) if options.match_users else (item.subject, True)
+        )
+    elif (
+        email and not options.by and addresses.get(item.subject, email.lower()) not in email.lower()
+    ):
+        raise InvalidInput(
+            f"user {item.subject.name} has another address. Say which counts, with --by."
+        )
+
+
+def _moments(cell: str, options: Options) -> moments.Readings:
     found = moments.readings(cell, options.zone)
     if options.date_order:
         found = {order: one for order, one in found.items() if order == options.date_order}
     if not found:
         order = f" in the order {options.date_order}" if options.date_order else ""
-        raise InvalidInput(f"at is {text_of(cell)!r}, which is not a date{order}.")
+        raise InvalidInput(f"at is {cell!r}, which is not a date{order}.")
     return found
 
 
@@ -205,13 +246,13 @@ def _settle_dates(undecided: Sequence[tuple[Item, moments.Readings, str]]) -> di
 
 def _item(
     line: int,
-    row: Mapping[str, Any],
+    row: dict[str, str],
     catalog: Catalog,
     options: Options,
     at: datetime,
     is_guessed: bool,
 ) -> Item:
-    text = {name: text_of(row.get(name)) for name in COLUMNS if name != "at"}
+    text = _BLANK | row
     entry = _entry(catalog, options.key or text["key"])
     version = _version(entry, text["version"]) if text["version"] else None
     language = None
@@ -220,7 +261,7 @@ def _item(
         if language is None:
             raise InvalidInput(f"version {version.label!r} has no text in {text['language']!r}.")
     method = checked_method(_fold(text["method"]) or "other")
-    granted = _answer(row.get("granted"), is_guessed)
+    granted = _answer(text["granted"], is_guessed)
     return Item(
         line, _subject(text, options, is_guessed), entry, granted, at, version, language, method
     )
@@ -236,11 +277,13 @@ def _subject(text: Mapping[str, str], options: Options, is_guessed: bool) -> Sub
         raise InvalidInput(
             f"{value!r} may be misread, since the file is not UTF-8. Give --encoding."
         )
-    if re.fullmatch(r"\d[.,]\d+E\+\d+", value, re.IGNORECASE):
+    if "+" in value and re.fullmatch(r"\d[.,]\d+E\+\d+", value, re.IGNORECASE):
         raise InvalidInput(f"a spreadsheet has rounded the {kind} to {value}. Export it as text.")
     if kind == "email":
-        named = re.fullmatch(r"(?i)(?:[^<>]*<|mailto:)([^<>]+)>?", value)
-        return Subject.email(named[1] if named else value)
+        named = ("<" in value or ":" in value) and re.fullmatch(
+            r"(?i)(?:[^<>]*<|mailto:)([^<>]+)>?", value
+        )
+        return Subject.email((named[1] if named else value).rstrip(".,;"))
     value = re.sub(r"^(\d+)[.,]0+$", r"\1", value)
     return Subject.phone(value, options.region) if kind == "phone" else user_with(runtime(), value)
 
@@ -269,11 +312,12 @@ def _as_number(label: str) -> float | str:
     return float(label.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", label) else label
 
 
-def _answer(cell: object, is_guessed: bool) -> bool:
-    spellings = [text_of(cell).removesuffix(".0").removesuffix(",0")]
+@lru_cache(maxsize=256)
+def _answer(cell: str, is_guessed: bool) -> bool:
+    spellings = [cell.removesuffix(".0").removesuffix(",0")]
     for encoding in ("mac_roman", "cp850", "cp1256") if is_guessed else ():
         with suppress(UnicodeError):
-            spellings.append(str(cell).encode("cp1252").decode(encoding).strip())
+            spellings.append(cell.encode("cp1252").decode(encoding).strip())
     for spelling in filter(str.isalnum, spellings):
         if (answer := _ANSWERS.get(_fold(spelling))) is not None:
             return answer

@@ -54,6 +54,8 @@ def text_of(cell: object) -> str:
         visible = (char for char in text if unicodedata.category(char) != "Cf")
         text = unicodedata.normalize("NFKC", "".join(visible))
     text = text.strip()
+    if text[:1] not in "='":
+        return text
     return (text[2:-1] if re.fullmatch(r'=".*"', text) else text.removeprefix("'")).strip()
 
 

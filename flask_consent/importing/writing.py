@@ -29,6 +29,9 @@ def write(
     store: Store, items: Sequence[Item], source: str, progress: Callable[[int], object]
 ) -> Counter[str]:
     """How many rows had each outcome. Raises `BadRows`, and the caller must then roll back."""
+    if store.connection.dialect.name == "sqlite":
+        # Its default of 2 MB is too little for indexes that are filled in no order.
+        store.connection.exec_driver_sql("PRAGMA cache_size = -262144")
     by_subject: dict[Subject, list[Item]] = defaultdict(list)
     # Oldest first. Of a yes and a no at the same moment, the no stands.
     for item in sorted(items, key=lambda item: (item.at, not item.granted)):
@@ -51,7 +54,8 @@ def _admitted(
     store: Store, batch: dict[Subject, list[Item]], counts: Counter[str], problems: dict[int, str]
 ) -> dict[Subject, list[Item]]:
     """An old list must not bring back someone who was erased, or name a user who never was."""
-    by_digest = {pseudonyms.owner_digest(store, one): one for one in batch}
+    has_erasures = store.rows(sa.select(erasures.c.id).limit(1))
+    by_digest = {pseudonyms.owner_digest(store, one): one for one in batch if has_erasures}
     query = sa.select(erasures.c.owner, sa.func.max(erasures.c.erased_at)).group_by(
         erasures.c.owner
     )

@@ -94,6 +94,7 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
         results.append(record := record_of(own.add(record_id, decision, now), own.key))
         at_stake = f"{record.key} {record.action}"
         store.announce(_SIGNALS[record.action], at_stake=at_stake, subject=subject, record=record)
+        store.observe("decision", key=record.key, action=record.action)
         if held and held.action == "granted" and not (record.granted or record.history_only):
             store.react(GRANT_ENDED, subject=subject, owner=owner, record=record)
     save(store, [own])
@@ -106,7 +107,7 @@ def save(store: Store, chains: Collection[Chain]) -> None:
     standing = (row for own in grown for row in own.new if own.standing[row.key] is row)
     store.upsert(states, list(map(state_of, standing)))
     pseudonyms.advance(
-        store, ((own.owner.id, own.new[-1].sequence, own.new[-1].hash) for own in grown)
+        store, ((own.owner, own.new[-1].sequence, own.new[-1].hash) for own in grown)
     )
 
 

@@ -3,6 +3,7 @@
 import hmac
 import json
 from datetime import datetime
+from operator import attrgetter
 
 from ..core.keyring import Keyring
 from .records import LedgerRow
@@ -31,12 +32,15 @@ _COVERED = (
 
 def hash_of(keyring: Keyring, row: LedgerRow, sequence: int) -> bytes:
     """The hash that `row` has at place `sequence` in its chain."""
-    values = [sequence, *(getattr(row, name) for name in _COVERED)]
+    values = [sequence, *_covered(row)]
     if row.imported:
         values.append("imported")
-    message = json.dumps(values, separators=(",", ":"), default=_as_text)
-    return hmac.digest(keyring.chain, message.encode(), "sha256")
+    return hmac.digest(keyring.chain, _encode(values).encode(), "sha256")
 
 
 def _as_text(value: datetime | bytes) -> str:
     return value.isoformat(timespec="microseconds") if isinstance(value, datetime) else value.hex()
+
+
+_covered = attrgetter(*_COVERED)
+_encode = json.JSONEncoder(separators=(",", ":"), default=_as_text).encode

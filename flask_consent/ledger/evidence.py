@@ -22,7 +22,7 @@ MAX_METADATA_DEPTH = 16
 
 def gather(metadata: Mapping[str, Any] | None = None, recorded_by: str | None = None) -> Evidence:
     """With the client's address and user agent where there is a request."""
-    checked = _checked(metadata)
+    checked = checked_metadata(metadata)
     if not has_request_context():
         return Evidence(metadata=checked, recorded_by=recorded_by)
     keep = runtime().settings.ip
@@ -42,7 +42,7 @@ def truncated(address: str | None) -> str | None:
         return None
 
 
-def _checked(metadata: object) -> dict[str, Any]:
+def checked_metadata(metadata: object) -> dict[str, Any]:
     if metadata is None:
         return {}
     if not isinstance(metadata, Mapping):

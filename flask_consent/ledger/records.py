@@ -13,6 +13,8 @@ Action = Literal["granted", "refused", "withdrawn"]
 
 METHODS = ("web", "whatsapp", "email", "phone", "in_person", "other")
 
+_encode = json.JSONEncoder(separators=(",", ":")).encode
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -67,9 +69,8 @@ LedgerRow = Row | SimpleNamespace
 
 
 def seal_evidence(evidence: Evidence, subject_key: bytes, record_id: str) -> bytes:
-    given = {name: value for name, value in vars(evidence).items() if value not in (None, {})}
-    plain = json.dumps(given, separators=(",", ":")).encode()
-    return seal(subject_key, plain, f"record {record_id}")
+    given = {name: value for name, value in vars(evidence).items() if value or value == 0}
+    return seal(subject_key, _encode(given).encode(), f"record {record_id}")
 
 
 def evidence_of(row: LedgerRow, subject_key: bytes | None) -> Evidence:

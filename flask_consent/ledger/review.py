@@ -18,14 +18,19 @@ def since_accepted(store: Store, now: Position, key: str) -> Differences | None:
     wanted = (current.text_in(wanted_languages()).language, current.language)
     # A translation that was left as it was shows nothing, and then the original has to.
     for language in (tag for tag in dict.fromkeys(wanted) if tag in accepted.texts):
-        old, new = (_source(store, entry, version, language) for version in (accepted, current))
-        if (found := compare(old, new, language)).passages:
+        if (found := between(store, entry, accepted, current, language)).passages:
             return found
     return None
 
 
+def between(store: Store, entry: Entry, old: Version, new: Version, language: str) -> Differences:
+    before, after = (_source(store, entry, one, language) for one in (old, new))
+    return compare(before, after, language)
+
+
 def _source(store: Store, entry: Entry, version: Version, language: str) -> str:
     if entry.kind == "document":
-        return storage.markdown(store, entry.key, version, language)
+        unpublished = version.texts[language].markdown
+        return unpublished or storage.markdown(store, entry.key, version, language)
     text = version.texts[language]
     return "\n\n".join([text.text, text.details, *(service.name for service in text.services)])

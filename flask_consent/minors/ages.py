@@ -6,7 +6,7 @@ from datetime import date, datetime
 from ..core import clock, tenant_settings
 from ..core.errors import InvalidInput, SetupError
 from ..core.profiles import profile_of
-from ..core.runtime import Runtime
+from ..core.runtime import Runtime, log
 from ..core.settings import AGES
 from ..core.store import Store
 from ..core.subjects import Subject
@@ -45,7 +45,10 @@ def is_minor(store: Store, subject: Subject, at: datetime | None = None, least: 
 
 def age_of_consent(store: Store, country: object) -> int:
     ages = {"*": DEFAULT_AGE, **BY_COUNTRY, **store.runtime.settings.ages}
-    return tenant_settings.read(store, SETTING) or ages.get(str(country).strip().upper(), ages["*"])
+    code = str(country or "*").strip().upper()
+    if code not in ages and len(code) != 2:
+        log.warning("A profile's country is not a code of two letters, so the default age applies.")
+    return tenant_settings.read(store, SETTING) or ages.get(code, ages["*"])
 
 
 def set_age_of_consent(store: Store, age: int | None) -> None:

@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
+
+import sqlalchemy as sa
 
 from ..catalog.current import current_catalog
 from ..catalog.model import Entry
 from ..core import clock, pseudonyms
 from ..core.errors import GuardianRequired
-from ..core.schema import approvals
+from ..core.schema import approvals, subjects
 from ..core.store import Row, Store
 from ..core.subjects import Subject
 from ..core.users import user_with
@@ -48,7 +50,8 @@ def needed(store: Store, subject: Subject, keys: Collection[str]) -> list[str]:
 def unconfirmed(store: Store, subject: Subject) -> list[str]:
     is_possible = subject.kind == "user" and ages.can_be_known(store.runtime)
     owner = pseudonyms.find(store, subject) if is_possible else None
-    if owner is None or not of_ward(store, owner) or ages.is_minor(store, subject):
+    ever = store.select(approvals).where(approvals.c.subject_id == (owner and owner.id)).limit(1)
+    if owner is None or not store.rows(ever) or ages.is_minor(store, subject):
         return []
     key = pseudonyms.own_key(store, owner)
     return [
@@ -65,8 +68,13 @@ def takes_a_guardian(store: Store, entry: Entry) -> bool:
 
 
 def of_ward(store: Store, owner: Row) -> dict[str, Row]:
-    query = store.select(approvals).where(approvals.c.subject_id == owner.id)
-    return {row.key: row for row in store.rows(query, latest=store.pending.behind)}
+    """The latest for each key, among those whose guardian is still there."""
+    is_there = sa.exists().where(
+        subjects.c.id == approvals.c.guardian_id, subjects.c.ref.is_not(None)
+    )
+    query = store.select(approvals).where(approvals.c.subject_id == owner.id, is_there)
+    rows = store.rows(query.order_by(approvals.c.at), latest=store.pending.behind)
+    return {row.key: row for row in rows}
 
 
 def named(guardian: Subject | None, verified: str) -> dict[str, str | None]:
@@ -76,17 +84,20 @@ def named(guardian: Subject | None, verified: str) -> dict[str, str | None]:
 
 def _holds(given: dict[str, Row], entry: Entry, at: datetime | None = None) -> bool:
     """An approval ends as a grant would: with its time, or with a version that asks again."""
-    approval, now, days = given.get(entry.key), clock.now(), entry.options.expires_days
+    approval, now = given.get(entry.key), clock.now()
     if approval is None or (at is not None and at < approval.at):
         return False
-    has_expired = days is not None and approval.at + timedelta(days) <= now
+    has_expired = approval.expires_at is not None and approval.expires_at <= now
     return not has_expired and entry.deadline(approval.version_number, now) is None
 
 
 def _approved(store: Store, decision: Decision, approval: Row) -> Decision:
     guardian = pseudonyms.identity(store, pseudonyms.get(store, approval.guardian_id))
     evidence = replace(decision.evidence, guardian=named(guardian, approval.verified))
-    return replace(decision, evidence=evidence)
+    ends = filter(
+        None, [decision.expires_at, approval.expires_at]
+    )  # it cannot outlast its approval
+    return replace(decision, evidence=evidence, expires_at=min(ends, default=None))
 
 
 def _account(store: Store, subject: Subject) -> Subject | None:

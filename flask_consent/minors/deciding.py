@@ -17,6 +17,7 @@ from ..core.profiles import profile_of
 from ..core.schema import approvals
 from ..core.store import Row, Store
 from ..core.subjects import Subject
+from ..core.users import existing
 from ..ledger.appending import append, standing_records
 from ..ledger.checking import position
 from ..ledger.decisions import Decision, say_no
@@ -98,6 +99,12 @@ def grant_directly(
         raise InvalidInput("verified says how the guardian was verified, in 1 to 80 characters.")
     if not ages.is_minor(store, minor):
         raise InvalidInput("This person is not a minor, and decides alone.")
+    if guardian.kind == "visitor" or (
+        guardian.kind == "user" and not existing(store.runtime, [guardian])
+    ):
+        raise InvalidInput(
+            "The guardian must be a user who exists, Subject.email or Subject.phone."
+        )
     _check_fitness(store, guardian, minor)
     return _record(store, guardian, minor, [decision], verified)[0]
 
@@ -128,10 +135,15 @@ def _record(
     approve_only: set[str] | None = None,
 ) -> list[Record]:
     owner, acting = pseudonyms.lock(store, minor), pseudonyms.ensure(store, [guardian])[guardian]
+    now = clock.now()
     common = {"subject_id": owner.id, "guardian_id": acting.id, "verified": verified}
     given = [
         {**common, "key": one.key, "version_number": one.version_number}
-        | {"at": clock.now(), "ended": False}
+        | {
+            "at": now,
+            "ended": False,
+            "expires_at": one.expires_at or (one.lasts and now + one.lasts),
+        }
         for one in decisions
         if one.action == "granted"
     ]
@@ -140,7 +152,7 @@ def _record(
     store.delete(approvals, (approvals.c.subject_id == owner.id) & approvals.c.key.in_(refused))
     details = {"approved": [one["key"] for one in given], "refused": refused}
     event = audit.Event("guardian.decide", owner, details=details)
-    audit.write(store, [event], audit.Actor("user", guardian))
+    audit.write(store, [event], audit.Actor("user", guardian) if guardian.kind == "user" else None)
     by: dict[str, Any] = {"guardian": named(guardian, verified), "recorded_by": guardian.name}
     signed = [replace(one, evidence=replace(one.evidence, **by)) for one in decisions]
     return append(store, minor, [one for one in signed if one.key not in (approve_only or ())])
@@ -160,7 +172,7 @@ def _wards(store: Store, guardian: Subject) -> dict[str, tuple[Subject, dict[str
 
 
 def _check_fitness(store: Store, guardian: Subject, minor: Subject) -> None:
-    if guardian.kind != "user" or guardian == minor:
+    if guardian == minor:
         raise NotAllowed(
             say("Your parent or guardian must open this with an account of their own.")
         )

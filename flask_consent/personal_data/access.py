@@ -9,7 +9,6 @@ from flask import has_request_context, request
 
 from ..core import audit, clock, periods, pseudonyms
 from ..core.audit import Actor
-from ..core.errors import InvalidInput
 from ..core.keyring import keyring_of
 from ..core.runtime import runtime
 from ..core.schema import accesses, subjects
@@ -49,9 +48,8 @@ class Access:
 def record_access(
     who: Iterable[Subject], action: str, resource: str, reason: str | None, actor: Actor | None
 ) -> None:
-    for name, text, most in (("action", action, 80), ("resource", resource, 255)):
-        if not isinstance(text, str) or not 0 < len(text) <= most or not text.isprintable():
-            raise InvalidInput(f"{name} must be a name of 1 to {most} characters, not {text!r}.")
+    audit.check_names(action=action)
+    audit.check_names(resource=resource)
     reason = None if reason is None else audit.checked_reason(reason)
     touches = [Touch(one, action, resource, reason) for one in who if one is not THIS_VISITOR]
     acting = actor or audit.current_actor(runtime())

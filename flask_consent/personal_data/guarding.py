@@ -12,6 +12,7 @@ from ..catalog.current import cached_catalog, current_catalog
 from ..core import audit, clock, periods, pseudonyms
 from ..core.batches import batched
 from ..core.errors import DataRefused
+from ..core.observing import observe
 from ..core.pending import pending_of
 from ..core.runtime import Runtime, runtime_if_any
 from ..core.sqlite import in_sqlite_transaction
@@ -122,6 +123,7 @@ def _judge(
             else:
                 refused[claim.user] |= lacking
     if refused:
+        observe("denial", store.tenant, reason="write")
         raise DataRefused(refused)
     rows = pseudonyms.ensure(store, {user for user, _, _ in waived}) if waived else {}
     events = [

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from ..core import audit, capabilities, clock, periods, pseudonyms
+from ..core import audit, capabilities, clock, four_eyes, periods, pseudonyms
 from ..core.audit import Actor
+from ..core.errors import ApprovalRequired
 from ..core.keyring import keyring_of
 from ..core.plain import plain
 from ..core.runtime import Runtime
@@ -69,11 +70,15 @@ def put(
 
 
 def open_vault(app: Runtime, owner: Subject | None, reason: str, actor: Actor) -> list[Archive]:
-    """The audit entry is committed before anything is returned."""
+    """With a second person's approval. It is audited before anything is returned."""
     reason = audit.checked_reason(reason)
     capabilities.require(app, actor, capabilities.DPO_WRITE)
 
-    def work(store: Store) -> list[Archive]:
+    act = four_eyes.Act("vault.open", reason, details={"owner": owner and owner.name})
+
+    def work(store: Store) -> list[Archive] | None:
+        if not four_eyes.take(store, act, actor):
+            return None
         query = store.select(vault).where(vault.c.owner == _digest(store, owner))
         entries = store.rows(query.order_by(vault.c.archived_at, vault.c.model))
         details = {"reason": reason, "entries": [entry.id for entry in entries]}
@@ -81,7 +86,9 @@ def open_vault(app: Runtime, owner: Subject | None, reason: str, actor: Actor) -
         audit.write(store, [audit.Event("vault.open", subject, details=details)], actor)
         return [_opened(store, entry) for entry in entries]
 
-    return commit_alone(work)
+    if (archives := commit_alone(work)) is None:
+        raise ApprovalRequired(commit_alone(lambda store: four_eyes.ask(store, act, actor)).id)
+    return archives
 
 
 def _digest(store: Store, owner: Subject | None) -> str:

@@ -10,7 +10,7 @@ from werkzeug.exceptions import HTTPException
 from ..catalog import storage
 from ..catalog.current import catalog_file, current_catalog
 from ..catalog.fetching import fetch_all, publish_fetched
-from ..core import tenants
+from ..core import tenant_settings, tenants
 from ..core.errors import CatalogError
 from ..core.jobs.model import Handler, JobFailed
 from ..core.jobs.outbox import advance_schedule
@@ -65,6 +65,7 @@ def _sync() -> None:
     fetched = fetch_all(store.runtime, catalog_file(store.runtime).remote.values())
     with committed() as store:
         changes, _, failures = publish_fetched(store, fetched, before, sync=False)
+        tenant_settings.note_run(store, tenant_settings.LAST_SYNC, len(failures))
     for change in changes:
         log.info("Published from its repository: %s", change)
     if failures:

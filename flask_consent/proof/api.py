@@ -18,7 +18,7 @@ class KeySetSchema(Schema):
     keys = fields.List(fields.Dict(fields.String(), fields.String()), required=True)
 
 
-@operation(blueprint, "GET", "/receipts/<id>", returns=ReceiptSchema, errors=(404,))
+@operation(blueprint, "GET", "/receipts/<id>", returns=ReceiptSchema, errors=(404, 409))
 def get_receipt(id: str) -> object:
     """Get the receipt of one of the caller's records, or with `gdpr:dpo:read` of anyone's."""
     with reading() as store:

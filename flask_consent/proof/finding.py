@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 
-from flask import abort
-
 from ..catalog import storage
 from ..catalog.current import current_catalog
 from ..catalog.model import Controller, Entry
 from ..catalog.showing import Shown
 from ..core import audit, capabilities, pseudonyms
-from ..core.errors import InvalidInput
+from ..core.errors import NotFound
 from ..core.schema import records
 from ..core.store import Row, Store
 from ..core.subjects import Subject
@@ -35,11 +33,9 @@ class Case:
 
 def case(store: Store, record_id: str) -> Case:
     catalog = current_catalog(store)
-    is_an_id = isinstance(record_id, str) and record_id.isascii() and record_id.isprintable()
-    rows = store.rows(store.select(records).where(records.c.id == record_id)) if is_an_id else ()
-    if not rows:
-        raise InvalidInput(f"There is no record {record_id!r}.")
-    row, entry, shown = rows[0], catalog[rows[0].key], None
+    if (row := store.one(records, record_id)) is None:
+        raise NotFound("There is no such record.")
+    entry, shown = catalog[row.key], None
     if row.content_hash:
         version = entry.version(row.version_number)
         is_document = entry.kind == "document"
@@ -54,16 +50,13 @@ def case(store: Store, record_id: str) -> Case:
 def for_caller(store: Store, record_id: str) -> tuple[Case, bool]:
     """The case, and whether it is the caller's own. A look by staff is logged as an access."""
     app = store.runtime
-    try:
-        found = case(store, record_id)
-    except InvalidInput:
-        abort(404, "There is no such record.")
+    found = case(store, record_id)
     caller = visitors.known_as(store, current_subject(app))
     row = pseudonyms.find(store, caller) if caller else None
     if row is not None and row.id in (found.owner.id, found.owner.account_id):
         return found, True
     if not capabilities.holds(app, audit.current_actor(app), capabilities.DPO_READ):
-        abort(404, "There is no such record.")
+        raise NotFound("There is no such record.")
     if subject := pseudonyms.reachable(store, found.owner):
         record_access([subject], "read", "proof", None, None)
     return found, False

@@ -4,7 +4,9 @@ import uuid
 from typing import Any
 
 from ..core import clock
+from ..core.errors import Conflict
 from ..core.store import Store
+from ..ledger import verifying
 from ..personal_data.registry import datasets
 from ..web import links
 from ..web.languages import speaking
@@ -44,6 +46,8 @@ def signed(store: Store, case: Case) -> str:
 def receipt(store: Store, case: Case) -> Node:
     """It is made when asked for, so `dct:created` is now and the controller is today's."""
     record, id = case.record, str(uuid.uuid4())
+    if not verifying.is_whole(store, case.owner, record.key):
+        raise Conflict("This record does not verify, so it gets no receipt.")
     with speaking(record.language):
         process = _process(store, case)
     return _node(

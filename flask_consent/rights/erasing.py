@@ -40,7 +40,7 @@ _PLACE = "the profile of an erasure"
 def erase(subject: Subject, id: str | None = None) -> Erasure:
     """Both steps, in the host's transaction."""
     with joined() as store:
-        row = _begin(store, subject, id)
+        row = begin(store, subject, id)
         _remove(store, row.id)
     _finish(row.id)
     with joined() as store:
@@ -50,14 +50,14 @@ def erase(subject: Subject, id: str | None = None) -> Erasure:
 def erase_durably(subject: Subject) -> Erasure:
     """Commits each step. If this process dies, the next run of the jobs does the rest."""
     with committed() as store:
-        row = _begin(store, subject, None)
+        row = begin(store, subject, None)
         enqueue(store, "erasure", id=row.id)
     carry_out(row.id)
     with committed() as store:
         return erasure.described(store, subject, _row(store, row.id))
 
 
-def _begin(store: Store, subject: Subject, id: str | None) -> Row:
+def begin(store: Store, subject: Subject, id: str | None) -> Row:
     """An erasure that is due now: the one that was requested, or a new one."""
     current_catalog(store)
     if store.pending.session is not None:
@@ -161,7 +161,7 @@ def _finish(id: str) -> None:
             return
         own.update(erasures, erasures.c.id == id, profile=None)
         audit.write(own, [audit.Event("erasure.finish", owner, id)], audit.SYSTEM)
-        pseudonyms.shred(own, row.trace["pseudonyms"])
+        pseudonyms.shred(own, row.trace["pseudonyms"], "erasure")
         if subject is not None:
             own.announce(signals.subject_erased, at_stake="an erasure", subject=subject)
             webhooks.on_erasure(own, subject, id, owner.id)

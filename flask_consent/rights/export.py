@@ -31,18 +31,24 @@ from . import erasure, streaming
 
 FORMAT = 1
 
+_PORTABLE = ("format", "exported_at", "controller", "subject", "data", "sections", "consents")
+
 
 def export(subject: Subject) -> Iterator[bytes]:
     """The access is logged at once. The data is read as the result is."""
     with joined() as store:
         current_catalog(store)
     access.record_access([subject], "export", "everything", None, None)
-    return _stream(subject)
+    return stream(subject)
 
 
-def _stream(subject: Subject) -> Iterator[bytes]:
+def stream(subject: Subject, *, portable: bool = False) -> Iterator[bytes]:
+    """`portable` leaves out what we have noted about the person, and keeps what they provided."""
     with joined() as store:
-        yield from streaming.encoded(_contents(store, subject))
+        contents = _contents(store, subject)
+        yield from streaming.encoded(
+            {name: contents[name] for name in _PORTABLE} if portable else contents
+        )
 
 
 def _contents(store: Store, subject: Subject) -> dict[str, object]:

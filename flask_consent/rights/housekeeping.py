@@ -72,6 +72,10 @@ def _chores(store: Store) -> Iterator[_Chore]:
     yield _Chore(OPERATIONAL, "ended holds", holds, holds.c.until < now)
     requests = schema.guardian_requests
     yield _Chore(OPERATIONAL, "requests to guardians", requests, requests.c.expires_at < now)
+    approvals, filed = schema.sign_offs, schema.requests
+    yield _Chore(OPERATIONAL, "approvals", approvals, approvals.c.expires_at < before[OPERATIONAL])
+    closed = (filed.c.closed_at < before[LEGAL]) & is_free(filed.c.subject_id)
+    yield _Chore(LEGAL, "requests", filed, closed)
     ended = vault.c.keep_until < now
     yield _Chore(LEGAL, "vault", vault, ended & is_free(vault.c.owner, by=holds.c.owner))
     is_archived = sa.exists().where(vault.c.owner == erasures.c.owner)
@@ -112,7 +116,7 @@ def _do_some(chore: _Chore) -> int:
         query = store.select(table, *key).where(chore.where).limit(_BATCH).with_for_update(of=table)
         rows = store.rows(query)
         if table is subjects:
-            pseudonyms.shred(store, [row.id for row in rows])
+            pseudonyms.shred(store, [row.id for row in rows], "retention")
         elif rows:
             store.delete(
                 table, sa.tuple_(*key).in_(rows) if key[1:] else key[0].in_(row[0] for row in rows)

@@ -81,6 +81,8 @@ def operation(
             if body_schema:
                 arguments["body"] = _load(body_schema, sent)
             if query_schema:
+                if any("\0" in text for text in request.args.values()):
+                    abort(422, "The query holds a NUL.")
                 arguments["query"] = _load(query_schema, request.args.to_dict(), unknown=EXCLUDE)
             result = view(**arguments)
             if not isinstance(result, Dumped | Response):

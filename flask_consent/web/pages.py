@@ -8,14 +8,13 @@ from flask import Blueprint, Response, current_app, make_response, render_templa
 from markupsafe import Markup
 from werkzeug.exceptions import HTTPException
 
-from ..core.errors import UnknownPurpose
 from ..core.runtime import runtime
 from ..core.users import current_subject
 from . import csrf, markdown, translations
 from .assets import asset_url
 from .languages import normalize
 from .origins import home_url
-from .problems import CLIENT_ERRORS, HANDLED
+from .problems import HANDLED, status_of
 from .translations import say
 
 # A carried form passes through the prompt, so this is sized for the host's forms, not for ours.
@@ -56,6 +55,9 @@ class _Helpers:
     line = staticmethod(markdown.render_line)
     link = staticmethod(link)
     markdown = staticmethod(markdown.render)
+    brief_number = staticmethod(translations.brief_number)
+    percent = staticmethod(translations.percent)
+    short_day = staticmethod(translations.short_day)
     number = staticmethod(translations.number)
     period = staticmethod(translations.period)
     token = staticmethod(csrf.token)
@@ -87,8 +89,8 @@ def fragment(template: str, **context: Any) -> Markup:
     return Markup(found.render(ui=_Helpers, say=say, **context))
 
 
-def page_blueprint(name: str) -> Blueprint:
-    blueprint = Blueprint(name, __name__)
+def page_blueprint(name: str, **options: Any) -> Blueprint:
+    blueprint = Blueprint(name, __name__, **options)
     blueprint.before_request(_limit_body)
     blueprint.before_request(_log_in_if_asked)
     for error in HANDLED:
@@ -96,10 +98,10 @@ def page_blueprint(name: str) -> Blueprint:
     return blueprint
 
 
-def member_blueprint(name: str) -> Blueprint:
+def member_blueprint(name: str, **options: Any) -> Blueprint:
     """For pages that are not for visitors."""
-    blueprint = page_blueprint(name)
-    blueprint.before_request(_log_in)
+    blueprint = page_blueprint(name, **options)
+    blueprint.before_request(log_in)
     return blueprint
 
 
@@ -109,18 +111,19 @@ def error_page(error: Exception) -> Response | HTTPException:
             return error  # such as a loader's 401, which is the host's to word
         status, message = error.code, error.description
     else:
-        status, message = CLIENT_ERRORS[type(error)], str(error)
-    if status == 404 or isinstance(error, UnknownPurpose):
-        message = say("There is no such text. Check the address.")
+        status, message = status_of(error), str(error)
+    if status == 404:
+        message = say("There is no such page. Check the address.")
     return page("error.html", status, message=message)
 
 
 def _log_in_if_asked() -> Any:
     """A link in a member's mail has `?login=1`, or they might answer as a visitor unawares."""
-    return _log_in() if "login" in request.args else None
+    return log_in() if "login" in request.args else None
 
 
-def _log_in() -> Any:
+def log_in() -> Any:
+    """The way to the login, or None for someone who is logged in."""
     if current_subject(runtime()).kind == "user":
         return None
     manager = getattr(current_app, "login_manager", None)

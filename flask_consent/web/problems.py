@@ -6,17 +6,18 @@ from http import HTTPStatus
 from flask import Response
 from werkzeug.exceptions import HTTPException
 
-from ..core.errors import InvalidInput, NotAllowed, StaleVersion, UnderLegalHold, UnknownPurpose
+from ..core import errors
 
 MEDIA_TYPE = "application/problem+json"
 
 #: The errors that a client can cause, and the status that each gets on our routes.
 CLIENT_ERRORS: dict[type[Exception], int] = {
-    UnknownPurpose: 404,
-    NotAllowed: 403,
-    StaleVersion: 409,
-    UnderLegalHold: 409,
-    InvalidInput: 422,
+    errors.NotAllowed: 403,
+    errors.NotFound: 404,
+    errors.UnknownPurpose: 404,
+    errors.Conflict: 409,
+    errors.StaleVersion: 409,
+    errors.InvalidInput: 422,
 }
 HANDLED: tuple[type[Exception], ...] = (HTTPException, *CLIENT_ERRORS)
 
@@ -32,9 +33,16 @@ def problem(status: int, detail: str, **extensions: object) -> Response:
     return Response(json.dumps(body), status, {"Cache-Control": "no-store"}, mimetype=MEDIA_TYPE)
 
 
+def status_of(error: Exception) -> int:
+    return next(status for kind, status in CLIENT_ERRORS.items() if isinstance(error, kind))
+
+
 def problem_for(error: Exception) -> Response:
     if not isinstance(error, HTTPException):
-        return problem(CLIENT_ERRORS[type(error)], str(error))
+        more = (
+            {"approval_id": error.approval_id} if isinstance(error, errors.ApprovalRequired) else {}
+        )
+        return problem(status_of(error), str(error), **more)
     if isinstance(error.response, Response):
         return error.response
     response = problem(error.code or 500, error.description or error.name)

@@ -3,15 +3,15 @@
 import hashlib
 import re
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache, lru_cache
 from gettext import GNUTranslations, NullTranslations
 from pathlib import Path
 
 from babel import Locale, UnknownLocaleError
-from babel.dates import format_date, format_time
+from babel.dates import format_date, format_skeleton, format_time
 from babel.lists import format_list
-from babel.numbers import format_decimal
+from babel.numbers import format_compact_decimal, format_decimal, format_percent
 from babel.units import format_unit
 
 from ..core.errors import did_you_mean
@@ -91,8 +91,12 @@ def later(message: str) -> str:
     return message
 
 
-def day(moment: datetime) -> str:
+def day(moment: date) -> str:
     return format_date(moment, "long", _reader_locale())
+
+
+def short_day(moment: date) -> str:
+    return format_skeleton("MMMd", moment, locale=_reader_locale())
 
 
 def day_and_time(moment: datetime) -> str:
@@ -103,6 +107,14 @@ def day_and_time(moment: datetime) -> str:
 
 def number(count: int) -> str:
     return format_decimal(count, locale=_reader_locale())
+
+
+def brief_number(count: int) -> str:
+    return format_compact_decimal(count, locale=_reader_locale(), fraction_digits=1)
+
+
+def percent(share: float) -> str:
+    return format_percent(share, locale=_reader_locale())
 
 
 def period(days: int) -> str:

@@ -138,6 +138,7 @@ def test_a_file_as_people_save_it_gives_the_same(site, form):
         ("2024/3/5 14:30", (2024, 3, 5, 14, 30)),
         ("2024-03-05 14:30:00 UTC", (2024, 3, 5, 14, 30)),
         ("2024-03-05T14:30:00.5-03:00", (2024, 3, 5, 17, 30, 0, 500000)),
+        ("2024-03-05 10.30", (2024, 3, 5, 10, 30)),
         ("20240305", (2024, 3, 5)),
         ("March 5th, 2024 at 12:05 a.m.", (2024, 3, 5, 0, 5)),
         ("Tue, 05 Mar 2024 14:30:00 +0100", (2024, 3, 5, 13, 30)),
@@ -154,7 +155,7 @@ def test_a_spelling_of_a_date(written, meant):
 
 
 @pytest.mark.parametrize(
-    "written", ["", "2024", "March 2024", "31/02/2024", "2024-03-05 25:00", "x"]
+    "written", ["", "2024", "March 2024", "31/02/2024", "2024-03-05 25:00", "10:03:24", "612345678"]
 )
 def test_what_is_no_date(written):
     assert moments.readings(written, UTC) == {}
@@ -187,6 +188,10 @@ def test_options_map_another_layout(site):
         ("user_id,key,granted,at\n99,newsletter,yes,2024-01-01", "Line 2: there is no user 99"),
         ("phone,key,granted,at\n2.12612E+11,newsletter,yes,2024-01-01", "has rounded the phone"),
         ("email,key,granted,at,version\na@b.c,terms,yes,2024-01-01,7", "has no version '7'"),
+        (
+            'email,key,granted,at,n\na@b.c,photos,y,2024-01-01,"\nd@b.c,photos,n,2024-01-01,"',
+            "swallowed",
+        ),
         (CLEAN.replace(",at", ",when"), "There is no column at"),
         (CLEAN.replace("key", "Email"), "two columns for email"),
         ("", "There is no column user_id, email or phone"),
@@ -199,3 +204,13 @@ def test_a_bad_file_is_named_and_nothing_is_written(site, content, cause):
     result = run(site, content)
     assert (result.exit_code, cause in result.output) == (1, True), result.output
     assert site.count("consent_subjects") == 0
+
+
+@sqlite_only
+def test_an_address_is_held_against_the_users(site):
+    user = site.add_user(email="Ana@example.org")
+    foreign = f"user_id,email,key,granted,at\n{user},bob@example.org,newsletter,yes,2024-01-01"
+    assert "has another address" in run(site, foreign).output
+    assert "a user has too, taken as contacts: 1." in run(site, CLEAN, "--dry-run").output
+    run(site, CLEAN, "--match-users")
+    assert (site.actions(user), site.actions(ANA)) == ([("newsletter", "granted")], [])

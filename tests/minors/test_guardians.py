@@ -275,3 +275,23 @@ def test_a_minor_who_ticks_an_optional_box_at_sign_up_can_go_on_without_it(famil
     assert ("were left out" in words(page), site.count("users")) == (True, 0)
     assert submit(visitor, page, "Accept", tick=True, headers=HTML).text == "welcome"
     assert site.actions(50) == [("terms", "granted")]
+
+
+def test_a_minor_cannot_outlast_an_approval_and_each_guardian_keeps_their_say(family, clock):
+    site = family()
+    child, mother, father = site.join("child").user_id, site.join("adult"), site.join("adult")
+    with site.transaction() as consent:
+        for one in (mother, father):
+            given = consent.grant_as_guardian(
+                child, "photos", guardian=one.user_id, verified="form"
+            )
+        clock.shift(timedelta(20))
+        assert consent.grant(child, "photos").expires_at == given.expires_at
+    submit(mother, mother.get("/consent/"), "Withdraw", within="#consent-wards + ul")
+    with site.transaction() as consent:
+        assert consent.needs_guardian(child, "photos")
+        consent.grant_as_guardian(
+            child, "photos", guardian=Subject.email("p@example.org"), verified="form"
+        )
+        consent.erase(Subject.email("p@example.org"))
+        assert consent.needs_guardian(child, "photos")

@@ -215,7 +215,7 @@ def test_unguarded_covers_its_block_alone_and_is_audited(shop):
         shop.db.session.add(m.Idea(user_id=user))
     with shop.transaction(), joined() as store:
         (entry,) = store.rows(store.select(schema.audit))
-        details = audit.details_of(store, entry)
+        (details,) = audit.details_of(store, [entry])
     assert details == {"reason": "Moving from the old site", "missing": ["submission"]}
 
     def write(session):

@@ -56,4 +56,4 @@ def test_a_retired_purpose_can_still_be_read(site):
 def test_an_unknown_key_or_version_is_a_404_page(site):
     for path in ("nothing", "terms?version=9"):
         response = site.app.test_client().get(f"/consent/documents/{path}")
-        assert (response.status_code, "no such text" in response.text) == (404, True)
+        assert (response.status_code, "no such page" in response.text) == (404, True)

@@ -7,7 +7,7 @@ import pytest
 from jwcrypto import jwk, jws
 from pyld import jsonld
 
-from flask_consent import InvalidInput, Profile, Subject, testing
+from flask_consent import NotFound, Profile, Subject, testing
 from tests.support.databases import sqlite_only
 from tests.support.forms import soup, words
 from tests.support.shop import CATALOG, add_person, make_shop
@@ -57,7 +57,7 @@ def test_a_receipt_verifies_and_expands_with_nothing_lost(site):
     with site.transaction() as consent:
         record = consent.grant(7, "submission")
         signed = consent.receipt(record.id)
-        with pytest.raises(InvalidInput, match="no record"):
+        with pytest.raises(NotFound, match="no such record"):
             consent.receipt("\0")
     (receipt,) = jsonld.expand(verified(site, signed))
     (inner,) = receipt[f"{DPV}hasRecordOfActivity"]
@@ -144,3 +144,4 @@ def test_the_page_says_when_the_chain_does_not_hold(site, damage):
     site.drop_triggers()
     site.sql(damage)
     assert "The check failed" in words(visitor.get(url))
+    assert visitor.get(f"{url}/receipt").status_code == 409

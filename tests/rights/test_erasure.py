@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import sqlalchemy as sa
 
-from flask_consent import NotAllowed, Subject, UnderLegalHold, signals
+from flask_consent import ApprovalRequired, NotAllowed, Subject, UnderLegalHold, signals
 from tests.support.databases import sqlite_only
 from tests.support.forms import submit, words
 from tests.support.shop import KEYS, add_person, audited, dump, make_shop, texts
@@ -235,18 +235,26 @@ def test_a_legal_hold_puts_it_off_until_the_last_one_ends(shop, clock):
 
 def test_the_vault_opens_with_a_capability_and_a_reason_and_ends(shop, clock):
     ana, dpo = add_person(shop, "anastasia"), shop.add_user()
-    shop.consent.capability_loader(lambda id, tenant: {"gdpr:dpo:write"} if id == dpo else set())
+    shop.consent.capability_loader(lambda id, tenant: {"gdpr:dpo:write"} if id >= dpo else set())
     assert erase(shop, ana.id).archived_until.year == 2037
     with shop.app.app_context():
         with pytest.raises(NotAllowed, match="gdpr:dpo:write"):
             shop.consent.open_vault(ana.id, "Tax audit")
         with pytest.raises(ValueError, match="reason"):
             shop.consent.open_vault(ana.id, " ", actor=dpo)
+        with pytest.raises(ApprovalRequired) as asked:
+            shop.consent.open_vault(ana.id, "Tax audit", actor=dpo)
+        with shop.transaction() as consent:
+            consent.approve(asked.value.approval_id, actor=shop.add_user())
         (archive,) = shop.consent.open_vault(ana.id, "Tax audit", actor=dpo)
     assert archive.rows == [
         {"id": ana.order, "amount": "12.50", "placed_at": "2030-03-01T12:00:00"}
     ]
-    assert audited(shop)[-2:] == ["capability.deny", "vault.open"]
+    assert audited(shop)[-5:] == [
+        "capability.deny",
+        *("approval.request", "approval.grant", "approval.use"),
+        "vault.open",
+    ]
     assert "12.5" not in str(dump(shop))
 
     clock.move_to(archive.keep_until - timedelta(1))

@@ -33,3 +33,12 @@ def join_club(page, name="Ana", born=""):
     page.get_by_label("I have read and accept").check()
     button(page, "Create account").click()
     page.wait_for_url("**/members/")
+
+
+def staff_login(page, name):
+    page.goto("/login")
+    button(page, "Reject all").click()
+    page.get_by_label("Email").fill(f"{name}@ridgeway.example")
+    page.get_by_label("Password").fill("walk the ridge")
+    button(page, "Log in").click()
+    page.wait_for_url("**/members/")

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from .. import clock, tenants
 from ..errors import ConsentError
 from ..keyring import keyring_of
+from ..observing import observe
 from ..runtime import Runtime, log
 from ..schema import jobs
 from ..store import Row, Store
@@ -94,8 +95,10 @@ def run_job(app: Runtime, job_id: str) -> bool | None:
         with app.app.app_context(), tenants.using_tenant(job.tenant):
             handler.run(**job.payload)
     except Exception as error:
+        observe("job", job.tenant, name=job.name, outcome="failed")
         _settle(app, job, run_at=_next_attempt(job, handler, error), error=_report(job, error))
         return False
+    observe("job", job.tenant, name=job.name, outcome="done")
     if handler.every:
         _settle(app, job, run_at=clock.now() + handler.every, attempts=0, error=None)
     else:

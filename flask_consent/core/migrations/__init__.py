@@ -15,13 +15,14 @@ from .. import schema, triggers
 from ..columns import MARIADB
 from ..errors import SetupError
 from ..sqlite import in_sqlite_transaction
-from . import beyond, initial, jobs, rights
+from . import beyond, console, initial, jobs, rights
 
 STEPS = {
     "0001": initial.upgrade,
     "0002": jobs.upgrade,
     "0003": rights.upgrade,
     "0004": beyond.upgrade,
+    "0005": console.upgrade,
 }
 HEAD = max(STEPS)
 

@@ -28,7 +28,7 @@ def upgrade(op: Operations) -> None:
     )
     create(
         "approvals",
-        primary_key("subject_id", "key"),
+        primary_key("subject_id", "key", "guardian_id"),
         subject_id=token,
         key=name,
         tenant=tenant,
@@ -37,6 +37,7 @@ def upgrade(op: Operations) -> None:
         version_number=sa.Integer,
         at=Moment,
         ended=sa.Boolean,
+        optional={"expires_at": Moment},
     )
     create_index(op, "approvals", "guardian_id")
     create(

@@ -1,0 +1,1 @@
+"""The data protection officer's console, as pages and as JSON."""

@@ -1,0 +1,214 @@
+"""The overviews, approvals, the vault, the audit log and the tenant's settings."""
+
+from typing import Any
+
+from marshmallow import Schema, fields, validate
+
+from ...core import four_eyes
+from ...core.runtime import runtime
+from ...core.store import Store
+from ...core.transactions import committed, reading
+from ...core.users import user_with
+from ...personal_data import vault
+from ...rights import retention
+from ...web.api import Flag
+from ...web.paging import PageQuery, PageSchema
+from .. import deadlines, governing, overview, trail
+from ..gate import officer, only_reads
+from .common import AuditEntrySchema, ReasonSchema, route, write
+
+_COUNTS = fields.Dict(fields.String(), fields.Integer())
+
+
+class OutcomeSchema(Schema):
+    at = fields.DateTime(required=True)
+    faults = fields.Integer(required=True)
+
+
+class OverviewSchema(Schema):
+    counted_at = fields.DateTime(required=True, attribute="figures.counted_at")
+    days = fields.Dict(fields.Date(), _COUNTS, required=True, attribute="figures.days")
+    states = fields.Dict(fields.String(), _COUNTS, required=True, attribute="figures.states")
+    open_requests = fields.Integer(required=True)
+    near_deadline = fields.Integer(required=True)
+    overdue = fields.Integer(required=True)
+    approvals = fields.Integer(required=True)
+    failed_jobs = fields.Dict(fields.String(), fields.Integer(), required=True)
+    last_sync = fields.Nested(OutcomeSchema, required=True, allow_none=True)
+    last_verification = fields.Nested(OutcomeSchema, required=True, allow_none=True)
+
+
+class TenantsSchema(Schema):
+    tenants = fields.List(
+        fields.String(), required=True, validate=validate.Length(1, overview.MAX_TENANTS)
+    )
+
+
+class TileSchema(Schema):
+    tenant_id = fields.String(required=True)
+    open_requests = fields.Integer(required=True)
+    overdue_requests = fields.Integer(required=True)
+    active_scopes = fields.Integer(required=True)
+
+
+class CrossTenantSchema(Schema):
+    items = fields.List(fields.Nested(TileSchema), required=True)
+    denied = fields.List(fields.String(), required=True)
+
+
+class ApprovalSchema(Schema):
+    id = fields.String(required=True)
+    action = fields.String(required=True)
+    resource = fields.String(required=True, allow_none=True)
+    state = fields.String(required=True)
+    requested_at = fields.DateTime(required=True)
+    expires_at = fields.DateTime(required=True)
+    requested_by = fields.String(required=True, allow_none=True)
+    decided_by = fields.String(required=True, allow_none=True)
+    subject_id = fields.String(required=True, allow_none=True)
+    reason = fields.String(required=True, allow_none=True)
+    details = fields.Dict(required=True)
+
+
+class ApprovalListSchema(PageSchema):
+    items = fields.List(fields.Nested(ApprovalSchema), required=True)
+
+
+class VaultOpeningSchema(Schema):
+    user_id = fields.String(required=True)
+    reason = fields.String(required=True)
+
+
+class ArchiveSchema(Schema):
+    model = fields.String(required=True)
+    archived_at = fields.DateTime(required=True)
+    keep_until = fields.DateTime(required=True)
+    rows = fields.List(fields.Dict(), required=True)
+
+
+class ArchiveListSchema(PageSchema):
+    items = fields.List(fields.Nested(ArchiveSchema), required=True)
+
+
+class AuditQuery(PageQuery):
+    cursor = fields.String(
+        load_default=None,
+        validate=validate.Regexp(trail.CURSOR, error="Use a page's `next_cursor`."),
+    )
+    action = fields.String(metadata={"description": "An action, or its first word."})
+    actor_id = fields.String()
+    subject_id = fields.String()
+    resource = fields.String()
+    since = fields.Date()
+    until = fields.Date()
+
+
+class AuditListSchema(PageSchema):
+    items = fields.List(fields.Nested(AuditEntrySchema), required=True)
+
+
+class SettingsSchema(Schema):
+    age_of_consent = fields.Integer(strict=True, allow_none=True)
+    jurisdiction = fields.String(validate=validate.OneOf(deadlines.TERMS))
+    deadline_days = fields.Integer(strict=True, allow_none=True)
+    four_eyes = Flag()
+
+
+class NewPolicySchema(Schema):
+    days = fields.Integer(strict=True, required=True, allow_none=True)
+    action = fields.String(allow_none=True, load_default=None)
+
+
+class PolicySchema(NewPolicySchema):
+    category = fields.String(required=True)
+    covers = fields.List(fields.String(), required=True)
+    default_days = fields.Integer(required=True, allow_none=True)
+
+
+class PolicyListSchema(PageSchema):
+    items = fields.List(fields.Nested(PolicySchema), required=True)
+
+
+@route("GET", "/overview", returns=OverviewSchema)
+def get_overview() -> object:
+    """Get the tenant's counts."""
+    with committed() as store:
+        return overview.overview(store, officer())
+
+
+@route("POST", "/cross-tenant-overview", body=TenantsSchema, returns=CrossTenantSchema)
+@only_reads
+def get_cross_tenant_overview(body: dict[str, Any]) -> object:
+    """Get a few counts for each of 1 to 20 tenants, and the names of those that were refused."""
+    items, denied = overview.across(runtime(), officer(), body["tenants"])
+    return {"items": items, "denied": denied}
+
+
+@route("GET", "/approvals", returns=ApprovalListSchema)
+def list_approvals() -> object:
+    """List the approvals that are asked for or unused, among those that the caller could give."""
+    with reading() as store:
+        return {"items": four_eyes.waiting(store, officer()), "next_cursor": None}
+
+
+@route("POST", "/approvals/<id>/approve", body=ReasonSchema, returns=ApprovalSchema, errors=(409,))
+def approve(id: str, body: dict[str, Any]) -> object:
+    """Approve what someone else has asked for."""
+    return write(
+        ApprovalSchema, lambda store: four_eyes.decide(store, id, officer(), approve=True, **body)
+    )
+
+
+@route("POST", "/approvals/<id>/reject", body=ReasonSchema, returns=ApprovalSchema, errors=(409,))
+def reject(id: str, body: dict[str, Any]) -> object:
+    """Refuse an approval."""
+    return write(
+        ApprovalSchema, lambda store: four_eyes.decide(store, id, officer(), approve=False, **body)
+    )
+
+
+@route("POST", "/vault/open", body=VaultOpeningSchema, returns=ArchiveListSchema, errors=(409,))
+def open_vault(body: dict[str, Any]) -> object:
+    """Read a user's archives. It is a 409 with `approval_id` until a second person has approved."""
+    app = runtime()
+    found = vault.open_vault(app, user_with(app, body["user_id"]), body["reason"], officer())
+    return {"items": found, "next_cursor": None}
+
+
+@route("GET", "/audit-log", query=AuditQuery, returns=AuditListSchema)
+def list_audit_log(query: dict[str, Any]) -> object:
+    """List the audit log and the ledger's decisions together, newest first."""
+    paging = {name: query.pop(name) for name in ("cursor", "limit")}
+    with reading() as store:
+        return trail.entries(store, trail.Filter(**query), **paging)
+
+
+@route("GET", "/settings", returns=SettingsSchema)
+def get_settings() -> object:
+    """Get the tenant's settings."""
+    with reading() as store:
+        return governing.read(store)
+
+
+@route("PUT", "/settings", body=SettingsSchema, returns=SettingsSchema, errors=(409,))
+def set_settings(body: dict[str, Any]) -> object:
+    """Change the tenant's settings. What is left out stays as it is."""
+    return write(SettingsSchema, lambda store: governing.change(store, officer(), body))
+
+
+@route("GET", "/retention-policies", returns=PolicyListSchema)
+def list_retention_policies() -> object:
+    """List the categories of data, with their periods."""
+    with reading() as store:
+        return {"items": governing.policies(store), "next_cursor": None}
+
+
+@route("PUT", "/retention-policies/<category>", body=NewPolicySchema, returns=NewPolicySchema)
+def set_retention_policy(category: str, body: dict[str, Any]) -> object:
+    """Set a category's period. Null days go back to the default."""
+
+    def work(store: Store) -> object:
+        retention.set_policy(store, category, **body)
+        return body
+
+    return write(NewPolicySchema, work)

@@ -1,0 +1,81 @@
+"""By when a request has to be answered. Defaults from secondary sources, and not legal advice.
+
+Public holidays are not known, so a deadline that they would put off comes early, never late.
+"""
+
+import calendar
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Literal
+
+from ..catalog.current import current_catalog
+from ..core import tenant_settings
+from ..core.store import Store
+
+SETTING, DAYS_SETTING = "jurisdiction", "deadline_days"
+GDPR = "GDPR"
+
+
+@dataclass(frozen=True)
+class Term:
+    length: int
+    unit: Literal["days", "working days", "months"]
+    #: What one extension adds.
+    extension: int = 0
+
+
+_MONTH = Term(1, "months", 2)
+#: For seeing one's data, and for having it changed.
+TERMS = {
+    GDPR: (_MONTH, _MONTH),
+    "GB": (_MONTH, _MONTH),
+    "AR": (Term(10, "days"), Term(5, "working days")),
+    "BR": (Term(15, "days"),) * 2,
+    "CL": (Term(30, "days", 30),) * 2,
+    "CO": (Term(10, "working days", 5), Term(15, "working days", 8)),
+    "MA": (Term(10, "days"),) * 2,
+    "MX": (Term(20, "working days", 20),) * 2,
+    "PY": (Term(30, "days"),) * 2,
+    "US-CA": (Term(45, "days", 45),) * 2,
+}
+_CHILES_NEW_LAW = date(2027, 10, 15)
+
+
+def jurisdiction(store: Store) -> str:
+    chosen = tenant_settings.read(store, SETTING) or current_catalog(store).controller.country
+    return chosen if chosen in TERMS else GDPR
+
+
+def term_for(where: str, type: str, received: date) -> Term:
+    if where == "CL" and (received < _CHILES_NEW_LAW or type == "restriction"):
+        return Term(2, "working days")
+    return TERMS[where][type not in ("data_export", "portability")]
+
+
+def due(store: Store, where: str, type: str, received: date) -> date:
+    own = tenant_settings.read(store, DAYS_SETTING)
+    term = Term(own, "days") if own else term_for(where, type, received)
+    return after(received, term.length, term.unit)
+
+
+def extended(where: str, type: str, received: date) -> date | None:
+    """None where the law allows no extension."""
+    term = term_for(where, type, received)
+    return after(received, term.length + term.extension, term.unit) if term.extension else None
+
+
+def after(day: date, length: int, unit: str) -> date:
+    if unit == "days":
+        return day + timedelta(length)
+    if unit == "months":  # the same date, or else the month's last, and never a weekend
+        year, month = divmod(day.year * 12 + day.month - 1 + length, 12)
+        return _working(
+            date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+        )
+    for _ in range(length):
+        day = _working(day + timedelta(1))
+    return day
+
+
+def _working(day: date) -> date:
+    return day + timedelta(7 - day.weekday()) if day.weekday() >= calendar.SATURDAY else day

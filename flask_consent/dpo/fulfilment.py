@@ -1,0 +1,117 @@
+"""Doing what a request asks for. An export or an erasure is a job, which then closes it."""
+
+from ..core import audit, capabilities, clock, four_eyes, pseudonyms, tenants
+from ..core.audit import Actor
+from ..core.errors import Conflict, InvalidInput
+from ..core.jobs.model import Handler
+from ..core.jobs.outbox import enqueue
+from ..core.schema import erasures
+from ..core.schema import requests as table
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from ..core.transactions import committed
+from ..ledger.restriction import set_restricted
+from ..personal_data.handlers import still_theirs
+from ..rights import erasing
+from ..rights.erasure import DONE
+from ..web.translations import say
+from . import files, people, requests
+
+
+def act(store: Store, actor: Actor, id: str, move: str, reason: str | None) -> requests.Request:
+    if move == "fulfil":
+        return _fulfil(store, actor, id, reason)
+    return requests.move(store, actor, id, move, reason)
+
+
+def _fulfil(store: Store, actor: Actor, id: str, reason: str | None) -> requests.Request:
+    """For a rectification, which only the host can make, `reason` says what was corrected."""
+    row = requests.lock(store, id, "fulfil")
+    owner = pseudonyms.get(store, row.subject_id)
+    subject, started = still_theirs(store, owner), {"fulfilment_started_at": clock.now()}
+    if subject is None and (row.type != "erasure" or owner.wrapped_key is not None):
+        raise Conflict(say("This person is no longer here."))
+    if row.type == "rectification" and not (reason or "").strip():
+        raise InvalidInput(say("Say what was corrected."))
+
+    if subject is not None and row.type == "erasure":
+        _check_reach(store, actor, subject)
+        erasing.refuse_if_held(store, subject)
+        four_eyes.require(store, requests.erasure_act(store, row), actor)
+        erasure_id = erasing.begin(store, subject, None).id
+        requests.change(store, actor, row, "start", reason, erasure_id=erasure_id, **started)
+        enqueue(store, "request.erase", id=id)
+    elif row.type in files.TYPES:
+        requests.change(store, actor, row, "start", reason, **started)
+        enqueue(store, "request.export", id=id)
+    else:
+        if subject is not None and row.type == "restriction":
+            set_restricted(store, subject, True, reason or None)
+        _close(store, actor, row, reason, **started)
+    return requests.get(store, id)
+
+
+def _check_reach(store: Store, actor: Actor, subject: Subject) -> None:
+    """An account is erased in all its tenants, so one tenant's DPO cannot do that alone."""
+    for tenant in people.tenants_of(store, subject) if subject.kind == "user" else ():
+        with tenants.using_tenant(tenant):
+            if not capabilities.holds(store.runtime, actor, capabilities.DPO_WRITE):
+                raise Conflict(
+                    say("This account is also in a tenant for which you are not the DPO.")
+                )
+
+
+def _close(
+    store: Store, actor: Actor, row: Row, reason: str | None = None, **values: object
+) -> None:
+    requests.change(
+        store, actor, row, "fulfil", reason, state="fulfilled", closed_at=clock.now(), **values
+    )
+
+
+def _unfinished(store: Store, id: str) -> Row | None:
+    store.update(table, table.c.id == id, id=id)  # a second worker waits here
+    row = store.one(table, id, latest=True)
+    return row if row and row.state == "in_review" and row.fulfilment_started_at else None
+
+
+def _give_back(store: Store, row: Row) -> None:
+    """Events overtook it, so it is the DPO's to decide again."""
+    requests.change(store, audit.SYSTEM, row, "halt", None, fulfilment_started_at=None)
+
+
+def _export(id: str) -> None:
+    with committed() as store:
+        if (row := _unfinished(store, id)) is None:
+            return
+        owner = pseudonyms.get(store, row.subject_id)
+        if (subject := still_theirs(store, owner)) is None:
+            _give_back(store, row)
+            return
+        size, expires_at = files.write(store, row, owner, subject), clock.now() + files.LIFETIME
+        _close(store, audit.SYSTEM, row, file_bytes=size, file_expires_at=expires_at)
+        enqueue(store, "request.remove_file", at=expires_at, id=id)
+
+
+def _erase(id: str) -> None:
+    with committed() as store:
+        row = _unfinished(store, id)
+    if row is None:
+        return
+    erasing.carry_out(row.erasure_id)
+    with committed() as store:
+        if (row := _unfinished(store, id)) is not None:
+            done = erasures.select().where(
+                erasures.c.id == row.erasure_id, erasures.c.stage == DONE
+            )
+            if store.rows(done):
+                _close(store, audit.SYSTEM, row)
+            else:
+                _give_back(store, row)
+
+
+HANDLERS = {
+    "request.export": Handler(_export),
+    "request.erase": Handler(_erase),
+    "request.remove_file": Handler(files.remove),
+}

@@ -1,0 +1,154 @@
+"""What needs a DPO's attention: in one tenant, and across several. Counts only."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from ..catalog.current import current_catalog
+from ..catalog.showing import Shown, show
+from ..core import audit, capabilities, clock, four_eyes, tenant_settings
+from ..core.audit import Actor
+from ..core.errors import NotAllowed
+from ..core.jobs.model import Handler
+from ..core.jobs.outbox import enqueue_once
+from ..core.runtime import Runtime
+from ..core.schema import jobs
+from ..core.schema import requests as table
+from ..core.store import Store
+from ..core.tenants import using_tenant
+from ..core.transactions import committed
+from ..ledger import verifying
+from . import gate, requests
+from .figures import Figures, figures
+
+MAX_TENANTS = 20
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How people stand on one key."""
+
+    shown: Shown
+    counts: Counter[str]
+
+    @property
+    def key(self) -> str:
+        return self.shown.key
+
+    @property
+    def agreed(self) -> int:
+        return self.counts["granted"] + self.counts["grace"]
+
+    @property
+    def behind(self) -> int:
+        """Those who were asked again and have not answered."""
+        return self.counts["grace"] + self.counts["outdated"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    at: datetime
+    faults: int
+
+
+@dataclass(frozen=True)
+class Overview:
+    figures: Figures
+    keys: list[Standing]
+    open_requests: int
+    near_deadline: int
+    overdue: int
+    approvals: int
+    failed_jobs: dict[str, int]
+    last_sync: Outcome | None
+    last_verification: Outcome | None
+
+
+@dataclass(frozen=True)
+class Tile:
+    tenant_id: str
+    open_requests: int
+    overdue_requests: int
+    active_scopes: int
+
+
+def overview(store: Store, actor: Actor) -> Overview:
+    found, now = figures(store), clock.now()
+    entries = [one for one in current_catalog(store).in_force(now) if one.kind != "notice"]
+    failed = store.select(jobs, jobs.c.name, sa.func.count()).where(jobs.c.error.is_not(None))
+    return Overview(
+        figures=found,
+        keys=[Standing(show(entry), found.states[entry.key]) for entry in entries],
+        open_requests=_open(store),
+        near_deadline=_open(store, table.c.due_on <= now.date() + requests.NEAR),
+        overdue=_open(store, table.c.due_on < now.date()),
+        approvals=sum(one.state == four_eyes.PENDING for one in four_eyes.waiting(store, actor)),
+        failed_jobs={row[0]: row[1] for row in store.rows(failed.group_by(jobs.c.name))},
+        last_sync=_outcome(store, tenant_settings.LAST_SYNC),
+        last_verification=_outcome(store, tenant_settings.LAST_VERIFICATION),
+    )
+
+
+def across(app: Runtime, actor: Actor, names: list[str]) -> tuple[list[Tile], list[str]]:
+    """A tile for each tenant that the actor may read, and the names of the others."""
+    tiles, denied, known = [], [], gate.open_tenants(app)
+    for name in dict.fromkeys(names):
+        try:
+            if name not in known:
+                capabilities.deny(actor, capabilities.DPO_READ)
+            with using_tenant(name):
+                capabilities.require(app, actor, capabilities.DPO_READ)
+                tiles.append(_tile())
+        except NotAllowed:
+            denied.append(name)
+    return tiles, denied
+
+
+def readable_tenants(app: Runtime, actor: Actor) -> list[str]:
+    def may_read(name: str) -> bool:
+        with using_tenant(name):
+            return capabilities.holds(app, actor, capabilities.DPO_READ)
+
+    return list(filter(may_read, gate.open_tenants(app)))
+
+
+def start_verification(store: Store, actor: Actor) -> None:
+    enqueue_once(store, "verification", "")
+    audit.write(store, [audit.Event("ledger.verify")], actor)
+
+
+def retry_jobs(store: Store, actor: Actor) -> None:
+    failed = jobs.c.error.is_not(None) & jobs.c.lease.is_(None)
+    store.update(jobs, failed, run_at=clock.now(), attempts=0)
+    audit.write(store, [audit.Event("jobs.retry")], actor)
+
+
+def _tile() -> Tile:
+    with committed() as store:
+        now = clock.now()
+        scopes = len(current_catalog(store).in_force(now))
+        return Tile(store.tenant, _open(store), _open(store, table.c.due_on < now.date()), scopes)
+
+
+def _open(store: Store, *where: sa.ColumnElement[bool]) -> int:
+    query = store.select(table, sa.func.count(table.c.id)).where(
+        table.c.state.in_(requests.OPEN), *where
+    )
+    return int(store.execute(query).scalar_one())
+
+
+def _outcome(store: Store, name: str) -> Outcome | None:
+    noted = tenant_settings.read(store, name)
+    return Outcome(datetime.fromisoformat(noted["at"]), noted["faults"]) if noted else None
+
+
+def _verify() -> None:
+    with committed() as store:
+        faults = len(verifying.verify(store).faults)
+    with committed() as store:
+        tenant_settings.note_run(store, tenant_settings.LAST_VERIFICATION, faults)
+
+
+HANDLERS = {"verification": Handler(_verify)}

@@ -1,0 +1,123 @@
+"""Approvals, the vault, the audit log and the settings."""
+
+import re
+
+from flask import Response, request, stream_with_context
+from werkzeug import Response as AnyResponse
+
+from ...core import audit, clock, four_eyes
+from ...core.errors import ApprovalRequired, InvalidInput
+from ...core.runtime import runtime
+from ...core.store import Store
+from ...core.transactions import committed, reading
+from ...core.users import user_with
+from ...personal_data.declaration import ACTIONS
+from ...personal_data.vault import open_vault
+from ...rights import retention
+from ...web.origins import local_url
+from .. import deadlines, governing, trail
+from ..gate import officer
+from .common import attempt, blueprint, day_in, number_in, saved, show
+
+LOG_ROWS = 50
+
+
+@blueprint.get("/approvals")
+def approvals(status: int = 200, error: str | None = None) -> Response:
+    with reading() as store:
+        found = four_eyes.waiting(store, officer())
+    return show("approvals", status, approvals=found, me=officer().user, error=error)
+
+
+@blueprint.post("/approvals/<id>")
+def decide(id: str) -> AnyResponse:
+    def work(store: Store) -> str:
+        four_eyes.decide(store, id, officer(), approve="approve" in request.form)
+        return local_url(request.form.get("next")) or saved("approvals")
+
+    return attempt(work, approvals)
+
+
+@blueprint.route("/vault", methods=["GET", "POST"])
+def vault() -> Response:
+    if request.method != "POST":
+        return show("vault", archives=None)
+    app, form = runtime(), request.form
+    try:
+        owner = user_with(app, form.get("user_id", "").strip())
+        return show("vault", archives=open_vault(app, owner, form.get("reason", ""), officer()))
+    except ApprovalRequired:
+        return show("vault", 409, archives=None, is_waiting=True)
+    except InvalidInput as error:
+        return show("vault", 422, archives=None, error=str(error))
+
+
+@blueprint.get("/audit-log")
+def audit_log() -> Response:
+    cursor = request.args.get("cursor", "")
+    try:
+        with reading() as store:
+            usable = cursor if re.fullmatch(trail.CURSOR, cursor) else None
+            found = trail.entries(store, _filter(), cursor=usable, limit=LOG_ROWS)
+    except InvalidInput as error:
+        return show("audit_log", 422, entries=None, query=_query(), error=str(error))
+    return show("audit_log", entries=found, query=_query())
+
+
+@blueprint.get("/audit-log.csv")
+def audit_csv() -> Response:
+    wanted = _filter()
+    with committed() as store:
+        trail.entries(store, wanted, limit=1)  # a bad filter fails here, and not half-way
+        audit.write(store, [audit.Event("audit.export", details={"filter": _query()})])
+    headers = {
+        "Content-Disposition": f'attachment; filename="audit-log-{clock.now():%Y-%m-%d}.csv"',
+        "Cache-Control": "no-store",
+    }
+    body = stream_with_context(trail.as_csv(store.tenant, wanted))
+    return Response(body, headers=headers, mimetype="text/csv")
+
+
+@blueprint.get("/settings")
+def settings(status: int = 200, error: str | None = None) -> Response:
+    with reading() as store:
+        context = {"chosen": governing.read(store), "policies": governing.policies(store)}
+    return show("settings", status, terms=deadlines.TERMS, actions=ACTIONS, error=error, **context)
+
+
+@blueprint.post("/settings")
+def change_settings() -> AnyResponse:
+    def work(store: Store) -> str:
+        wishes = {
+            **{name: number_in(name) for name in ("age_of_consent", "deadline_days")},
+            "jurisdiction": request.form.get("jurisdiction"),
+            "four_eyes": "four_eyes" in request.form,
+        }
+        governing.change(store, officer(), wishes)
+        return saved("settings")
+
+    return attempt(work, settings)
+
+
+@blueprint.post("/retention")
+def change_retention() -> AnyResponse:
+    def work(store: Store) -> str:
+        for policy in governing.policies(store):
+            days = number_in(f"days.{policy.category}")
+            action = request.form.get(f"action.{policy.category}") or None if days else None
+            if (days, action) != (policy.days, policy.action):
+                retention.set_policy(store, policy.category, days, action)
+        return saved("settings")
+
+    return attempt(work, settings)
+
+
+def _query() -> dict[str, str]:
+    given = {name: request.args.get(name, "").strip() for name in trail.Filter.__annotations__}
+    return {name: text for name, text in given.items() if text}
+
+
+def _filter() -> trail.Filter:
+    if not all(text.isprintable() for text in _query().values()):
+        raise InvalidInput("A filter holds a control character.")
+    return trail.Filter(**{**_query(), "since": day_in("since"), "until": day_in("until")})  # type: ignore[arg-type]

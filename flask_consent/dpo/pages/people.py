@@ -1,0 +1,82 @@
+"""Looking someone up, and what can be done from their page."""
+
+from flask import Response, redirect, request
+from werkzeug import Response as AnyResponse
+
+from ...catalog.current import current_catalog
+from ...catalog.showing import show as shown
+from ...core.errors import Conflict
+from ...core.schema import requests as table
+from ...core.store import Store
+from ...core.transactions import committed
+from ...ledger.restriction import set_restricted
+from ...personal_data import holds
+from ...personal_data.handlers import still_theirs
+from ...proof import pages as proof
+from ...web.pages import link
+from ...web.paging import cursor_in_query
+from ...web.translations import say
+from .. import people, requests
+from ..gate import officer, only_reads
+from .common import attempt, blueprint, day_in, saved, show
+
+# The same pages again, so that they open in the tenant that the console is showing.
+blueprint.get("/proof/<id>")(proof.record)
+blueprint.get("/proof/<id>/receipt")(proof.receipt)
+
+
+@blueprint.route("/subjects", methods=["GET", "POST"])
+@only_reads
+def search() -> AnyResponse:
+    if request.method != "POST":
+        return show("search", found=None)
+    with committed() as store:
+        found = [
+            people.person(store, row) for row in people.search(store, request.form.get("query", ""))
+        ]
+    if len(found) == 1:
+        return redirect(link("dpo.subject", id=found[0].id), 303)
+    return show("search", found=found)
+
+
+@blueprint.get("/subjects/<id>")
+def subject(id: str) -> Response:
+    return _page(id, 200, None)
+
+
+@blueprint.post("/subjects/<id>/requests")
+def file_request(id: str) -> AnyResponse:
+    def work(store: Store) -> str:
+        form = {name: request.form.get(name, "") for name in ("type", "legal_ground", "notes")}
+        filed = requests.file(
+            store, officer(), people.named(store, id), received_on=day_in("received_on"), **form
+        )
+        return saved("request_page", id=filed.id)
+
+    return attempt(work, lambda *failure: _page(id, *failure))
+
+
+@blueprint.post("/subjects/<id>/<any(hold, release, resume):action>")
+def act_on_subject(id: str, action: str) -> AnyResponse:
+    def work(store: Store) -> str:
+        who = still_theirs(store, people.named(store, id))
+        if who is None:
+            raise Conflict(say("This person is no longer here."))
+        if action == "hold":
+            holds.place(store, who, request.form.get("reason", ""), None)
+        elif action == "release":
+            holds.release(store, who, None)
+        else:
+            set_restricted(store, who, False, None)
+        return saved("subject", id=id)
+
+    return attempt(work, lambda *failure: _page(id, *failure))
+
+
+def _page(id: str, status: int, error: str | None) -> Response:
+    with committed() as store:
+        dossier = people.dossier(store, people.named(store, id), cursor_in_query())
+        titles = {entry.key: shown(entry).text.title for entry in current_catalog(store)}
+        filed = requests.by_deadline(store, table.c.subject_id == id, limit=people.HISTORY_ROWS)
+    context = {"dossier": dossier, "titles": titles, "filed": filed, "types": requests.TYPES}
+    return show("subject", status, error=error, **context)

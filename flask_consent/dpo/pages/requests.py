@@ -1,0 +1,53 @@
+"""The board of requests, and one request with its trail."""
+
+from flask import Response, request
+from werkzeug import Response as AnyResponse
+
+from ...core import four_eyes
+from ...core.schema import requests as table
+from ...core.store import Store
+from ...core.transactions import reading
+from ...web.paging import MAX_LIMIT
+from .. import files, fulfilment, requests, trail
+from ..gate import may_write, officer
+from .common import attempt, blueprint, saved, show
+
+OPEN_CARDS, CLOSED_CARDS = 100, 10
+
+
+@blueprint.get("/access-requests")
+def board() -> Response:
+    with reading() as store:
+        counts, cards = requests.counts(store), {}
+        for state in requests.STATES:
+            if state in requests.OPEN:
+                cards[state] = requests.by_deadline(store, table.c.state == state, limit=OPEN_CARDS)
+            else:
+                latest = requests.listing(store, table.c.state == state, limit=CLOSED_CARDS)
+                cards[state] = [requests.described(store, row) for row in latest.items]
+    return show("board", cards=cards, counts=counts)
+
+
+@blueprint.get("/access-requests/<id>")
+def request_page(id: str) -> Response:
+    return _page(id, 200, None)
+
+
+@blueprint.post(f"/access-requests/<id>/<any({', '.join(requests.MOVES)}):move>")
+def move_request(id: str, move: str) -> AnyResponse:
+    def work(store: Store) -> str:
+        fulfilment.act(store, officer(), id, move, request.form.get("reason"))
+        return saved("request_page", id=id)
+
+    return attempt(work, lambda *failure: _page(id, *failure))
+
+
+def _page(id: str, status: int, error: str | None) -> Response:
+    with reading() as store:
+        context = {
+            "filed": requests.get(store, id),
+            "steps": trail.entries(store, trail.Filter(resource=id), limit=MAX_LIMIT).items[::-1],
+            "job": files.of_request(store, id, with_link=may_write()),
+            "approvals": [one for one in four_eyes.waiting(store, officer()) if one.resource == id],
+        }
+    return show("request", status, error=error, me=officer().user, **context)

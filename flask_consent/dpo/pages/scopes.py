@@ -1,0 +1,133 @@
+"""The scopes, one scope's history, and the editor with its preview."""
+
+from typing import Any
+
+from flask import Response, abort, redirect, request
+from werkzeug import Response as AnyResponse
+
+from ...catalog import showing, storage
+from ...catalog.current import current_catalog
+from ...catalog.drafts import CATEGORIES
+from ...core.errors import InvalidInput
+from ...core.store import Store
+from ...core.transactions import committed, reading
+from ...web.languages import normalize
+from ...web.translations import say
+from .. import scopes
+from ..figures import figures
+from ..gate import officer
+from .common import attempt, blueprint, number_in, saved, show
+
+_PARTS = ("title", "text", "details", "changes")
+
+
+@blueprint.get("/consent-scopes", endpoint="scopes")
+def list_scopes() -> Response:
+    with committed() as store:
+        shown = [showing.show(entry) for entry in current_catalog(store)]
+        return show("scopes", scopes=shown, figures=figures(store))
+
+
+@blueprint.get("/consent-scopes/<key>")
+def scope(key: str) -> Response:
+    with committed() as store:
+        entry = current_catalog(store)[key]
+        versions = [(*one, scopes.status(entry, one[0])) for one in scopes.history(store, entry)]
+        return show(
+            "scope",
+            shown=showing.show(entry),
+            versions=versions,
+            holders=figures(store).holders(key),
+        )
+
+
+@blueprint.get("/consent-scopes/<key>/text")
+def document(key: str) -> Response:
+    with reading() as store:
+        entry = current_catalog(store)[key]
+        version = entry.labelled(request.args.get("version", "")) or abort(404)
+        return show("text", shown=showing.show(entry, version, body_from=store))
+
+
+@blueprint.post("/consent-scopes/<key>/retire")
+def retire(key: str) -> AnyResponse:
+    with committed() as store:
+        scopes.retire(store, officer(), key)
+    return redirect(saved("scope", key=key), 303)
+
+
+@blueprint.get("/publish")
+def edit() -> Response:
+    return _editor(200)
+
+
+@blueprint.post("/publish")
+def publish() -> AnyResponse:
+    key = request.args.get("key") or request.form.get("key", "").strip()
+    if "publish" in request.form:
+
+        def work(store: Store) -> str:
+            scopes.publish(store, officer(), key, _settings(), after=number_in("after") or 0)
+            return saved("scope", key=key)
+
+        return attempt(work, _editor)
+    try:
+        with committed() as store:
+            if "key" not in request.args and key in current_catalog(store).entries:
+                raise InvalidInput(say("There is a scope with this key already."))
+            preview = None if "edit" in request.form else scopes.preview(store, key, _settings())
+    except InvalidInput as error:
+        return _editor(422, str(error))
+    return _editor(200, preview=preview)
+
+
+def _editor(
+    status: int, error: str | None = None, preview: scopes.Preview | None = None
+) -> Response:
+    with reading() as store:
+        catalog = current_catalog(store)
+        entry = catalog[request.args["key"]] if "key" in request.args else None
+        rows: list[dict[str, str]] = [{"language": catalog.controller.language}]
+        if request.method == "POST":
+            rows = _rows() or rows
+        elif entry is not None:
+            newest = entry.versions[-1]
+            rows = [
+                {"language": text.language, "title": text.title, "details": text.details}
+                | {"text": text.text or storage.markdown(store, entry.key, newest, text.language)}
+                for text in sorted(
+                    newest.texts.values(), key=lambda text: text is not newest.canonical
+                )
+            ]
+    context = {"entry": entry, "rows": rows, "categories": CATEGORIES, "preview": preview}
+    return show("editor", status, error=error, **context)
+
+
+def _rows() -> list[dict[str, str]]:
+    """One for each language. A row with no text is no translation."""
+    names = ("language", *_PARTS)
+    columns = [request.form.getlist(name) for name in names]
+    rows = [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=False)]
+    return [
+        row
+        for place, row in enumerate(rows)
+        if not place or row["text"].strip() or row["title"].strip()
+    ]
+
+
+def _settings() -> dict[str, Any]:
+    rows = _rows()
+    tags = [normalize(row["language"]) for row in rows]
+    if None in tags or len(set(tags)) < len(tags):
+        raise InvalidInput(say("Give each text its own language, as a code such as es or pt-BR."))
+    parts = {
+        name: {row["language"]: row[name] for row in rows if row[name].strip()} for name in _PARTS
+    }
+    return {
+        **{name: texts or None for name, texts in parts.items()},
+        "language": tags[0] if tags else None,
+        "category": request.form.get("category") or None,
+        "version": request.form.get("version", "").strip() or None,
+        "reconsent": "reconsent" in request.form,
+        "grace_days": number_in("grace_days"),
+    }

@@ -1,0 +1,142 @@
+"""Finding a person, and what the console shows of them. A tenant finds only its own."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from ..catalog.current import current_catalog
+from ..core import audit, periods, pseudonyms
+from ..core.errors import InvalidInput, NotFound
+from ..core.profiles import Profile, profile_of
+from ..core.schema import holds, records, subjects
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from ..core.users import existing, user_with, users_by_email
+from ..ledger.checking import full_position
+from ..ledger.records import Record, record_of
+from ..ledger.status import Status
+from ..personal_data.access import record_access
+from ..personal_data.holds import in_force
+from ..personal_data.registry import datasets
+from ..rights import erasure, inventory
+from ..web.paging import Page, page_of
+
+KINDS = ("user", "email", "phone", "visitor")
+HISTORY_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Person:
+    #: The pseudonym.
+    id: str
+    kind: str
+    #: A user's id, an address, a number or a visitor's id. None once they are erased.
+    identifier: str | None
+
+
+@dataclass(frozen=True)
+class Dossier:
+    person: Person
+    profile: Profile
+    consents: list[Status]
+    history: Page[Record]
+    restricted: bool
+    held_since: datetime | None
+    erasure: erasure.Erasure | None
+    data: list[inventory.Holding]
+    linked: list[Person]
+
+
+def search(store: Store, text: str, kind: str | None = None) -> list[Row]:
+    """Whoever the text could name. An address also finds the user who has it."""
+    catalog, app, text = current_catalog(store), store.runtime, text.strip()
+    makers = {
+        "user": lambda: [user_with(app, text)],
+        "email": lambda: [*users_by_email(app, Subject.email(text).name), Subject.email(text)],
+        "phone": lambda: [Subject.phone(text, catalog.controller.country or None)],
+        "visitor": lambda: [Subject.visitor(text)],
+    }
+    found: list[Subject] = []
+    for name in [kind] if kind else KINDS:
+        with suppress(InvalidInput):
+            found += makers[name]()
+    return [row for one in found if (row := _own(store, one))]
+
+
+def named(store: Store, pseudonym: str) -> Row:
+    current_catalog(store)
+    row = store.one(subjects, pseudonym)
+    who = pseudonyms.reachable(store, row) if row else None
+    if row is None or (who is not None and _own(store, who) is None):
+        raise NotFound("There is no such person.")
+    return row
+
+
+def person(store: Store, row: Row) -> Person:
+    who = pseudonyms.identity(store, row)
+    # Some visitors' ids are the secret that their session holds.
+    is_secret = who is not None and who.kind == "visitor" and ":" in who.name
+    return Person(row.id, row.kind, who.name if who and not is_secret else None)
+
+
+def dossier(store: Store, row: Row, cursor: str | None = None) -> Dossier:
+    """Looking is an access, which the person can see."""
+    subject = pseudonyms.reachable(store, row) or (
+        pseudonyms.identity(store, row) if row.ref else None
+    )
+    audit.write(store, [audit.Event("subject.view", row, period=periods.OPERATIONAL)])
+    if subject is not None:
+        record_access([subject], "read", "consents", None, None)
+    now = full_position(store, subject) if subject else None
+    since = store.select(holds, sa.func.min(holds.c.since)).where(
+        holds.c.subject_id == row.id, in_force()
+    )
+    linked = store.select(subjects).where(
+        (subjects.c.account_id == row.id) | (subjects.c.id == row.account_id)
+    )
+    return Dossier(
+        person=person(store, row),
+        profile=profile_of(store.runtime, subject) if subject else Profile(),
+        consents=[one for one in now.statuses().values() if one.at] if now else [],
+        history=_history(store, row, cursor),
+        restricted=bool(now and now.restricted),
+        held_since=store.execute(since).scalar(),
+        erasure=erasure.status(store, subject) if subject else None,
+        data=inventory.holdings(store, subject) if subject and subject.kind == "user" else [],
+        linked=[person(store, one) for one in store.rows(linked.limit(HISTORY_ROWS))],
+    )
+
+
+def tenants_of(store: Store, user: Subject) -> set[str]:
+    """Where a user has decided something or has declared rows."""
+    decided = subjects.c.kind == "user", subjects.c.ref == user.name, subjects.c.sequence > 0
+    found = set(store.connection.scalars(sa.select(subjects.c.tenant).where(*decided)))
+    for dataset in (one for one in datasets(store.runtime) if one.tenant):
+        assert store.runtime.db is not None
+        query = dataset.select(dataset.columns[str(dataset.tenant)]).where(dataset.of(user, None))
+        names = dataset.connection(store.runtime.db.session()).scalars(query.distinct())
+        found.update(str(name) for name in names if name is not None)
+    return found
+
+
+def _own(store: Store, subject: Subject) -> Row | None:
+    """All tenants share the table of users, so being in it makes nobody a tenant's."""
+    app, row = store.runtime, pseudonyms.find(store, subject)
+    if subject.kind != "user":
+        return row
+    if app.loaders.tenant is not None:
+        is_ours = store.tenant in tenants_of(store, subject)
+    else:
+        is_ours = row is not None or bool(existing(app, [subject]))
+    return (row or pseudonyms.lock(store, subject)) if is_ours else None
+
+
+def _history(store: Store, row: Row, cursor: str | None) -> Page[Record]:
+    query = store.select(records).where(records.c.subject_id == row.id)
+    if cursor is not None:
+        query = query.where(records.c.sequence < sa.literal(int(cursor), sa.BigInteger))
+    rows = store.rows(query.order_by(records.c.sequence.desc()).limit(HISTORY_ROWS + 1))
+    key = pseudonyms.own_key(store, row)
+    return page_of([record_of(one, key) for one in rows], HISTORY_ROWS, lambda one: one.sequence)

@@ -1,0 +1,232 @@
+"""Requests that the DPO files on someone's behalf, and the moves between their states."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any
+
+import sqlalchemy as sa
+
+from .. import signals
+from ..core import audit, clock, four_eyes, pseudonyms
+from ..core.audit import Actor
+from ..core.errors import Conflict, InvalidInput, NotFound
+from ..core.keyring import keyring_of
+from ..core.schema import requests
+from ..core.sealing import seal, unseal
+from ..core.store import Row, Store
+from ..personal_data.handlers import still_theirs
+from ..web.paging import Page, page_of
+from ..web.translations import say
+from . import deadlines, people
+
+TYPES = ("data_export", "portability", "rectification", "restriction", "erasure")
+STATES = ("draft", "submitted", "in_review", "fulfilled", "rejected", "cancelled")
+OPEN = STATES[:3]
+#: Each move: the states that it starts from, and the one that it leads to.
+MOVES = {
+    "submit": (("draft",), "submitted"),
+    "review": (("submitted",), "in_review"),
+    "fulfil": (("in_review",), "in_review"),
+    "extend": (("submitted", "in_review"), None),
+    "reject": (("submitted", "in_review"), "rejected"),
+    "cancel": (OPEN, "cancelled"),
+}
+NEAR = timedelta(days=7)
+
+
+@dataclass(frozen=True)
+class Request:
+    id: str
+    type: str
+    state: str
+    subject: people.Person
+    legal_ground: str
+    notes: str | None
+    jurisdiction: str
+    created_at: datetime
+    received_on: date
+    due_on: date
+    extended: bool
+    fulfilment_started_at: datetime | None
+    closed_at: datetime | None
+
+    @property
+    def is_overdue(self) -> bool:
+        return self.state in OPEN and self.due_on < clock.now().date()
+
+    @property
+    def is_near(self) -> bool:
+        return self.state in OPEN and self.due_on <= clock.now().date() + NEAR
+
+    @property
+    def moves(self) -> list[str]:
+        return [move for move in MOVES if _obstacle(self, move) is None]
+
+
+def file(
+    store: Store,
+    actor: Actor,
+    owner: Row,
+    *,
+    type: str,
+    legal_ground: str,
+    notes: str | None = None,
+    received_on: date | None = None,
+) -> Request:
+    now, key = clock.now(), pseudonyms.own_key(store, owner)
+    received_on = received_on or now.date()
+    if type not in TYPES:
+        raise InvalidInput(say("Choose what is asked for."))
+    if not legal_ground.strip():
+        raise InvalidInput(say("Give the legal ground."))
+    if not now.date() - timedelta(3650) <= received_on <= now.date() + timedelta(1):
+        raise InvalidInput(say("The day on which it was received cannot be in the future."))
+    if key is None:
+        raise Conflict(say("This person has been erased."))
+    id, where = secrets.token_hex(16), deadlines.jurisdiction(store)
+    ground = audit.checked_reason(legal_ground).encode(errors="replace")
+    remarks = (
+        audit.checked_reason(notes).encode(errors="replace") if notes and notes.strip() else None
+    )
+    row = {
+        "id": id,
+        "subject_id": owner.id,
+        "type": type,
+        "state": "draft",
+        # Not under the subject's key: it has to outlast the erasure that it justifies.
+        "legal_ground": seal(keyring_of(store).wrapping, ground, f"request {id}"),
+        "notes": remarks and seal(key, remarks, f"request {id}"),
+        "jurisdiction": where,
+        "created_at": now,
+        "received_on": received_on,
+        "due_on": deadlines.due(store, where, type, received_on),
+        "extended": False,
+    }
+    store.insert(requests, [row])
+    audit.write(store, [audit.Event("request.file", owner, id, {"type": type})], actor)
+    return get(store, id)
+
+
+def move(store: Store, actor: Actor, id: str, name: str, reason: str | None = None) -> Request:
+    """Any move but `fulfil`. Rejecting and extending need a reason."""
+    row = lock(store, id, name)
+    if name in ("reject", "extend") and not (reason or "").strip():
+        raise InvalidInput(say("Give a reason."))
+    changes: dict[str, Any] = {"state": MOVES[name][1]}
+    if name == "extend":
+        changes = {
+            "due_on": deadlines.extended(row.jurisdiction, row.type, row.received_on),
+            "extended": True,
+        }
+    elif changes["state"] not in OPEN:
+        changes["closed_at"] = clock.now()
+        four_eyes.call_off(store, id)
+    change(store, actor, row, name, reason, **changes)
+    if name == "review" and row.type == "erasure" and not four_eyes.is_waived(store):
+        four_eyes.ask(store, erasure_act(store, row), actor)
+    return get(store, id)
+
+
+def lock(store: Store, id: str, move: str) -> Row:
+    """The request, held against other moves. Raises `Conflict` unless this one is legal."""
+    store.update(requests, requests.c.id == _row(store, id).id, id=id)
+    store.pending.locking = True
+    row = _row(store, id, latest=True)
+    if obstacle := _obstacle(row, move):
+        raise Conflict(obstacle)
+    return row
+
+
+def change(
+    store: Store, actor: Actor, row: Row, action: str, reason: str | None, **values: Any
+) -> None:
+    store.update(requests, requests.c.id == row.id, **values)
+    shown = (name for name in ("state", "due_on") if name in values)
+    changed = {name: {"old": getattr(row, name), "new": values[name]} for name in shown}
+    details = {
+        "changes": changed,
+        "reason": audit.checked_reason(reason) if reason and reason.strip() else None,
+    }
+    owner = pseudonyms.get(store, row.subject_id)
+    event = audit.Event(
+        f"request.{action}", owner, row.id, {name: one for name, one in details.items() if one}
+    )
+    audit.write(store, [event], actor)
+    if "state" in values:
+        named = {"id": row.id, "type": row.type, "state": values["state"]}
+        store.announce(signals.request_changed, subject=still_theirs(store, owner), **named)
+
+
+def erasure_act(store: Store, row: Row) -> four_eyes.Act:
+    subject = pseudonyms.reachable(store, pseudonyms.get(store, row.subject_id))
+    ground = _ground(store, row)
+    return four_eyes.Act(
+        "request.erasure", ground, resource=row.id, subject=subject, is_personal=False
+    )
+
+
+def get(store: Store, id: str) -> Request:
+    return described(store, _row(store, id, latest=True))
+
+
+def listing(
+    store: Store,
+    *where: sa.ColumnElement[bool],
+    cursor: str | None = None,
+    limit: int,
+) -> Page[Row]:
+    """Newest first. There are few enough for the cursor to be a count."""
+    keyring_of(store)
+    start = int(cursor or 0)
+    query = (
+        store.select(requests).where(*where).order_by(requests.c.created_at.desc(), requests.c.id)
+    )
+    rows = store.rows(query.offset(sa.literal(start, sa.BigInteger)).limit(limit + 1))
+    return page_of(rows, limit, lambda _: start + limit)
+
+
+def by_deadline(store: Store, *where: sa.ColumnElement[bool], limit: int) -> Sequence[Request]:
+    query = store.select(requests).where(*where).order_by(requests.c.due_on, requests.c.created_at)
+    return [described(store, row) for row in store.rows(query.limit(limit))]
+
+
+def counts(store: Store) -> dict[str, int]:
+    keyring_of(store)
+    query = store.select(requests, requests.c.state, sa.func.count()).group_by(requests.c.state)
+    return dict.fromkeys(STATES, 0) | {row[0]: row[1] for row in store.rows(query)}
+
+
+def described(store: Store, row: Row) -> Request:
+    owner = pseudonyms.get(store, row.subject_id)
+    key = row.notes and pseudonyms.own_key(store, owner)
+    opened = {
+        "subject": people.person(store, owner),
+        "legal_ground": _ground(store, row),
+        "notes": unseal(key, row.notes, f"request {row.id}").decode() if key else None,
+    }
+    return Request(**{name: getattr(row, name, None) for name in Request.__annotations__} | opened)  # type: ignore[arg-type]
+
+
+def _obstacle(request: Row | Request, move: str) -> str | None:
+    if request.state not in MOVES[move][0]:
+        return say("The request is not in a state from which this can be done.")
+    if request.fulfilment_started_at is not None:
+        return say("Its fulfilment has started.")
+    if move == "extend":
+        later = deadlines.extended(request.jurisdiction, request.type, request.received_on)
+        if later is None or later <= request.due_on or request.due_on < clock.now().date():
+            return say("A deadline can be extended once, before it passes, where the law allows.")
+    return None
+
+
+def _ground(store: Store, row: Row) -> str:
+    return unseal(keyring_of(store).wrapping, row.legal_ground, f"request {row.id}").decode()
+
+
+def _row(store: Store, id: str, *, latest: bool = False) -> Row:
+    keyring_of(store)
+    if row := store.one(requests, id, latest=latest and store.pending.locking):
+        return row
+    raise NotFound("There is no such request.")

@@ -1,0 +1,108 @@
+"""Publishing and retiring from the console. Here a new version asks nobody again unless told to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import count, pairwise
+from typing import Any
+
+from ..catalog import editing, storage
+from ..catalog.current import current_catalog
+from ..catalog.differences import Differences
+from ..catalog.model import Entry, Text, Version
+from ..catalog.revising import plan_draft
+from ..core import audit, clock
+from ..core.audit import Actor
+from ..core.errors import CatalogError, Conflict, InvalidInput
+from ..core.store import Store
+from ..ledger.review import between
+from ..web.translations import say
+from .figures import figures
+
+
+@dataclass(frozen=True)
+class Preview:
+    #: None where no text has changed.
+    version: Version | None
+    texts: list[Text]
+    differences: Differences | None
+    asked_again: int
+
+
+def preview(store: Store, key: str, settings: Mapping[str, Any]) -> Preview:
+    entries = current_catalog(store).entries
+    before = entries.get(key)
+    try:
+        draft = editing.draft_for(store, key, _completed(before, settings))
+        changed = plan_draft(entries, draft, clock.now()).changed
+    except CatalogError as error:
+        raise _as_input(error) from None
+    known = len(before.versions) if before else 0
+    version = next((one for entry in changed for one in entry.versions[known:]), None)
+    differences = None
+    if before and version and version.language in before.versions[-1].texts:
+        differences = between(store, before, before.versions[-1], version, version.language)
+    asked = figures(store).holders(key) if version and version.reconsent else 0
+    return Preview(version, list(draft.texts.values()), differences, asked)
+
+
+def publish(
+    store: Store, actor: Actor, key: str, settings: Mapping[str, Any], *, after: int | None = None
+) -> Entry:
+    """`after` is the number of versions that the editor saw, so that nobody's work is buried."""
+    current_catalog(store)
+    storage.lock(store)
+    store.pending.behind = True
+    before = storage.load(store, latest=True).get(key)
+    if after not in (None, len(before.versions) if before else 0):
+        raise Conflict(
+            say("Someone else has published a version meanwhile. Read it, then preview again.")
+        )
+    try:
+        editing.publish(store, key, _completed(before, settings))
+    except CatalogError as error:
+        raise _as_input(error) from None
+    entry = storage.load(store, latest=True)[key]
+    if entry != before:
+        newest = entry.versions[-1]
+        changes = {"version": {"old": before and before.versions[-1].label, "new": newest.label}}
+        details = {"changes": changes, "reconsent": newest.reconsent}
+        audit.write(store, [audit.Event("scope.publish", None, key, details)], actor)
+    return entry
+
+
+def retire(store: Store, actor: Actor, key: str) -> Entry:
+    if current_catalog(store)[key].retired_at is None:
+        editing.retire(store, key)
+        audit.write(store, [audit.Event("scope.retire", None, key)], actor)
+    return storage.load(store, latest=True)[key]
+
+
+def history(store: Store, entry: Entry) -> list[tuple[Version, Differences | None]]:
+    """Newest first, each with what it changed in its canonical language."""
+    later = [
+        (new, between(store, entry, old, new, new.language) if new.language in old.texts else None)
+        for old, new in pairwise(entry.versions)
+    ]
+    return [*reversed(later), (entry.versions[0], None)]
+
+
+def _completed(entry: Entry | None, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A label makes a version even of the same words, which is how asking again is forced."""
+    given = {"reconsent": False} | {name: one for name, one in settings.items() if one is not None}
+    if entry and given["reconsent"] and "version" not in given:
+        free = (str(n) for n in count(len(entry.versions) + 1) if not entry.labelled(str(n)))
+        given["version"] = next(free)
+    return given
+
+
+def _as_input(error: CatalogError) -> InvalidInput:
+    return InvalidInput(str(error).replace("publish(", "", 1).replace("):", "", 1))
+
+
+def status(entry: Entry, version: Version) -> str:
+    now = clock.now()
+    if version is entry.in_force(now):
+        return "active"
+    if entry.retired_at and version is entry.versions[-1]:
+        return "retired"
+    return "superseded" if version.has_started(now) or entry.is_cancelled(version) else "scheduled"

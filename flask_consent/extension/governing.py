@@ -1,0 +1,93 @@
+"""The methods of `Consent` that lend the audit log and second approvals to the host."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..core import audit, capabilities, four_eyes, periods, pseudonyms
+from ..core.errors import InvalidInput
+from ..core.four_eyes import Approval
+from ..core.runtime import runtime
+from ..core.transactions import joined, reading
+from ..core.users import subject_for
+from ..ledger.evidence import checked_metadata
+from ..rights.erasure import named
+from .declaring import actor_for
+
+
+class Governing:
+    def has_capability(self, capability: str, *, actor: object = None) -> bool:
+        """In the current tenant, and by default for the caller. A no is not audited."""
+        return capabilities.holds(runtime(), _actor(actor), capability)
+
+    def audit(
+        self,
+        action: str,
+        *,
+        subject: object = None,
+        resource: str | None = None,
+        changes: Mapping[str, Any] | None = None,
+        reason: str | None = None,
+        metadata: Mapping[str, Any] | None = None,
+        actor: object = None,
+        role: str | None = None,
+        retention: str = periods.LEGAL,
+    ) -> None:
+        """Add an entry to the audit log, in your transaction.
+
+        `action`, `resource` and `role` are stored in the clear, and the rest is sealed.
+        """
+        audit.check_names(action=action, resource=resource, role=role)
+        if retention not in periods.OWN:
+            raise InvalidInput(f"retention is one of: {', '.join(periods.OWN)}.")
+        sealed = {
+            "changes": checked_metadata(changes),
+            "reason": reason and audit.checked_reason(reason),
+        }
+        details = checked_metadata(metadata) | {name: one for name, one in sealed.items() if one}
+        who = None if subject is None else named(subject_for(subject, save=True))
+        with joined() as store:
+            row = pseudonyms.ensure(store, [who])[who] if who else None
+            audit.write(
+                store, [audit.Event(action, row, resource, details, retention, role)], _actor(actor)
+            )
+            store.pending.after_commit(lambda: None, at_stake=f"the audit entry {action}")
+
+    def require_approval(
+        self,
+        action: str,
+        *,
+        reason: str,
+        capability: str,
+        subject: object = None,
+        resource: str | None = None,
+        details: Mapping[str, Any] | None = None,
+        actor: object = None,
+    ) -> None:
+        """Raise `ApprovalRequired` until someone else with `capability` has approved this very act.
+
+        The first call asks. The same call after the approval passes, once.
+        """
+        audit.check_names(action=action, resource=resource, capability=capability)
+        who = None if subject is None else named(subject_for(subject))
+        act = four_eyes.Act(action, reason, capability, resource, who, checked_metadata(details))
+        with joined() as store:
+            four_eyes.require(store, act, _actor(actor))
+
+    def approvals(self, *, actor: object = None) -> list[Approval]:
+        """Those that are waiting or unused, among the ones that the actor could give."""
+        with reading() as store:
+            return four_eyes.waiting(store, _actor(actor))
+
+    def approve(self, id: str, reason: str | None = None, *, actor: object = None) -> Approval:
+        """Raises `NotAllowed` for whoever asked, and for the person whom it concerns."""
+        with joined() as store:
+            return four_eyes.decide(store, id, _actor(actor), approve=True, reason=reason)
+
+    def reject(self, id: str, reason: str | None = None, *, actor: object = None) -> Approval:
+        """The opposite of `approve`. Whoever asked may do this too."""
+        with joined() as store:
+            return four_eyes.decide(store, id, _actor(actor), approve=False, reason=reason)
+
+
+def _actor(who: object) -> audit.Actor:
+    return actor_for(who) or audit.current_actor(runtime())
