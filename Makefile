@@ -52,7 +52,7 @@ benchmark: .venv/benchmark
 	$(if $(TEST_POSTGRES_URL),$(PIP) --editable ".[postgres]" && $(BIN)/python -m benchmarks.console)
 
 screenshots: .venv/test
-	$(BIN)/pytest $(addprefix tests/browser/test_,story.py rights.py guardians.py console.py) --screenshots docs/images
+	$(BIN)/pytest $(addprefix tests/browser/test_,story.py rights.py guardians.py console.py support.py) --screenshots docs/images
 
 .venv/created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with PYTHON=.")'

@@ -6,6 +6,7 @@ All but `access_denied` and `standing_changed` are sent after the commit.
 from blinker import Namespace
 
 __all__ = [
+    "access_changed",
     "access_denied",
     "consent_granted",
     "consent_refused",
@@ -19,6 +20,7 @@ __all__ = [
     "subject_erased",
     "subject_linked",
     "subject_unlinked",
+    "ticket_changed",
     "version_published",
 ]
 
@@ -52,3 +54,7 @@ erasure_cancelled = _namespace.signal("erasure-cancelled")
 subject_erased = _namespace.signal("subject-erased")
 #: `subject`, `id`, `type`, `state`: of a request that the DPO filed.
 request_changed = _namespace.signal("request-changed")
+#: `subject`, `id`, `state`: a ticket was opened, replied to or closed.
+ticket_changed = _namespace.signal("ticket-changed")
+#: `subject`, `id`, `state`: of an operator's access.
+access_changed = _namespace.signal("access-changed")

@@ -1,7 +1,7 @@
 """Putting the features into an app: routes, hooks, error handlers and template functions."""
 
 from flask import Blueprint, Flask, Response, request, request_finished
-from flask_login import user_logged_out
+from flask_login import user_loaded_from_cookie, user_logged_in, user_logged_out
 
 from . import cli, signals
 from .capture import answers, mailed
@@ -57,6 +57,10 @@ from .proof import pages as proof_pages
 from .rights import api as rights_api
 from .rights import erasing, erasure, retention
 from .rights import pages as rights_pages
+from .support import activity, desk, grants, impersonation
+from .support import api as support_api
+from .support import pages as support_pages
+from .support import wording as support_wording
 from .web import assets, caching, csrf, metrics, openapi
 from .web.pages import Consequences, Panels
 from .web.problems import problem_for
@@ -86,6 +90,9 @@ _ROUTES = (
     dpo_api,
     dpo_pages,
     files,
+    support_api,
+    support_pages,
+    desk,
     metrics,
 )
 
@@ -116,6 +123,10 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
     app.teardown_request_funcs[None].insert(0, _teardown)
     request_finished.connect(_finished, app)
     user_logged_out.connect(reads.on_logout, app)
+    user_logged_out.connect(impersonation.stop, app)
+    user_logged_in.connect(impersonation.on_login, app)
+    for signal in (user_logged_in, user_loaded_from_cookie):
+        signal.connect(activity.on_login, app)
 
     handlers = app.error_handler_spec[None][None]  # a handler that the host has already stays
     handlers.setdefault(ConsentRequired, answers.consent_required)
@@ -144,19 +155,18 @@ def _wire_jobs(state: Runtime) -> None:
         fulfilment,
         figures,
         overview,
+        grants,
     )
     fixed = {name: one for module in modules for name, one in module.HANDLERS.items()}
     fixed |= growing_up.handlers(state)
     # Looked up late, since the host may add a notifier at any time.
     state.provide(Jobs(lambda: fixed | sending.handlers(state) | syncing.handlers(state)))
+    worded = (wording, erasure, mailed, minors_wording, support_wording)
     state.provide(
-        Wordings(wording.BY_KIND | erasure.WORDINGS | mailed.WORDINGS | minors_wording.BY_KIND)
+        Wordings({kind: one for module in worded for kind, one in module.WORDINGS.items()})
     )
-    state.provide(
-        Panels(
-            (minors_pages.panel, data_pages.panel, notifications_pages.panel, rights_pages.panel)
-        )
-    )
+    with_panel = (minors_pages, data_pages, notifications_pages, support_pages, rights_pages)
+    state.provide(Panels(tuple(module.panel for module in with_panel)))
     state.reactions[GRANT_ENDED] = [withdrawal.on_grant_ended]
     state.reactions[IMPORTED] = [standing.on_import]
     state.reactions[HOLD_RELEASED] = [erasing.resume]
@@ -172,7 +182,9 @@ def _wire_jobs(state: Runtime) -> None:
 def _teardown(error: BaseException | None) -> None:
     app = runtime()
     reads.at_end_of_request(app)
+    activity.at_end_of_request(app)
     transactions.settle()
+    impersonation.at_end_of_request()
     dispatch.after_request(app)
 
 
@@ -186,6 +198,7 @@ def _before_host() -> Response | None:
         csrf.exempt_from_host()
     if "prepared" not in app.cache:
         _prepare(app)
+    impersonation.before_request(app)
     return None
 
 

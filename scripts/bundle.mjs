@@ -26,7 +26,7 @@ const options = {
   write: false,
 };
 const builds = await Promise.all([
-  build({ ...options, entryPoints: { checkbox: "widget/checkbox.js" } }),
+  build({ ...options, entryPoints: { checkbox: "widget/checkbox.js", live: "widget/live.js" } }),
   // Bare code: the server wraps these in a function that takes their settings.
   build({
     ...options,

@@ -7,11 +7,12 @@ import pytest
 
 from flask_consent import ApprovalRequired, Profile, Subject, testing
 from tests.support.databases import sqlite_only
-from tests.support.office import API, READ, WRITE, file_request, staff
+from tests.support.office import ACCESS, API, READ, WRITE, file_request, staff
 from tests.support.shop import add_person, make_shop
 
 OK = "ok"
 CALLERS = ("nobody", "owner", "other", "reader", "writer", "foreigner", "foreigner at home")
+# Writers also work in support.
 # Everything belongs to the owner, in the tenant "es". The foreigner is the DPO of "ma", and at
 # home asks that tenant for the same things.
 ANYONE = (OK,) * 7
@@ -26,6 +27,7 @@ MINORS = (401, *(422,) * 6)
 
 SCOPE = {"key": "fresh", "title": "T", "text": "Text"}
 FILING = {"subject": "{user}", "type": "data_export", "legal_ground": "Art. 15"}
+TICKET = {"title": "Help", "text": "It broke."}
 WHY = {"reason": "Because"}
 
 #: By endpoint, or by method and endpoint: who gets what, the body, and the values in the path.
@@ -100,6 +102,43 @@ ROUTES = {
     "proof.receipt": (OWNER_OR_STAFF, None, {"id": "{record}"}),
     "proof_api.get_receipt": (OWNER_OR_STAFF, None, {"id": "{record}"}),
     "proof_api.get_public_keys": (ANYONE,),
+    "notifications.notices": (USERS,),
+    **dict.fromkeys(
+        [
+            *("support.home", "support.activity", "support_api.get_support"),
+            *(f"support_api.list_{name}" for name in ("grants", "tickets", "activity")),
+            "support_api.stream_grants",
+        ],
+        (USERS,),
+    ),
+    **dict.fromkeys(["support.open_ticket", "support_api.open_ticket"], (USERS, TICKET)),
+    **dict.fromkeys(
+        ["support.ticket", "support_api.get_ticket", "support_api.close_ticket"],
+        (OWNER, None, {"id": "{ticket}"}),
+    ),
+    **dict.fromkeys(
+        ["support.answer", "support_api.reply_to_ticket"],
+        (OWNER, {"text": "More"}, {"id": "{ticket}"}),
+    ),
+    **dict.fromkeys(
+        [
+            *("support.grant", "support_api.get_activity_summary"),
+            *(f"support_api.{name}_grant" for name in ("get", "approve", "deny")),
+        ],
+        (OWNER, None, {"id": "{pending}"}),
+    ),
+    "support.decide": (OWNER, None, {"id": "{pending}", "move": "approve"}),
+    "support_api.revoke_grant": (OWNER, None, {"id": "{active}"}),
+    "desk.home": (WRITERS,),
+    "desk.ticket": (WRITERS_OF_IT, None, {"id": "{ticket}"}),
+    "desk.answer": (WRITERS_OF_IT, {"text": "More"}, {"id": "{ticket}"}),
+    "desk.ask": (
+        (401, 403, 403, 403, 409, 403, 422),
+        {"account": "{user}", "reference": "Z-1", "minutes": "5", **WHY},
+    ),
+    "desk.use": (WRITERS_OF_IT, None, {"id": "{active}", "move": "end"}),
+    "desk.decide": (WRITERS_OF_IT, {"approve": "yes"}, {"id": "{approval}"}),
+    "desk.leave": (ANYONE,),
     "downloads.download": (ANYONE, None, {"token": "{download}"}),
     **dict.fromkeys(
         [
@@ -178,12 +217,12 @@ def world(make_site):
     with site.app.app_context(), site.consent.tenant("es"):
         user = add_person(site, "anastasia").id
     staff(site, tenants=True)
-    owner, at_home = site.logged_in(user), site.hire(WRITE, tenant="ma")
+    owner, at_home = site.logged_in(user), site.hire(WRITE, ACCESS, tenant="ma")
     clients = [site.app.test_client(), owner, site.logged_in(), site.hire(READ, tenant="es")]
-    clients += [site.hire(WRITE, tenant="es"), site.logged_in(at_home.user_id)]
+    clients += [site.hire(WRITE, ACCESS, tenant="es"), site.logged_in(at_home.user_id)]
     for client in clients:
         client.environ_base["HTTP_TENANT"] = "es"
-    deputy = site.hire(WRITE, tenant="es")
+    deputy = site.hire(WRITE, ACCESS, tenant="es")
     testing.grant(owner, "cookies.analytics")
     testing.grant(at_home, "terms")
 
@@ -204,8 +243,14 @@ def world(make_site):
         names["unsubscribe"] = consent.unsubscribe_headers(user, "photos")["List-Unsubscribe"][:-1]
         with pytest.raises(ApprovalRequired) as asked:
             consent.open_vault(user, "A reason", actor=deputy.user_id)
+        for name, operator in (("pending", deputy), ("active", clients[4])):
+            names[name] = consent.request_access(
+                user, "Why", reference="Z-1", actor=operator.user_id
+            ).id
+    owner.post(f"/consent/api/me/support/access-grants/{names['active']}/approve", json={})
     site.run_jobs()
     names |= {
+        "ticket": owner.post("/consent/api/me/support/tickets", json=TICKET).json["id"],
         "user": str(user),
         "approval": asked.value.approval_id,
         "guardian": next(one.url for one in mail if one.kind == "guardian_request"),
@@ -267,7 +312,7 @@ def test_each_caller_gets_what_is_stated_and_nothing_crosses_tenants(world):
             is_stranger = (
                 caller not in ("owner", "reader", "writer") and name != "downloads.download"
             )
-            theirs = ("pseudonym", "draft", "record", "approval")
+            theirs = ("pseudonym", "draft", "record", "approval", "ticket", "pending", "active")
             secrets = ["anastasia", *(names[one] for one in theirs if names[one] not in path)]
             if is_stranger and (leak := re.search("|".join(secrets), text)):
                 found[-1] = f"leaks {leak[0]}"

@@ -48,9 +48,11 @@ def log_walk() -> ResponseReturnValue:
 
 
 @blueprint.post("/fees")
+@consent.owner_only
 @login_required
 def pay_fee() -> ResponseReturnValue:
     db.session.add(Fee(member_id=current_user.id, pounds=20))
+    consent.add_activity(current_user, "billing", {"en": "You paid £20", "es": "Pagaste 20 £"})
     db.session.commit()
     flash("Thank you. The club has to keep its accounts, so this would outlast your erasure.")
     return redirect(url_for(".home"))

@@ -6,7 +6,8 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from .extensions import consent, db, login_manager
 
-CAPABILITIES = {"dpo": {"gdpr:dpo:write"}}
+_SUPPORT = {"support:access", "support:break_glass"}
+CAPABILITIES = {"dpo": {"gdpr:dpo:write", *_SUPPORT}, "support": _SUPPORT}
 #: The parts of a profile that a member can show to the others.
 LABELS = {
     "phone": {"en": "Phone number", "es": "Teléfono"},

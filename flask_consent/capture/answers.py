@@ -18,6 +18,7 @@ from ..ledger.guardians import guardians
 from ..web.origins import from_own_origin, home_url, local_url, this_url
 from ..web.pages import link, page
 from ..web.problems import problem, problem_for, status_of
+from ..web.refusals import is_browser
 from ..web.translations import say
 from . import ticks
 from .carrying import carry
@@ -35,7 +36,7 @@ def consent_required(error: ConsentRequired) -> Response:
         now = position(store, subject, tuple(missing))
     if paused := [key for key in missing if now.pauses(key)]:
         return _restricted(subject, paused)
-    if not isinstance(error, Stopped) and "ticks_taken" not in request_notes() and _is_browser():
+    if not isinstance(error, Stopped) and "ticks_taken" not in request_notes() and is_browser():
         # The view itself raised, so no guard will see the prompt's answer. This does.
         if isinstance(error, DataRefused):
             missing = sorted(error.by_subject.get(subject, ()))
@@ -52,7 +53,7 @@ def consent_required(error: ConsentRequired) -> Response:
             return redirect(this_url(), 307)
 
     _signal_denial(subject, missing)
-    if not _is_browser():
+    if not is_browser():
         return _problem(ConsentRequired(missing))
     if request.method != "POST":
         response = redirect(link("capture.ask", key=missing, next=this_url()))
@@ -63,7 +64,7 @@ def consent_required(error: ConsentRequired) -> Response:
 
 def guardian_required(error: GuardianRequired) -> Response:
     _undo_view()
-    if not _is_browser():
+    if not is_browser():
         return _problem(error)
     subject = current_subject(runtime())
     with reading() as store:
@@ -84,7 +85,7 @@ def guardian_required(error: GuardianRequired) -> Response:
 def not_allowed(error: ConsentError) -> Response:
     """For a host's view that met a missing capability or approval, or a legal hold."""
     _undo_view()
-    if not _is_browser():
+    if not is_browser():
         return problem_for(error)
     return page("error.html", status_of(error), message=str(error))
 
@@ -92,7 +93,7 @@ def not_allowed(error: ConsentError) -> Response:
 def stale_version(error: StaleVersion) -> Response:
     """A host's view recorded a box whose text has been replaced since the form was shown."""
     _undo_view()
-    if not (_is_browser() and ticks.is_form()):
+    if not (is_browser() and ticks.is_form()):
         return problem_for(error)
     return _carrying_prompt(ticks.marked_required(), error)
 
@@ -101,7 +102,7 @@ def _restricted(subject: Subject, keys: list[str]) -> Response:
     """No answer to the prompt would help, so there is none."""
     _signal_denial(subject, keys)
     message = say("The use of your data is paused. You can resume it in the privacy centre.")
-    if _is_browser():
+    if is_browser():
         return page("error.html", 403, message=message)
     return problem(403, message, missing=keys, consent_url=link("capture.centre"), restricted=True)
 
@@ -130,22 +131,6 @@ def _problem(error: ConsentRequired | GuardianRequired) -> Response:
     if "HX-Request" in request.headers:
         response.headers["HX-Redirect"] = url
     return response
-
-
-def _is_browser() -> bool:
-    """Whether a person will see the answer as a page."""
-    headers = request.headers
-    if request.method not in ("GET", "HEAD", "POST") or request.is_json:
-        return False
-    if "HX-Request" in headers or headers.get("X-Requested-With") == "XMLHttpRequest":
-        return False
-    if "Accept" not in headers:
-        return headers.get("Sec-Fetch-Mode", "navigate") == "navigate"
-    # `fetch` and curl accept */*. A navigation names HTML.
-    accepted = request.accept_mimetypes
-    names_html = any(value.startswith("text/html") for value in accepted.values())
-    is_wanted = names_html and accepted["text/html"] >= accepted["application/json"]
-    return is_wanted or headers.get("Sec-Fetch-Mode") == "navigate"
 
 
 def _undo_view() -> None:

@@ -7,6 +7,7 @@ from flask import Blueprint, Flask, Response, current_app, request
 
 from ..core.runtime import runtime
 from ..core.users import current_subject
+from ..web.marks import is_marked, mark
 from .guard import GUARDS, Guard
 
 T = TypeVar("T")
@@ -28,23 +29,14 @@ def protect(target: Flask | Blueprint, keys: tuple[str, ...], *, visitors: bool)
 
 
 def exempt(target: T) -> T:
-    setattr(target, _EXEMPT, True)
-    return target
+    return mark(target, _EXEMPT)
 
 
 def _is_open() -> bool:
     endpoint = request.endpoint
     if endpoint is None or _ALWAYS_OPEN.search(endpoint) or _is_login_page(endpoint):
         return True
-    view = current_app.view_functions.get(endpoint)
-    view_class = getattr(view, "view_class", None)
-    method = getattr(
-        view_class, "get" if request.method == "HEAD" else request.method.lower(), None
-    )
-    blueprints = map(current_app.blueprints.get, request.blueprints)
-    return any(
-        getattr(marked, _EXEMPT, False) for marked in (view, view_class, method, *blueprints)
-    )
+    return is_marked(_EXEMPT)
 
 
 def _is_login_page(endpoint: str) -> bool:

@@ -7,6 +7,7 @@ from werkzeug.exceptions import HTTPException
 
 from ..catalog.model import Catalog
 from ..core import pseudonyms
+from ..core.acting import acting
 from ..core.runtime import log, runtime
 from ..core.store import Store
 from ..core.subjects import Subject
@@ -36,7 +37,7 @@ def merge_on_pages(response: Response) -> Response:
 
 def _merge() -> None:
     user = current_subject(runtime())
-    if user.kind != "user":
+    if user.kind != "user" or acting():
         return
     with reading() as store:
         if store.pending.locking:  # the host's own consent calls are still uncommitted

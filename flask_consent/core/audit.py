@@ -9,6 +9,7 @@ from typing import Any
 from flask import has_request_context
 
 from . import clock, periods, pseudonyms
+from .acting import acting
 from .errors import InvalidInput
 from .keyring import keyring_of
 from .plain import plain
@@ -17,6 +18,7 @@ from .schema import audit, subjects
 from .sealing import seal, unseal
 from .store import Row, Store
 from .subjects import Subject
+from .texts import checked_text
 from .users import current_subject
 
 MAX_REASON = 2000
@@ -51,14 +53,12 @@ class Event:
 def current_actor(app: Runtime) -> Actor:
     if not has_request_context():
         return SYSTEM
-    subject = current_subject(app)
+    subject = now.operator if (now := acting()) else current_subject(app)
     return Actor("user", subject) if subject.kind == "user" else Actor("visitor")
 
 
 def checked_reason(reason: object) -> str:
-    if not isinstance(reason, str) or not reason.strip() or len(reason) > MAX_REASON:
-        raise InvalidInput(f"Give a reason, as text of at most {MAX_REASON:,} characters.")
-    return reason.strip()
+    return checked_text(reason, "a reason", MAX_REASON)
 
 
 def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> None:
@@ -66,11 +66,11 @@ def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> 
     if not events:
         return
     actor = actor or current_actor(store.runtime)
-    acting, now, kept_for = actor.row(store), clock.now(), periods.own(store)
+    doer, now, kept_for = actor.row(store), clock.now(), periods.own(store)
     rows, role = [], request_notes().get("capability") if has_request_context() else None
     for event in events:
         # Erasing that person then blanks the details, and leaves the entry.
-        keeper = next((row for row in (event.subject, acting) if row and row.wrapped_key), None)
+        keeper = next((row for row in (event.subject, doer) if row and row.wrapped_key), None)
         details = json.dumps(plain(event.details)).encode()
         rows.append(
             {
@@ -78,7 +78,7 @@ def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> 
                 "retain_until": now + kept_for[event.period],
                 "action": event.action,
                 "actor_kind": actor.kind,
-                "actor_id": acting.id if acting else None,
+                "actor_id": doer.id if doer else None,
                 "subject_id": event.subject.id if event.subject else None,
                 "resource": event.resource,
                 "role": event.role or (role if actor.user else None),

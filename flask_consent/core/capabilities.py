@@ -5,6 +5,7 @@ from typing import NoReturn
 from flask import has_request_context, request
 
 from . import audit, periods
+from .acting import acting
 from .audit import Actor
 from .errors import NotAllowed, SetupError
 from .observing import observe
@@ -18,7 +19,8 @@ SYSTEM_SCOPE = "system"
 
 
 def holds(app: Runtime, actor: Actor, capability: str) -> bool:
-    if actor.user is None or app.loaders.capabilities is None:
+    """Nobody holds any during an impersonation: neither the operator's nor the user's count."""
+    if actor.user is None or app.loaders.capabilities is None or acting():
         return False
     granted = app.loaders.capabilities(actor.user.id, current_tenant(app)) or ()
     if isinstance(granted, str):

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from . import audit, capabilities, clock, pseudonyms, tenant_settings
+from .acting import require_owner
 from .audit import Actor
 from .errors import ApprovalRequired, Conflict, NotAllowed, NotFound
 from .keyring import keyring_of
@@ -18,7 +19,7 @@ from .store import Row, Store
 from .subjects import Subject
 from .transactions import commit_alone
 
-#: The tenant's setting that is False where it has one DPO. It waives the DPO's approvals alone.
+#: The tenant's setting that is False where it has one DPO.
 SETTING = "four_eyes"
 LIFETIME = timedelta(days=7)
 PENDING, APPROVED, REJECTED, USED = "pending", "approved", "rejected", "used"
@@ -38,6 +39,8 @@ class Act:
     #: Only whoever asked may use the approval.
     is_personal: bool = True
     lifetime: timedelta = LIFETIME
+    #: By a tenant that has one DPO.
+    is_waivable: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,11 @@ def require(store: Store, act: Act, actor: Actor) -> None:
 
 
 def take(store: Store, act: Act, actor: Actor) -> bool:
-    if is_waived(store, act.capability):
+    if act.is_waivable and is_waived(store):
         return True
     row = find(store, act, actor)
+    if row and not act.is_personal and (taker := actor.row(store)) and taker.id == row.decider_id:
+        raise NotAllowed("You approved this, so someone else has to carry it out.")
     if row is None or not _move(store, row, APPROVED, state=USED):
         return False
     _log(store, "approval.use", row, actor)
@@ -76,6 +81,7 @@ def take(store: Store, act: Act, actor: Actor) -> bool:
 
 def ask(store: Store, act: Act, actor: Actor, id: str | None = None) -> Approval:
     """Asking again for the same act changes nothing."""
+    require_owner()
     if actor.user is None:
         raise NotAllowed("A second person's approval needs a first: name the actor.")
     if row := find(store, act, actor):
@@ -112,11 +118,12 @@ def decide(
 ) -> Approval:
     """Whoever asked can take it back by rejecting it."""
     row = _row(store, id)
-    acting = pseudonyms.find(store, actor.user) if actor.user else None
-    if approve or acting is None or acting.id != row.requester_id:
+    own = pseudonyms.find(store, actor.user) if actor.user else None
+    is_taken_back = not approve and own is not None and own.id == row.requester_id
+    if not is_taken_back:
         capabilities.require(store.runtime, actor, row.capability)
-    if approve and acting is not None and acting.id in (row.requester_id, row.subject_id):
-        raise NotAllowed("This needs someone else's approval.")
+        if own is not None and own.id in (row.requester_id, row.subject_id):
+            raise NotAllowed("This needs someone else's approval.")
     decider = actor.row(store)
     outcome = {"state": APPROVED if approve else REJECTED, "decider_id": decider and decider.id}
     if not _move(store, row, PENDING, **outcome):
@@ -150,8 +157,8 @@ def call_off(store: Store, resource: str) -> None:
     store.update(sign_offs, (sign_offs.c.resource == resource) & _is_open(), state=REJECTED)
 
 
-def is_waived(store: Store, capability: str = capabilities.DPO_WRITE) -> bool:
-    return capability == capabilities.DPO_WRITE and tenant_settings.read(store, SETTING) is False
+def is_waived(store: Store) -> bool:
+    return tenant_settings.read(store, SETTING) is False
 
 
 def described(store: Store, row: Row) -> Approval:

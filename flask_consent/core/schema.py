@@ -427,6 +427,68 @@ sign_offs = _table(
     _index("sign_offs", "digest"),
 )
 
+# `updated_at` moves with what the reporter can see, so that it betrays no internal note.
+tickets = _table(
+    "tickets",
+    _column("id", sa.String(32)),
+    _tenant(),
+    _column("subject_id", sa.String(32)),
+    _column("state", sa.String(16)),
+    _column("title", sa.LargeBinary),
+    _column("opened_at", Moment),
+    _column("updated_at", Moment),
+    sa.PrimaryKeyConstraint("id"),
+    _index("tickets", "subject_id"),
+    _index("tickets", "state", "updated_at"),
+)
+
+messages = _table(
+    "messages",
+    _column("ticket_id", sa.String(32)),
+    _column("number", sa.Integer),
+    _tenant(),
+    _column("subject_id", sa.String(32)),
+    _column("author_id", sa.String(32)),
+    _column("internal", sa.Boolean),
+    _column("at", Moment),
+    _column("text", LongBinary),
+    sa.PrimaryKeyConstraint("ticket_id", "number"),
+    _index("messages", "subject_id"),
+)
+
+# An operator's access to an account. The audit log holds each move, read and write.
+grants = _table(
+    "grants",
+    _column("id", sa.String(32)),
+    _tenant(),
+    _column("subject_id", sa.String(32)),
+    _column("operator_id", sa.String(32)),
+    _column("ticket_id", sa.String(32), null=True),
+    _column("state", sa.String(16)),
+    _column("read_only", sa.Boolean),
+    _column("break_glass", sa.Boolean),
+    _column("minutes", sa.Integer),
+    _column("details", LongBinary),
+    _column("requested_at", Moment),
+    _column("approved_at", Moment, null=True),
+    _column("expires_at", Moment),  # of the request, then of the access; at last, when it ended
+    sa.PrimaryKeyConstraint("id"),
+    _index("grants", "subject_id"),
+    _index("grants", "operator_id"),
+)
+
+# Logins, and what the host adds to a person's timeline.
+activity = _table(
+    "activity",
+    _column("subject_id", sa.String(32)),
+    _column("id", sa.String(32)),
+    _tenant(),
+    _column("kind", sa.String(32)),
+    _column("at", Moment),
+    _column("text", LongBinary, null=True),
+    sa.PrimaryKeyConstraint("subject_id", "id"),
+)
+
 #: The tables whose rows can be deleted after `retain_until`, and never changed.
 LOGS = (audit, accesses)
 #: The tables that hold no proof, and so lose a subject's rows when the subject is erased.
@@ -440,6 +502,10 @@ DISPOSABLE = (
     guardian_requests,
     approvals,
     files,
+    tickets,
+    messages,
+    grants,
+    activity,
 )
 #: The tables whose rows the database refuses to change.
 APPEND_ONLY = (records, versions, texts)

@@ -219,6 +219,17 @@ class Settings:
         return value
 
     @property
+    def tickets(self) -> bool:
+        return bool(self._config.get("CONSENT_TICKETS", True))
+
+    @property
+    def streams(self) -> int | None:
+        value = self._config.get("CONSENT_STREAMS")
+        if value is not None and not str(value).isdecimal():
+            raise _unusable("CONSENT_STREAMS", value, "a number of streams for each process")
+        return None if value is None else int(value)
+
+    @property
     def background_jobs(self) -> bool:
         return bool(self._config.get("CONSENT_BACKGROUND_JOBS", True))
 

@@ -40,13 +40,22 @@ def user_with(app: Runtime, name: str) -> Subject:
     return Subject("user", _typed(app, name))
 
 
+def user_object(app: Runtime, user: Subject) -> object:
+    """From the host's table, or where there is none to ask, from Flask-Login's loader."""
+    if app.db is not None and (mapper := _user_table(app)) is not None:
+        return app.db.session.get(mapper, as_stored(mapper.primary_key[0], user))
+    return app.app.login_manager.user_callback(user.name)  # type: ignore[attr-defined]
+
+
 def existing(app: Runtime, users: Collection[Subject]) -> set[Subject]:
     """Those that the host's table holds now. All of them, where there is no table to ask."""
     if (mapper := _user_table(app)) is None:
         return set(users)
     column = mapper.primary_key[0]
     ids = batched(as_stored(column, one) for one in users)
-    return {user for batch in ids for user in _users_where(app, mapper, column.in_(batch))}
+    # PostgreSQL fails on a number that is too large for the column, where others find no row.
+    wide = sa.type_coerce(column, sa.BigInteger) if isinstance(column.type, sa.Integer) else column
+    return {user for batch in ids for user in _users_where(app, mapper, wide.in_(batch))}
 
 
 def all_users(app: Runtime) -> Iterator[Subject]:
@@ -149,11 +158,14 @@ def _typed(app: Runtime, id: int | str | UUID) -> object:
             raise ValueError
         if kind is int and str(id).strip().startswith(("+", "0")) and str(id) != "0":
             raise ValueError  # more likely a phone number
-        return kind(str(id)) if kind else id
+        typed = kind(str(id)) if kind else id
+        if isinstance(typed, int) and typed.bit_length() > 63:
+            raise ValueError
+        return typed
     except ValueError:
-        raise InvalidInput(
-            f"{id!r} is not a user's primary key. A contact is Subject.email or Subject.phone."
-        ) from None
+        looks_like_contact = "@" in str(id) or str(id).strip().startswith(("+", "0"))
+        advice = " A contact is Subject.email or Subject.phone." if looks_like_contact else ""
+        raise InvalidInput(f"{str(id)[:80]!r} is not a user's id.{advice}") from None
 
 
 @cache

@@ -11,11 +11,12 @@ from ..core.store import Row, Store
 from ..core.subjects import Subject
 from ..core.transactions import committed
 from ..ledger.restriction import set_restricted
+from ..personal_data.belonging import tenants_of
 from ..personal_data.handlers import still_theirs
 from ..rights import erasing
 from ..rights.erasure import DONE
 from ..web.translations import say
-from . import files, people, requests
+from . import files, requests
 
 
 def act(store: Store, actor: Actor, id: str, move: str, reason: str | None) -> requests.Request:
@@ -53,7 +54,7 @@ def _fulfil(store: Store, actor: Actor, id: str, reason: str | None) -> requests
 
 def _check_reach(store: Store, actor: Actor, subject: Subject) -> None:
     """An account is erased in all its tenants, so one tenant's DPO cannot do that alone."""
-    for tenant in people.tenants_of(store, subject) if subject.kind == "user" else ():
+    for tenant in tenants_of(store, subject) if subject.kind == "user" else ():
         with tenants.using_tenant(tenant):
             if not capabilities.holds(store.runtime, actor, capabilities.DPO_WRITE):
                 raise Conflict(

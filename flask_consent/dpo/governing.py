@@ -13,6 +13,8 @@ from ..core.schema import audit
 from ..core.store import Store
 from ..minors import ages
 from ..personal_data.registry import datasets
+from ..rights import retention
+from ..support import operators
 from . import deadlines
 
 #: For so long after acting in the console, someone counts as a second DPO.
@@ -36,6 +38,7 @@ def read(store: Store) -> dict[str, Any]:
         "jurisdiction": deadlines.jurisdiction(store),
         "deadline_days": tenant_settings.read(store, deadlines.DAYS_SETTING),
         "four_eyes": not four_eyes.is_waived(store),
+        operators.SETTING: bool(tenant_settings.read(store, operators.SETTING)),
     }
 
 
@@ -76,6 +79,19 @@ def policies(store: Store) -> list[Policy]:
         days, action = (policy.days, policy.action) if policy else (None, None)
         found.append(Policy(category, titles, days, action, default or None))
     return found
+
+
+def set_policy(
+    store: Store, actor: Actor, category: str, days: int | None, action: str | None
+) -> None:
+    """Shortening the legal period destroys evidence, so it needs a second person."""
+    if category == periods.LEGAL and days is not None:
+        is_shorter = periods.checked_days(days, "days") < periods.own(store)[category].days
+        if is_shorter:
+            why = "Shortening the legal period"
+            act = four_eyes.Act("retention.shorten", why, details={"days": days}, is_waivable=True)
+            four_eyes.require(store, act, actor)
+    retention.set_policy(store, category, days, action)
 
 
 def _has_colleague(store: Store, actor: Actor) -> bool:

@@ -13,13 +13,13 @@ from ..core.profiles import Profile, profile_of
 from ..core.schema import holds, records, subjects
 from ..core.store import Row, Store
 from ..core.subjects import Subject
-from ..core.users import existing, user_with, users_by_email
+from ..core.users import user_with, users_by_email
 from ..ledger.checking import full_position
 from ..ledger.records import Record, record_of
 from ..ledger.status import Status
 from ..personal_data.access import record_access
+from ..personal_data.belonging import own_row
 from ..personal_data.holds import in_force
-from ..personal_data.registry import datasets
 from ..rights import erasure, inventory
 from ..web.paging import Page, page_of
 
@@ -62,14 +62,14 @@ def search(store: Store, text: str, kind: str | None = None) -> list[Row]:
     for name in [kind] if kind else KINDS:
         with suppress(InvalidInput):
             found += makers[name]()
-    return [row for one in found if (row := _own(store, one))]
+    return [row for one in found if (row := own_row(store, one))]
 
 
 def named(store: Store, pseudonym: str) -> Row:
     current_catalog(store)
     row = store.one(subjects, pseudonym)
     who = pseudonyms.reachable(store, row) if row else None
-    if row is None or (who is not None and _own(store, who) is None):
+    if row is None or (who is not None and own_row(store, who) is None):
         raise NotFound("There is no such person.")
     return row
 
@@ -107,30 +107,6 @@ def dossier(store: Store, row: Row, cursor: str | None = None) -> Dossier:
         data=inventory.holdings(store, subject) if subject and subject.kind == "user" else [],
         linked=[person(store, one) for one in store.rows(linked.limit(HISTORY_ROWS))],
     )
-
-
-def tenants_of(store: Store, user: Subject) -> set[str]:
-    """Where a user has decided something or has declared rows."""
-    decided = subjects.c.kind == "user", subjects.c.ref == user.name, subjects.c.sequence > 0
-    found = set(store.connection.scalars(sa.select(subjects.c.tenant).where(*decided)))
-    for dataset in (one for one in datasets(store.runtime) if one.tenant):
-        assert store.runtime.db is not None
-        query = dataset.select(dataset.columns[str(dataset.tenant)]).where(dataset.of(user, None))
-        names = dataset.connection(store.runtime.db.session()).scalars(query.distinct())
-        found.update(str(name) for name in names if name is not None)
-    return found
-
-
-def _own(store: Store, subject: Subject) -> Row | None:
-    """All tenants share the table of users, so being in it makes nobody a tenant's."""
-    app, row = store.runtime, pseudonyms.find(store, subject)
-    if subject.kind != "user":
-        return row
-    if app.loaders.tenant is not None:
-        is_ours = store.tenant in tenants_of(store, subject)
-    else:
-        is_ours = row is not None or bool(existing(app, [subject]))
-    return (row or pseudonyms.lock(store, subject)) if is_ours else None
 
 
 def _history(store: Store, row: Row, cursor: str | None) -> Page[Record]:

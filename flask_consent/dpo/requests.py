@@ -16,6 +16,7 @@ from ..core.keyring import keyring_of
 from ..core.schema import requests
 from ..core.sealing import seal, unseal
 from ..core.store import Row, Store
+from ..personal_data.belonging import tenants_of
 from ..personal_data.handlers import still_theirs
 from ..web.paging import Page, page_of
 from ..web.translations import say
@@ -82,14 +83,14 @@ def file(
     if not legal_ground.strip():
         raise InvalidInput(say("Give the legal ground."))
     if not now.date() - timedelta(3650) <= received_on <= now.date() + timedelta(1):
-        raise InvalidInput(say("The day on which it was received cannot be in the future."))
+        raise InvalidInput(
+            say("The day on which it was received must be within the last ten years.")
+        )
     if key is None:
         raise Conflict(say("This person has been erased."))
     id, where = secrets.token_hex(16), deadlines.jurisdiction(store)
-    ground = audit.checked_reason(legal_ground).encode(errors="replace")
-    remarks = (
-        audit.checked_reason(notes).encode(errors="replace") if notes and notes.strip() else None
-    )
+    ground = audit.checked_reason(legal_ground).encode()
+    remarks = audit.checked_reason(notes).encode() if notes and notes.strip() else None
     row = {
         "id": id,
         "subject_id": owner.id,
@@ -124,8 +125,10 @@ def move(store: Store, actor: Actor, id: str, name: str, reason: str | None = No
         changes["closed_at"] = clock.now()
         four_eyes.call_off(store, id)
     change(store, actor, row, name, reason, **changes)
-    if name == "review" and row.type == "erasure" and not four_eyes.is_waived(store):
-        four_eyes.ask(store, erasure_act(store, row), actor)
+    if name == "review" and row.type == "erasure":
+        act = erasure_act(store, row)
+        if not act.is_waivable:
+            four_eyes.ask(store, act, actor)
     return get(store, id)
 
 
@@ -160,10 +163,17 @@ def change(
 
 
 def erasure_act(store: Store, row: Row) -> four_eyes.Act:
+    """An account is erased in all its tenants, so each of them has to waive the approval."""
     subject = pseudonyms.reachable(store, pseudonyms.get(store, row.subject_id))
-    ground = _ground(store, row)
+    reach = tenants_of(store, subject) if subject and subject.kind == "user" else set()
+    is_waived = all(four_eyes.is_waived(store.within(one)) for one in {store.tenant, *reach})
     return four_eyes.Act(
-        "request.erasure", ground, resource=row.id, subject=subject, is_personal=False
+        "request.erasure",
+        _ground(store, row),
+        resource=row.id,
+        subject=subject,
+        is_personal=False,
+        is_waivable=is_waived,
     )
 
 

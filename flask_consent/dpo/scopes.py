@@ -1,5 +1,6 @@
 """Publishing and retiring from the console. Here a new version asks nobody again unless told to."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import count, pairwise
@@ -8,7 +9,7 @@ from typing import Any
 from ..catalog import editing, storage
 from ..catalog.current import current_catalog
 from ..catalog.differences import Differences
-from ..catalog.model import Entry, Text, Version
+from ..catalog.model import COOKIE_PREFIX, Entry, Text, Version
 from ..catalog.revising import plan_draft
 from ..core import audit, clock
 from ..core.audit import Actor
@@ -29,6 +30,7 @@ class Preview:
 
 
 def preview(store: Store, key: str, settings: Mapping[str, Any]) -> Preview:
+    _refuse_cookies(key)
     entries = current_catalog(store).entries
     before = entries.get(key)
     try:
@@ -49,6 +51,7 @@ def publish(
     store: Store, actor: Actor, key: str, settings: Mapping[str, Any], *, after: int | None = None
 ) -> Entry:
     """`after` is the number of versions that the editor saw, so that nobody's work is buried."""
+    _refuse_cookies(key)
     current_catalog(store)
     storage.lock(store)
     store.pending.behind = True
@@ -71,6 +74,7 @@ def publish(
 
 
 def retire(store: Store, actor: Actor, key: str) -> Entry:
+    _refuse_cookies(key)
     if current_catalog(store)[key].retired_at is None:
         editing.retire(store, key)
         audit.write(store, [audit.Event("scope.retire", None, key)], actor)
@@ -95,8 +99,13 @@ def _completed(entry: Entry | None, settings: Mapping[str, Any]) -> dict[str, An
     return given
 
 
+def _refuse_cookies(key: str) -> None:
+    if key.startswith(COOKIE_PREFIX):
+        raise InvalidInput(say("Cookie categories are edited in the catalog file."))
+
+
 def _as_input(error: CatalogError) -> InvalidInput:
-    return InvalidInput(str(error).replace("publish(", "", 1).replace("):", "", 1))
+    return InvalidInput(re.sub(r"^publish\(.*?\): ", "", str(error)))
 
 
 def status(entry: Entry, version: Version) -> str:

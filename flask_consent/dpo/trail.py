@@ -4,8 +4,8 @@ import csv
 import io
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
-from datetime import UTC, date, datetime, time, timedelta
+from dataclasses import dataclass, fields
+from datetime import date, datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -18,11 +18,9 @@ from ..core.store import Query, Row, Store
 from ..core.tenants import using_tenant
 from ..core.transactions import reading
 from ..core.users import user_with
+from ..web.feeds import NUMBERED, Source, newest
 from ..web.paging import MAX_LIMIT, Page
 
-CURSOR = r"^[0-9]{1,17}\.(a[0-9]{18}|r[0-9a-f-]{36})$"
-
-_EPOCH, _TICK = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _DECISIONS = "consent"
 _CATEGORIES = {"scope": "gdpr_consent_versioning", "request": "gdpr_dpo"}
 
@@ -55,31 +53,31 @@ class Entry:
     changes: dict[str, Any] | None
     details: dict[str, Any]
     request_id: str | None
-    #: Orders entries of the same moment.
-    place: str = field(repr=False)
 
 
 def entries(store: Store, wanted: Filter, *, cursor: str | None = None, limit: int) -> Page[Entry]:
     """Newest first."""
     keyring_of(store)
-    logged = store.rows(_logged(store, wanted, cursor).limit(limit + 1))
-    decided = store.rows(_decided(store, wanted, cursor).limit(limit + 1))
-    users = pseudonyms.user_ids(
-        store, [*(row.subject_id for row in (*logged, *decided)), *(row.actor_id for row in logged)]
-    )
-    details = auditing.details_of(store, logged)
-    found = [
-        *(_from_log(row, one, users) for row, one in zip(logged, details, strict=True)),
-        *(_from_ledger(row, users) for row in decided),
+    sources = [
+        Source(NUMBERED, _logged(store, wanted), audit.c.at),
+        Source("r", _decided(store, wanted), records.c.recorded_at),
     ]
-    found.sort(key=lambda entry: (entry.at, entry.place), reverse=True)
-    last = found[limit - 1] if len(found) > limit else None
-    return Page(found[:limit], f"{(last.at - _EPOCH) // _TICK}.{last.place}" if last else None)
+    page = newest(store, sources, cursor, limit, wanted.since, wanted.until)
+    logged = [row for mark, row in page.items if mark == NUMBERED]
+    users = pseudonyms.user_ids(
+        store, [*(row.subject_id for _, row in page.items), *(row.actor_id for row in logged)]
+    )
+    details = iter(auditing.details_of(store, logged))
+    found = [
+        _from_log(row, next(details), users) if mark == NUMBERED else _from_ledger(row, users)
+        for mark, row in page.items
+    ]
+    return Page(found, page.next_cursor)
 
 
 def as_csv(tenant: str, wanted: Filter) -> Iterator[bytes]:
     """With a byte-order mark, without which Excel misreads UTF-8."""
-    names, cursor = [one.name for one in fields(Entry) if one.name != "place"], None
+    names, cursor = [one.name for one in fields(Entry)], None
     yield "\ufeff".encode() + _lines([names])
     while True:
         with using_tenant(tenant), reading() as store:
@@ -110,8 +108,8 @@ def _cell(value: object) -> str:
     return f"'{text}" if is_formula else text
 
 
-def _logged(store: Store, wanted: Filter, cursor: str | None) -> Query:
-    query = _within(store, store.select(audit), audit.c.at, wanted, cursor, "a")
+def _logged(store: Store, wanted: Filter) -> Query:
+    query = _about(store, audit, wanted)
     if wanted.action:
         names = (one for one in _actions(store) if f"{one}.".startswith(f"{wanted.action}."))
         query = query.where(audit.c.action.in_(names))
@@ -128,8 +126,8 @@ def _actions(store: Store) -> Iterator[str]:
         yield name
 
 
-def _decided(store: Store, wanted: Filter, cursor: str | None) -> Query:
-    query = _within(store, store.select(records), records.c.recorded_at, wanted, cursor, "r")
+def _decided(store: Store, wanted: Filter) -> Query:
+    query = _about(store, records, wanted)
     kind, _, action = (wanted.action or _DECISIONS).partition(".")
     # By a resource, only for decisions alone: a search for a request's id would read them all.
     if kind != _DECISIONS or (wanted.resource and not wanted.action):
@@ -141,26 +139,11 @@ def _decided(store: Store, wanted: Filter, cursor: str | None) -> Query:
     return query.where(records.c.action == action) if action else query
 
 
-def _within(
-    store: Store, query: Query, at: sa.Column[Any], wanted: Filter, cursor: str | None, mark: str
-) -> Query:
-    """What the two tables share. `mark` starts the places of this one's rows."""
-    table = at.table
+def _about(store: Store, table: sa.Table, wanted: Filter) -> Query:
+    query = store.select(table)
     if wanted.subject_id:
-        query = query.where(_is(store, table.c.subject_id, wanted.subject_id))
-    if wanted.since:
-        query = query.where(at >= datetime.combine(wanted.since, time.min, UTC))
-    if wanted.until:
-        query = query.where(at <= datetime.combine(wanted.until, time.max, UTC))
-    if cursor is not None:
-        ticks, place = cursor.split(".")
-        last = _EPOCH + int(ticks) * _TICK
-        if place[0] == mark:
-            id = int(place[1:]) if table is audit else place[1:]
-            query = query.where(at <= last, (at < last) | (table.c.id < id))
-        else:
-            query = query.where(at <= last if mark < place[0] else at < last)
-    return query.order_by(at.desc(), table.c.id.desc())
+        return query.where(_is(store, table.c.subject_id, wanted.subject_id))
+    return query
 
 
 def _is(store: Store, column: sa.Column[Any], user_id: str) -> sa.ColumnElement[bool]:
@@ -184,7 +167,6 @@ def _from_log(row: Row, details: dict[str, Any], users: dict[str, str]) -> Entry
         changes=details.pop("changes", None),
         details=details,
         request_id=row.request_id,
-        place=f"a{row.id:018}",
     )
 
 
@@ -203,5 +185,4 @@ def _from_ledger(row: Row, users: dict[str, str]) -> Entry:
         changes=None,
         details={"record": row.id, "version": row.version, "method": row.method},
         request_id=None,
-        place=f"r{row.id}",
     )

@@ -25,6 +25,7 @@ from .declaring import Declaring
 from .governing import Governing
 from .reaching import Reaching
 from .rights import Rights
+from .supporting import Supporting
 
 T = TypeVar("T")
 SubjectLoader = TypeVar("SubjectLoader", bound=Callable[[], object])
@@ -39,7 +40,7 @@ TenantLoader = TypeVar("TenantLoader", bound=Callable[[], str | None])
 Translated = str | Mapping[str, str]
 
 
-class Consent(Deciding, Reaching, Declaring, Rights, Governing):
+class Consent(Deciding, Reaching, Declaring, Rights, Governing, Supporting):
     """Asks for consent, proves it and enforces it.
 
     `who` is a user, a user's id or a `Subject`. Calls that write join `db.session` and leave the

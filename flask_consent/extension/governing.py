@@ -40,7 +40,7 @@ class Governing:
         if retention not in periods.OWN:
             raise InvalidInput(f"retention is one of: {', '.join(periods.OWN)}.")
         sealed = {
-            "changes": checked_metadata(changes),
+            "changes": checked_metadata(changes, "changes"),
             "reason": reason and audit.checked_reason(reason),
         }
         details = checked_metadata(metadata) | {name: one for name, one in sealed.items() if one}
@@ -69,7 +69,9 @@ class Governing:
         """
         audit.check_names(action=action, resource=resource, capability=capability)
         who = None if subject is None else named(subject_for(subject))
-        act = four_eyes.Act(action, reason, capability, resource, who, checked_metadata(details))
+        act = four_eyes.Act(
+            action, reason, capability, resource, who, checked_metadata(details, "details")
+        )
         with joined() as store:
             four_eyes.require(store, act, _actor(actor))
 

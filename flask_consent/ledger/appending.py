@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from .. import signals
 from ..catalog.model import COOKIE_PREFIX
 from ..core import clock, pseudonyms
+from ..core.acting import require_owner
 from ..core.errors import InvalidInput
 from ..core.keyring import keyring_of
 from ..core.schema import records, states
@@ -76,6 +77,7 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
     """A record for each decision. A repeated one gets the record that it has already."""
     if not decisions:
         return []
+    require_owner()
     owner = pseudonyms.lock_decider(store, subject)
     own, now = Chain(store, owner, standing_records(store, owner)), clock.now()
     decisions = guardians(store).review(store, owner, decisions)

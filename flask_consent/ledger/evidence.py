@@ -42,20 +42,20 @@ def truncated(address: str | None) -> str | None:
         return None
 
 
-def checked_metadata(metadata: object) -> dict[str, Any]:
+def checked_metadata(metadata: object, name: str = "metadata") -> dict[str, Any]:
     if metadata is None:
         return {}
     if not isinstance(metadata, Mapping):
-        raise InvalidInput(f"metadata must be a dict, not {type(metadata).__name__}.")
+        raise InvalidInput(f"{name} must be a dict, not {type(metadata).__name__}.")
     if _deeper_than(MAX_METADATA_DEPTH, metadata):
-        raise InvalidInput(f"metadata is nested more than {MAX_METADATA_DEPTH} levels deep.")
+        raise InvalidInput(f"{name} is nested more than {MAX_METADATA_DEPTH} levels deep.")
     try:
         text = json.dumps(dict(metadata), allow_nan=False, ensure_ascii=False, default=_as_text)
         size = len(text.encode())
     except (TypeError, ValueError) as error:
-        raise InvalidInput(f"metadata must be JSON: {error}.") from None
+        raise InvalidInput(f"{name} must be JSON: {error}.") from None
     if size > MAX_METADATA_BYTES:
-        raise InvalidInput(f"metadata is larger than {MAX_METADATA_BYTES // 1024} KiB as JSON.")
+        raise InvalidInput(f"{name} is larger than {MAX_METADATA_BYTES // 1024} KiB as JSON.")
     return dict(json.loads(text))
 
 

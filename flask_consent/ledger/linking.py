@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from .. import signals
 from ..catalog.current import current_catalog
 from ..core import clock, pseudonyms
+from ..core.acting import require_owner
 from ..core.errors import GuardianRequired, InvalidInput
 from ..core.keyring import Keyring, require_schema
 from ..core.schema import subjects
@@ -29,6 +30,7 @@ class LinkedElsewhere(InvalidInput):
 
 def link(store: Store, subject: Subject, user: Subject) -> None:
     """Copy the subject's standing decisions to the account, wherever they are the newer ones."""
+    require_owner()
     if subject.kind == "user" or user.kind != "user":
         raise InvalidInput("link joins a visitor, a phone number or an email address to a user.")
     current_catalog(store)
@@ -48,6 +50,7 @@ def unlink(subject: Subject) -> None:
 
     An account is the same in all tenants, so for a user this covers them all, and needs none.
     """
+    require_owner()
     is_user = subject.kind == "user"
     with using_tenant(DEFAULT) if is_user else nullcontext(), joined() as store:
         if store.recall(Keyring) is None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..catalog.current import current_catalog
 from ..catalog.model import COOKIE_PREFIX
+from ..core.acting import require_owner
 from ..core.runtime import runtime
 from ..core.store import Store
 from ..core.subjects import THIS_VISITOR, Subject
@@ -40,6 +41,7 @@ def recorder(subject: Subject, given: object) -> str | None:
 
 def record(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
     """A record for each decision, which are all on different keys, in their order."""
+    require_owner()
     cookies = [decision for decision in decisions if decision.key.startswith(COOKIE_PREFIX)]
     browser = browser_of(store, subject) if cookies else None
     written = browser.write(store, subject, cookies) if browser else []

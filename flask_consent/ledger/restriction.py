@@ -2,6 +2,7 @@
 
 from .. import signals
 from ..core import audit, clock, pseudonyms
+from ..core.acting import require_owner
 from ..core.keyring import keyring_of
 from ..core.schema import restrictions
 from ..core.store import Store
@@ -9,6 +10,7 @@ from ..core.subjects import Subject
 
 
 def set_restricted(store: Store, subject: Subject, wanted: bool, reason: str | None) -> None:
+    require_owner()
     details = {} if reason is None else {"reason": audit.checked_reason(reason)}
     keyring_of(store)
     owner = pseudonyms.lock_decider(store, subject)

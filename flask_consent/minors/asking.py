@@ -11,6 +11,7 @@ from werkzeug.exceptions import TooManyRequests
 
 from ..catalog.current import current_catalog
 from ..core import audit, clock, pseudonyms
+from ..core.acting import require_owner
 from ..core.errors import InvalidInput
 from ..core.profiles import profile_of
 from ..core.schema import guardian_requests as requests
@@ -35,6 +36,7 @@ class GuardianRequest:
 
 def ask(store: Store, minor: Subject, email: str, keys: Sequence[str]) -> GuardianRequest:
     """Takes over the keys of an earlier request, whose link stops working."""
+    require_owner()
     catalog, now, app = current_catalog(store), clock.now(), store.runtime
     try:
         address = Subject.email(email)

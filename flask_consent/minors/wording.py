@@ -48,7 +48,7 @@ def _came_of_age(store: Store, subject: Subject, notice: Row) -> Wording | None:
     return Wording(say("Please confirm your choices"), [news], say("Privacy centre"), "/")
 
 
-BY_KIND = {
+WORDINGS = {
     "guardian_request": _request,
     "guardian_answered": _answered,
     "came_of_age": _came_of_age,

@@ -5,6 +5,7 @@ from markupsafe import Markup
 from werkzeug import Response
 
 from ..catalog.current import current_catalog
+from ..core.acting import acting
 from ..core.runtime import log, runtime
 from ..core.transactions import committed, reading
 from ..core.users import current_subject
@@ -17,10 +18,25 @@ from . import inbox, preferences
 blueprint = page_blueprint("notifications")
 
 
-def consent_notices() -> Markup:
-    """The current user's notices. Nothing for a visitor, and never an error for the page."""
+def consent_notices(*, live: bool = False) -> Markup:
+    """The current user's notices. Nothing for a visitor, and never an error for the page.
+
+    With `live`, a request for access shows up without a reload.
+    """
     if request.method != "GET":  # the page may hold a form's only copy, which "Close" would lose
         return Markup()
+    return _notices(this_url(), live=live and not acting())
+
+
+@blueprint.get("/notices")
+def notices() -> Response:
+    """The same markup alone, for the script that keeps it current."""
+    logged_in_user()
+    markup = _notices(local_url(request.args.get("next")) or home_url(), live=True)
+    return Response(markup, mimetype="text/html", headers={"Cache-Control": "no-store"})
+
+
+def _notices(back: str, *, live: bool) -> Markup:
     try:
         user = current_subject(runtime())
         if user.kind != "user":
@@ -30,10 +46,10 @@ def consent_notices() -> Markup:
     except Exception:
         log.exception("The notices could not be read.")
         return Markup()
-    if not found:
+    if not (found or live):
         return Markup()
     prefix = request.root_path + runtime().settings.url_prefix
-    return fragment("notices.html", notices=found, prefix=prefix, back=this_url())
+    return fragment("notices.html", notices=found, prefix=prefix, back=back, live=live)
 
 
 def panel() -> Markup:

@@ -74,7 +74,9 @@ def open_vault(app: Runtime, owner: Subject | None, reason: str, actor: Actor) -
     reason = audit.checked_reason(reason)
     capabilities.require(app, actor, capabilities.DPO_WRITE)
 
-    act = four_eyes.Act("vault.open", reason, details={"owner": owner and owner.name})
+    act = four_eyes.Act(
+        "vault.open", reason, details={"owner": owner and owner.name}, is_waivable=True
+    )
 
     def work(store: Store) -> list[Archive] | None:
         if not four_eyes.take(store, act, actor):

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from flask import abort
 
 from ..core import audit, periods, pseudonyms
+from ..core.acting import require_owner
 from ..core.errors import InvalidInput, did_you_mean
 from ..core.keyring import keyring_of
 from ..core.runtime import Runtime
@@ -41,6 +42,7 @@ def change(
     store: Store, user: Subject, profile: bool | None, fields: Mapping[str, bool] | None
 ) -> PrivacySettings:
     """What is left out stays as it is."""
+    require_owner()
     wishes = {_checked(store.runtime, name): wish for name, wish in (fields or {}).items()}
     wishes |= {} if profile is None else {_PROFILE: profile}
     if user.kind != "user":

@@ -62,7 +62,7 @@ def _expiring(store: Store, subject: Subject, notice: Row) -> Wording | None:
     return Wording(heading, [news], say("Read and decide"), f"/documents/{key}", key=key)
 
 
-BY_KIND = {
+WORDINGS = {
     **dict.fromkeys(("reconsent_changed", "reconsent_reminder", "reconsent_ended"), _reconsent),
     "withdrawn": _withdrawn,
     "expiring": _expiring,

@@ -15,6 +15,7 @@ import sqlalchemy as sa
 from .. import signals
 from ..catalog.current import current_catalog
 from ..core import audit, clock, pseudonyms
+from ..core.acting import require_owner
 from ..core.errors import UnderLegalHold
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue, enqueue_once
@@ -59,6 +60,7 @@ def erase_durably(subject: Subject) -> Erasure:
 
 def begin(store: Store, subject: Subject, id: str | None) -> Row:
     """An erasure that is due now: the one that was requested, or a new one."""
+    require_owner()
     current_catalog(store)
     if store.pending.session is not None:
         store.pending.session.flush()
@@ -160,7 +162,11 @@ def _finish(id: str) -> None:
         if not _advance(own, id, ERASING, DONE):
             return
         own.update(erasures, erasures.c.id == id, profile=None)
-        audit.write(own, [audit.Event("erasure.finish", owner, id)], audit.SYSTEM)
+        accounts = subjects.c.id.in_(row.trace["pseudonyms"]) & (subjects.c.kind == "user")
+        elsewhere = store.rows(subjects.select().where(accounts, subjects.c.tenant != row.tenant))
+        for one in (owner, *elsewhere):
+            finished = audit.Event("erasure.finish", one, id)
+            audit.write(store.within(one.tenant), [finished], audit.SYSTEM)
         pseudonyms.shred(own, row.trace["pseudonyms"], "erasure")
         if subject is not None:
             own.announce(signals.subject_erased, at_stake="an erasure", subject=subject)

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from .. import signals
 from ..catalog.current import current_catalog
 from ..core import audit, clock, pseudonyms
+from ..core.acting import require_owner
 from ..core.errors import InvalidInput
 from ..core.jobs.outbox import enqueue_once
 from ..core.keyring import keyring_of
@@ -43,6 +44,7 @@ class Erasure:
 
 def request(store: Store, subject: Subject) -> Erasure:
     """Asking again changes nothing."""
+    require_owner()
     current_catalog(store)
     owner = pseudonyms.lock(store, named(subject))
     if row := waiting(store, subject):
@@ -63,6 +65,7 @@ def request(store: Store, subject: Subject) -> Erasure:
 
 def cancel(store: Store, subject: Subject) -> bool:
     """False where there is no request, or its erasure has begun."""
+    require_owner()
     row = waiting(store, subject)
     if row is None:
         return False

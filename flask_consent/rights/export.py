@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from ..catalog.current import current_catalog
 from ..core import clock, pseudonyms, schema
+from ..core.acting import require_owner
 from ..core.runtime import runtime
 from ..core.store import Row, Store
 from ..core.subjects import Subject
@@ -26,7 +27,8 @@ from ..personal_data.api import AccessSchema
 from ..personal_data.columns import Column
 from ..personal_data.dataset import Dataset
 from ..personal_data.registry import Registry, datasets
-from ..web.paging import MAX_LIMIT
+from ..support import portal
+from ..web.paging import every_item
 from . import erasure, streaming
 
 FORMAT = 1
@@ -36,6 +38,7 @@ _PORTABLE = ("format", "exported_at", "controller", "subject", "data", "sections
 
 def export(subject: Subject) -> Iterator[bytes]:
     """The access is logged at once. The data is read as the result is."""
+    require_owner()
     with joined() as store:
         current_catalog(store)
     access.record_access([subject], "export", "everything", None, None)
@@ -71,6 +74,7 @@ def _contents(store: Store, subject: Subject) -> dict[str, object]:
         "restricted": now.restricted,
         "erasure": erasure.status(store, subject),
         "accesses": _accesses(store, subject),
+        **portal.exported(store, subject),
         **_kept_by_us(store, subject, row),
     }
 
@@ -123,12 +127,7 @@ def _linked(store: Store, account: Row) -> Iterator[dict[str, object]]:
 
 
 def _accesses(store: Store, subject: Subject) -> Iterator[object]:
-    cursor = None
-    while True:
-        page = access.listing(store, subject=subject, cursor=cursor, limit=MAX_LIMIT)
-        yield from AccessSchema(many=True).dump(page.items)
-        if (cursor := page.next_cursor) is None:
-            return
+    return map(AccessSchema().dump, every_item(partial(access.listing, store, subject=subject)))
 
 
 def _kept_by_us(store: Store, subject: Subject, row: Row | None) -> dict[str, list[Any]]:

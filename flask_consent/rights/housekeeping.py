@@ -74,6 +74,19 @@ def _chores(store: Store) -> Iterator[_Chore]:
     yield _Chore(OPERATIONAL, "requests to guardians", requests, requests.c.expires_at < now)
     approvals, filed = schema.sign_offs, schema.requests
     yield _Chore(OPERATIONAL, "approvals", approvals, approvals.c.expires_at < before[OPERATIONAL])
+    tickets, messages, grants = schema.tickets, schema.messages, schema.grants
+    for what, table, last in (
+        ("tickets", tickets, tickets.c.updated_at),
+        ("support access", grants, grants.c.requested_at),
+        ("timeline", schema.activity, schema.activity.c.at),
+    ):
+        is_old = last < before[OPERATIONAL]
+        yield _Chore(OPERATIONAL, what, table, is_old & is_free(table.c.subject_id))
+    is_orphan = ~sa.exists().where(
+        tickets.c.id == messages.c.ticket_id,
+        (tickets.c.updated_at >= before[OPERATIONAL]) | ~is_free(tickets.c.subject_id),
+    )
+    yield _Chore(OPERATIONAL, "ticket messages", messages, is_orphan)
     closed = (filed.c.closed_at < before[LEGAL]) & is_free(filed.c.subject_id)
     yield _Chore(LEGAL, "requests", filed, closed)
     ended = vault.c.keep_until < now

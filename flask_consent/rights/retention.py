@@ -57,6 +57,8 @@ def set_policy(store: Store, category: str, days: int | None, action: str | None
         known = [*periods.OWN, *dict.fromkeys(one.category for one in datasets(store.runtime))]
         advice = did_you_mean(category, known) or f"Use one of: {', '.join(known)}."
         raise InvalidInput(f"{category!r} is not a category of data. {advice}")
+    if not covered and action not in (None, "delete"):
+        raise InvalidInput(f"The rows of {category!r} can only be deleted.")
     before = periods.policies(store).get(category)
     if days is None:
         store.delete(schema.retention, schema.retention.c.category == category)

@@ -41,6 +41,7 @@ class Operation:
     query: type[Schema] | None
     errors: tuple[int, ...]
     cross_origin: bool
+    media_type: str
 
 
 def api_blueprint(name: str) -> Blueprint:
@@ -62,6 +63,7 @@ def operation(
     query: type[Schema] | None = None,
     errors: tuple[int, ...] = (),
     cross_origin: bool = False,
+    media_type: str = "application/json",
 ) -> Callable[[View], View]:
     """Add a route. The view gets the loaded `body` and `query`, and returns what `returns` dumps.
 
@@ -93,7 +95,7 @@ def operation(
             return response
 
         vars(route)["operation"] = Operation(
-            method, returns, status, body, query, errors, cross_origin
+            method, returns, status, body, query, errors, cross_origin, media_type
         )
         blueprint.add_url_rule(rule, view_func=route, methods=[method])
         return route

@@ -58,7 +58,7 @@ def send(asset: Asset, *, version: str, shared: bool = True) -> Response:
     return response
 
 
-@blueprint.get("/<any('consent.css', 'console.css', 'checkbox.js'):name>")
+@blueprint.get("/<any('consent.css', 'console.css', 'checkbox.js', 'live.js'):name>")
 def file(name: str) -> Response:
     asset = bundled(name)
     return send(asset, version=asset.digest)

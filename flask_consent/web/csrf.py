@@ -38,6 +38,12 @@ def require_genuine_form() -> None:
         )
 
 
+def check_posts() -> None:
+    """For a blueprint's `before_request`."""
+    if request.method == "POST":
+        require_genuine_form()
+
+
 def exempt_from_host() -> None:
     """Our routes do their own checks; the host's would refuse JSON, which needs no token."""
     protection = current_app.extensions.get("csrf")

@@ -68,7 +68,7 @@ def _describe(rule: Rule, view: View, declared: Operation) -> dict[str, Any]:
     if declared.method != "GET":
         parameters.append(dict(_IDEMPOTENCY_KEY))
         errors.update(_WRITE_ERRORS)
-    responses = {declared.status: _content("application/json", declared.returns)}
+    responses = {declared.status: _content(declared.media_type, declared.returns)}
     responses |= {status: _content(MEDIA_TYPE, ProblemSchema) for status in sorted(errors)}
     described = {
         "operationId": view.__name__,
@@ -86,4 +86,5 @@ def _describe(rule: Rule, view: View, declared: Operation) -> dict[str, Any]:
 
 
 def _content(media_type: str, schema: type[Schema]) -> dict[str, Any]:
+    """For a stream of events, the schema is that of each one's data."""
     return {"content": {media_type: {"schema": schema}}}

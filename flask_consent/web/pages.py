@@ -49,6 +49,7 @@ class _Helpers:
     day = staticmethod(translations.day)
     day_and_time = staticmethod(translations.day_and_time)
     direction = staticmethod(translations.direction)
+    duration = staticmethod(translations.duration)
     home_url = staticmethod(home_url)
     language = staticmethod(translations.page_language)
     language_name = staticmethod(translations.language_name)

@@ -1,7 +1,7 @@
 """Lists that page by cursor."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -38,6 +38,16 @@ def cursor_in_query() -> str | None:
     """For a page, which shows its first rows where the cursor is unusable."""
     cursor = request.args.get("cursor", "")
     return cursor if re.fullmatch(_CURSOR, cursor) else None
+
+
+def every_item(read: Callable[..., Page[T]]) -> Iterator[T]:
+    """`read` takes `cursor` and `limit`."""
+    cursor = None
+    while True:
+        page = read(cursor=cursor, limit=MAX_LIMIT)
+        yield from page.items
+        if (cursor := page.next_cursor) is None:
+            return
 
 
 def page_of(found: Sequence[T], limit: int, position: Callable[[T], int]) -> Page[T]:

@@ -124,6 +124,11 @@ def period(days: int) -> str:
     return format_unit(count, f"duration-{unit}", locale=_reader_locale())
 
 
+def duration(minutes: int) -> str:
+    count, unit = (minutes, "minute") if minutes % 60 else (minutes // 60, "hour")
+    return format_unit(count, f"duration-{unit}", locale=_reader_locale())
+
+
 def listed(items: list[str], language: str) -> str:
     return format_list(items, locale=_locale(language) or SOURCE_LANGUAGE)
 

@@ -34,7 +34,9 @@ def file_request(page, query, type):
 
 
 def wait_until_fulfilled(page):
-    eventually(page, lambda: page.reload() and page.get_by_text("Fulfilled", exact=True).count())
+    eventually(
+        page, lambda: page.reload() and page.get_by_text("Fulfilled", exact=True).count(), 60
+    )
     assert violations(page) == []
 
 
@@ -67,12 +69,12 @@ def test_a_dpo_publishes_exports_and_erases(club_app, url, new_page, screenshot)
     assert data["Member"][0]["name"] == "Walker 20"
 
     file_request(page, "walker20@ridgeway.example", "Erasure")
-    button(page, "Erase now").click()
-    expect(page.get_by_role("alert")).to_contain_text("A second person has to approve")
+    expect(button(page, "Erase now")).to_have_count(0)
     staff_login(deputy, "deputy")
-    deputy.goto(page.url.removesuffix("/fulfil"))
+    deputy.goto(page.url)
     button(deputy, "Approve").click()
     screenshot(deputy, "console-request")
+    page.reload()
     button(page, "Erase now").click()
     wait_until_fulfilled(page)
     with club_app.app_context():

@@ -88,7 +88,7 @@ def test_bad_input_is_a_clear_problem_and_writes_nothing(site, sent, status, cau
     assert (response.status_code, response.mimetype) == (status, "application/problem+json")
     assert response.json["status"] == status
     assert cause in response.json["detail"]
-    assert site.count("consent_subjects") == 0
+    assert site.count("consent_records") == 0
 
 
 @sqlite_only

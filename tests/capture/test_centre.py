@@ -18,7 +18,7 @@ def test_what_needs_attention_comes_first(site):
         *("Needs your attention", "Terms", "Photos"),
         *("How your data is used", "Newsletter", "Profile", "Logs"),
         *("Cookies", "Notices"),
-        *("Your data", "See what we hold", "Pause the use of your data", "History"),
+        *("Activity", "Your data", "See what we hold", "Pause the use of your data", "History"),
     ]
 
 

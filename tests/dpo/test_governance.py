@@ -8,7 +8,7 @@ import pytest
 from flask import request
 from prometheus_client import REGISTRY
 
-from flask_consent import InvalidInput, Subject, require_capability, testing
+from flask_consent import ApprovalRequired, InvalidInput, Subject, require_capability, testing
 from tests.support.databases import sqlite_only
 from tests.support.forms import soup, submit, words
 from tests.support.office import API, READ, WRITE, file_request, staff
@@ -189,7 +189,7 @@ def test_retention_and_the_age_are_edited_on_a_page(office, dpo):
     submit(dpo, page, "Save", change={"age_of_consent": "14", "jurisdiction": "BR"})
     submit(dpo, page, "Save the periods", change={"days.ideas": "30", "action.ideas": "archive"})
     chosen = {"age_of_consent": 14, "jurisdiction": "BR", "deadline_days": None, "four_eyes": True}
-    assert dpo.get(f"{API}/settings").json == chosen
+    assert dpo.get(f"{API}/settings").json == chosen | {"show_operator_names": False}
     policies = dpo.get(f"{API}/retention-policies").json["items"]
     assert [(one["category"], one["days"], one["action"]) for one in policies if one["days"]] == [
         ("ideas", 30, "archive")
@@ -264,3 +264,23 @@ def test_events_are_counted_and_logged_without_personal_data(make_site, caplog):
         "flask_consent_shreds_total"
         in client.get("/consent/metrics", headers={"Authorization": "Bearer s3cret"}).text
     )
+
+
+def test_a_lone_dpos_waiver_leaves_the_hosts_approvals_on(office, dpo):
+    dpo.put(f"{API}/settings", json={"four_eyes": False})
+    with office.transaction() as consent, pytest.raises(ApprovalRequired):
+        consent.require_approval("x.y", reason="Why", capability=WRITE, actor=dpo.user_id)
+
+
+def test_shortening_the_legal_period_needs_a_second_person(office, dpo):
+    def put(**body):
+        return dpo.put(f"{API}/retention-policies/legal", json=body)
+
+    assert [put(days=4000).status_code, put(days=4001, action="archive").status_code] == [200, 422]
+    office.hire(WRITE).post(f"{API}/approvals/{put(days=1).json['approval_id']}/approve", json={})
+    assert [put(days=2).status_code, put(days=1).status_code] == [409, 200]
+
+
+@pytest.mark.parametrize("digits", [10, 20, 300])
+def test_a_number_too_large_for_an_id_finds_nobody(dpo, digits):
+    assert dpo.post(f"{API}/subjects/search", json={"query": "9" * digits}).json["items"] == []

@@ -134,6 +134,7 @@ def test_one_tenants_dpo_cannot_erase_an_account_that_another_has_too(make_site)
     id = file_request(dpo, user, "erasure", "submit", "review")
     assert "also in a tenant" in move(dpo, id, "fulfil").json["detail"]
     site.granted[dpo.user_id, "ma"] = {"system"}
+    dpo.put(f"{API}/settings?tenant=ma", json={"four_eyes": False})
     assert move(dpo, id, "fulfil").status_code == 200
 
 
@@ -204,3 +205,33 @@ def test_the_deadline_follows_the_tenant_and_is_extended_once_in_time(office, dp
     assert move(dpo, late, "extend").status_code == 409
     counts = dpo.get(f"{API}/overview").json
     assert (counts["open_requests"], counts["overdue"]) == (4, 3)
+
+
+def test_an_erasure_needs_an_approval_unless_every_tenant_waives_it_and_each_is_told(make_site):
+    site = staff(make_site(), tenants=True)
+    dpo, user = site.hire(WRITE, tenant="ma", also=["es"]), site.add_user()
+    for tenant in ("es", "ma"):
+        with site.transaction() as consent, consent.tenant(tenant):
+            consent.grant(user, "terms")
+    dpo.put(f"{API}/settings", json={"four_eyes": False})
+    id = file_request(dpo, user, "erasure", "submit", "review")
+    assert "approval_id" in move(dpo, id, "fulfil").json
+    dpo.put(f"{API}/settings?tenant=es", json={"four_eyes": False})
+    assert move(dpo, id, "fulfil").status_code == 200
+    site.run_jobs()
+    for tenant in ("es", "ma"):
+        assert (
+            len(dpo.get(f"{API}/audit-log?action=erasure.finish&tenant={tenant}").json["items"])
+            == 1
+        )
+
+
+def test_whoever_approves_an_erasure_cannot_carry_it_out(office, dpo):
+    reviewer, person = office.hire(WRITE), office.hire(WRITE)
+    id = file_request(dpo, person.user_id, "erasure", "submit")
+    move(reviewer, id, "review")
+    approval = f"{API}/approvals/{dpo.get(f'{API}/approvals').json['items'][0]['id']}"
+    assert person.post(f"{approval}/reject", json={}).status_code == 403
+    assert "Erase now" not in reviewer.get(f"/consent/dpo/access-requests/{id}").text
+    assert dpo.post(f"{approval}/approve", json={}).status_code == 200
+    assert [move(one, id, "fulfil").status_code for one in (dpo, reviewer)] == [403, 200]

@@ -116,3 +116,21 @@ def test_the_overview_tells_of_failed_jobs_the_last_sync_and_the_last_verificati
     found = dpo.get(f"{API}/overview").json
     assert found["failed_jobs"] == {"withdrawal.handler": 1}
     assert (found["last_sync"]["faults"], found["last_verification"]["faults"]) == (0, 0)
+
+
+@sqlite_only
+def test_mending_a_scheduled_text_keeps_its_date(office, dpo):
+    for more in ({"text": "Now"}, {"text": "Latter", "effective_from": "2031-03-01"}):
+        dpo.post(f"{API}/consent-scopes", json={"key": "ideas", "title": "Ideas", **more})
+    editor = dpo.get("/consent/dpo/publish?key=ideas")
+    typed = {"language": "en", "title": "Ideas", "text": "Later", "details": "", "changes": ""}
+    submit(dpo, submit(dpo, editor, "Preview", change=typed), "Publish")
+    versions = dpo.get(f"{API}/consent-scopes/ideas/versions").json["items"]
+    assert (versions[0]["status"], versions[2]["effective_from"][:10]) == ("active", "2031-03-01")
+
+
+@sqlite_only
+def test_cookie_categories_are_the_files_alone(dpo):
+    scope = {"key": "cookies.analytics", "title": "T", "text": "Text"}
+    assert dpo.post(f"{API}/consent-scopes", json=scope).status_code == 422
+    assert dpo.post(f"{API}/consent-scopes/cookies.essential/retire", json={}).status_code == 422

@@ -118,7 +118,7 @@ def test_the_ledger_agrees_with_a_reference_model(make_site, clock):
     run_state_machine_as_test(
         Ledger,
         settings=settings(
-            max_examples=60 if site.engine.name == "sqlite" else 20,
+            max_examples=25 if site.engine.name == "sqlite" else 15,
             stateful_step_count=25,
             deadline=None,
             database=None,

@@ -3,6 +3,7 @@
 from flask import request
 
 READ, WRITE = "gdpr:dpo:read", "gdpr:dpo:write"
+ACCESS, BREAK_GLASS = "support:access", "support:break_glass"
 API = "/consent/api/dpo"
 
 

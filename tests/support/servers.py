@@ -5,13 +5,17 @@ import email.policy
 import os
 import socket
 import subprocess
+import sys
 import threading
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 from aiosmtpd.controller import Controller
 from werkzeug import Request, Response
 from werkzeug.serving import make_server
+
+ROOT = Path(__file__).parents[2]
 
 
 @contextmanager
@@ -114,3 +118,28 @@ class Repository:
         head, _, body = output.partition(b"\r\n\r\n")
         headers = dict(line.split(": ", 1) for line in head.decode().split("\r\n"))
         return Response(body, headers.pop("Status", 200), headers)
+
+
+@contextmanager
+def gunicorn(factory, *options, env=None):
+    """Yields the address and the master process. `factory` is like "module:make()"."""
+    with socket.create_server(("127.0.0.1", 0), backlog=256) as listener:
+        bind = f"--bind=fd://{listener.fileno()}"
+        command = [
+            sys.executable,
+            "-m",
+            "gunicorn",
+            bind,
+            "--graceful-timeout=1",
+            "--no-control-socket",
+            *options,
+            factory,
+        ]
+        process = subprocess.Popen(
+            command, pass_fds=[listener.fileno()], cwd=ROOT, env=os.environ | (env or {})
+        )
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}", process
+        finally:
+            process.terminate()
+            process.wait()

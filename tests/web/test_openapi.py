@@ -29,6 +29,8 @@ def test_replies_fit_the_document(site):
         if "get" in item:
             reply = client.get("/consent/api" + path.format(key="terms", id="x", token="x"))
             content = item["get"]["responses"][str(reply.status_code)]["content"][reply.mimetype]
+            if reply.mimetype == "text/event-stream":
+                continue
             Draft202012Validator(
                 content["schema"] | {"components": document["components"]}
             ).validate(reply.json)

@@ -15,7 +15,7 @@ from .. import schema, triggers
 from ..columns import MARIADB
 from ..errors import SetupError
 from ..sqlite import in_sqlite_transaction
-from . import beyond, console, initial, jobs, rights
+from . import beyond, console, initial, jobs, rights, support
 
 STEPS = {
     "0001": initial.upgrade,
@@ -23,6 +23,7 @@ STEPS = {
     "0003": rights.upgrade,
     "0004": beyond.upgrade,
     "0005": console.upgrade,
+    "0006": support.upgrade,
 }
 HEAD = max(STEPS)
 

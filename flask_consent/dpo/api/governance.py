@@ -10,9 +10,9 @@ from ...core.store import Store
 from ...core.transactions import committed, reading
 from ...core.users import user_with
 from ...personal_data import vault
-from ...rights import retention
 from ...web.api import Flag
-from ...web.paging import PageQuery, PageSchema
+from ...web.feeds import FeedQuery
+from ...web.paging import PageSchema
 from .. import deadlines, governing, overview, trail
 from ..gate import officer, only_reads
 from .common import AuditEntrySchema, ReasonSchema, route, write
@@ -90,11 +90,7 @@ class ArchiveListSchema(PageSchema):
     items = fields.List(fields.Nested(ArchiveSchema), required=True)
 
 
-class AuditQuery(PageQuery):
-    cursor = fields.String(
-        load_default=None,
-        validate=validate.Regexp(trail.CURSOR, error="Use a page's `next_cursor`."),
-    )
+class AuditQuery(FeedQuery):
     action = fields.String(metadata={"description": "An action, or its first word."})
     actor_id = fields.String()
     subject_id = fields.String()
@@ -112,6 +108,7 @@ class SettingsSchema(Schema):
     jurisdiction = fields.String(validate=validate.OneOf(deadlines.TERMS))
     deadline_days = fields.Integer(strict=True, allow_none=True)
     four_eyes = Flag()
+    show_operator_names = Flag()
 
 
 class NewPolicySchema(Schema):
@@ -208,7 +205,7 @@ def set_retention_policy(category: str, body: dict[str, Any]) -> object:
     """Set a category's period. Null days go back to the default."""
 
     def work(store: Store) -> object:
-        retention.set_policy(store, category, **body)
+        governing.set_policy(store, officer(), category, **body)
         return body
 
     return write(NewPolicySchema, work)

@@ -179,11 +179,11 @@ _add_move("cancel", "Cancel a request whose fulfilment has not started.")
 
 @route("GET", "/data-export-jobs", query=PageQuery, returns=ExportJobListSchema)
 def list_export_jobs(query: dict[str, Any]) -> object:
-    """List the exports that requests have started, without their links."""
+    """List the exports that requests have started."""
     with reading() as store:
         page = requests.listing(store, _IS_EXPORT, **query)
         return vars(page) | {
-            "items": [files.job(store, row, with_link=False) for row in page.items]
+            "items": [files.job(store, row, with_link=may_write()) for row in page.items]
         }
 
 

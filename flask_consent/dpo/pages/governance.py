@@ -1,7 +1,5 @@
 """Approvals, the vault, the audit log and the settings."""
 
-import re
-
 from flask import Response, request, stream_with_context
 from werkzeug import Response as AnyResponse
 
@@ -13,11 +11,12 @@ from ...core.transactions import committed, reading
 from ...core.users import user_with
 from ...personal_data.declaration import ACTIONS
 from ...personal_data.vault import open_vault
-from ...rights import retention
+from ...web.feeds import cursor_in_query
+from ...web.forms import attempt, day_in, number_in
 from ...web.origins import local_url
 from .. import deadlines, governing, trail
 from ..gate import officer
-from .common import attempt, blueprint, day_in, number_in, saved, show
+from .common import blueprint, saved, show
 
 LOG_ROWS = 50
 
@@ -54,11 +53,9 @@ def vault() -> Response:
 
 @blueprint.get("/audit-log")
 def audit_log() -> Response:
-    cursor = request.args.get("cursor", "")
     try:
         with reading() as store:
-            usable = cursor if re.fullmatch(trail.CURSOR, cursor) else None
-            found = trail.entries(store, _filter(), cursor=usable, limit=LOG_ROWS)
+            found = trail.entries(store, _filter(), cursor=cursor_in_query(), limit=LOG_ROWS)
     except InvalidInput as error:
         return show("audit_log", 422, entries=None, query=_query(), error=str(error))
     return show("audit_log", entries=found, query=_query())
@@ -91,7 +88,7 @@ def change_settings() -> AnyResponse:
         wishes = {
             **{name: number_in(name) for name in ("age_of_consent", "deadline_days")},
             "jurisdiction": request.form.get("jurisdiction"),
-            "four_eyes": "four_eyes" in request.form,
+            **{name: name in request.form for name in ("four_eyes", "show_operator_names")},
         }
         governing.change(store, officer(), wishes)
         return saved("settings")
@@ -106,7 +103,7 @@ def change_retention() -> AnyResponse:
             days = number_in(f"days.{policy.category}")
             action = request.form.get(f"action.{policy.category}") or None if days else None
             if (days, action) != (policy.days, policy.action):
-                retention.set_policy(store, policy.category, days, action)
+                governing.set_policy(store, officer(), policy.category, days, action)
         return saved("settings")
 
     return attempt(work, settings)

@@ -13,12 +13,13 @@ from ...ledger.restriction import set_restricted
 from ...personal_data import holds
 from ...personal_data.handlers import still_theirs
 from ...proof import pages as proof
+from ...web.forms import attempt, day_in
 from ...web.pages import link
 from ...web.paging import cursor_in_query
 from ...web.translations import say
 from .. import people, requests
 from ..gate import officer, only_reads
-from .common import attempt, blueprint, day_in, saved, show
+from .common import blueprint, saved, show
 
 # The same pages again, so that they open in the tenant that the console is showing.
 blueprint.get("/proof/<id>")(proof.record)

@@ -7,10 +7,11 @@ from ...core import four_eyes
 from ...core.schema import requests as table
 from ...core.store import Store
 from ...core.transactions import reading
+from ...web.forms import attempt
 from ...web.paging import MAX_LIMIT
 from .. import files, fulfilment, requests, trail
 from ..gate import may_write, officer
-from .common import attempt, blueprint, saved, show
+from .common import blueprint, saved, show
 
 OPEN_CARDS, CLOSED_CARDS = 100, 10
 

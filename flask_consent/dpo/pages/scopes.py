@@ -11,12 +11,13 @@ from ...catalog.drafts import CATEGORIES
 from ...core.errors import InvalidInput
 from ...core.store import Store
 from ...core.transactions import committed, reading
+from ...web.forms import attempt, number_in
 from ...web.languages import normalize
 from ...web.translations import say
 from .. import scopes
 from ..figures import figures
 from ..gate import officer
-from .common import attempt, blueprint, number_in, saved, show
+from .common import blueprint, saved, show
 
 _PARTS = ("title", "text", "details", "changes")
 
@@ -100,7 +101,10 @@ def _editor(
                 )
             ]
     context = {"entry": entry, "rows": rows, "categories": CATEGORIES, "preview": preview}
-    return show("editor", status, error=error, **context)
+    starts = entry.versions[-1].effective_from if entry else None
+    # The form holds the newest text, which must not take effect early because a typo was mended.
+    is_scheduled = entry is not None and scopes.status(entry, entry.versions[-1]) == "scheduled"
+    return show("editor", status, error=error, starts=starts if is_scheduled else None, **context)
 
 
 def _rows() -> list[dict[str, str]]:
@@ -130,4 +134,5 @@ def _settings() -> dict[str, Any]:
         "version": request.form.get("version", "").strip() or None,
         "reconsent": "reconsent" in request.form,
         "grace_days": number_in("grace_days"),
+        "effective_from": request.form.get("effective_from", "").strip() or None,
     }

@@ -1,0 +1,62 @@
+"""The methods of `Consent` for support access and the timeline."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, TypeVar
+
+from ..core import audit
+from ..core.acting import acting
+from ..core.runtime import runtime
+from ..core.transactions import joined
+from ..core.users import subject_for
+from ..support import activity, asking, grants, limits
+from ..support.grants import AccessGrant
+from .declaring import actor_for
+
+T = TypeVar("T")
+
+
+class Supporting:
+    def request_access(
+        self,
+        who: object,
+        reason: str,
+        *,
+        ticket: str | None = None,
+        reference: str | None = None,
+        minutes: int = 30,
+        read_only: bool = True,
+        break_glass: bool = False,
+        actor: object = None,
+    ) -> AccessGrant:
+        """Ask a user to let the actor, by default the caller, into their account.
+
+        `break_glass` asks a colleague instead, and raises `ApprovalRequired` until they approve.
+        """
+        user, operator = subject_for(who), actor_for(actor) or audit.current_actor(runtime())
+        wish = asking.Wish(reason, minutes, read_only, ticket, reference)
+        with joined() as store:
+            row = asking.request(store, operator, user, wish, break_glass=break_glass)
+            return grants.described(store, row)
+
+    def current_operator(self) -> Any:
+        """The id of the operator who is making this request as `current_user`, or None."""
+        return now.operator.id if (now := acting()) else None
+
+    def owner_only(self, view: T) -> T:
+        """Keep operators off a view, a view class or a blueprint, whatever their grant."""
+        return limits.owner_only(view)
+
+    def add_activity(
+        self,
+        who: object,
+        kind: str,
+        text: str | Mapping[str, str] | None = None,
+        *,
+        at: datetime | None = None,
+    ) -> None:
+        """Add an entry to a user's timeline, in your transaction. Only "login" needs no text."""
+        user = subject_for(who, save=True)
+        with joined() as store:
+            activity.add(store, user, kind, text, at)
+            store.pending.after_commit(lambda: None, at_stake=f"the {kind} entry of a timeline")

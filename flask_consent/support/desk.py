@@ -1,0 +1,152 @@
+"""The operators' pages."""
+
+from typing import Any
+
+from flask import Response, redirect, request
+from werkzeug import Response as AnyResponse
+
+from ..core import capabilities, four_eyes, schema
+from ..core.audit import Actor
+from ..core.errors import ApprovalRequired, InvalidInput, NotFound
+from ..core.keyring import keyring_of
+from ..core.runtime import runtime
+from ..core.store import Store
+from ..core.subjects import Subject
+from ..core.transactions import reading
+from ..core.users import user_with, users_by_email
+from ..personal_data.access import record_access
+from ..web import csrf
+from ..web.feeds import cursor_in_query
+from ..web.forms import attempt, number_in
+from ..web.origins import home_url
+from ..web.pages import link, log_in, page, page_blueprint
+from ..web.translations import say
+from ..web.visitors import logged_in_user
+from . import asking, grants, impersonation, owners, tickets
+from .operators import ACCESS, BREAK_GLASS
+
+blueprint = page_blueprint("desk", url_prefix="/support/desk")
+
+ROWS = 50
+
+
+@blueprint.before_request
+def _admit() -> Any:
+    if request.endpoint != "consent.desk.leave":  # which must work after the capability is lost
+        if way_in := log_in():
+            return way_in
+        capabilities.require(runtime(), _operator(), ACCESS)
+    csrf.check_posts()
+    return None
+
+
+@blueprint.get("")
+def home(status: int = 200, error: str | None = None) -> Response:
+    with reading() as store:
+        keyring_of(store)
+        is_there = schema.subjects.c.ref.is_not(None)
+        unclosed = store.select(schema.tickets).where(
+            tickets.is_unclosed(), schema.subjects.c.id == schema.tickets.c.subject_id, is_there
+        )
+        own = grants.of_operator(store, logged_in_user())
+        context = {
+            "tickets": tickets.listing(store, unclosed, cursor_in_query(), ROWS),
+            "grants": grants.listing(store, own.where(grants.is_open()), None, ROWS).items,
+            "past": grants.listing(store, own.where(~grants.is_open()), None, 10).items,
+            "approvals": [
+                one
+                for one in four_eyes.waiting(store, _operator())
+                if one.action == asking.EMERGENCY
+            ],
+        }
+    return _show("desk", status, error, **context)
+
+
+@blueprint.get("/tickets/<id>")
+def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
+    with reading() as store:
+        row = owners.find(store, schema.tickets, id, None)
+        found = tickets.described(store, row)
+        reporter = user_with(store.runtime, str(found.user_id))
+        # Staff are users too, and the notes on their own tickets are not for them.
+        thread = tickets.thread(store, row, for_staff=reporter != logged_in_user())
+    record_access([reporter], "read", "ticket", None, None)
+    return _show("desk_ticket", status, error, ticket=found, thread=thread)
+
+
+@blueprint.post("/tickets/<id>")
+def answer(id: str) -> AnyResponse:
+    def work(store: Store) -> str:
+        row, form = owners.find(store, schema.tickets, id, None), request.form
+        options = {"closing": "close" in form, "internal": "internal" in form}
+        tickets.answer(store, row, _operator(), form.get("text", ""), **options)
+        return link("desk.ticket", id=id)
+
+    return attempt(work, lambda status, error: ticket(id, status, error))
+
+
+@blueprint.post("/access")
+def ask() -> AnyResponse:
+    form = request.form
+    ticket_id = form.get("ticket") or None
+
+    def work(store: Store) -> str:
+        wish = asking.Wish(
+            reason=form.get("reason", ""),
+            minutes=number_in("minutes") or 0,
+            read_only="write" not in form,
+            ticket=ticket_id,
+            reference=form.get("reference") or None,
+        )
+        try:
+            user = _account(form.get("account", "").strip())
+            asking.request(store, _operator(), user, wish, break_glass="break_glass" in form)
+        except ApprovalRequired:
+            pass  # the desk lists it as waiting
+        except NotFound:
+            raise InvalidInput(say("There is no such account.")) from None
+        return link("desk.home")
+
+    return attempt(work, lambda *fault: ticket(ticket_id, *fault) if ticket_id else home(*fault))
+
+
+@blueprint.post("/access/<id>/<any(enter, end):move>")
+def use(id: str, move: str) -> AnyResponse:
+    def work(store: Store) -> str:
+        if move == "end":
+            grants.give_up(store, logged_in_user(), id)
+            return link("desk.home")
+        impersonation.start(store, logged_in_user(), id)
+        return home_url()
+
+    return attempt(work, home)
+
+
+@blueprint.post("/approvals/<id>")
+def decide(id: str) -> AnyResponse:
+    def work(store: Store) -> str:
+        four_eyes.decide(store, id, _operator(), approve="approve" in request.form)
+        return link("desk.home")
+
+    return attempt(work, home)
+
+
+@blueprint.post("/leave")
+def leave() -> AnyResponse:
+    impersonation.stop()
+    return redirect(link("desk.home"), 303)
+
+
+def _operator() -> Actor:
+    return Actor("user", logged_in_user())
+
+
+def _account(name: str) -> Subject:
+    found = users_by_email(runtime(), name.lower()) if "@" in name and name.isprintable() else []
+    return found[0] if len(found) == 1 else user_with(runtime(), name)
+
+
+def _show(template: str, status: int, error: str | None, **context: object) -> Response:
+    may_break_glass = capabilities.holds(runtime(), _operator(), BREAK_GLASS)
+    more = {"me": logged_in_user(), "may_break_glass": may_break_glass, "error": error}
+    return page(f"support/{template}.html", status, **more, **context)

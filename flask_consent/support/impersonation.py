@@ -1,0 +1,114 @@
+"""Serving an operator's requests as the user, for as long as the grant holds.
+
+The session stays logged in as the operator, and names only the grant. Each request checks that
+anew and swaps Flask-Login's user for its own length, so there is no login to steal or to outlive.
+"""
+
+from flask import Flask, abort, current_app, g, request, session
+from flask_login import current_user
+
+from ..core import acting, audit, capabilities, periods, pseudonyms
+from ..core.acting import Acting
+from ..core.audit import Actor
+from ..core.errors import Conflict, NotAllowed, NotFound, SetupError
+from ..core.runtime import Runtime, request_notes, runtime
+from ..core.schema import grants as table
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from ..core.tenants import current_tenant, using_tenant
+from ..core.transactions import committed
+from ..core.users import current_subject, subject_for, user_object
+from ..web.refusals import refusal
+from ..web.translations import say
+from . import bar, grants, limits, operators, owners, usage
+
+_SLOT = "_consent_acting"
+_LOGIN = ("_user_id", "_remember", "_remember_seconds")
+
+
+def start(store: Store, operator: Subject, id: str) -> None:
+    """From the next request on."""
+    if not hasattr(current_app, "login_manager"):
+        raise SetupError("Impersonation needs Flask-Login.")
+    row, owner = _live(store, operator, id)
+    audit.write(store, [audit.Event("support.enter", owner, id, period=periods.OPERATIONAL)])
+    session[_SLOT] = [store.tenant, row.id]
+
+
+def stop(*_: object, **__: object) -> None:
+    session.pop(_SLOT, None)
+
+
+def before_request(app: Runtime) -> None:
+    """Ahead of the host's hooks, so that they see the user too."""
+    if not hasattr(app.app, "login_manager") or limits.is_neutral() or _SLOT not in session:
+        return
+    if not current_user.is_authenticated:
+        stop()
+        return
+    (tenant, id), operator = session[_SLOT], subject_for(current_user)
+    with using_tenant(tenant):
+        try:
+            now, objection = _admit(app, operator, id)
+        except (Conflict, NotAllowed, NotFound):
+            stop()
+            abort(refusal(403, say("Your access to that account has ended.")))
+    request_notes()[acting.NOTE] = now
+    request_notes()["login"] = {name: session[name] for name in _LOGIN if name in session}
+    g._login_user = user_object(app, now.user)
+    session["_fresh"] = False  # the operator has not given the user's password
+    bar.show(now)
+    if objection:
+        abort(refusal(403, objection))
+    hooks = app.app.before_request_funcs[None]
+    if _before_view not in hooks:  # only now is it sure to come after the host's
+        hooks.append(_before_view)
+
+
+def on_login(app: Flask, **_: object) -> None:
+    """A view that logs `current_user` in again would hand the operator the account for good."""
+    if now := acting.acting():
+        for name in _LOGIN:
+            session.pop(name, None)
+        session.update(request_notes()["login"], _fresh=False)
+        g._login_user = user_object(runtime(), now.user)
+        acting.require_owner()
+    stop()
+
+
+def at_end_of_request() -> None:
+    if acting.NOTE in request_notes():
+        g.pop("_login_user", None)
+
+
+def _admit(app: Runtime, operator: Subject, id: str) -> tuple[Acting, str | None]:
+    """The request is on record before anything is shown. Returns why it is refused, if it is."""
+    with committed() as store:
+        row, owner = _live(store, operator, id)
+        user = pseudonyms.reachable(store, owner)
+        if user is None or user_object(app, user) is None:
+            raise NotFound("The account is gone.")
+        objection = limits.objection(read_only=row.read_only)
+        action = "support.refuse" if objection else usage.WRITE if limits.is_write() else usage.READ
+        who = Actor("user", operator)
+        usage.count(store, row, owner, who, action, request.method, request.path)
+    return Acting(operator, user, store.tenant, row.read_only, row.expires_at), objection
+
+
+def _live(store: Store, operator: Subject, id: str) -> tuple[Row, Row]:
+    row, owner = owners.lock(store, table, grants.held_by(store, operator, id))
+    if grants.state_of(row) != grants.ACTIVE:
+        raise Conflict(say("Your access to that account has ended."))
+    for capability in operators.needed(break_glass=row.break_glass):
+        capabilities.require(store.runtime, Actor("user", operator), capability)
+    return row, owner
+
+
+def _before_view() -> None:
+    """The loaders may need the host's hooks, which may also write to note a visit."""
+    if now := acting.acting():
+        app = runtime()
+        if current_tenant(app) != now.tenant or current_subject(app) != now.user:
+            abort(refusal(403, say("Your access does not reach this part of the site.")))
+        if now.read_only:
+            limits.refuse_writes(app)

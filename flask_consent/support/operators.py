@@ -1,0 +1,28 @@
+"""Support's staff: their capabilities, and whether people are told their names."""
+
+from ..core import pseudonyms, tenant_settings
+from ..core.profiles import profile_of
+from ..core.store import Store
+
+ACCESS, BREAK_GLASS = "support:access", "support:break_glass"
+#: The tenant's setting that is True where people see who an operator is.
+SETTING = "show_operator_names"
+
+
+def needed(*, break_glass: bool) -> tuple[str, ...]:
+    return (ACCESS, BREAK_GLASS) if break_glass else (ACCESS,)
+
+
+class Names:
+    """By pseudonym. None where the name is masked or unknown."""
+
+    def __init__(self, store: Store, *, for_staff: bool = False) -> None:
+        self._store = store
+        self._are_shown = for_staff or bool(tenant_settings.read(store, SETTING))
+        self._known: dict[str, str | None] = {}
+
+    def __getitem__(self, pseudonym: str) -> str | None:
+        if self._are_shown and pseudonym not in self._known:
+            who = pseudonyms.reachable(self._store, pseudonyms.get(self._store, pseudonym))
+            self._known[pseudonym] = profile_of(self._store.runtime, who).name if who else None
+        return self._known.get(pseudonym)

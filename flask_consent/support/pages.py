@@ -1,0 +1,112 @@
+"""The account owner's pages: the portal, a ticket, a grant's summary and the timeline."""
+
+from flask import Response, abort, request
+from markupsafe import Markup
+from werkzeug import Response as AnyResponse
+
+from ..core import schema
+from ..core.audit import Actor
+from ..core.errors import InvalidInput
+from ..core.runtime import runtime
+from ..core.store import Store
+from ..core.transactions import reading
+from ..core.users import current_subject
+from ..web import csrf
+from ..web.feeds import cursor_in_query
+from ..web.forms import attempt, day_in, number_in
+from ..web.pages import fragment, link, member_blueprint, page
+from ..web.visitors import logged_in_user
+from . import grants, owners, portal, tickets, timeline, usage
+
+blueprint = member_blueprint("support")
+blueprint.before_request(csrf.check_posts)
+
+ROWS = 50
+
+
+def panel() -> Markup:
+    user = current_subject(runtime())
+    if user.kind != "user":
+        return Markup()
+    with reading() as store:
+        queries = grants.of_user(store, user), tickets.of_user(store, user)
+        has_support = any(store.rows(query.limit(1)) for query in queries)
+    return fragment("support/panel.html", has_support=has_support)
+
+
+@blueprint.get("/support")
+def home(status: int = 200, error: str | None = None) -> Response:
+    with reading() as store:
+        found = portal.portal(store, logged_in_user())
+    has_tickets = runtime().settings.tickets
+    return page("support/portal.html", status, portal=found, has_tickets=has_tickets, error=error)
+
+
+@blueprint.get("/support/access/<id>")
+def grant(id: str) -> Response:
+    with reading() as store:
+        found = grants.described(store, owners.find(store, schema.grants, id, logged_in_user()))
+        uses = usage.listing(store, id, cursor_in_query(), ROWS)
+    return page("support/grant.html", grant=found, uses=uses)
+
+
+@blueprint.post("/support/access/<id>/<any(approve, deny, revoke):move>")
+def decide(id: str, move: str) -> AnyResponse:
+    def work(store: Store) -> str:
+        if move == "approve":
+            grants.approve(store, logged_in_user(), id, number_in("minutes"))
+        else:
+            grants.refuse(store, logged_in_user(), id, move)
+        return link("support.home", saved=1)
+
+    return attempt(work, home)
+
+
+@blueprint.post("/support/tickets")
+def open_ticket() -> AnyResponse:
+    def work(store: Store) -> str:
+        title, text = request.form.get("title", ""), request.form.get("text", "")
+        return link("support.ticket", id=tickets.open_new(store, logged_in_user(), title, text).id)
+
+    return attempt(work, home) if runtime().settings.tickets else abort(404)
+
+
+@blueprint.get("/support/tickets/<id>")
+def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
+    with reading() as store:
+        row = owners.find(store, schema.tickets, id, logged_in_user())
+        found = portal.with_thread(store, row)
+    return page("support/ticket.html", status, ticket=found, error=error)
+
+
+@blueprint.post("/support/tickets/<id>")
+def answer(id: str) -> AnyResponse:
+    def work(store: Store) -> str:
+        actor = Actor("user", logged_in_user())
+        row = owners.find(store, schema.tickets, id, actor.user)
+        tickets.answer(
+            store, row, actor, request.form.get("text", ""), closing="close" in request.form
+        )
+        return link("support.ticket", id=id)
+
+    return attempt(work, lambda status, error: ticket(id, status, error))
+
+
+@blueprint.get("/activity")
+def activity() -> Response:
+    user, kind = logged_in_user(), request.args.get("kind")
+    with reading() as store:
+        known = timeline.kinds_for(store, user)
+        try:
+            events = timeline.events(
+                store,
+                user,
+                cursor=cursor_in_query(),
+                limit=ROWS,
+                kinds=[one for one in known if one == kind],
+                since=day_in("since"),
+                until=day_in("until"),
+            )
+        except InvalidInput as error:
+            return page("support/activity.html", 422, kinds=known, events=None, error=str(error))
+    return page("support/activity.html", kinds=known, events=events)

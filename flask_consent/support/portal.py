@@ -1,0 +1,54 @@
+"""What the account's owner is shown of support, in a page, as JSON and in an export."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.schema import grants as grant_table
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from ..web.paging import MAX_LIMIT, every_item
+from . import grants, tickets, timeline
+from .grants import AccessGrant
+from .schemas import AccessGrantSchema, EventSchema, ThreadSchema
+from .tickets import Ticket
+
+RECENT = 10
+
+
+@dataclass(frozen=True)
+class Portal:
+    pending: list[AccessGrant]
+    active: list[AccessGrant]
+    open_tickets: list[Ticket]
+    recent_grants: list[AccessGrant]
+    closed_tickets: list[Ticket]
+
+
+def portal(store: Store, user: Subject) -> Portal:
+    asked, filed = grants.of_user(store, user), tickets.of_user(store, user)
+    current = grants.listing(store, asked.where(grants.is_open()), None, MAX_LIMIT).items
+    unclosed = tickets.is_unclosed()
+    return Portal(
+        pending=[one for one in current if one.state == grants.PENDING],
+        active=[one for one in current if one.state == grants.ACTIVE],
+        open_tickets=list(tickets.listing(store, filed.where(unclosed), None, MAX_LIMIT).items),
+        recent_grants=list(
+            grants.listing(store, asked.where(~grants.is_open()), None, RECENT).items
+        ),
+        closed_tickets=list(tickets.listing(store, filed.where(~unclosed), None, RECENT).items),
+    )
+
+
+def with_thread(store: Store, ticket: Row) -> dict[str, Any]:
+    return {**vars(tickets.described(store, ticket)), "messages": tickets.thread(store, ticket)}
+
+
+def exported(store: Store, user: Subject) -> dict[str, object]:
+    asked = store.rows(grants.of_user(store, user).order_by(grant_table.c.requested_at))
+    filed = store.rows(tickets.of_user(store, user).order_by("opened_at"))
+    events = every_item(lambda **page: timeline.events(store, user, **page))
+    return {
+        "tickets": (ThreadSchema().dump(with_thread(store, row)) for row in filed),
+        "access_grants": (AccessGrantSchema().dump(grants.described(store, row)) for row in asked),
+        "activity": (EventSchema().dump(event) for event in events),
+    }

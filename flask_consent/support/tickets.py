@@ -1,0 +1,155 @@
+"""Tickets: a reporter's thread with support, and the notes in it that only staff see."""
+
+import secrets
+from dataclasses import dataclass
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from .. import signals
+from ..core import audit, clock, periods, pseudonyms
+from ..core.audit import Actor
+from ..core.errors import Conflict
+from ..core.keyring import keyring_of
+from ..core.schema import messages, tickets
+from ..core.store import Query, Row, Store
+from ..core.subjects import Subject
+from ..core.texts import checked_text
+from ..notifications.model import Notice
+from ..notifications.sending import notify
+from ..web.feeds import Source, newest
+from ..web.paging import Page
+from ..web.translations import say
+from . import grants, owners
+from .operators import Names
+
+#: Waiting for support, waiting for the reporter, and over.
+OPEN, ANSWERED, CLOSED = "open", "answered", "closed"
+MAX_TITLE, MAX_TEXT = 200, 10_000
+MOST_OPEN, MOST_MESSAGES = 20, 500
+
+
+@dataclass(frozen=True)
+class Ticket:
+    id: str
+    title: str
+    state: str
+    opened_at: datetime
+    updated_at: datetime
+    user_id: str | None
+
+
+@dataclass(frozen=True)
+class Message:
+    at: datetime
+    text: str
+    from_support: bool
+    operator: str | None
+    internal: bool
+
+
+def open_new(store: Store, user: Subject, title: str, text: str) -> Row:
+    title = " ".join(checked_text(title, "a title", MAX_TITLE).split())
+    keyring_of(store)
+    owner, id, now = pseudonyms.lock(store, user), secrets.token_hex(16), clock.now()
+    unclosed = store.select(tickets).where(tickets.c.subject_id == owner.id, is_unclosed())
+    if len(store.rows(unclosed, latest=True)) >= MOST_OPEN:
+        raise Conflict(say("You have too many open tickets. Close one, or reply to it."))
+    new = {"id": id, "subject_id": owner.id, "state": OPEN, "opened_at": now, "updated_at": now}
+    store.insert(tickets, [{**new, "title": owners.sealed(store, owner, title, f"ticket {id}")}])
+    _add_message(store, id, owner, owner, text)
+    return _note_change(store, id, owner, Actor("user", user), "open", OPEN)
+
+
+def reply(store: Store, ticket: Row, actor: Actor, text: str, *, internal: bool = False) -> Row:
+    ticket, owner = owners.lock(store, tickets, ticket)
+    if ticket.state == CLOSED:
+        raise Conflict(say("This ticket is closed."))
+    author = actor.row(store)
+    assert author is not None
+    number = _add_message(store, ticket.id, owner, author, text, internal=internal)
+    if internal:
+        return ticket
+    if author.id != owner.id:
+        details = {"key": f"ticket {ticket.id}", "id": ticket.id, "at": clock.now().isoformat()}
+        notify(store, [Notice(owner.id, "support_reply", f"{ticket.id} {number}", details)])
+    state = OPEN if author.id == owner.id else ANSWERED
+    return _note_change(store, ticket.id, owner, actor, "reply", state)
+
+
+def close(store: Store, ticket: Row, actor: Actor) -> Row:
+    """This also ends the access that was asked for under it."""
+    ticket, owner = owners.lock(store, tickets, ticket)
+    if ticket.state == CLOSED:
+        return ticket
+    grants.end_under(store, ticket.id, owner, actor)
+    return _note_change(store, ticket.id, owner, actor, "close", CLOSED)
+
+
+def answer(
+    store: Store, ticket: Row, actor: Actor, text: str, *, closing: bool, internal: bool = False
+) -> None:
+    """As a form has it: what was typed is kept, though the button was the one that closes."""
+    if text.strip() or not closing:
+        reply(store, ticket, actor, text, internal=internal)
+    if closing:
+        close(store, ticket, actor)
+
+
+def is_unclosed() -> sa.ColumnElement[bool]:
+    return tickets.c.state.in_((OPEN, ANSWERED))
+
+
+def of_user(store: Store, user: Subject) -> Query:
+    return store.select(tickets).where(owners.is_of(store, tickets.c.subject_id, user))
+
+
+def listing(store: Store, query: Query, cursor: str | None, limit: int) -> Page[Ticket]:
+    page = newest(store, [Source("t", query, tickets.c.updated_at)], cursor, limit)
+    return Page([described(store, row) for _, row in page.items], page.next_cursor)
+
+
+def described(store: Store, row: Row) -> Ticket:
+    owner = pseudonyms.get(store, row.subject_id)
+    title = owners.opened(store, owner, row.title, f"ticket {row.id}")
+    return Ticket(row.id, title, row.state, row.opened_at, row.updated_at, owner.ref)
+
+
+def thread(store: Store, ticket: Row, *, for_staff: bool = False) -> list[Message]:
+    owner, names = pseudonyms.get(store, ticket.subject_id), Names(store, for_staff=for_staff)
+    query = store.select(messages).where(messages.c.ticket_id == ticket.id)
+    if not for_staff:
+        query = query.where(~messages.c.internal)
+    return [
+        Message(
+            at=row.at,
+            text=owners.opened(store, owner, row.text, f"message {ticket.id} {row.number}"),
+            from_support=row.author_id != owner.id,
+            operator=names[row.author_id] if row.author_id != owner.id else None,
+            internal=row.internal,
+        )
+        for row in store.rows(query.order_by(messages.c.number))
+    ]
+
+
+def _add_message(
+    store: Store, id: str, owner: Row, author: Row, text: str, *, internal: bool = False
+) -> int:
+    text = checked_text(text, "a message", MAX_TEXT)
+    earlier = store.select(messages, messages.c.number).where(messages.c.ticket_id == id)
+    number = len(store.rows(earlier, latest=True)) + 1
+    if number > MOST_MESSAGES:
+        raise Conflict(say("This ticket is full. Open a new one."))
+    row = {"ticket_id": id, "number": number, "subject_id": owner.id, "author_id": author.id}
+    content = owners.sealed(store, owner, text, f"message {id} {number}")
+    store.insert(messages, [{**row, "internal": internal, "at": clock.now(), "text": content}])
+    return number
+
+
+def _note_change(store: Store, id: str, owner: Row, actor: Actor, action: str, state: str) -> Row:
+    store.update(tickets, tickets.c.id == id, state=state, updated_at=clock.now())
+    event = audit.Event(f"ticket.{action}", owner, id, period=periods.OPERATIONAL)
+    audit.write(store, [event], actor)
+    reporter = pseudonyms.reachable(store, owner)
+    store.announce(signals.ticket_changed, subject=reporter, id=id, state=state)
+    return store.rows(store.select(tickets).where(tickets.c.id == id))[0]

@@ -1,0 +1,134 @@
+"""One person's own history, merged from the tables that hold it and worded for them."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from ..catalog.current import current_catalog
+from ..catalog.showing import show
+from ..core import pseudonyms
+from ..core.schema import activity, audit, notices, records
+from ..core.store import Row, Store
+from ..core.subjects import Subject
+from ..notifications.model import Wordings
+from ..web.feeds import NUMBERED, Source, newest
+from ..web.languages import in_reader_language
+from ..web.paging import Page
+from ..web.translations import later, say
+from . import owners, usage
+from .activity import LOGIN
+from .operators import Names
+from .wording import MOVE_TITLES
+
+CONSENT, NOTIFICATION = "consent", "notification"
+KINDS = (LOGIN, CONSENT, NOTIFICATION, "support_grant", "support_action", "legal")
+
+_RECORD, _NOTICE, _OWN = "r", "n", "o"
+_DECISIONS = {
+    "granted": later("Accepted"),
+    "refused": later("Declined"),
+    "withdrawn": later("Withdrawn"),
+}
+# Nothing else of the audit log is shown. Telling someone of a legal hold can be unlawful.
+_AUDITED = {
+    **{f"support.{name}": ("support_grant", title) for name, title in MOVE_TITLES.items()},
+    usage.READ: ("support_action", later("A support agent viewed your account")),
+    usage.WRITE: ("support_action", later("A support agent changed something in your account")),
+    "erasure.request": ("legal", later("You asked us to delete your data")),
+    "erasure.cancel": ("legal", later("The deletion of your data was cancelled")),
+    "restriction.start": ("legal", later("The use of your data was paused")),
+    "restriction.end": ("legal", later("The use of your data was resumed")),
+    "request.submit": ("legal", later("A request about your data was filed")),
+    "request.download": ("legal", later("A copy of your data was downloaded")),
+}
+
+
+@dataclass(frozen=True)
+class Event:
+    at: datetime
+    kind: str
+    text: str
+    #: The name of the operator who did it, unless that is masked.
+    operator: str | None = None
+    grant_id: str | None = None
+
+
+def events(
+    store: Store,
+    user: Subject,
+    *,
+    cursor: str | None,
+    limit: int,
+    kinds: Collection[str] = (),
+    since: date | None = None,
+    until: date | None = None,
+) -> Page[Event]:
+    """Newest first, and of every kind unless some are named."""
+    current_catalog(store)
+    owner, names = pseudonyms.find(store, user), Names(store)
+    if owner is None:
+        return Page([], None)
+
+    def event(mark: str, row: Row) -> Event:
+        if mark == _RECORD:
+            return _decision(store, row)
+        if mark == _NOTICE:
+            return _notice(store, user, row)
+        return _added(store, owner, row) if mark == _OWN else _audited(row, names)
+
+    page = newest(store, _sources(store, owner, kinds), cursor, limit, since, until)
+    return Page([event(*one) for one in page.items], page.next_cursor)
+
+
+def kinds_for(store: Store, user: Subject) -> list[str]:
+    """Ours, then those of the host's that this person has."""
+    query = store.select(activity, activity.c.kind).distinct().order_by(activity.c.kind)
+    rows = store.rows(query.where(owners.is_of(store, activity.c.subject_id, user)))
+    return list(dict.fromkeys([*KINDS, *(row.kind for row in rows)]))
+
+
+def _sources(store: Store, owner: Row, kinds: Collection[str]) -> Iterator[Source]:
+    logged, decided, told, added = (
+        store.select(table).where(table.c.subject_id == owner.id)
+        for table in (audit, records, notices, activity)
+    )
+    actions = [action for action, (kind, _) in _AUDITED.items() if not kinds or kind in kinds]
+    yield Source(NUMBERED, logged.where(audit.c.action.in_(actions)), audit.c.at)
+    yield Source(_OWN, added.where(activity.c.kind.in_(kinds)) if kinds else added, activity.c.at)
+    if not kinds or CONSENT in kinds:
+        yield Source(_RECORD, decided, records.c.recorded_at)
+    if not kinds or NOTIFICATION in kinds:
+        yield Source(_NOTICE, told, notices.c.created_at)
+
+
+def _decision(store: Store, row: Row) -> Event:
+    entry = current_catalog(store)[row.key]
+    parts = [say(_DECISIONS[row.action]), say("Cookies") if entry.is_cookie_category else ""]
+    return Event(
+        row.recorded_at, CONSENT, ": ".join([*filter(None, parts), show(entry).text.title])
+    )
+
+
+def _notice(store: Store, user: Subject, row: Row) -> Event:
+    wording = store.runtime.part(Wordings).by_kind[row.kind](store, user, row)
+    text = (
+        say("We told you: %(title)s", title=wording.title)
+        if wording
+        else say("We sent you a notice")
+    )
+    return Event(row.created_at, NOTIFICATION, text)
+
+
+def _added(store: Store, owner: Row, row: Row) -> Event:
+    text = row.text and owners.opened(store, owner, row.text, f"activity {row.id}")
+    return Event(row.at, row.kind, in_reader_language(text) if text else say("You logged in"))
+
+
+def _audited(row: Row, names: Names) -> Event:
+    kind, text = _AUDITED[row.action]
+    if kind == "legal":
+        return Event(row.at, kind, say(text))
+    by_operator = row.actor_id not in (None, row.subject_id)
+    return Event(
+        row.at, kind, say(text), names[row.actor_id] if by_operator else None, row.resource
+    )

@@ -1,0 +1,42 @@
+"""Handling our own pages' forms, so that a refused one comes back with what was typed."""
+
+from collections.abc import Callable
+from datetime import date
+
+from flask import Response, redirect, request
+from werkzeug import Response as AnyResponse
+
+from ..core.errors import ApprovalRequired, Conflict, InvalidInput, NotAllowed
+from ..core.store import Store
+from ..core.transactions import committed
+from .problems import status_of
+from .translations import say
+
+
+def attempt(work: Callable[[Store], str], again: Callable[[int, str], Response]) -> AnyResponse:
+    """Commit `work` and go to the address that it returns, or show the form `again`, and why."""
+    try:
+        with committed() as store:
+            return redirect(work(store), 303)
+    except ApprovalRequired:
+        return again(
+            409,
+            say("Nothing was saved. A second person has to approve this first, under Approvals."),
+        )
+    except (Conflict, InvalidInput, NotAllowed) as error:
+        return again(status_of(error), str(error))
+
+
+def number_in(name: str) -> int | None:
+    text = request.form.get(name, "").strip()
+    if text and not (text.isdecimal() and len(text) < 10):
+        raise InvalidInput(say("%(text)s is not a whole number.", text=text))
+    return int(text) if text else None
+
+
+def day_in(name: str) -> date | None:
+    text = request.values.get(name, "").strip()
+    try:
+        return date.fromisoformat(text) if text else None
+    except ValueError:
+        raise InvalidInput(say("Write a date like 2027-01-31.")) from None

@@ -1,0 +1,26 @@
+"""Saying no on a host's route, in the form that its client understands."""
+
+from flask import Response, request
+
+from .pages import page
+from .problems import problem
+
+
+def refusal(status: int, message: str) -> Response:
+    return page("error.html", status, message=message) if is_browser() else problem(status, message)
+
+
+def is_browser() -> bool:
+    """Whether a person will see the answer as a page."""
+    headers = request.headers
+    if request.method not in ("GET", "HEAD", "POST") or request.is_json:
+        return False
+    if "HX-Request" in headers or headers.get("X-Requested-With") == "XMLHttpRequest":
+        return False
+    if "Accept" not in headers:
+        return headers.get("Sec-Fetch-Mode", "navigate") == "navigate"
+    # `fetch` and curl accept */*. A navigation names HTML.
+    accepted = request.accept_mimetypes
+    names_html = any(value.startswith("text/html") for value in accepted.values())
+    is_wanted = names_html and accepted["text/html"] >= accepted["application/json"]
+    return is_wanted or headers.get("Sec-Fetch-Mode") == "navigate"
