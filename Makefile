@@ -8,11 +8,14 @@ PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml $(wildcard translations/*.po)
 FRONT_END := widget scripts/*.mjs flask_consent/static/*.css examples/club/static/*.css
 
-.PHONY: demo test check format bundle translations benchmark screenshots
+.PHONY: demo marketplace test check format bundle translations benchmark screenshots
 
 demo: .venv/package
 	PORT=$(PORT) $(BIN)/flask --app examples/club seed
 	PORT=$(PORT) $(BIN)/flask --app examples/club run --port $(PORT)
+
+marketplace: .venv/marketplace
+	PORT=$(PORT) $(BIN)/python -m examples.marketplace
 
 test: .venv/test
 	$(if $(EXTRAS),$(PIP) --editable ".[$(EXTRAS)]")
@@ -64,7 +67,7 @@ screenshots: .venv/test
 	$(PIP) --editable .
 	@touch $@
 
-.venv/test .venv/check .venv/benchmark: .venv/%: .venv/package
+.venv/test .venv/check .venv/benchmark .venv/marketplace: .venv/%: .venv/package
 	$(PIP) --group $*
 	@touch $@
 

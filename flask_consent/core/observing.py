@@ -5,12 +5,15 @@ Neither names a person, not even by pseudonym.
 
 import json
 import logging
+import re
 import threading
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 from flask import has_request_context, request
 
+from .errors import InvalidInput
 from .runtime import request_id
 
 events = logging.getLogger("flask_consent.events")
@@ -23,16 +26,37 @@ _COUNTERS = {
     "shred": ("shreds", "Subjects' keys destroyed."),
     "audit": ("audit_entries", "Entries of the audit log."),
 }
+_NAME = re.compile(r"(?!(tenant|event|count)$|flask_consent)[a-z][a-z0-9_]{0,63}")
 
-
-_made: dict[str, Any] = {}
+_made: dict[tuple[str, tuple[str, ...]], Any] = {}
 _creating = threading.Lock()  # a counter can be registered only once
 
 
-def observe(event: str, tenant: str, count: int = 1, **labels: str) -> None:
+def observe(event: str, tenant: str, count: int = 1, /, **labels: str) -> None:
     """An event always has the same labels, and each has few values."""
-    if counter := _counter(event, tuple(labels)):
-        counter.labels(tenant, *labels.values()).inc(count)
+    name, meaning = _COUNTERS[event]
+    _emit(event, _counter(f"flask_consent_{name}", meaning, *sorted(labels)), tenant, count, labels)
+
+
+def count(name: str, tenant: str, labels: Mapping[str, object]) -> None:
+    """One of the host's own events."""
+    for word in (name, *labels):
+        if not (isinstance(word, str) and _NAME.fullmatch(word)):
+            raise InvalidInput(
+                f"{word!r} cannot name a counter or a label. Use a name like login_fail."
+            )
+    try:
+        counter = _counter(name, "One of the app's own events.", *sorted(labels))
+    except ValueError:
+        raise InvalidInput(
+            f"There is a metric {name} already, or it had other labels before."
+        ) from None
+    _emit(name, counter, tenant, 1, {label: str(value) for label, value in labels.items()})
+
+
+def _emit(event: str, counter: Any, tenant: str, count: int, labels: Mapping[str, str]) -> None:
+    if counter is not None:
+        counter.labels(tenant=tenant, **labels).inc(count)
     if events.isEnabledFor(logging.INFO):
         fields: dict[str, object] = {"event": event, "tenant": tenant, **labels, "count": count}
         if has_request_context():
@@ -41,14 +65,13 @@ def observe(event: str, tenant: str, count: int = 1, **labels: str) -> None:
 
 
 @cache
-def _counter(event: str, labels: tuple[str, ...]) -> Any:
+def _counter(name: str, meaning: str, *labels: str) -> Any:
     """None without the `metrics` extra."""
     try:
         from prometheus_client import Counter
     except ImportError:
         return None
-    name, meaning = _COUNTERS[event]
     with _creating:
-        if event not in _made:
-            _made[event] = Counter(f"flask_consent_{name}", meaning, ("tenant", *labels))
-        return _made[event]
+        if (name, labels) not in _made:
+            _made[name, labels] = Counter(name, meaning, ("tenant", *labels))
+        return _made[name, labels]

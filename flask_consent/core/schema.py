@@ -175,7 +175,7 @@ replies = _table(
     _column("id", sa.String(64)),
     _tenant(),
     _column("request_hash", sa.String(64)),
-    _column("reply", sa.LargeBinary, null=True),
+    _column("reply", LongBinary, null=True),
     _column("created_at", Moment),
     sa.PrimaryKeyConstraint("id"),
     _index("replies", "created_at"),

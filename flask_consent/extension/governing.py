@@ -1,16 +1,19 @@
-"""The methods of `Consent` that lend the audit log and second approvals to the host."""
+"""The methods of `Consent` that lend the audit log, approvals, counters and replays to the host."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from ..core import audit, capabilities, four_eyes, periods, pseudonyms
+from ..core import audit, capabilities, four_eyes, observing, periods, pseudonyms
 from ..core.errors import InvalidInput
 from ..core.four_eyes import Approval
 from ..core.runtime import runtime
+from ..core.tenants import current_tenant
 from ..core.transactions import joined, reading
 from ..core.users import subject_for
 from ..ledger.evidence import checked_metadata
 from ..rights.erasure import named
+from ..web import idempotency
+from ..web.idempotency import V
 from .declaring import actor_for
 
 
@@ -51,6 +54,14 @@ class Governing:
                 store, [audit.Event(action, row, resource, details, retention, role)], _actor(actor)
             )
             store.pending.after_commit(lambda: None, at_stake=f"the audit entry {action}")
+
+    def count(self, name: str, /, **labels: object) -> None:
+        """Log an event of your own, and add one to the Prometheus counter `<name>_total`."""
+        observing.count(name, current_tenant(runtime()), labels)
+
+    def idempotent(self, view: V) -> V:
+        """Commit what a view does, and replay its answer to a repeat with its `Idempotency-Key`."""
+        return idempotency.idempotent(view)
 
     def require_approval(
         self,

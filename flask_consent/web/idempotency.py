@@ -4,54 +4,144 @@ The key is claimed in the transaction that does the work. So a repeat that arriv
 for the original, and a request that failed has left nothing and can be sent again.
 """
 
+import hashlib
 import json
+import secrets
+from base64 import b64decode, b64encode
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
-from flask import abort, request
+import sqlalchemy as sa
+from flask import Response, abort, make_response, request
 
 from ..core import clock
+from ..core.errors import SetupError
 from ..core.keyring import keyring_of
+from ..core.runtime import runtime
 from ..core.schema import replies
 from ..core.sealing import seal, unseal
 from ..core.store import Store
 from ..core.subjects import Subject
+from ..core.transactions import committed, joined
+from ..core.users import current_subject
 from . import visitors
 from .api import Dumped
 
 KEPT_FOR = timedelta(hours=24)
 MAX_KEY_LENGTH = 255
 
+V = TypeVar("V", bound=Callable[..., Any])
+
+_STAMP_BYTES = 8
+_IS_STAMP = sa.func.length(replies.c.reply) == _STAMP_BYTES
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One caller's key, held by this transaction."""
+
+    id: str
+    #: Made from the caller's key, which is not stored: only a repeat can open the reply.
+    secret: bytes
+    #: What the caller was answered before, if this is a repeat.
+    reply: Any
+
 
 def once(store: Store, caller: Subject, work: Callable[[], dict[str, Any]]) -> Dumped:
     """The reply that `work` dumps, or the one that this caller got before under the same key."""
+    claim = _claim(store, caller)
+    if claim is not None and claim.reply is not None:
+        return Dumped(claim.reply)
+    reply = work()
+    if claim is not None:
+        _keep(store, claim, reply)
+    return Dumped(reply)
+
+
+def idempotent(view: V) -> V:
+    """For a host's view. Its work and its answer are committed together, after it returns."""
+
+    @wraps(view)
+    def replaying(*args: Any, **kwargs: Any) -> Response:
+        app = runtime()
+        if app.db is None:
+            raise SetupError("consent.idempotent needs Flask-SQLAlchemy, whose session it commits.")
+        with committed() as store:
+            caller = current_subject(app)
+            claim = _claim(store, caller) if caller.kind != "visitor" else None
+            if claim is not None and claim.reply is not None:
+                body, status, headers = claim.reply
+                return Response(b64decode(body), status, headers)
+            response = make_response(app.app.ensure_sync(view)(*args, **kwargs))
+            if response.status_code >= 400:
+                app.db.session.rollback()
+            if claim is not None:
+                with joined() as after:  # anew, since the view may have ended the transaction
+                    _settle(after, claim, response)
+        return response
+
+    return cast(V, replaying)
+
+
+def _claim(store: Store, caller: Subject) -> Claim | None:
     key = request.headers.get("Idempotency-Key", "").strip().strip('"')
     if not key:
-        return Dumped(work())
+        return None
     if len(key) > MAX_KEY_LENGTH:
         abort(400, f"Idempotency-Key is longer than {MAX_KEY_LENGTH} characters.")
 
     keyring, caller = keyring_of(store), visitors.enrol(store, caller)
     scope = (store.tenant, caller.kind, caller.name, key)
-    reply_id = keyring.digest("reply", *scope)
-    # Made from the caller's key, which is not stored: only a repeat can open the reply.
-    secret = bytes.fromhex(keyring.digest("reply secret", *scope))
-    request_hash = keyring.digest(request.method, request.path, request.get_data().hex())
-    this_reply = replies.c.id == reply_id
+    id, secret = (
+        keyring.digest("reply", *scope),
+        bytes.fromhex(keyring.digest("reply secret", *scope)),
+    )
+    request_hash = keyring.digest(request.method, request.full_path, _body_digest())
+    # Until there is a reply, a random stamp in its place tells our own claim from another's.
+    stamp, now = secrets.token_bytes(_STAMP_BYTES), clock.now()
+    new = {"id": id, "request_hash": request_hash, "created_at": now, "reply": stamp}
 
     _forget_old(store)
-    claim = {"id": reply_id, "request_hash": request_hash, "created_at": clock.now()}
-    store.insert_if_absent(replies, claim)
-    (row,) = store.rows(store.select(replies).where(this_reply), latest=True)
-    if row.reply is not None and row.created_at > clock.now() - KEPT_FOR:
+    store.insert_if_absent(replies, new)
+    (row,) = store.rows(store.select(replies).where(replies.c.id == id), latest=True)
+    if row.created_at <= now - KEPT_FOR:
+        store.update(replies, replies.c.id == id, **new)
+    elif row.reply != stamp:
         if row.request_hash != request_hash:
             abort(422, "This Idempotency-Key was used for a different request.")
-        return Dumped(json.loads(unseal(secret, row.reply, "a reply")))
-    reply = work()
-    sealed = seal(secret, json.dumps(reply).encode(), "a reply")
-    store.update(replies, this_reply, reply=sealed, **claim)
-    return Dumped(reply)
+        if len(row.reply) == _STAMP_BYTES:  # a host's view committed before it had answered
+            abort(409, "A request with this Idempotency-Key has begun, and has no answer yet.")
+        return Claim(id, secret, json.loads(unseal(secret, row.reply, "a reply")))
+    return Claim(id, secret, None)
+
+
+def _body_digest() -> str:
+    """By the fields for a form, whose bytes are gone once anything has read it."""
+    digest = hashlib.sha256(request.get_data(parse_form_data=True))
+    digest.update(json.dumps(list(request.form.items(multi=True))).encode())
+    for _, file in request.files.items(multi=True):
+        place = file.tell()
+        while chunk := file.read(65536):
+            digest.update(chunk)
+        file.seek(place)
+    return digest.hexdigest()
+
+
+def _settle(store: Store, claim: Claim, response: Response) -> None:
+    if response.status_code >= 400:
+        store.delete(replies, (replies.c.id == claim.id) & _IS_STAMP)
+        return
+    response.direct_passthrough = False
+    headers = [pair for pair in response.headers if pair[0].lower() != "set-cookie"]
+    _keep(store, claim, [b64encode(response.get_data()).decode(), response.status_code, headers])
+
+
+def _keep(store: Store, claim: Claim, reply: object) -> None:
+    sealed = seal(claim.secret, json.dumps(reply).encode(), "a reply")
+    store.update(replies, replies.c.id == claim.id, reply=sealed)
 
 
 def _forget_old(store: Store) -> None:

@@ -113,7 +113,7 @@ def upgrade(op: Operations) -> None:
         tenant=tenant,
         request_hash=digest,
         created_at=Moment,
-        optional={"reply": sa.LargeBinary},
+        optional={"reply": LongBinary},
     )
     op.create_index(
         "consent_replies_created_at", "consent_replies", ["created_at"], if_not_exists=True
