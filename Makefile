@@ -2,13 +2,15 @@ PYTHON ?= python3
 PORT ?= 5000
 # Extra dependencies for `make test`, such as EXTRAS=postgres,mariadb.
 EXTRAS ?=
+# Of `make stress`: long or short.
+FORM ?= long
 
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml $(wildcard translations/*.po)
 FRONT_END := widget scripts/*.mjs flask_consent/static/*.css examples/club/static/*.css
 
-.PHONY: demo marketplace test check format bundle translations benchmark screenshots
+.PHONY: demo marketplace test stress lowest check format bundle translations benchmark screenshots
 
 demo: .venv/package
 	PORT=$(PORT) $(BIN)/flask --app examples/club seed
@@ -21,6 +23,19 @@ test: .venv/test
 	$(if $(EXTRAS),$(PIP) --editable ".[$(EXTRAS)]")
 	$(BIN)/python scripts/chromium.py
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+stress: .venv/stress
+	$(if $(EXTRAS),$(PIP) --editable ".[$(EXTRAS)]")
+	$(BIN)/pytest tests/stress --stress=$(FORM) -rP --show-capture=stdout $(ARGS)
+
+# The tests that need no browser, with each dependency at the lowest version that we declare.
+lowest: .venv/created
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(BIN)/python scripts/lowest.py > .venv/lowest/pins.txt
+	$(BIN)/python -m pip --python .venv/lowest install --quiet --constraint .venv/lowest/pins.txt \
+		--group test --editable ".[postgres,mariadb,git,celery,metrics,phone]"
+	.venv/lowest/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
+		--ignore tests/browser --ignore tests/test_install.py -W ignore::DeprecationWarning $(ARGS)
 
 check: .venv/check node_modules/installed
 	$(BIN)/ruff check
@@ -53,6 +68,7 @@ benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.mailing
 	$(if $(TEST_POSTGRES_URL),$(PIP) --editable ".[postgres]" && $(BIN)/python -m benchmarks.console)
+	$(if $(TEST_POSTGRES_URL),$(BIN)/python -m benchmarks.scale)
 
 screenshots: .venv/test
 	$(BIN)/pytest $(addprefix tests/browser/test_,story.py rights.py guardians.py console.py support.py) --screenshots docs/images
@@ -67,7 +83,7 @@ screenshots: .venv/test
 	$(PIP) --editable .
 	@touch $@
 
-.venv/test .venv/check .venv/benchmark .venv/marketplace: .venv/%: .venv/package
+.venv/test .venv/check .venv/benchmark .venv/marketplace .venv/stress: .venv/%: .venv/package
 	$(PIP) --group $*
 	@touch $@
 

@@ -29,3 +29,7 @@ groups:
         expr: increase(flask_consent_audit_entries_total{action=~"vault.open|support.break_glass"}[5m]) > 0
         annotations:
           summary: "{{ $labels.action }} in {{ $labels.tenant }}."
+      - alert: ConsentManyAccountsEntered
+        expr: sum by (tenant) (increase(flask_consent_audit_entries_total{action="support.enter"}[1h])) > 30
+        annotations:
+          summary: Support has entered unusually many accounts.

@@ -18,7 +18,12 @@ def _do_not_wait_for_the_disk(connection, record):
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail where a test would be skipped.")
+    parser.addoption("--stress", choices=["short", "long"], help="Also run tests/stress.")
     parser.addoption("--screenshots", help="Save the README's pictures in this folder.")
+
+
+def pytest_ignore_collect(collection_path, config):
+    return True if collection_path.name == "stress" and not config.getoption("--stress") else None
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -63,7 +63,7 @@ def pay_fee() -> ResponseReturnValue:
 @require_consent("profile_data", methods=["POST"])
 def profile() -> ResponseReturnValue:
     if request.method != "POST":
-        return render_template("profile.html")
+        return render_template("profile.html", standing=consent.standing(current_user))
     current_user.phone = request.form["phone"][:40]
     current_user.about = request.form["about"]
     db.session.commit()

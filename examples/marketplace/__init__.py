@@ -19,7 +19,7 @@ def create_app(config: dict[str, Any]) -> Flask:
     app = Flask(__name__, instance_path=str(INSTANCE), static_folder=None)
     app.config.update(
         SQLALCHEMY_DATABASE_URI="sqlite:///marketplace.sqlite",
-        MAX_CONTENT_LENGTH=2 * 1024 * 1024,
+        MAX_CONTENT_LENGTH=8 * 1024 * 1024,
         LOGIN_LIMIT="20/minute",
     )
     app.config.update(config)
@@ -38,6 +38,7 @@ def create_app(config: dict[str, Any]) -> Flask:
 
 
 def _as_problem(error: HTTPException) -> Response:
-    response = problem(error.code or 500, error.description or error.name)
+    is_worded = error.description != type(error).description
+    response = problem(error.code or 500, str(error.description) if is_worded else error.name)
     response.headers.extend(pair for pair in error.get_headers() if pair[0] != "Content-Type")
     return response

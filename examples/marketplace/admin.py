@@ -5,12 +5,12 @@ from uuid import UUID
 
 from flask import Blueprint, abort, request
 
-from . import tokens
+from . import events, tokens
 from .extensions import consent, db
 from .guards import country, guard, holds, me
-from .models import DELETED, User
-from .roles import set_role
-from .rules import COUNTRY_ROLES, PERMISSIONS
+from .models import DELETED, Application, Order, User
+from .roles import end_selling, set_role
+from .rules import PERMISSIONS
 from .web import body, fail, line, one_of, pick
 
 blueprint = Blueprint("admin", __name__, url_prefix="/admin")
@@ -23,8 +23,11 @@ _APPROVAL = "id action state subject_id requested_by reason details"
 def show_user(id: UUID) -> dict[str, Any]:
     """The user finds this look in their access log."""
     query = db.select(User).filter_by(id=id)
-    user = db.first_or_404(query if holds("roles:manage") else query.filter_by(country=country()))
-    return pick(user, "id status name email country") | {"roles": tokens.role_names(user)}
+    if not holds("roles:manage"):
+        is_party = (Order.buyer_id == id) | (Order.seller_id == id)
+        trades_here = db.select(Order.id).filter_by(country=country()).where(is_party).exists()
+        query = query.where((User.country == country()) | trades_here)
+    return _shown(db.first_or_404(query))
 
 
 @blueprint.put("/users/<uuid:id>/status")
@@ -33,9 +36,11 @@ def show_user(id: UUID) -> dict[str, Any]:
 def set_status(id: UUID) -> dict[str, Any]:
     user, sent = _other(id), body(status=one_of("active", "restricted", "suspended"), reason=line())
     if (old := user.status) != sent["status"]:
+        if "superadmin" in tokens.role_names(user):
+            _require_second("user.status_change", user, sent["reason"], status=sent["status"])
         user.status, user.generation = sent["status"], user.generation + 1
         changes = {"status": {"old": old, "new": user.status}}
-        consent.audit("user.status_changed", subject=user, changes=changes, reason=sent["reason"])
+        events.record("user.status_changed", subject=user, changes=changes, reason=sent["reason"])
         consent.count("account_status_change", **{"from": old, "to": user.status})
     return pick(user, "id status")
 
@@ -50,16 +55,15 @@ def change_role(id: UUID, name: str) -> dict[str, Any]:
         abort(404, "There is no such role to give or take.")
     if name == "seller" and held:
         fail(422, "A seller's role comes with an approved application.")
-    scopes = [f"country:{country()}" if name in COUNTRY_ROLES else "*"]
+    scope = "*" if name == "superadmin" else f"country:{country()}"
+    if not held and not _has_here(user, name, scope):
+        abort(404, "They do not have that role in this country.")
+    _require_second("rbac.change", user, reason, role=name, scope=scope, held=held)
     if name == "seller":
-        scopes = sorted(one.scope for one in user.roles if one.name == name)
-    details = {"role": name, "scopes": scopes, "held": held}
-    consent.require_approval(
-        "rbac.change", reason=reason, capability="roles:manage", subject=user, details=details
-    )
-    for scope in scopes:
+        end_selling(user, country(), "role_revoked")
+    else:
         set_role(user, name, scope, reason, held=held)
-    return {"id": user.id, "roles": tokens.role_names(user)}
+    return _shown(user)
 
 
 @blueprint.get("/approvals")
@@ -80,3 +84,24 @@ def _other(id: UUID) -> User:
     if user is me() or user.status == DELETED:
         fail(409, "This is your own account, or a deleted one.")
     return user
+
+
+def _has_here(user: User, role: str, scope: str) -> bool:
+    if role == "seller":
+        approved = {"user_id": user.id, "country": country(), "status": "approved"}
+        return bool(db.session.scalar(db.select(Application.id).filter_by(**approved)))
+    return any((one.name, one.scope) == (role, scope) for one in user.roles)
+
+
+def _require_second(action: str, user: User, reason: str, **details: object) -> None:
+    consent.require_approval(
+        action, reason=reason, capability="roles:manage", subject=user, details=details
+    )
+
+
+def _shown(user: User) -> dict[str, Any]:
+    scopes = [pick(role, "name scope") for role in user.roles]
+    return pick(user, "id status name email country") | {
+        "roles": tokens.role_names(user),
+        "scopes": scopes,
+    }

@@ -11,8 +11,9 @@ from uuid import UUID
 
 import jwt
 from flask import Blueprint, Response, abort, g, url_for
+from marshmallow import fields
 
-from . import tokens
+from . import events, tokens
 from .extensions import consent, db
 from .guards import country, deny, guard, me
 from .models import Delivery, Order, Zone, now
@@ -27,6 +28,7 @@ _IMAGES = {b"\xff\xd8\xff": "image/jpeg", b"\x89PNG": "image/png"}
 
 
 @blueprint.post("/orders/<uuid:id>/pin")
+@guard("orders:create")
 def new_pin(id: UUID) -> dict[str, str]:
     """Shown once, in the buyer's app, and never mailed. A new one also lifts a lock."""
     order, pin = _undelivered(id, buyer_id=me().id), f"{secrets.randbelow(10**6):06}"
@@ -53,10 +55,12 @@ def new_nonce(id: UUID) -> dict[str, str]:
 def confirm(id: UUID) -> dict[str, Any]:
     if g.claims["session_flags"]["client"] != "mobile":
         deny("client", "A delivery is confirmed in the mobile app.")
-    sent = body(nonce=line(), pin=line(6), photo=line(1_500_000), **point())
+    sent = body(nonce=line(), pin=line(6), photo=fields.String(required=True), **point())
     if _media_type(sent["photo"]) is None:
         fail(422, "The photo must be a JPEG or a PNG, in base64.")
     order = _undelivered(id)
+    if order.pin_hash is None:
+        fail(409, "The buyer has not made a PIN yet.")
     _spend_attempt(order, sent["nonce"])
     if order.buyer_id is None or order.lat is None or order.lng is None:
         fail(409, "The buyer's account is gone.")
@@ -66,14 +70,21 @@ def confirm(id: UUID) -> dict[str, Any]:
         _refuse(order, "pin", "The PIN is wrong.")
     order.status, order.pin_hash = "delivered", None
     db.session.add(
-        Delivery(order_id=id, buyer_id=order.buyer_id, metres_away=metres, photo=sent["photo"])
+        Delivery(
+            order_id=id,
+            buyer_id=order.buyer_id,
+            country=order.country,
+            metres_away=metres,
+            photo=sent["photo"],
+        )
     )
-    consent.audit("delivery.confirmed", resource=str(id), metadata={"metres": metres})
+    events.record("delivery.confirmed", resource=str(id), metadata={"metres": metres})
     db.session.commit()
     return shown(order)
 
 
 @blueprint.get("/orders/<uuid:id>/photo")
+@guard("orders:read")
 def photo_link(id: UUID) -> dict[str, str]:
     order = visible_order(id)
     db.first_or_404(db.select(Delivery.order_id).filter_by(order_id=id))
@@ -92,14 +103,18 @@ def photo(token: str) -> Response:
     except jwt.PyJWTError:
         abort(410, "The link is not valid, or has expired.")
     with consent.tenant(claims["country"]):
-        encoded = db.get_or_404(Delivery, UUID(claims["sub"])).photo or abort(404)
+        encoded = db.get_or_404(Delivery, UUID(claims["sub"])).photo
+    if encoded is None:
+        abort(404)
     headers = {"Cache-Control": "private, no-store", "X-Content-Type-Options": "nosniff"}
     return Response(b64decode(encoded), headers=headers, mimetype=_media_type(encoded))
 
 
 def _undelivered(id: UUID, **party: UUID) -> Order:
     order: Order = db.first_or_404(db.select(Order).filter_by(id=id, country=country(), **party))
-    return order if order.status == "placed" else fail(409, "The order has been delivered.")
+    if order.status != "placed":
+        fail(409, f"The order has been {order.status}.")
+    return order
 
 
 def _spend_attempt(order: Order, nonce: str) -> None:
@@ -119,7 +134,7 @@ def _spend_attempt(order: Order, nonce: str) -> None:
 
 
 def _refuse(order: Order, cause: str, detail: str) -> NoReturn:
-    consent.audit("delivery.failed", resource=str(order.id), reason=cause, retention="operational")
+    events.record("delivery.failed", resource=str(order.id), reason=cause, retention="operational")
     db.session.commit()
     consent.count("delivery_fail", cause=cause)
     fail(422, detail, attempts_left=MOST_ATTEMPTS - order.attempts)

@@ -9,7 +9,7 @@ import jwt
 from flask import abort, g, request
 from werkzeug.datastructures import WWWAuthenticate
 
-from . import tokens
+from . import events, tokens
 from .extensions import consent, db
 from .models import DELETED, User, Zone
 from .rules import COUNTRIES
@@ -62,7 +62,9 @@ def capabilities(user_id: UUID, tenant: str) -> set[str]:
 
 
 def me() -> User:
-    user: User = g.get("user") or _ask_for_login("Send a bearer token.")
+    if "user" not in g:
+        _ask_for_login("Send a bearer token.")
+    user: User = g.user
     return user
 
 
@@ -95,15 +97,15 @@ def guard(
 
 def holds(permission: str, zone: Zone | None = None) -> bool:
     enough = {"*", f"country:{country()}", zone and f"zone:{zone.id}"}
-    return not enough.isdisjoint(g.claims["scopes"].get(permission, ()))
+    return not enough.isdisjoint(g.get("claims", {}).get("scopes", {}).get(permission, ()))
 
 
 def deny(guard: str, detail: str) -> NoReturn:
     db.session.rollback()
-    facts = {"guard": guard, "roles": g.claims["roles"]}
-    consent.audit("guard.deny", resource=request.endpoint, metadata=facts, retention="operational")
+    facts = {"guard": guard, "detail": detail}
+    events.record("guard.deny", resource=request.endpoint, metadata=facts, retention="operational")
     db.session.commit()
-    consent.count("guard_denial", guard=guard)
+    consent.count("guard_denial", guard=guard, roles=" ".join(g.claims["roles"]))
     fail(403, detail, guard=guard)
 
 

@@ -12,11 +12,11 @@ from marshmallow import fields
 
 from flask_consent import ConsentRequired
 
-from . import tokens
+from . import events, tokens
 from .extensions import consent, db
 from .guards import country, guard, me
 from .models import Identity, User
-from .web import body, fail, line, one_of, pick
+from .web import body, fail, is_line, line, one_of, pick
 
 blueprint = Blueprint("login", __name__)
 
@@ -49,7 +49,7 @@ def log_in() -> dict[str, Any]:
     elif not consent.has_consent(user, "social_login") and not consent.is_restricted(user):
         raise ConsentRequired("social_login")
 
-    consent.audit(
+    events.record(
         "auth.login_succeeded", subject=user, resource=sent["provider"], retention="access"
     )
     consent.add_activity(user, "login")
@@ -60,7 +60,7 @@ def log_in() -> dict[str, Any]:
     flags = {
         "client": next(CLIENTS[one] for one in audiences if one in CLIENTS),
         "mfa": "mfa" in (claims.get("amr") or ()),
-        "risk": "low" if user.is_verified else "unverified",
+        "risk": "low" if user.email_verified or user.phone_verified else "unverified",
     }
     token = tokens.access_token(user, flags)
     return {"access_token": token, "expires_in": tokens.LIFETIME_SECONDS, "user_id": user.id}
@@ -108,7 +108,7 @@ def _verified(provider: str, id_token: str) -> dict[str, Any]:
 
 def _refuse(reason: str) -> NoReturn:
     db.session.rollback()
-    consent.audit("auth.login_failed", resource=reason, retention="access")
+    events.record("auth.login_failed", resource=reason, retention="access")
     db.session.commit()
     consent.count("auth_login_fail", reason=reason)
     fail(401, "The provider's token is not valid.")
@@ -135,7 +135,7 @@ def _register(provider: str, claims: dict[str, Any]) -> User:
     db.session.add(user)
     db.session.flush()
     g.user_id = user.id
-    consent.audit("user.created", subject=user)
+    events.record("user.created", subject=user)
     _link(user, provider, claims)
     return user
 
@@ -144,13 +144,13 @@ def _link(user: User, provider: str, claims: dict[str, Any]) -> Identity:
     identity = Identity(user=user, provider=provider, provider_user_id=claims["sub"])
     db.session.add(identity)
     if claims.get("email_verified") in (True, "true"):  # Apple sends a string
-        user.email, user.is_verified = user.email or _text(claims, "email"), True
+        user.email, user.email_verified = user.email or _text(claims, "email"), True
     if claims.get("phone_number_verified") is True:
-        user.phone, user.is_verified = _text(claims, "phone_number", 16), True
-    consent.audit("auth.provider_linked", subject=user, resource=provider)
+        user.phone, user.phone_verified = _text(claims, "phone_number", 16), True
+    events.record("auth.provider_linked", subject=user, resource=provider)
     return identity
 
 
 def _text(claims: dict[str, Any], name: str, most: int = 255) -> str | None:
     text = claims.get(name)
-    return text if isinstance(text, str) and text.isprintable() and len(text) <= most else None
+    return text if isinstance(text, str) and is_line(text, most) else None

@@ -44,7 +44,8 @@ class User(Base):
     status: Mapped[Word] = mapped_column(default="active")
     #: Raising it ends the tokens that are out, so a lost role is lost at once.
     generation: Mapped[int] = mapped_column(default=0)
-    is_verified: Mapped[bool] = mapped_column(default=False)
+    email_verified: Mapped[bool] = mapped_column(default=False)
+    phone_verified: Mapped[bool] = mapped_column(default=False)
     name: Mapped[Line | None]
     email: Mapped[Line | None]
     phone: Mapped[Word | None]
@@ -151,11 +152,14 @@ class Order(Base):
     created_at: Mapped[Created]
 
 
-@consent.personal_data(subject="buyer_id", retain_days=90, title="Photos of deliveries")
+@consent.personal_data(
+    subject="buyer_id", retain_days=90, tenant="country", title="Photos of deliveries"
+)
 class Delivery(Base):
     __tablename__ = "deliveries"
     order_id: Mapped[UUID] = mapped_column(ForeignKey("orders.id"), primary_key=True)
     buyer_id: Mapped[UserId]
+    country: Mapped[Word]
     metres_away: Mapped[int]
     #: In base64.
     photo: Mapped[str | None] = mapped_column(Sealed)

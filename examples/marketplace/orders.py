@@ -3,9 +3,12 @@
 from typing import Any
 from uuid import UUID
 
-from flask import Blueprint
+from flask import Blueprint, g
 from marshmallow import fields, validate
 
+from flask_consent import require_consent
+
+from . import events
 from .extensions import consent, db
 from .guards import country, guard, holds, me
 from .models import Application, Order, Role, User, Zone
@@ -45,6 +48,7 @@ def list_sellers(id: str) -> dict[str, Any]:
 
 @blueprint.post("/orders")
 @guard("orders:create", feature="orders", zone=_destination)
+@require_consent("location")
 @consent.idempotent
 def place() -> tuple[dict[str, Any], int]:
     sent, zone = _sent(), _destination()
@@ -67,14 +71,28 @@ def place() -> tuple[dict[str, Any], int]:
 
 
 @blueprint.get("/orders")
+@guard("orders:read")
 def list_orders() -> dict[str, Any]:
     query = _own().order_by(Order.created_at.desc()).limit(100)
     return {"items": [shown(one) for one in db.session.scalars(query)]}
 
 
 @blueprint.get("/orders/<uuid:id>")
+@guard("orders:read")
 def show(id: UUID) -> dict[str, Any]:
     return shown(visible_order(id))
+
+
+@blueprint.post("/orders/<uuid:id>/cancel")
+@guard("orders:read")
+@consent.idempotent
+def cancel(id: UUID) -> dict[str, Any]:
+    order = db.first_or_404(_own().filter_by(id=id))
+    if order.status == "delivered":
+        fail(409, "The order has been delivered.")
+    order.status = "cancelled"
+    events.record("order.cancelled", resource=str(id), retention="operational")
+    return shown(order)
 
 
 def visible_order(id: UUID) -> Order:
@@ -86,12 +104,14 @@ def visible_order(id: UUID) -> Order:
 
 
 def shown(order: Order) -> dict[str, Any]:
-    names = "id status business street lat lng amount_cents currency"
+    names = "id status business street lat lng amount_cents currency attempts"
     return pick(order, names) | {"buyer": _buyer(order)}
 
 
 def _own() -> Any:
-    is_party = (Order.buyer_id == me().id) | (Order.seller_id == me().id)
+    is_party = Order.buyer_id == me().id
+    if "orders:deliver" in g.claims["permissions"]:
+        is_party |= Order.seller_id == me().id
     return db.select(Order).filter_by(country=country()).where(is_party)
 
 
@@ -101,6 +121,7 @@ def _sellers(zone_id: str) -> Any:
         .join(Role, (Role.user_id == User.id) & (Role.scope == f"zone:{zone_id}"))
         .join(Application, (Application.user_id == User.id) & (Application.zone_id == zone_id))
         .where(User.status == "active", Application.status == "approved")
+        .where(consent.consented("seller_checks", User.id))
     )
 
 
@@ -108,12 +129,11 @@ def _buyer(order: Order) -> dict[str, Any] | None:
     """An anonymous buyer is a badge alone, with no id by which two orders could be linked."""
     if order.buyer_id is None:
         return None
-    buyer = db.session.execute(
-        db.select(User.name, User.is_verified).filter_by(id=order.buyer_id)
-    ).one()
+    is_verified = (User.email_verified | User.phone_verified).label("is_verified")
+    buyer = db.session.execute(db.select(User.name, is_verified).filter_by(id=order.buyer_id)).one()
     received = db.select(db.func.count(Order.id)).filter_by(
         buyer_id=order.buyer_id, status="delivered"
     )
     is_trusted = db.session.scalars(received).one() >= TRUSTED_AFTER
-    badge = {"verified": buyer.is_verified, "trust": "high" if is_trusted else "new"}
+    badge = {"verified": bool(buyer.is_verified), "trust": "high" if is_trusted else "new"}
     return {"name": "Secret admirer" if order.is_anonymous else buyer.name, "badge": badge}

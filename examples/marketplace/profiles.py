@@ -6,7 +6,7 @@ from uuid import UUID
 from flask import Blueprint
 from marshmallow import fields, validate
 
-from . import tokens
+from . import events, tokens
 from .extensions import consent, db
 from .guards import country, guard, me
 from .models import Address
@@ -21,7 +21,10 @@ _ADDRESS = "id street lat lng is_default"
 @blueprint.get("")
 def show() -> dict[str, Any]:
     more = {"roles": tokens.role_names(me()), "marketing": consent.has_consent(me(), "marketing")}
-    return pick(me(), "id status name email phone language country is_verified") | more
+    return (
+        pick(me(), "id status name email phone language country email_verified phone_verified")
+        | more
+    )
 
 
 @blueprint.patch("")
@@ -30,13 +33,15 @@ def show() -> dict[str, Any]:
 def change() -> dict[str, Any]:
     changes = body(
         name=line(required=False),
-        language=line(35, required=False),
+        language=fields.String(validate=validate.Regexp(r"[a-z]{2,3}(-[A-Z]{2})?\Z")),
         country=one_of(*COUNTRIES, required=False),
         phone=fields.String(validate=validate.Regexp(r"\+[1-9][0-9]{6,14}\Z")),
     )
+    if changes.get("phone", me().phone) != me().phone:
+        me().phone_verified = False
     for name, value in changes.items():
         setattr(me(), name, value)
-    consent.audit("user.updated_profile", subject=me(), changes=changes, retention="operational")
+    events.record("user.updated_profile", subject=me(), changes=changes, retention="operational")
     return show()
 
 
@@ -63,7 +68,7 @@ def change_address(id: UUID) -> dict[str, Any]:
 @consent.idempotent
 def delete_address(id: UUID) -> tuple[str, int]:
     db.session.delete(own_address(id))
-    consent.audit("user.address_deleted", subject=me(), resource=str(id), retention="operational")
+    events.record("user.address_deleted", subject=me(), resource=str(id), retention="operational")
     return "", 204
 
 
@@ -78,11 +83,12 @@ def _own() -> Any:
 
 def _save(address: Address, event: str) -> dict[str, Any]:
     sent = body(street=line(), **point(), is_default=fields.Boolean(load_default=False))
-    for other in db.session.scalars(_own()) if sent["is_default"] else ():
-        other.is_default = False
+    if sent["is_default"]:
+        for other in db.session.scalars(_own()):
+            other.is_default = False
     for name, value in sent.items():
         setattr(address, name, value)
     db.session.add(address)
     db.session.flush()
-    consent.audit(event, subject=me(), resource=str(address.id), retention="operational")
+    events.record(event, subject=me(), resource=str(address.id), retention="operational")
     return pick(address, _ADDRESS)

@@ -1,7 +1,8 @@
 """Giving and taking a role, which is always audited and ends the user's tokens."""
 
-from .extensions import consent
-from .models import Role, User
+from . import events
+from .extensions import db
+from .models import Application, Role, User
 
 
 def set_role(user: User, name: str, scope: str, reason: str, *, held: bool = True) -> None:
@@ -14,5 +15,13 @@ def set_role(user: User, name: str, scope: str, reason: str, *, held: bool = Tru
         user.roles.remove(role)
     user.generation += 1
     verb = "assigned" if held else "revoked"
-    consent.audit(f"rbac.role_{verb}", subject=user, resource=name, reason=reason)
-    consent.audit(f"rbac.scope_{verb}", subject=user, resource=scope, reason=reason)
+    events.record(f"rbac.role_{verb}", subject=user, resource=name, reason=reason)
+    events.record(f"rbac.scope_{verb}", subject=user, resource=scope, reason=reason)
+
+
+def end_selling(user: User, country: str, reason: str) -> None:
+    """The application goes with the role, so that they can apply again."""
+    query = db.select(Application).filter_by(user_id=user.id, country=country)
+    for application in db.session.scalars(query.where(Application.status != "rejected")):
+        set_role(user, "seller", f"zone:{application.zone_id}", reason, held=False)
+        application.status, application.reason_codes = "rejected", [reason]

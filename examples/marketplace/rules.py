@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-_BUYER = {"profile:write", "context:resolve", "orders:create", "applications:create"}
+#: All that a restricted account keeps. A suspended one keeps only its privacy rights.
+WHILE_RESTRICTED = {"profile:write", "context:resolve", "orders:read"}
+_BUYER = {*WHILE_RESTRICTED, "orders:create", "applications:create"}
 _OPS_LEAD = {"applications:review", "zones:update", "users:read"}
 _SUPPORT = {"orders:inspect", "users:read", "support:access"}
 PERMISSIONS = {
@@ -12,10 +14,6 @@ PERMISSIONS = {
     "support_agent": _SUPPORT,
     "superadmin": {*_OPS_LEAD, *_SUPPORT, "zones:create", "users:status", "roles:manage"},
 }
-#: Staff hold these roles in one country.
-COUNTRY_ROLES = ("ops_lead", "support_agent")
-#: All that a restricted account keeps. A suspended one keeps only its privacy rights.
-WHILE_RESTRICTED = {"profile:write", "context:resolve"}
 
 
 @dataclass(frozen=True)
@@ -32,13 +30,13 @@ COUNTRIES = {
         "MXN",
         "es-MX",
         ("orders", "selling"),
-        {"legal_name": r".{2,200}", "rfc": r"[A-ZÑ&]{3,4}[0-9]{6}[A-Z0-9]{3}"},
+        {"legal_name": r"\S.{1,199}", "rfc": r"[A-ZÑ&]{3,4}[0-9]{6}[A-Z0-9]{3}"},
     ),
     "CO": Country(
         "COP",
         "es-CO",
         ("orders", "selling"),
-        {"legal_name": r".{2,200}", "nit": r"[0-9]{6,10}-[0-9]"},
+        {"legal_name": r"\S.{1,199}", "nit": r"[0-9]{6,10}-[0-9]"},
     ),
     "PE": Country("PEN", "es-PE", (), {}),  # not launched yet
 }

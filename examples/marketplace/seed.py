@@ -13,6 +13,7 @@ ZONES = {
 STAFF = {
     "admin": ("superadmin", "MX"),
     "admin-2": ("superadmin", "MX"),
+    "admin-3": ("superadmin", "MX"),
     "ops-mx": ("ops_lead", "MX"),
     "ops-co": ("ops_lead", "CO"),
     "support-mx": ("support_agent", "MX"),

@@ -6,6 +6,7 @@ from uuid import UUID
 from flask import Blueprint, request
 from marshmallow import fields, validate
 
+from . import events
 from .extensions import consent, db
 from .guards import country, guard, me
 from .models import Application, Role, User, Zone
@@ -31,7 +32,7 @@ def start() -> tuple[dict[str, Any], int]:
     application = Application(user_id=me().id, country=country(), status="draft", **sent)
     db.session.add(application)
     db.session.flush()
-    return _move(application, "draft" if _place(application) else "waitlisted"), 201
+    return _move(application, _place(application, "draft")), 201
 
 
 @blueprint.get("/mine")
@@ -39,15 +40,14 @@ def list_own() -> dict[str, Any]:
     return {"items": list(map(_shown, db.session.scalars(_here().filter_by(user_id=me().id))))}
 
 
-@blueprint.post("/<uuid:id>/retry")
+@blueprint.put("/<uuid:id>/pin")
 @guard("applications:create", feature="selling")
 @consent.idempotent
-def retry(id: UUID) -> dict[str, Any]:
-    """Off the waitlist, if there is room now. A new pin may be sent."""
-    application = _in_state(id, "waitlisted", user_id=me().id)
-    for name, value in body(**point(required=False)).items():
-        setattr(application, name, value)
-    return _move(application, "draft") if _place(application) else _shown(application)
+def move_pin(id: UUID) -> dict[str, Any]:
+    """The same pin again takes them off the waitlist, if there is room now."""
+    application, pin = _in_state(id, "draft", "waitlisted", user_id=me().id), body(**point())
+    application.lat, application.lng = pin["lat"], pin["lng"]
+    return _move(application, _place(application, "draft"))
 
 
 @blueprint.post("/<uuid:id>/submit")
@@ -66,7 +66,9 @@ def submit(id: UUID) -> dict[str, Any]:
 @blueprint.get("")
 @guard("applications:review")
 def board() -> dict[str, Any]:
-    query = _here().order_by(Application.waitlist != "priority", Application.created_at)
+    query = _here().order_by(
+        Application.waitlist.is_distinct_from("priority"), Application.created_at
+    )
     if status := request.args.get("status"):
         query = query.filter_by(status=status)
     return {"items": list(map(_shown, db.session.scalars(query.limit(200))))}
@@ -92,7 +94,7 @@ def show_papers(id: UUID) -> dict[str, Any]:
 @consent.idempotent
 def approve(id: UUID) -> dict[str, Any]:
     application = _for_review(id, "pending_approval")
-    if not _place(application):
+    if _place(application, "approved") == "waitlisted":
         return _move(application, "waitlisted")
     applicant = db.get_or_404(User, application.user_id)
     set_role(applicant, "seller", f"zone:{application.zone_id}", "An approved application")
@@ -113,10 +115,10 @@ def _here() -> Any:
     return db.select(Application).filter_by(country=country())
 
 
-def _in_state(id: UUID, status: str, **more: object) -> Application:
+def _in_state(id: UUID, *states: str, **more: object) -> Application:
     application: Application = db.first_or_404(_here().filter_by(id=id, **more).with_for_update())
-    if application.status != status:
-        fail(409, f"The application is {application.status}, and not {status}.")
+    if application.status not in states:
+        fail(409, f"The application is {application.status}, and not {' or '.join(states)}.")
     return application
 
 
@@ -124,15 +126,19 @@ def _for_review(id: UUID, status: str) -> Application:
     application = _in_state(id, status)
     if application.user_id == me().id:
         fail(403, "Someone else has to review your own application.")
+    if not consent.has_consent(application.user_id, "seller_checks"):
+        fail(409, "The applicant has withdrawn or paused their consent to the checks.")
     return application
 
 
-def _place(application: Application) -> bool:
-    """Whether the pin is in a zone that is active and has room."""
+def _place(application: Application, wanted: str) -> str:
+    """Give it the zone of its pin. Returns `wanted`, or "waitlisted" where there is no room."""
     zone = zone_at(application.lat, application.lng, application.country)
-    application.zone_id = zone.id if zone else None
-    application.waitlist = "lead" if zone is None else None if _has_room(zone) else "priority"
-    return application.waitlist is None
+    if zone is None:
+        application.zone_id, application.waitlist = None, "lead"
+    else:
+        application.zone_id, application.waitlist = zone.id, None if _has_room(zone) else "priority"
+    return "waitlisted" if application.waitlist else wanted
 
 
 def _has_room(zone: Zone) -> bool:
@@ -144,7 +150,7 @@ def _has_room(zone: Zone) -> bool:
 def _move(application: Application, status: str) -> dict[str, Any]:
     application.status = status
     event = f"seller.application_{status}"
-    consent.audit(event, subject=application.user_id, resource=str(application.id))
+    events.record(event, subject=application.user_id, resource=str(application.id))
     consent.count("seller_application_funnel", status=status)
     return _shown(application)
 

@@ -8,8 +8,9 @@ from shapely import Point, Polygon
 
 from flask_consent import require_consent
 
+from . import events
 from .extensions import consent, db
-from .guards import country, guard
+from .guards import country, deny, guard, holds
 from .models import Zone
 from .web import body, fail, line, one_of, pick, point
 
@@ -61,7 +62,7 @@ def create_zone() -> tuple[dict[str, Any], int]:
     zone = Zone(country=country(), **sent)
     db.session.add(zone)
     db.session.flush()
-    consent.audit("zone.created", resource=zone.id)
+    events.record("zone.created", resource=zone.id)
     return pick(zone, _ZONE), 201
 
 
@@ -71,11 +72,15 @@ def create_zone() -> tuple[dict[str, Any], int]:
 def update_zone(id: str) -> dict[str, Any]:
     zone = db.first_or_404(db.select(Zone).filter_by(id=id, country=country()))
     status = one_of("active", "suspended", required=False)
-    sent = body(status=status, capacity=_capacity(), exclusions=fields.List(_ring()))
+    sent = body(
+        status=status, capacity=_capacity(), exclusions=fields.List(_ring()), outline=_ring()
+    )
+    if "outline" in sent and not holds("zones:create"):
+        deny("permission", "Only whoever can create a zone can redraw one.")
     changes = {name: {"old": getattr(zone, name), "new": new} for name, new in sent.items()}
     for name, value in sent.items():
         setattr(zone, name, value)
-    consent.audit("zone.updated", resource=zone.id, changes=changes)
+    events.record("zone.updated", resource=zone.id, changes=changes)
     if "status" in sent:
         consent.count("zone_status_change", to=zone.status)
     return pick(zone, _ZONE)

@@ -12,7 +12,7 @@ from flask import current_app
 from .models import User
 from .rules import PERMISSIONS, WHILE_RESTRICTED
 
-API = "marketplace-api"
+API, KEY_ID = "marketplace-api", "1"
 LIFETIME_SECONDS = 15 * 60
 
 
@@ -21,7 +21,7 @@ def secret_for(use: str) -> bytes:
 
 
 def sign(claims: dict[str, Any], audience: str) -> str:
-    return jwt.encode({**claims, "aud": audience}, _key(), "EdDSA")
+    return jwt.encode({**claims, "aud": audience}, _key(), "EdDSA", {"kid": KEY_ID})
 
 
 def verify(token: str, audience: str) -> dict[str, Any]:
@@ -32,7 +32,8 @@ def verify(token: str, audience: str) -> dict[str, Any]:
 
 
 def public_key() -> dict[str, Any]:
-    return jwt.algorithms.OKPAlgorithm.to_jwk(_key().public_key(), as_dict=True)
+    key = jwt.algorithms.OKPAlgorithm.to_jwk(_key().public_key(), as_dict=True)
+    return {**key, "kid": KEY_ID, "use": "sig"}
 
 
 def access_token(user: User, flags: dict[str, object]) -> str:

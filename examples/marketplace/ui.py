@@ -7,7 +7,7 @@ from flask import Blueprint, Response, g, jsonify, request
 
 from . import tokens
 from .extensions import db
-from .guards import country
+from .guards import country, holds
 from .models import Zone
 from .rules import COUNTRIES
 from .web import pick
@@ -15,12 +15,6 @@ from .web import pick
 blueprint = Blueprint("ui", __name__)
 
 SCHEMA_VERSION = 1
-_TABS = {
-    "orders:create": "shop",
-    "orders:deliver": "sales",
-    "applications:review": "applications",
-    "roles:manage": "admin",
-}
 
 
 @blueprint.get("/config/ui-profile")
@@ -30,15 +24,25 @@ def profile() -> Response:
         zone = db.first_or_404(
             db.select(Zone).filter_by(id=request.args["zone"], country=country())
         )
-    is_open = "orders" in rules.features and zone is not None and zone.status == "active"
+    may_buy = "orders" in rules.features and holds("orders:create")
+    may_apply = "selling" in rules.features and holds("applications:create")
+    tabs = {
+        "shop": may_buy,
+        "sales": "seller" in claims.get("roles", ()),
+        "applications": holds("applications:review"),
+        "admin": holds("roles:manage"),
+    }
     content = {
         "schema_version": SCHEMA_VERSION,
         "country": country(),
         **pick(rules, "currency language"),
         "zone": zone and pick(zone, "id hub status"),
         "roles": claims.get("roles", []),
-        "tabs": [tab for name, tab in _TABS.items() if name in claims.get("permissions", ())],
-        "flags": {"checkout": is_open, "selling": "selling" in rules.features},
+        "tabs": [name for name, is_shown in tabs.items() if is_shown],
+        "flags": {
+            "checkout": may_buy and zone is not None and zone.status == "active",
+            "selling": may_apply,
+        },
     }
     version = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
     content["config_version"] = version

@@ -1,6 +1,7 @@
 """Reading JSON bodies, and answering with problems."""
 
 import json
+import unicodedata
 from http import HTTPStatus
 from typing import Any, NoReturn
 
@@ -24,9 +25,14 @@ def body(**shape: fields.Field[Any]) -> dict[str, Any]:
         fail(422, "The body is not valid.", errors=error.messages)
 
 
+def is_line(text: str, most: int) -> bool:
+    has_controls = any(unicodedata.category(one) in ("Cc", "Cs") for one in text)
+    return bool(text.strip()) and len(text) <= most and not has_controls
+
+
 def line(most: int = 255, *, required: bool = True) -> fields.String:
     def check(text: str) -> None:
-        if not (text.strip() and text.isprintable() and len(text) <= most):
+        if not is_line(text, most):
             raise ValidationError(f"Give one line of at most {most} characters.")
 
     return fields.String(required=required, validate=check)

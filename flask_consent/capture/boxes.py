@@ -8,7 +8,7 @@ from wtforms import Field, ValidationError
 from wtforms.form import BaseForm
 
 from ..catalog.current import current_catalog
-from ..catalog.showing import show
+from ..catalog.showing import policy_beside, show
 from ..core import clock
 from ..core.errors import StaleVersion
 from ..core.transactions import reading
@@ -20,11 +20,14 @@ from . import ticks
 def consent_checkbox(key: str, required: bool = False) -> Markup:
     """An unticked box under the text in force. A key with none in force has no box."""
     with reading() as store:
-        entry = current_catalog(store)[key]
+        catalog = current_catalog(store)
+        entry = catalog[key]
         if entry.in_force(clock.now()) is None:
             return Markup()
         shown = show(entry, body_from=store if entry.options.full_text else None)
-    return fragment("checkbox.html", shown=shown, required=required)
+    return fragment(
+        "checkbox.html", shown=shown, required=required, policy=policy_beside(catalog, [entry])
+    )
 
 
 class ConsentField(Field):

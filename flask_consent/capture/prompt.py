@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from flask import Response
 from werkzeug.exceptions import HTTPException, TooManyRequests
 
-from ..catalog.showing import show
+from ..catalog.showing import policy_beside, show
 from ..core.errors import GuardianRequired, StaleVersion
 from ..core.runtime import log, runtime
 from ..core.transactions import reading
@@ -57,6 +57,7 @@ def prompt(
         "ask.html",
         _status(cause) or status,
         boxes=boxes,
+        policy=policy_beside(now.catalog, entries),
         controller=now.catalog.controller,
         next_url=next_url,
         carried=carried,

@@ -48,10 +48,10 @@ _WORD = re.compile(r"(?<![A-Za-z])[A-Za-z]*+[^\0-\x7f](?:[A-Za-z]|[^\0-\x7f])*")
 _UTF8_SEQUENCE = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(most + 1)
     except FileNotFoundError:
         beside = [other.name for other in path.parent.glob("*")]
         raise CatalogError(
@@ -59,8 +59,8 @@ def read_bytes(path: Path) -> bytes:
         ) from None
     except (OSError, ValueError) as error:
         raise CatalogError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise CatalogError(f"{path} is larger than {MAX_FILE_BYTES // 1024**2} MiB.")
+    if len(data) > most:
+        raise CatalogError(f"{path} is larger than {most // 1024**2} MiB.")
     return data
 
 

@@ -113,7 +113,7 @@ def _languages_in(sections: dict[str, Any]) -> set[str]:
     found = set()
     for table in (table for table in tables if isinstance(table, dict)):
         for texts in table.values():
-            by_language = texts if isinstance(texts, dict) else {table.get("language"): texts}
+            by_language = texts if isinstance(texts, dict) else {str(table.get("language")): texts}
             found |= {tag for tag, text in by_language.items() if not str(text).isascii()}
     return {tag for tag in map(normalize, found) if tag}
 

@@ -190,5 +190,10 @@ class Catalog:
     def required_documents(self, now: datetime) -> list[str]:
         return [entry.key for entry in self if entry.options.required and entry.in_force(now)]
 
+    def privacy_policy(self, now: datetime) -> Entry | None:
+        return next(
+            (one for one in self.in_force(now) if one.options.type == "privacy_policy"), None
+        )
+
     def cookie_categories(self, now: datetime) -> list[Entry]:
         return [entry for entry in self if entry.is_cookie_category and entry.in_force(now)]

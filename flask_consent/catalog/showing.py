@@ -1,12 +1,13 @@
 """A text as a page shows it, and the value by which a box names exactly that text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..core import clock
 from ..core.store import Store
 from ..web.languages import wanted_languages
 from . import storage
-from .model import Entry, Text, Version
+from .model import Catalog, Entry, Text, Version
 
 
 @dataclass(frozen=True)
@@ -47,3 +48,10 @@ def named_by(box_value: str) -> tuple[str, str, str] | None:
         case [label, language, content_hash] if label and language and content_hash:
             return label, language, content_hash
     return None
+
+
+def policy_beside(catalog: Catalog, asked: Sequence[Entry]) -> Shown | None:
+    """The privacy policy, to link to where a purpose is asked for."""
+    policy = catalog.privacy_policy(clock.now())
+    is_wanted = policy not in asked and any(entry.kind == "purpose" for entry in asked)
+    return show(policy) if policy and is_wanted else None

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import click
 
-from ..catalog.decoding import decode
+from ..catalog.decoding import decode, read_bytes
 from ..core import pseudonyms
 from ..core.keyring import keyring_of
 from ..core.runtime import runtime
@@ -19,6 +19,8 @@ from ..rights import erasing, erasure, replay
 from ..rights import export as exporting
 from ..rights import retention as expiring
 from .common import Command, chosen_tenants, counted, in_app, labelled, progress_bar, tenant_option
+
+MAX_LIST_BYTES = 64 * 1024**2
 
 _KINDS: dict[str, Callable[[str], Subject]] = {
     "email": Subject.email,
@@ -93,7 +95,7 @@ def export_erasures() -> None:
 def replay_erasures(file: Path, dry_run: bool) -> None:
     """Erase again whoever FILE lists and the database still holds."""
     with committed() as store:
-        lines = replay.parse(store, decode(file.read_bytes(), file.name, None))
+        lines = replay.parse(store, decode(read_bytes(file, MAX_LIST_BYTES), file.name, None))
     notes = {
         "erased": "would be erased" if dry_run else "erased",
         "held": "not erased: under a legal hold",

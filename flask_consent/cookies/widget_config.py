@@ -69,11 +69,10 @@ def _fits(reader: Reader) -> str:
 
 
 def _policy(reader: Reader) -> list[str] | None:
-    for entry in reader.catalog.in_force(reader.now):
-        if entry.options.type == "privacy_policy":
-            text = entry.shown(reader.now).text_in([reader.shown])
-            return [text.title, f"documents/{entry.key}?lang={text.language}"]
-    return None
+    if (entry := reader.catalog.privacy_policy(reader.now)) is None:
+        return None
+    text = entry.shown(reader.now).text_in([reader.shown])
+    return [text.title, f"documents/{entry.key}?lang={text.language}"]
 
 
 def _category(entry: Entry, language: str, now: datetime) -> dict[str, Any]:

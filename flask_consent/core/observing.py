@@ -26,6 +26,7 @@ _COUNTERS = {
     "shred": ("shreds", "Subjects' keys destroyed."),
     "audit": ("audit_entries", "Entries of the audit log."),
 }
+_TRACE = re.compile(r"[0-9a-f]{2}-([0-9a-f]{32})-")
 _NAME = re.compile(r"(?!(tenant|event|count)$|flask_consent)[a-z][a-z0-9_]{0,63}")
 
 _made: dict[tuple[str, tuple[str, ...]], Any] = {}
@@ -61,6 +62,8 @@ def _emit(event: str, counter: Any, tenant: str, count: int, labels: Mapping[str
         fields: dict[str, object] = {"event": event, "tenant": tenant, **labels, "count": count}
         if has_request_context():
             fields |= {"endpoint": request.endpoint, "request_id": request_id()}
+            if trace := _TRACE.match(request.headers.get("traceparent", "")):
+                fields["trace_id"] = trace[1]
         events.info("%s", json.dumps(fields), extra={"consent": fields})
 
 

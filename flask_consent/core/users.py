@@ -42,14 +42,14 @@ def user_with(app: Runtime, name: str) -> Subject:
 
 def user_object(app: Runtime, user: Subject) -> object:
     """From the host's table, or where there is none to ask, from Flask-Login's loader."""
-    if app.db is not None and (mapper := _user_table(app)) is not None:
+    if app.db is not None and (mapper := user_table(app)) is not None:
         return app.db.session.get(mapper, as_stored(mapper.primary_key[0], user))
     return app.app.login_manager.user_callback(user.name)  # type: ignore[attr-defined]
 
 
 def existing(app: Runtime, users: Collection[Subject]) -> set[Subject]:
     """Those that the host's table holds now. All of them, where there is no table to ask."""
-    if (mapper := _user_table(app)) is None:
+    if (mapper := user_table(app)) is None:
         return set(users)
     column = mapper.primary_key[0]
     ids = batched(as_stored(column, one) for one in users)
@@ -59,13 +59,13 @@ def existing(app: Runtime, users: Collection[Subject]) -> set[Subject]:
 
 
 def all_users(app: Runtime) -> Iterator[Subject]:
-    if (mapper := _user_table(app)) is not None:
+    if (mapper := user_table(app)) is not None:
         yield from _users_where(app, mapper, sa.true())
 
 
 def users_by_email(app: Runtime, address: str) -> list[Subject]:
     """Where the user model has an `email` column. `address` is in lower case."""
-    mapper = _user_table(app)
+    mapper = user_table(app)
     if mapper is None or "email" not in mapper.columns:
         return []
     column = mapper.columns["email"]
@@ -75,7 +75,7 @@ def users_by_email(app: Runtime, address: str) -> list[Subject]:
 
 def users_with_emails(app: Runtime) -> dict[str, Subject]:
     """By address in lower case, where the user model has an `email` column."""
-    mapper = _user_table(app)
+    mapper = user_table(app)
     if app.db is None or mapper is None or "email" not in mapper.columns:
         return {}
     query = sa.select(mapper.columns["email"], mapper.primary_key[0])
@@ -83,7 +83,7 @@ def users_with_emails(app: Runtime) -> dict[str, Subject]:
     return {str(row[0]).strip().lower(): user_with(app, str(row[1])) for row in rows if row[0]}
 
 
-def _user_table(app: Runtime) -> Mapper[Any] | None:
+def user_table(app: Runtime) -> Mapper[Any] | None:
     return user_mapper(app, app.db.Model.registry) if app.db else None  # type: ignore[attr-defined]
 
 

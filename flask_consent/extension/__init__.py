@@ -15,7 +15,7 @@ from ..core.errors import SetupError
 from ..core.jobs import celery, dispatch
 from ..core.profiles import Profile
 from ..core.runtime import Loaders, Runtime, runtime
-from ..core.tenants import using_tenant
+from ..core.tenants import current_tenant, using_tenant
 from ..core.transactions import joined
 from ..notifications.model import Notification
 from ..personal_data.registry import Registry
@@ -180,6 +180,10 @@ class Consent(Deciding, Reaching, Declaring, Rights, Governing, Supporting):
         """Register what returns the request's tenant."""
         self._loaders.tenant = loader
         return loader
+
+    def current_tenant(self) -> str:
+        """That of the request, the job or the `tenant` block."""
+        return current_tenant(runtime())
 
     def tenant(self, name: str) -> AbstractContextManager[None]:
         """Work in a tenant: `with consent.tenant("es"):`."""

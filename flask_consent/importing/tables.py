@@ -17,6 +17,8 @@ from ..core.errors import InvalidInput, did_you_mean
 
 MAX_FILE_BYTES = 256 * 1024**2
 MAX_UNPACKED_BYTES = 1024**3
+#: Of a workbook's parts that are read whole, which is all but its sheets and their strings.
+MAX_PART_BYTES = 16 * 1024**2
 #: How far down the header may be, under titles and notes.
 MAX_ROWS_ABOVE = 50
 
@@ -107,11 +109,7 @@ def _from_workbook(data: bytes, name: str, score: Scorer, sheet: str | None) -> 
             raise _damaged(name, error) from None
 
     try:
-        if (
-            sum(one.file_size for one in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > MAX_UNPACKED_BYTES
-        ):
-            raise ValueError("it unpacks to more than 1 GiB")
+        _check_size(zipfile.ZipFile(io.BytesIO(data)).infolist())
         with warnings.catch_warnings(action="ignore"):  # of styles, which are nothing to us
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except Exception as error:  # a damaged archive fails in any number of ways
@@ -127,6 +125,15 @@ def _from_workbook(data: bytes, name: str, score: Scorer, sheet: str | None) -> 
         raise InvalidInput(f"Choose a sheet of {name} with --sheet: {', '.join(best)}.")
     header = headers[best[0]]
     return Table(header, (line for line in lines(best[0]) if line[0] > header[0]))
+
+
+def _check_size(parts: list[zipfile.ZipInfo]) -> None:
+    if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+        raise ValueError("unpacked, it is larger than 1 GiB")
+    for part in parts:
+        is_data = re.search(r"worksheets/|sharedStrings|media/", part.filename)
+        if part.file_size > MAX_PART_BYTES and not is_data:
+            raise ValueError(f"its {part.filename} is larger than 16 MiB")
 
 
 def _header(lines: Iterator[Line], score: Scorer) -> Line:

@@ -33,6 +33,14 @@ def showing(store: Store, user: Subject) -> list[tuple[Row, Wording]]:
     return list(found.values())
 
 
+def settle(store: Store, subject_id: str, key: str) -> None:
+    """Stop showing the notices on something that the person has dealt with."""
+    own = notices.c.subject_id == subject_id
+    rows = store.rows(store.select(notices).where(own, notices.c.in_app))
+    ids = [row.id for row in rows if row.details.get("key") == key]
+    store.update(notices, own & notices.c.id.in_(ids), in_app=False)
+
+
 def dismiss(store: Store, user: Subject, notice_id: str) -> bool:
     """With the earlier ones on its key, which would otherwise take its place."""
     current_catalog(store)

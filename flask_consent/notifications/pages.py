@@ -23,9 +23,10 @@ def consent_notices(*, live: bool = False) -> Markup:
 
     With `live`, a request for access shows up without a reload.
     """
-    if request.method != "GET":  # the page may hold a form's only copy, which "Close" would lose
+    # After a POST the page may hold a form's only copy, which "Close" would lose.
+    if request.method != "GET" or acting():
         return Markup()
-    return _notices(this_url(), live=live and not acting())
+    return _notices(this_url(), live=live)
 
 
 @blueprint.get("/notices")

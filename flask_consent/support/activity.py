@@ -39,6 +39,8 @@ def add(
         raise InvalidInput(
             f"kind must be a short name in lower case, like 'billing', not {kind!r}."
         )
+    if kind in ("consent", "notification") or kind.startswith("support_"):
+        raise InvalidInput(f"Entries of the kind {kind} are the extension's own.")
     if isinstance(text, Mapping) and text:
         text = {str(tag): checked_text(one, "the entry", MAX_TEXT) for tag, one in text.items()}
     elif text is not None or kind != LOGIN:

@@ -18,7 +18,9 @@ def show(now: Acting) -> None:
     @after_this_request
     def add_bar(response: Response) -> Response:
         response.headers["Cache-Control"] = "no-store"
-        is_plain = not (response.is_streamed or response.content_encoding)
+        # An error's page counts as streamed too, but has a length.
+        is_whole = response.content_length is not None and not response.direct_passthrough
+        is_plain = is_whole and not response.content_encoding
         if response.mimetype == "text/html" and is_plain:
             html = response.get_data()
             start = next((found.end() for found in _BODY.finditer(html) if found[1]), None)

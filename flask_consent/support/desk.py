@@ -45,12 +45,13 @@ def home(status: int = 200, error: str | None = None) -> Response:
     with reading() as store:
         keyring_of(store)
         is_there = schema.subjects.c.ref.is_not(None)
-        unclosed = store.select(schema.tickets).where(
-            tickets.is_unclosed(), schema.subjects.c.id == schema.tickets.c.subject_id, is_there
+        wanted = ~tickets.is_unclosed() if "closed" in request.args else tickets.is_unclosed()
+        listed = store.select(schema.tickets).where(
+            wanted, schema.subjects.c.id == schema.tickets.c.subject_id, is_there
         )
         own = grants.of_operator(store, logged_in_user())
         context = {
-            "tickets": tickets.listing(store, unclosed, cursor_in_query(), ROWS),
+            "tickets": tickets.listing(store, listed, cursor_in_query(), ROWS),
             "grants": grants.listing(store, own.where(grants.is_open()), None, ROWS).items,
             "past": grants.listing(store, own.where(~grants.is_open()), None, 10).items,
             "approvals": [
@@ -143,7 +144,10 @@ def _operator() -> Actor:
 
 def _account(name: str) -> Subject:
     found = users_by_email(runtime(), name.lower()) if "@" in name and name.isprintable() else []
-    return found[0] if len(found) == 1 else user_with(runtime(), name)
+    try:
+        return found[0] if len(found) == 1 else user_with(runtime(), name)
+    except InvalidInput:
+        raise NotFound from None
 
 
 def _show(template: str, status: int, error: str | None, **context: object) -> Response:

@@ -4,7 +4,9 @@ The session stays logged in as the operator, and names only the grant. Each requ
 anew and swaps Flask-Login's user for its own length, so there is no login to steal or to outlive.
 """
 
-from flask import Flask, abort, current_app, g, request, session
+from functools import partial
+
+from flask import Flask, Response, abort, after_this_request, current_app, g, request, session
 from flask_login import current_user
 
 from ..core import acting, audit, capabilities, periods, pseudonyms
@@ -16,7 +18,7 @@ from ..core.schema import grants as table
 from ..core.store import Row, Store
 from ..core.subjects import Subject
 from ..core.tenants import current_tenant, using_tenant
-from ..core.transactions import committed
+from ..core.transactions import afterwards, committed
 from ..core.users import current_subject, subject_for, user_object
 from ..web.refusals import refusal
 from ..web.translations import say
@@ -60,6 +62,7 @@ def before_request(app: Runtime) -> None:
     bar.show(now)
     if objection:
         abort(refusal(403, objection))
+    after_this_request(partial(_note_refusal, now, id))
     hooks = app.app.before_request_funcs[None]
     if _before_view not in hooks:  # only now is it sure to come after the host's
         hooks.append(_before_view)
@@ -89,10 +92,24 @@ def _admit(app: Runtime, operator: Subject, id: str) -> tuple[Acting, str | None
         if user is None or user_object(app, user) is None:
             raise NotFound("The account is gone.")
         objection = limits.objection(read_only=row.read_only)
-        action = "support.refuse" if objection else usage.WRITE if limits.is_write() else usage.READ
+        action = usage.REFUSAL if objection else usage.WRITE if limits.is_write() else usage.READ
         who = Actor("user", operator)
         usage.count(store, row, owner, who, action, request.method, request.path)
     return Acting(operator, user, store.tenant, row.read_only, row.expires_at), objection
+
+
+def _note_refusal(now: Acting, id: str, response: Response) -> Response:
+    """The request is on record as let in, so the user should see that it came to nothing."""
+    method, path = request.method, request.path
+
+    def write(store: Store) -> None:
+        row, owner = owners.lock(store, table, grants.held_by(store, now.operator, id))
+        usage.count(store, row, owner, Actor("user", now.operator), usage.REFUSAL, method, path)
+
+    if response.status_code == 403:
+        with using_tenant(now.tenant):
+            afterwards(write)
+    return response
 
 
 def _live(store: Store, operator: Subject, id: str) -> tuple[Row, Row]:
@@ -110,5 +127,4 @@ def _before_view() -> None:
         app = runtime()
         if current_tenant(app) != now.tenant or current_subject(app) != now.user:
             abort(refusal(403, say("Your access does not reach this part of the site.")))
-        if now.read_only:
-            limits.refuse_writes(app)
+        limits.watch_session(app, read_only=now.read_only)

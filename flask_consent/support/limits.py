@@ -7,15 +7,19 @@ import sqlalchemy as sa
 from flask import after_this_request, current_app, request
 from sqlalchemy.orm import ORMExecuteState, Session
 
+from ..core.acting import require_owner
 from ..core.errors import NotAllowed
-from ..core.runtime import Runtime
+from ..core.runtime import Runtime, runtime
+from ..core.users import user_table
 from ..web.marks import is_marked, mark
 from ..web.translations import say
 
 T = TypeVar("T")
 
 _OWNER_ONLY = "consent_owner_only"
-_NEUTRAL = re.compile(r"(^|\.)static$|^consent\.((assets|widget)\.|gpc$|desk\.leave$)")
+_NEUTRAL = re.compile(
+    r"(^|\.)(static|(log|sign)_?out)$|^consent\.((assets|widget)\.|gpc$|desk\.leave$)"
+)
 # Of our own routes, those that show the state of consent. A new route is closed until listed.
 _READABLE = re.compile(
     r"consent\.(capture\.(centre|ask)|capture_api\.list_consents|catalog_api\.\w+"
@@ -48,18 +52,22 @@ def objection(*, read_only: bool) -> str | None:
     return _read_only() if read_only and is_write() else None
 
 
-def refuse_writes(app: Runtime) -> None:
-    """For a view that writes on a GET."""
+def watch_session(app: Runtime, *, read_only: bool) -> None:
+    """For a view that writes on a GET, or that deletes accounts in bulk."""
     if app.db is None:
         return
     session = app.db.session()
-    listeners: dict[str, Any] = {"before_flush": _before_flush, "do_orm_execute": _on_execute}
+    listeners: dict[str, Any] = {
+        "do_orm_execute": _refuse_writing if read_only else _refuse_deleting_users
+    }
+    if read_only:
+        listeners["before_flush"] = _before_flush
     for event, listener in listeners.items():
         sa.event.listen(session, event, listener)
 
     @after_this_request
     def allow_writes(response: Any) -> Any:
-        if _has_changes(session):  # which one of the host's later hooks would commit
+        if read_only and _has_changes(session):  # which one of the host's later hooks would commit
             session.rollback()
         for event, listener in listeners.items():
             sa.event.remove(session, event, listener)
@@ -71,7 +79,17 @@ def _before_flush(session: Session, *_: object) -> None:
         raise NotAllowed(_read_only())
 
 
-def _on_execute(state: ORMExecuteState) -> None:
+def _refuse_deleting_users(state: ORMExecuteState) -> None:
+    users = user_table(runtime())
+    if (
+        users
+        and isinstance(state.statement, sa.Delete)
+        and state.statement.table.is_derived_from(users.local_table)
+    ):
+        require_owner()
+
+
+def _refuse_writing(state: ORMExecuteState) -> None:
     if state.is_insert or state.is_update or state.is_delete:
         raise NotAllowed(_read_only())
 

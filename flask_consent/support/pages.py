@@ -1,5 +1,7 @@
 """The account owner's pages: the portal, a ticket, a grant's summary and the timeline."""
 
+from itertools import groupby
+
 from flask import Response, abort, request
 from markupsafe import Markup
 from werkzeug import Response as AnyResponse
@@ -109,4 +111,14 @@ def activity() -> Response:
             )
         except InvalidInput as error:
             return page("support/activity.html", 422, kinds=known, events=None, error=str(error))
-    return page("support/activity.html", kinds=known, events=events)
+    # An operator's visit is one line, and not one for each page.
+    runs = [
+        list(run)
+        for _, run in groupby(events.items, lambda one: (one.text, one.grant_id or one.at))
+    ]
+    return page(
+        "support/activity.html",
+        kinds=known,
+        events=events,
+        runs=[(run[0], len(run)) for run in runs],
+    )

@@ -15,6 +15,7 @@ from ..core.schema import messages, tickets
 from ..core.store import Query, Row, Store
 from ..core.subjects import Subject
 from ..core.texts import checked_text
+from ..notifications import inbox
 from ..notifications.model import Notice
 from ..notifications.sending import notify
 from ..web.feeds import Source, newest
@@ -151,5 +152,7 @@ def _note_change(store: Store, id: str, owner: Row, actor: Actor, action: str, s
     event = audit.Event(f"ticket.{action}", owner, id, period=periods.OPERATIONAL)
     audit.write(store, [event], actor)
     reporter = pseudonyms.reachable(store, owner)
+    if actor.user == reporter:
+        inbox.settle(store, owner.id, f"ticket {id}")
     store.announce(signals.ticket_changed, subject=reporter, id=id, state=state)
     return store.rows(store.select(tickets).where(tickets.c.id == id))[0]

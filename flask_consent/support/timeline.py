@@ -33,7 +33,7 @@ _DECISIONS = {
 _AUDITED = {
     **{f"support.{name}": ("support_grant", title) for name, title in MOVE_TITLES.items()},
     usage.READ: ("support_action", later("A support agent viewed your account")),
-    usage.WRITE: ("support_action", later("A support agent changed something in your account")),
+    usage.WRITE: ("support_action", later("A support agent sent a change to your account")),
     "erasure.request": ("legal", later("You asked us to delete your data")),
     "erasure.cancel": ("legal", later("The deletion of your data was cancelled")),
     "restriction.start": ("legal", later("The use of your data was paused")),
@@ -98,7 +98,8 @@ def _sources(store: Store, owner: Row, kinds: Collection[str]) -> Iterator[Sourc
     if not kinds or CONSENT in kinds:
         yield Source(_RECORD, decided, records.c.recorded_at)
     if not kinds or NOTIFICATION in kinds:
-        yield Source(_NOTICE, told, notices.c.created_at)
+        # Those about access would only repeat the entry beside them.
+        yield Source(_NOTICE, told.where(notices.c.kind != "support_access"), notices.c.created_at)
 
 
 def _decision(store: Store, row: Row) -> Event:

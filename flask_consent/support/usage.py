@@ -12,7 +12,7 @@ from ..web.feeds import NUMBERED, Source, newest
 from ..web.paging import Page
 from .operators import ACCESS
 
-READ, WRITE = "support.read", "support.write"
+READ, WRITE, REFUSAL = "support.read", "support.write", "support.refuse"
 
 _LOG = schema.audit
 _LONGEST_PATH = 200
@@ -21,7 +21,7 @@ _LONGEST_PATH = 200
 @dataclass(frozen=True)
 class Use:
     at: datetime
-    #: "read" or "write".
+    #: "read", "write" or "refuse".
     kind: str
     method: str
     path: str
@@ -61,4 +61,4 @@ def listing(store: Store, grant_id: str, cursor: str | None, limit: int) -> Page
 
 
 def _under(grant_id: str) -> sa.ColumnElement[bool]:
-    return (_LOG.c.resource == grant_id) & _LOG.c.action.in_((READ, WRITE))
+    return (_LOG.c.resource == grant_id) & _LOG.c.action.in_((READ, WRITE, REFUSAL))

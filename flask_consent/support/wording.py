@@ -18,7 +18,7 @@ MOVE_TITLES = {
     "deny": later("You declined support's request for access"),
     "revoke": later("You ended support's access to your account"),
     "end": later("Support no longer needs access to your account"),
-    "expire": later("Support's request or access has expired"),
+    "expire": later("The time for support's access has run out"),
 }
 _ANSWERS = {
     "approve": later("Your request for access was approved"),
@@ -40,10 +40,12 @@ def _access(store: Store, user: Subject, notice: Row) -> Wording | None:
     )
     if move == "request":
         news = say(
-            "They ask for %(duration)s. Nothing happens unless you approve.",
+            "A support agent asks for %(duration)s. Nothing happens unless you approve.",
             duration=duration(grant.minutes),
         )
         return Wording(title, [news, scope, reason], say("Read and decide"), "/support")
+    if move == "break_glass" and grant.state != grants.ACTIVE:
+        title = say("Support had emergency access to your account")
     if move in ("approve", "break_glass"):
         paragraphs = [
             say("Access until %(time)s.", time=day_and_time(grant.expires_at)),

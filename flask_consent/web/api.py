@@ -122,7 +122,11 @@ def _json_body() -> object:
         data = request.get_data()
         if len(data) > MAX_BODY_BYTES:
             raise RequestEntityTooLarge
-        return json.loads(data or b"{}", parse_constant=_refuse_constant)
+        sent = json.loads(data or b"{}", parse_constant=_refuse_constant)
+        json.dumps(sent, ensure_ascii=False).encode()
+        return sent
+    except UnicodeEncodeError:
+        abort(422, "The body must be JSON that holds text, and half of a surrogate pair is none.")
     except RequestEntityTooLarge:
         abort(413, f"The body is larger than {MAX_BODY_BYTES // 1024} KiB.")
     except RecursionError:

@@ -62,8 +62,9 @@ def _describe(rule: Rule, view: View, declared: Operation) -> dict[str, Any]:
         {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
         for name in sorted(rule.arguments)
     ]
-    errors = set(declared.errors)
+    errors = {*declared.errors, 503}
     if declared.query:
+        errors.add(422)
         parameters.append({"in": "query", "schema": declared.query})
     if declared.method != "GET":
         parameters.append(dict(_IDEMPOTENCY_KEY))
@@ -86,5 +87,13 @@ def _describe(rule: Rule, view: View, declared: Operation) -> dict[str, Any]:
 
 
 def _content(media_type: str, schema: type[Schema]) -> dict[str, Any]:
-    """For a stream of events, the schema is that of each one's data."""
+    if media_type == "text/event-stream":
+        data = {
+            "type": "string",
+            "contentMediaType": "application/json",
+            "description": f"{schema.__name__.removesuffix('Schema')}, as JSON.",
+        }
+        return {
+            "content": {media_type: {"schema": {"type": "object", "properties": {"data": data}}}}
+        }
     return {"content": {media_type: {"schema": schema}}}

@@ -8,13 +8,14 @@ from flask import Blueprint, Response, current_app, make_response, render_templa
 from markupsafe import Markup
 from werkzeug.exceptions import HTTPException
 
+from ..core.profiles import profile_of
 from ..core.runtime import runtime
-from ..core.users import current_subject
+from ..core.users import current_subject, user_with
 from . import csrf, markdown, translations
 from .assets import asset_url
 from .languages import normalize
 from .origins import home_url
-from .problems import HANDLED, status_of
+from .problems import HANDLED, OUTAGES, report_outage, status_of
 from .translations import say
 
 # A carried form passes through the prompt, so this is sized for the host's forms, not for ours.
@@ -65,6 +66,14 @@ class _Helpers:
     token_name = staticmethod(csrf.token_name)
 
     @staticmethod
+    def account(id: str | None) -> str:
+        """How staff's pages name a user."""
+        if id is None:
+            return say("Erased person")
+        name = profile_of(runtime(), user_with(runtime(), id)).name
+        return f"{name} ({id})" if name else say("Account %(id)s", id=id)
+
+    @staticmethod
     def doomed(entry: object) -> list[str] | None:
         return runtime().part(Consequences).doomed(entry)
 
@@ -74,10 +83,8 @@ class _Helpers:
 
 
 def page(template: str, status: int = 200, /, **context: Any) -> Response:
-    base = runtime().settings.base_template
-    html = render_template(
-        f"consent/{template}", ui=_Helpers, say=say, consent_base=base, **context
-    )
+    context.setdefault("consent_base", runtime().settings.base_template)
+    html = render_template(f"consent/{template}", ui=_Helpers, say=say, **context)
     response = make_response(html, status)
     response.headers["Cache-Control"] = "no-store"
     # Another site must not frame an "Accept" button under something else to click.
@@ -107,10 +114,15 @@ def member_blueprint(name: str, **options: Any) -> Blueprint:
 
 
 def error_page(error: Exception) -> Response | HTTPException:
+    if isinstance(error, OUTAGES):
+        report_outage(error)
+        message = say("Something is not working on our side. Go back and try again.")
+        # Not in the host's layout, which may need the database too.
+        return page("error.html", 503, message=message, consent_base="consent/base.html")
     if isinstance(error, HTTPException):
         if error.code not in (400, 404, 410, 413, 429):
             return error  # such as a loader's 401, which is the host's to word
-        status, message = error.code, error.description
+        status, message = error.code, str(error.description)
     else:
         status, message = status_of(error), str(error)
     if status == 404:

@@ -3,10 +3,12 @@
 import json
 from http import HTTPStatus
 
+import sqlalchemy as sa
 from flask import Response
 from werkzeug.exceptions import HTTPException
 
 from ..core import errors
+from ..core.runtime import log
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -19,7 +21,14 @@ CLIENT_ERRORS: dict[type[Exception], int] = {
     errors.StaleVersion: 409,
     errors.InvalidInput: 422,
 }
-HANDLED: tuple[type[Exception], ...] = (HTTPException, *CLIENT_ERRORS)
+#: The database is away, busy, full or read-only.
+OUTAGES = (
+    sa.exc.OperationalError,
+    sa.exc.InternalError,
+    sa.exc.InterfaceError,
+    sa.exc.TimeoutError,
+)
+HANDLED: tuple[type[Exception], ...] = (HTTPException, *CLIENT_ERRORS, *OUTAGES)
 
 
 def problem(status: int, detail: str, **extensions: object) -> Response:
@@ -37,7 +46,17 @@ def status_of(error: Exception) -> int:
     return next(status for kind, status in CLIENT_ERRORS.items() if isinstance(error, kind))
 
 
+def report_outage(error: Exception) -> None:
+    """Without the statement, whose values may be personal."""
+    log.error("The database failed: %r", getattr(error, "orig", error))
+
+
 def problem_for(error: Exception) -> Response:
+    if isinstance(error, OUTAGES):
+        report_outage(error)
+        response = problem(503, "The database is not available. Send the request again.")
+        response.headers["Retry-After"] = "1"
+        return response
     if not isinstance(error, HTTPException):
         more = (
             {"approval_id": error.approval_id} if isinstance(error, errors.ApprovalRequired) else {}

@@ -88,7 +88,7 @@ def test_a_user_approves_an_hour_watches_and_revokes(club, new_page, screenshot)
     user.reload()
     expect(user.locator(".consent-counts dd")).to_have_text(["12", "1"])
     link(user, "Activity").click()
-    expect(link(user, "A support agent viewed your account")).to_have_count(12)
+    expect(user.get_by_text("A support agent viewed your account × 11")).to_be_visible()
     assert violations(user) == []
 
 

@@ -7,8 +7,8 @@ from alembic.migration import MigrationContext
 from flask_migrate import Migrate
 from flask_migrate.cli import db as group
 
-from flask_consent import SetupError
-from flask_consent.core import migrations, schema, triggers
+from flask_consent import SetupError, testing
+from flask_consent.core import migrations, schema
 from tests.support.threads import at_once
 
 
@@ -105,16 +105,18 @@ def test_flask_migrate_never_mentions_our_tables(make_site, monkeypatch, caplog)
     assert "consent_records" in tables(site)
 
 
-def test_a_database_at_the_first_revision_upgrades_with_its_rows(make_site, monkeypatch):
-    site = make_site(create=False)
-    with monkeypatch.context() as earlier:
-        earlier.setattr(migrations, "STEPS", {"0001": migrations.STEPS["0001"]})
-        earlier.setattr(migrations, "HEAD", "0001")
-        earlier.setattr(triggers, "LOGS", ())
-        site.cli("upgrade")
-    site.sql("INSERT INTO consent_catalogs VALUES ('old', 'r')")
+def test_a_later_step_upgrades_a_database_with_its_rows(site, make_site, monkeypatch):
+    testing.grant(site.logged_in(), "photos")
+
+    def step(op):
+        op.add_column("consent_records", sa.Column("later", sa.Integer))
+
+    monkeypatch.setattr(migrations, "STEPS", migrations.STEPS | {"9000": step})
+    monkeypatch.setattr(migrations, "HEAD", "9000")
+    newer = make_site(create=False)
     if site.engine.name != "sqlite":
-        assert "out of date" in site.cli("check").output
-        site.cli("upgrade")
-    assert site.history(1) == []
-    assert site.sql("SELECT revision FROM consent_catalogs WHERE tenant = 'old'") == [("r",)]
+        assert "out of date" in newer.cli("check").output
+        newer.cli("upgrade")
+    assert newer.actions(1) == [("photos", "granted")]
+    assert newer.sql("SELECT later FROM consent_records") == [(None,)]
+    assert newer.cli("verify").exit_code == 0

@@ -54,7 +54,7 @@ def test_a_request_and_a_grant_expire_with_or_without_the_job(clock, case):
     assert "I am Ana" in case.operator.get("/me").text
     clock.shift(timedelta(minutes=1))
     assert case.operator.get("/me").status_code == 403
-    assert sum("expired" in one.title for one in case.told(case.user)) == 2
+    assert sum("run out" in one.title for one in case.told(case.user)) == 2
     clock.shift(timedelta(days=4))
     case.site.run_jobs()
     assert case.audited().count("expire") == 2
@@ -122,6 +122,7 @@ def test_breaking_the_glass_needs_a_colleague_and_tells_the_user_everywhere(case
     assert title in case.user.get("/me").text
     case.decide(id, "revoke")
     assert len(case.told(case.user)) == 2
+    assert "Support had emergency access" in case.user.get("/me").text
     with pytest.raises(ApprovalRequired):
         case.ask(**terms)
 

@@ -19,6 +19,8 @@ DEEDS = {
     "cancel erasure": lambda site: site.consent.cancel_erasure(current_user),
     "restrict": lambda site: site.consent.restrict(current_user),
     "delete": lambda site: site.db.session.delete(current_user._get_current_object()),
+    "delete in bulk": lambda site: site.User.query.filter_by(id=current_user.id).delete(),
+    "delete by table": lambda site: site.db.session.execute(site.User.__table__.delete()),
     "ask onward": lambda site: site.consent.request_access(site.other, "Why", reference="Z"),
     "ask onward as the user": lambda site: site.consent.request_access(
         site.other, "Why", reference="Z", actor=current_user
@@ -92,7 +94,7 @@ def test_no_view_of_the_hosts_can_do_it_for_the_operator(case, deed):
     site = case.site
     site.other, site.granted[case.user.user_id, "default"] = site.add_user(), {"system"}
     testing.grant(case.user, "photos")
-    case.enter(read_only=False)
+    id = case.enter(read_only=False)
     case.deed = lambda: DEEDS[deed](site)
     tables = (
         "users",
@@ -104,6 +106,10 @@ def test_no_view_of_the_hosts_can_do_it_for_the_operator(case, deed):
     before = [site.count(table) for table in tables]
     assert case.operator.post("/do", json={}).status_code == 403
     assert [site.count(table) for table in tables] == before
+    assert (
+        case.user.get(f"{API}/access-grants/{id}/activity-summary").json["items"][0]["kind"]
+        == "refuse"
+    )
     case.operator.post(f"{DESK}/leave")
     assert "I am Olga." in case.operator.get("/me").text
     assert case.operator.get_cookie("remember_token") is None
@@ -142,7 +148,8 @@ def test_a_ticked_box_grants_nothing_and_the_hosts_own_limits_hold(case):
     with case.site.app.app_context():
         ticked = testing.ticked("profile_data")
     assert case.operator.post("/profile", data=ticked).status_code == 403
-    assert case.operator.get("/password").status_code == 403
+    refused = case.operator.get("/password")
+    assert (refused.status_code, "Leave the account" in refused.text) == (403, True)
     assert (case.site.count(), case.site.saved, case.user.get("/password").text) == (
         0,
         [],
@@ -173,6 +180,6 @@ def test_a_grant_holds_in_its_own_tenant_and_for_its_own_operator(make_case):
 @sqlite_only
 def test_logging_out_leaves_the_account(case):
     case.enter()
-    case.operator.get("/logout")
+    assert case.operator.post("/logout").text == "logged out"
     case.operator.get(f"/login/{case.operator.user_id}")
     assert "I am Olga." in case.operator.get("/me").text

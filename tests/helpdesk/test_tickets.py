@@ -26,7 +26,13 @@ def test_a_ticket_is_opened_answered_and_closed(case):
     assert case.user.post(f"{API}/tickets/{id}/close", json={}).json["state"] == "closed"
     assert case.user.post(f"{API}/tickets/{id}/reply", json={"text": "PS"}).status_code == 409
     assert case.audited("ticket.") == ["open", "reply", "reply", "close"]
-    assert "Help" not in case.operator.get(DESK).text
+    assert ["Help" in case.operator.get(DESK + query).text for query in ("", "?closed=1")] == [
+        False,
+        True,
+    ]
+    assert "Support has replied" not in case.user.get("/me").text
+    portal = case.user.get(API).json
+    assert (portal["open_tickets"], [one["id"] for one in portal["closed_tickets"]]) == ([], [id])
 
 
 def test_an_internal_note_leaves_no_trace_for_the_reporter(case):

@@ -21,6 +21,7 @@ def lived(clock, case):
     with case.site.transaction() as consent:
         consent.add_activity(case.user.user_id, "billing", {"en": "You paid", "es": "Pagaste"})
         consent.restrict(case.user.user_id)
+        consent.request_erasure(case.user.user_id)
         consent.hold(case.user.user_id, "A lawsuit")
     return case
 
@@ -31,9 +32,9 @@ def test_the_timeline_merges_every_kind_and_pages_without_loss(lived):
         ("billing", "You paid"),
         ("consent", "Accepted: Newsletter"),
         ("legal", "The use of your data was paused"),
+        ("legal", "You asked us to delete your data"),
         ("login", "You logged in"),
-        ("notification", "We sent you a notice"),
-        ("notification", "We told you: You gave support access to your account"),
+        ("notification", "We told you: You asked us to delete your data"),
         ("support_action", "A support agent viewed your account"),
         ("support_grant", "Support asks for access to your account"),
         ("support_grant", "You gave support access to your account"),
@@ -88,6 +89,7 @@ def test_a_remembered_login_counts_once(case):
     "entry",
     [
         {"kind": "Billing!"},
+        {"kind": "support_grant"},
         {"text": None},
         {"text": {}},
         {"text": "x" * 1001},

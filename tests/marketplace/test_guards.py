@@ -72,7 +72,7 @@ def test_an_accounts_state_takes_permissions_and_never_its_rights(market):
     ana, admin = market.user("ana"), market.user("admin")
     requests = [
         ("GET", "/zones/roma/sellers"),
-        ("PATCH", "/me"),
+        ("GET", "/orders"),
         ("GET", "/consent/api/me/privacy-overview"),
     ]
     for status, allowed in {
@@ -114,4 +114,35 @@ def test_the_ui_profile_is_signed_and_changes_its_etag_with_the_zone(market):
     market.user("ops-mx").ok("PATCH", "/zones/roma", {"status": "suspended"})
     assert not ana.ok("GET", path, If_None_Match=reply.headers["ETag"])["profile"]["flags"][
         "checkout"
+    ]
+
+
+def test_a_profile_and_its_addresses_are_kept(market):
+    ana = market.guest("ana", phone_number="+525512345678", phone_number_verified=True).log_in(
+        "phone"
+    )
+    changed = ana.ok("PATCH", "/me", {"name": "Ana\u00a0María", "phone": "+525500000000"})
+    assert (changed["name"], changed["phone_verified"]) == ("Ana\u00a0María", False)
+    assert ana.accept("marketing").accept("location").ok("GET", "/me")["marketing"]
+    address = {"street": "A", "is_default": True, **ROMA}
+    first, second = (
+        f"/me/addresses/{ana.ok('POST', '/me/addresses', address)['id']}" for _ in range(2)
+    )
+    ana.ok("PUT", first, address | {"street": "B"})
+    assert [
+        one["street"] for one in ana.ok("GET", "/me/addresses")["items"] if one["is_default"]
+    ] == ["B"]
+    assert [one("DELETE", second).status_code for one in (market.user("eve"), ana)] == [404, 204]
+    names = ("updated_profile", "address_added", "address_updated", "address_deleted")
+    assert {f"user.{name}" for name in names} <= set(market.events())
+
+
+def test_the_ui_profile_offers_only_what_the_guards_allow(market):
+    def tabs(name, country):
+        return market.user(name, country).ok("GET", "/config/ui-profile")["profile"]["tabs"]
+
+    assert [tabs("ops-co", one) for one in ("CO", "MX", "PE")] == [
+        ["shop", "applications"],
+        ["shop"],
+        [],
     ]

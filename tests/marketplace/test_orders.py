@@ -94,6 +94,7 @@ def test_an_erasure_keeps_only_the_amounts_for_seven_years(clock, market, erased
     people = {"seller": market.seller(**claims), "buyer": market.user("anastasia")}
     order = market.order(people["buyer"], people["seller"])
     market.deliver(people["seller"], order, people["buyer"].ok("POST", f"{order}/pin")["pin"])
+    waiting = market.order(people["buyer"], people["seller"])
     gone = people.pop(erased)
     gone.ok("POST", "/consent/api/me/data-deletion-request")
     clock.shift(timedelta(days=30))
@@ -107,7 +108,11 @@ def test_an_erasure_keeps_only_the_amounts_for_seven_years(clock, market, erased
         erased == "seller",
         erased == "buyer",
     )
-    assert people.popitem()[1].log_in().ok("GET", order)["amount_cents"] == 45678
+    other = people.popitem()[1].log_in()
+    assert (other.ok("GET", order)["amount_cents"], other.ok("GET", waiting)["status"]) == (
+        45678,
+        "cancelled",
+    )
     admin, second = market.user("admin"), market.user("admin-2")
     assert admin.ok("GET", f"/admin/users/{gone.id}")["status"] == "deleted_pending_archive"
 
@@ -127,3 +132,18 @@ def test_an_erasure_keeps_only_the_amounts_for_seven_years(clock, market, erased
 def test_check_finds_nothing_undeclared(market):
     result = market.app.test_cli_runner().invoke(args=["consent", "check"])
     assert (result.exit_code, "declared" in result.output) == (0, False), result.output
+
+
+@sqlite_only
+def test_an_order_can_be_cancelled_is_exported_and_stops_with_a_pause(market):
+    sam, ana = market.seller(), market.user("ana")
+    order, wish = market.order(ana, sam), market.wish(ana, sam)
+    assert sam.ok("POST", f"{order}/cancel")["status"] == "cancelled"
+    assert ana("POST", f"{order}/pin").status_code == 409
+    assert (
+        ana.ok("GET", "/consent/api/me/data-export")["sections"]["purchases"][0]["amount_cents"]
+        == 45678
+    )
+    for who, status in ((sam, 422), (ana, 403)):
+        who.ok("PUT", "/consent/api/me/restriction", {"restricted": True})
+        assert ana("POST", "/orders", wish).status_code == status

@@ -1,5 +1,6 @@
 import pytest
 
+from examples.marketplace.extensions import consent
 from tests.marketplace.conftest import CENTRO, DESERT, PAPERS, ROMA
 from tests.support.databases import sqlite_only
 
@@ -58,7 +59,7 @@ def test_no_zone_a_suspended_one_or_a_full_one_means_the_waitlist(market, pin, z
     path, found = market.apply(sam, pin)
     assert (found["status"], found["waitlist"]) == ("waitlisted", waitlist)
     assert sam("POST", f"{path}/submit", PAPERS).status_code == 409
-    assert sam.ok("POST", f"{path}/retry", CENTRO)["status"] == "draft"
+    assert sam.ok("PUT", f"{path}/pin", CENTRO)["status"] == "draft"
 
 
 def test_the_last_place_goes_to_one_and_nobody_reviews_their_own(market):
@@ -72,3 +73,35 @@ def test_the_last_place_goes_to_one_and_nobody_reviews_their_own(market):
     own, _ = market.apply(ops, CENTRO)
     ops.ok("POST", f"{own}/submit", PAPERS)
     assert ops("POST", f"{own}/review").status_code == 403
+
+
+def test_withdrawing_from_the_checks_ends_the_review_and_the_selling(market):
+    sam, tom, ops = market.seller(), market.user("tom"), market.user("ops-mx")
+    path = market.pending(tom)
+    for one in (sam, tom):
+        one.ok("POST", "/consent/api/me/consents/seller_checks/withdraw")
+    assert [ops("GET", f"{path}/kyc").status_code, ops("POST", f"{path}/approve").status_code] == [
+        409,
+        409,
+    ]
+    assert ops.ok("GET", "/zones/roma/sellers")["items"] == []
+    with market.app.app_context():
+        consent.run_jobs()
+    assert set(market.sql("SELECT status, kyc FROM applications")) == {("rejected", None)}
+    assert sam.log_in().jwt["roles"] == ["buyer"]
+
+
+def test_a_seller_who_lost_the_role_sees_no_sales_and_can_apply_again(market):
+    sam, admin = market.seller(), market.user("admin")
+    market.order(market.user("ana"), sam)
+    change = "DELETE", f"/admin/users/{sam.id}/roles/seller", {"reason": "Complaints"}
+    assert admin(*change, Country="CO").status_code == 404
+    market.user("admin-2").ok(
+        "POST", f"/admin/approvals/{admin(*change).json['approval_id']}/approve"
+    )
+    assert admin.ok(*change)["scopes"] == []
+    assert sam.log_in().ok("GET", "/orders")["items"] == []
+    assert market.apply(sam)[1]["status"] == "draft"
+    assert {f"seller.application_{one}" for one in ("submitted", "approved")} <= set(
+        market.events()
+    )

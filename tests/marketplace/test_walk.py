@@ -47,4 +47,6 @@ def test_the_readmes_walk_works_against_the_server_that_its_command_starts(tmp_p
 
 def test_it_uses_the_public_api_alone():
     source = "".join(path.read_text("utf-8") for path in EXAMPLE.glob("*.py"))
-    assert not re.search(r"flask_consent\.|flask_login|consent\._|extensions\[.consent", source)
+    assert not re.search(
+        r"(from|import) flask_consent\.|flask_login|consent\._|extensions\[.consent", source
+    )

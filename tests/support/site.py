@@ -91,7 +91,7 @@ class Site:
             login_user(self.db.session.get(self.User, user_id), remember="remember" in request.args)
             return "logged in"
 
-        @self.app.get("/logout")
+        @self.app.route("/logout", methods=["GET", "POST"])
         def logout():
             logout_user()
             return "logged out"

@@ -15,17 +15,12 @@ from .. import schema, triggers
 from ..columns import MARIADB
 from ..errors import SetupError
 from ..sqlite import in_sqlite_transaction
-from . import beyond, console, initial, jobs, rights, support
+from . import initial
 
-STEPS = {
-    "0001": initial.upgrade,
-    "0002": jobs.upgrade,
-    "0003": rights.upgrade,
-    "0004": beyond.upgrade,
-    "0005": console.upgrade,
-    "0006": support.upgrade,
-}
+# Earlier numbers were those of drafts, whose databases must not pass for this one.
+STEPS = {"0100": initial.upgrade}
 HEAD = max(STEPS)
+_DRAFT = "before the first release. They cannot be upgraded: drop them, and start afresh"
 
 version_table = sa.Table(
     "consent_alembic_version",
@@ -41,10 +36,8 @@ def installed_revision(connection: sa.Connection) -> str | None:
         return None
     revision: str | None = connection.scalar(sa.select(version_table))
     if revision is not None and revision not in STEPS:
-        raise SetupError(
-            f"The consent tables are at revision {revision}, from a newer flask_consent."
-            " Upgrade the package."
-        )
+        origin = "a newer flask_consent. Upgrade the package" if revision > HEAD else _DRAFT
+        raise SetupError(f"The consent tables are at revision {revision}, from {origin}.")
     return revision
 
 

@@ -29,13 +29,6 @@ def create_table(
     )
 
 
-def add_columns(op: Operations, table: str, /, **columns: Any) -> None:
-    present = {one["name"] for one in sa.inspect(op.get_bind()).get_columns(f"consent_{table}")}
-    for name, kind in columns.items():
-        if name not in present:
-            op.add_column(f"consent_{table}", sa.Column(name, kind))
-
-
 def create_index(op: Operations, table: str, *columns: str, sparse: bool = False) -> None:
     name, options = f"consent_{table}_{columns[0]}", index_options(columns[0], sparse=sparse)
     op.create_index(name, f"consent_{table}", list(columns), if_not_exists=True, **options)

@@ -1,0 +1,62 @@
+"""The app that gunicorn serves. The header `User` says who is asking."""
+
+import os
+import signal
+import sqlite3
+
+import sqlalchemy as sa
+from flask import Flask, has_request_context, request
+from flask_sqlalchemy import SQLAlchemy
+
+from flask_consent import Consent, require_consent
+from tests.support.site import SECRET
+
+CATALOG = """
+[purposes.newsletter]
+title = "Newsletter"
+text = "Email me."
+"""
+#: The statements of a write after which the header `Die` can have a worker killed, and the commit.
+MOMENTS = ("consent_replies", "consent_records", "consent_states", "commit")
+
+
+def create_app(url, folder, prepare=True):
+    app = Flask(__name__, root_path=str(folder))
+    app.config.update(SECRET_KEY=SECRET, SQLALCHEMY_DATABASE_URI=url, CONSENT_RATE_LIMIT=None)
+    app.config["CONSENT_CATALOG"] = "catalog.toml"
+    db = SQLAlchemy(app)
+    consent = app.consent = Consent(app, db)
+    consent.subject_loader(lambda: request.headers.get("User"))
+
+    @app.get("/guarded")
+    @require_consent("newsletter")
+    def guarded():
+        return {"worker": os.getpid()}
+
+    def die_at(moment):
+        if has_request_context() and request.headers.get("Die") == moment:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    @app.after_request
+    def before_the_answer(response):
+        die_at("commit")
+        return response
+
+    with app.app_context():
+
+        @sa.event.listens_for(db.engine, "after_cursor_execute")
+        def after_a_statement(connection, cursor, statement, *_):
+            if statement.startswith("INSERT INTO"):
+                die_at(statement.split()[2])
+
+        if prepare:
+            db.create_all()
+        db.engine.dispose()
+    return app
+
+
+def use_wal(url):
+    if url.startswith("sqlite"):
+        connection = sqlite3.connect(sa.make_url(url).database)
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.close()
