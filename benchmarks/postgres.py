@@ -29,8 +29,9 @@ INSERT INTO consent_records (id, tenant, subject_id, sequence, key, action, vers
     version_number, language, content_hash, method, at, recorded_at, history_only, evidence,
     previous, hash)
   SELECT gen_random_uuid(), 'default', md5(n::text), s, 'key' || s % 5,
-         (ARRAY['granted', 'granted', 'refused', 'withdrawn'])[1 + (n + s) % 4], '1', 1, 'en', md5('') || md5(''),
-         'web', at, at, false, repeat('e', 200)::bytea, sha256(''), sha256('')
+         (ARRAY['granted', 'granted', 'refused', 'withdrawn'])[1 + (n + s) % 4], '1', 1, 'en',
+         md5('') || md5(''), 'web', at, at, false,
+         repeat('e', 200)::bytea, sha256(''), sha256('')
   FROM (SELECT n, s, timezone('UTC', now()) - random() * interval '365 days' AS at
         FROM generate_series(101, :people) n, generate_series(1, 10) s) made;
 INSERT INTO consent_states (subject_id, key, tenant, sequence, action, version_number, at)

@@ -1,4 +1,4 @@
-"""A check and a write with 10,000,000 records against 100,000, and a record's size, on PostgreSQL."""
+"""On PostgreSQL: a check and a write at 10,000,000 records against 100,000; a record's size."""
 
 import itertools
 import random

@@ -118,8 +118,8 @@ def test_an_import_gives_the_same_however_it_was_saved(site, check):
         st.sampled_from(",;\t"),
         st.sampled_from(["\n", "\r\n", "\r"]),
         st.sampled_from([("yes", True), ("Sí", True), ("1", True), ("NO", False), ("0", False)]),
-        st.datetimes(datetime(1995, 1, 1), datetime(2025, 1, 1)).map(
-            lambda at: at.replace(microsecond=0)
+        st.integers(8 * 10**8, 17 * 10**8).map(
+            lambda seconds: datetime.fromtimestamp(seconds, UTC)
         ),
     )
     def _(encoding, delimiter, line_end, answer, at):
