@@ -1,6 +1,6 @@
 // Keeps parts of a page current. The server draws them; the stream only says when to ask again.
 
-const { stream = "" } = document.currentScript?.dataset ?? {};
+const { source = "", stream = "" } = document.currentScript?.dataset ?? {};
 const STARTED = Symbol.for("flask-consent.live");
 
 /** @type {EventSource | undefined} */
@@ -10,15 +10,6 @@ let isQueued = false;
 
 async function refresh() {
   isQueued = false;
-  // The notices and the portal each add this script, and share the first one's stream.
-  const scripts = document.querySelectorAll("script[data-stream][data-source]");
-  await Promise.all(
-    [...scripts].map((script) => takeFrom(script.getAttribute("data-source") ?? "")),
-  );
-}
-
-/** @param {string} source */
-async function takeFrom(source) {
   const response = await fetch(source, { headers: { Accept: "text/html" } });
   const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
   // A part that has not changed stays, and with it the focus and whatever was typed.

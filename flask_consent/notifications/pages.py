@@ -24,7 +24,8 @@ def consent_notices(*, live: bool = False) -> Markup:
     With `live`, a request for access shows up without a reload.
     """
     # After a POST the page may hold a form's only copy, which "Close" would lose.
-    if request.method != "GET" or acting():
+    # Support's pages show the same things, and follow the stream themselves.
+    if request.method != "GET" or acting() or request.blueprint == "consent.support":
         return Markup()
     return _notices(this_url(), live=live)
 

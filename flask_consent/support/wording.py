@@ -60,8 +60,8 @@ def _access(store: Store, user: Subject, notice: Row) -> Wording | None:
 def _answer(store: Store, operator: Subject, notice: Row) -> Wording:
     """It names nobody, since the operator's mailbox is beyond the reach of an erasure."""
     news = say("Your requests are listed at the support desk.")
-    title = say(_ANSWERS[notice.details["move"]])
-    return Wording(title, [news], say("Support desk"), "/support/desk")
+    title = _ANSWERS[notice.details["move"]]
+    return Wording(say(title), [news], say("Support desk"), "/support/desk")
 
 
 def _reply(store: Store, user: Subject, notice: Row) -> Wording | None:

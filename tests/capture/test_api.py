@@ -72,7 +72,7 @@ NO = {"key": "photos", "granted": False}
         ({"data": '{"key": NaN}', "content_type": "application/json"}, 400, "NaN"),
         ({"json": NO, "headers": {"Origin": "https://evil.test"}}, 403, "own origin"),
         ({"json": NO | {"key": "fotos"}}, 404, "Did you mean 'photos'"),
-        ({"json": NO | {"key": "\ud800\0"}}, 404, "no key"),
+        ({"json": NO | {"key": "\ud800\0"}}, 422, "surrogate"),
         ({"json": NO | {"metadata": {"a": "x" * 300_000}}}, 413, "256 KiB"),
         ({"data": NO}, 415, "application/json"),
         ({"json": []}, 422, "JSON object"),

@@ -81,3 +81,15 @@ def test_everything_moves_with_the_prefix_and_the_script_root(make_site):
     assert response.location == "/app/privacy/ask?key=profile_data&next=/app/profile?a%3D1"
     testing.grant(client, "profile_data")
     assert client.get("/profile").status_code == 200
+
+
+def test_a_purpose_is_asked_for_with_its_details_and_the_privacy_policy(site):
+    with site.transaction() as consent:
+        consent.publish("policy", title="Our policy", text="We care.", type="privacy_policy")
+        consent.publish("walks", title="Walks", text="Keep them.", details="For *one* year.")
+    prompt = site.logged_in().get("/consent/ask?key=walks").text
+    with site.app.test_request_context():
+        box = site.app.jinja_env.from_string("{{ consent_checkbox('walks') }}").render()
+    for html in (prompt, box):
+        assert 'href="/consent/documents/policy"' in html
+        assert "For <em>one</em> year." in html

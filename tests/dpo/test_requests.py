@@ -1,3 +1,4 @@
+import json
 from datetime import date, timedelta
 
 import pytest
@@ -235,3 +236,28 @@ def test_whoever_approves_an_erasure_cannot_carry_it_out(office, dpo):
     assert "Erase now" not in reviewer.get(f"/consent/dpo/access-requests/{id}").text
     assert dpo.post(f"{approval}/approve", json={}).status_code == 200
     assert [move(one, id, "fulfil").status_code for one in (dpo, reviewer)] == [403, 200]
+
+
+@sqlite_only
+def test_the_list_and_the_board_show_a_request_and_portability_holds_only_what_was_given(
+    office, dpo
+):
+    id = file_request(
+        dpo, add_person(office, "anastasia").id, "portability", "submit", "review", "fulfil"
+    )
+    office.run_jobs()
+    assert [
+        (one["id"], one["state"]) for one in dpo.get(f"{API}/access-requests").json["items"]
+    ] == [(id, "fulfilled")]
+    board = dpo.get("/consent/dpo/access-requests").text
+    assert all(
+        one in board
+        for one in ("Draft", "Submitted", "In review", "Fulfilled", "Rejected", "Cancelled", id)
+    )
+    assert {
+        one["category"] for one in dpo.get(f"{API}/audit-log?action=request").json["items"]
+    } == {"gdpr_dpo"}
+    copy = json.loads(
+        dpo.get(dpo.get(f"{API}/data-export-jobs").json["items"][0]["download_url"]).data
+    )
+    assert (copy["data"]["User"][0]["name"], "accesses" in copy) == ("anastasia", False)

@@ -63,3 +63,15 @@ def test_past_the_cap_a_response_ends_at_once_until_a_stream_closes(case):
         assert (is_stream(held), is_stream(ask(True))) == (True, False)
     with ask(True) as again:
         assert is_stream(again)
+
+
+@sqlite_only
+def test_the_portal_follows_the_stream_once_in_a_layout_with_live_notices(make_case, tmp_path):
+    (tmp_path / "templates").mkdir()
+    (tmp_path / "templates/host.html").write_text(
+        "{{ consent_notices(live=True) }}{% block content %}{% endblock %}"
+    )
+    case = make_case(CONSENT_BASE_TEMPLATE="host.html")
+    assert re.findall('data-source="(.*?)"', case.user.get("/consent/support").text) == [
+        "/consent/support"
+    ]
