@@ -1,20 +1,18 @@
 """Putting the features into an app: routes, hooks, error handlers and template functions."""
 
-from flask import Blueprint, Flask, Response, request, request_finished
-from flask_login import user_loaded_from_cookie, user_logged_in, user_logged_out
+from flask import Blueprint, Flask
 
-from . import cli, signals
+from . import cli, lifecycle, signals
 from .capture import answers, mailed
 from .capture import api as capture_api
 from .capture import pages as capture_pages
 from .capture.boxes import consent_checkbox
 from .catalog import api as catalog_api
-from .catalog.current import cached_catalog, refreshed_catalog
 from .catalog.publishing import ENTRY_CHANGED
 from .cookies import api as cookies_api
-from .cookies import choosing, declared, gpc, jar, merging, reading, widget
+from .cookies import choosing, gpc, reading, widget
 from .cookies import pages as cookies_pages
-from .core import host_schema, pending, tenants, transactions
+from .core import host_schema, pending, transactions
 from .core.errors import (
     Conflict,
     ConsentRequired,
@@ -23,13 +21,11 @@ from .core.errors import (
     NotFound,
     StaleVersion,
 )
-from .core.jobs import dispatch
 from .core.jobs.model import Jobs
-from .core.keyring import keyring_of
-from .core.runtime import Runtime, log, runtime
+from .core.runtime import Runtime, runtime
 from .core.users import current_subject
 from .dpo import api as dpo_api
-from .dpo import figures, files, fulfilment, overview
+from .dpo import figures, files, fulfilment, maintenance
 from .dpo import pages as dpo_pages
 from .importing.writing import IMPORTED
 from .ledger import deleted_users
@@ -47,7 +43,7 @@ from .notifications import sending, webhooks
 from .notifications.model import Wordings
 from .personal_data import api as data_api
 from .personal_data import pages as data_pages
-from .personal_data import reads, withdrawal
+from .personal_data import withdrawal
 from .personal_data.holds import HOLD_RELEASED
 from .personal_data.registry import Registry
 from .policies import following, mailing, standing, syncing, wording
@@ -57,13 +53,12 @@ from .proof import pages as proof_pages
 from .rights import api as rights_api
 from .rights import erasing, erasure, retention
 from .rights import pages as rights_pages
-from .support import activity, desk, grants, impersonation
 from .support import api as support_api
+from .support import desk, grants
 from .support import pages as support_pages
 from .support import wording as support_wording
-from .web import assets, caching, csrf, metrics, openapi
+from .web import assets, metrics, openapi
 from .web.pages import Consequences, Panels
-from .web.problems import problem_for
 
 _ROUTES = (
     assets,
@@ -106,6 +101,8 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
     state.provide(registry)
     state.provide(Consequences(withdrawal.doomed))
     _wire_jobs(state)
+    _wire_words(state)
+    _wire_reactions(state)
     for listener in (host_schema, pending, deleted_users):
         listener.listen()
 
@@ -117,16 +114,7 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
         app.add_url_rule(gpc.WELL_KNOWN, "consent.gpc", gpc.well_known)
     app.cli.add_command(cli.group)
 
-    # First on the way in and last on the way out, wherever the host sets the extension up.
-    app.before_request_funcs[None].insert(0, _before_host)
-    app.after_request_funcs[None].insert(0, _after_host)
-    app.teardown_request_funcs[None].insert(0, _teardown)
-    request_finished.connect(_finished, app)
-    user_logged_out.connect(reads.on_logout, app)
-    user_logged_out.connect(impersonation.stop, app)
-    user_logged_in.connect(impersonation.on_login, app)
-    for signal in (user_logged_in, user_loaded_from_cookie):
-        signal.connect(activity.on_login, app)
+    lifecycle.hook_into(app)
 
     handlers = app.error_handler_spec[None][None]  # a handler that the host has already stays
     handlers.setdefault(ConsentRequired, answers.consent_required)
@@ -154,19 +142,25 @@ def _wire_jobs(state: Runtime) -> None:
         retention,
         fulfilment,
         figures,
-        overview,
+        maintenance,
         grants,
     )
     fixed = {name: one for module in modules for name, one in module.HANDLERS.items()}
     fixed |= growing_up.handlers(state)
     # Looked up late, since the host may add a notifier at any time.
     state.provide(Jobs(lambda: fixed | sending.handlers(state) | syncing.handlers(state)))
+
+
+def _wire_words(state: Runtime) -> None:
     worded = (wording, erasure, mailed, minors_wording, support_wording)
     state.provide(
         Wordings({kind: one for module in worded for kind, one in module.WORDINGS.items()})
     )
     with_panel = (minors_pages, data_pages, notifications_pages, support_pages, rights_pages)
     state.provide(Panels(tuple(module.panel for module in with_panel)))
+
+
+def _wire_reactions(state: Runtime) -> None:
     state.reactions[GRANT_ENDED] = [withdrawal.on_grant_ended]
     state.reactions[IMPORTED] = [standing.on_import]
     state.reactions[HOLD_RELEASED] = [erasing.resume]
@@ -177,55 +171,6 @@ def _wire_jobs(state: Runtime) -> None:
             standing.on_decision,
             webhooks.on_decision,
         ]
-
-
-def _teardown(error: BaseException | None) -> None:
-    app = runtime()
-    reads.at_end_of_request(app)
-    activity.at_end_of_request(app)
-    transactions.settle()
-    impersonation.at_end_of_request()
-    dispatch.after_request(app)
-
-
-def _before_host() -> Response | None:
-    app = runtime()
-    if request.endpoint is None:
-        is_api = request.path.startswith(f"{app.settings.url_prefix}/api/")
-        error = request.routing_exception
-        return problem_for(error) if is_api and error and error.code in (404, 405) else None
-    if request.endpoint.startswith("consent."):
-        csrf.exempt_from_host()
-    if "prepared" not in app.cache:
-        _prepare(app)
-    impersonation.before_request(app)
-    return None
-
-
-def _prepare(app: Runtime) -> None:
-    """Do the first use's writing before the host holds any lock.
-
-    A failure is only logged. Routes that need consent meet it again, and the others keep working.
-    """
-    app.cache["prepared"] = True
-    try:
-        with tenants.using_tenant(tenants.DEFAULT), transactions.reading() as store:
-            if app.loaders.tenant is not None:  # it may need the host's hooks to have run
-                with transactions.beside(store) as own:
-                    keyring_of(own)
-            elif cached_catalog(store) is None:
-                refreshed_catalog(store)
-    except Exception as error:
-        log.error("flask_consent is not ready. %s", error)
-
-
-def _after_host(response: Response) -> Response:
-    return jar.send(declared.enforce(merging.merge_on_pages(response)))
-
-
-def _finished(app: Flask, response: Response) -> None:
-    caching.finish(response)
-    transactions.report_uncommitted(ended_well=response.status_code < 400)
 
 
 def _has_consent(key: str) -> bool:

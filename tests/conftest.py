@@ -5,9 +5,11 @@ import pytest
 import sqlalchemy as sa
 import time_machine
 
-from tests.support import databases
+from tests.support import databases, shortcuts
 from tests.support.shop import make_shop
 from tests.support.site import CATALOG, Site
+
+shortcuts.install()
 
 
 @sa.event.listens_for(sa.Pool, "connect")

@@ -3,7 +3,7 @@ from flask import Blueprint
 from flask.views import MethodView
 from flask_login import login_required
 
-from flask_consent import require_consent
+from flask_consent import require_capability, require_consent
 from tests.support.databases import sqlite_only
 from tests.support.site import CATALOG
 
@@ -114,3 +114,17 @@ def test_check_foresees_that_sync_will_retire_a_guarded_key(site):
     site.cli("sync")
     site.write_catalog(CATALOG.replace("[purposes.profile_data]", "[purposes.renamed]"))
     assert "'profile_data' is retired, so everyone is refused" in site.cli("check").output
+
+
+@pytest.mark.parametrize("command", [["retention", "--dry-run"], ["export", "1"], ["verify"]])
+def test_a_mistyped_tenant_is_named_and_not_created(site, command):
+    assert "no tenant 'typo'" in site.cli(*command, "--tenant", "typo").output
+    assert site.sql("SELECT tenant FROM consent_catalogs WHERE tenant = 'typo'") == []
+
+
+def test_check_finds_a_capability_that_is_placed_above_its_route(site):
+    @require_capability("x")
+    @site.app.get("/open")
+    def left_open(): ...
+
+    assert "left_open is not guarded" in site.cli("check").output

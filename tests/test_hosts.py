@@ -1,5 +1,7 @@
 """Hosts that are put together in other ways than the tests' usual one."""
 
+from datetime import UTC, datetime
+
 import pytest
 from cachelib import SimpleCache
 from flask import Blueprint, Flask, render_template_string
@@ -10,7 +12,7 @@ from flask_session import Session
 from flask_sqlalchemy import SQLAlchemy
 from werkzeug.middleware.proxy_fix import ProxyFix
 
-from flask_consent import Consent, require_consent, testing
+from flask_consent import Consent, GuardianRequired, InvalidInput, require_consent, testing
 from tests.support.databases import sqlite_only
 from tests.support.forms import soup, submit
 from tests.support.site import SECRET
@@ -200,3 +202,37 @@ def test_flask_security_logs_in_resets_and_is_closed_to_support(tmp_path):
     assert (olga.get("/").text, olga.get("/change").status_code) == ("ana@example.org", 403)
     with app.app_context():
         db.engine.dispose()
+
+
+def test_the_user_model_is_found_where_it_is_not_named(tmp_path):
+    app = flask_app(tmp_path)
+    db = SQLAlchemy(app)
+
+    class User(UserMixin, db.Model):
+        id = db.Column(db.Integer, primary_key=True)
+        birth_date = db.Column(db.Date)
+
+    consent = Consent(app, db)
+    with app.app_context():
+        db.create_all()
+        with pytest.raises(GuardianRequired):
+            consent.grant(User(birth_date=datetime.now(UTC).date()), "news")
+        with pytest.raises(InvalidInput):
+            consent.grant("a@example.org", "news")
+        db.session.rollback()
+        db.engine.dispose()
+
+
+@sqlite_only
+def test_a_notifier_can_be_async(site):
+    told = []
+
+    @site.consent.notifier("push")
+    async def push(notification):
+        told.append(notification.kind)
+
+    client = site.logged_in()
+    testing.grant(client, "newsletter")
+    testing.withdraw(client, "newsletter")
+    site.run_jobs()
+    assert told == ["withdrawn"]

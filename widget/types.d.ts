@@ -1,6 +1,6 @@
 // The shapes that the widget's modules share.
 
-/** What the server puts in front of the bundle. See flask_consent/cookies/widget.py. */
+/** What the server puts in front of the bundle. See flask_consent/cookies/widget_config.py. */
 interface Config {
   /** The language of `texts`. */
   language: string;
@@ -96,6 +96,7 @@ interface PurposeText {
   version: string;
   language: string;
   content_hash: string;
+  on_withdraw: string;
   title: string;
   html: string;
   services: Service[];

@@ -111,7 +111,11 @@ def _signal_denial(subject: Subject, missing: list[str]) -> None:
     app = runtime()
     observe("denial", current_tenant(app), reason="consent")
     signals.access_denied.send(
-        app.app, tenant=current_tenant(app), subject=subject, missing=missing
+        app.app,
+        _async_wrapper=app.app.ensure_sync,
+        tenant=current_tenant(app),
+        subject=subject,
+        missing=missing,
     )
 
 

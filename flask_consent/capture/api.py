@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, get_args
 
-from marshmallow import Schema, fields
+from marshmallow import Schema, fields, validate
 
 from ..catalog.current import current_catalog
 from ..catalog.model import Entry
@@ -26,7 +26,10 @@ blueprint = api_blueprint("capture_api")
 
 
 class DecisionSchema(AnswerSchema):
-    metadata = fields.Dict(load_default=None)
+    # These two say how we came by a decision, so a client cannot claim them.
+    metadata = fields.Dict(
+        fields.String(validate=validate.NoneOf(["confirmed_by", "linked_from"])), load_default=None
+    )
 
 
 class ConsentsSchema(PageSchema):
@@ -94,7 +97,9 @@ def withdraw_consent(key: str) -> object:
     return _record(key, lambda entry: decide(entry, "withdrawn"))
 
 
-@operation(blueprint, "POST", "/visitor-token", returns=VisitorTokenSchema, status=201)
+@operation(
+    blueprint, "POST", "/visitor-token", replays=False, returns=VisitorTokenSchema, status=201
+)
 def create_visitor_token() -> object:
     """Get a token for an anonymous client that keeps no cookies.
 

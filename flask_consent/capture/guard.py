@@ -1,9 +1,7 @@
 """Stopping a request that lacks consent."""
 
-import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import wraps
 from http import HTTPMethod
 from typing import Any, TypeVar, cast
 
@@ -20,14 +18,13 @@ from ..core.users import current_subject
 from ..ledger.checking import Position, position, position_unless_granted
 from ..ledger.recording import record
 from ..ledger.status import ALLOWED
+from ..web.marks import guarded_by
 from . import ticks
 
 V = TypeVar("V", bound=Callable[..., Any])
 
 #: On a guarded view, the guards. `functools.wraps` hands it on to the decorators above.
 GUARDS = "consent_guards"
-#: On the function underneath, so that `check` can tell when that one was routed instead.
-BYPASSED = "consent_guarded_above"
 
 
 class Stopped(ConsentRequired):
@@ -84,20 +81,9 @@ class Guard:
             view.decorators = [self, *view.decorators]  # innermost, so after a login check
             return cast(V, view)
 
-        @wraps(view)
-        def guarded(*args: Any, **kwargs: Any) -> Any:
-            return self.enforce() or view(*args, **kwargs)
-
-        @wraps(view)
-        async def guarded_async(*args: Any, **kwargs: Any) -> Any:
-            return self.enforce() or await cast(Any, view)(*args, **kwargs)
-
-        wrapper = guarded_async if inspect.iscoroutinefunction(view) else guarded
+        wrapper = guarded_by(self.enforce, view)
         vars(wrapper)[GUARDS] = (*getattr(view, GUARDS, ()), self)
-        vars(wrapper).pop(BYPASSED, None)
-        if inspect.isfunction(view):
-            vars(view)[BYPASSED] = True
-        return cast(V, wrapper)
+        return wrapper
 
 
 def take_ticks(subject: Subject, now: Position, keys: list[str], missing: list[str]) -> list[str]:

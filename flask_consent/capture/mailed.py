@@ -10,6 +10,7 @@ from datetime import timedelta
 from flask import Response, abort, request
 
 from ..catalog.current import current_catalog
+from ..catalog.model import Entry
 from ..catalog.showing import show
 from ..core import clock, pseudonyms
 from ..core.errors import ConsentRequired, GuardianRequired, InvalidInput, SetupError, StaleVersion
@@ -23,9 +24,10 @@ from ..ledger.decisions import checked_method, decide, say_no
 from ..notifications.model import Notice, Wording
 from ..notifications.sending import notify
 from ..web import csrf, links
+from ..web.formats import listed
 from ..web.languages import normalize, wanted_languages
 from ..web.pages import page, page_blueprint
-from ..web.translations import listed, page_language, say
+from ..web.translations import page_language, say
 from . import ticks
 
 blueprint = page_blueprint("mailed")
@@ -55,18 +57,14 @@ def request_confirmation(
         details = {"keys": keys, "method": method, "language": spoken}
         occasion = f"{sorted(keys)} {clock.now():%Y-%m-%d %H}"
         notify(store, [Notice(row.id, "confirm", occasion, details, required=True, in_app=False)])
-    store.pending.after_commit(lambda: None, at_stake="a request for confirmation")
+    store.pending.stake("a request for confirmation")
     return url
 
 
 def unsubscribe_headers(who: Subject, key: str) -> dict[str, str]:
     with reading() as store:
         entry, row = current_catalog(store)[key], pseudonyms.find(store, _reachable(who))
-        if (
-            entry.kind == "notice"
-            or entry.options.required
-            or entry.options.on_withdraw == "erase_all"
-        ):
+        if not _suits_one_click(entry):
             raise InvalidInput(f"{key!r} takes no decision, or ends too much for one click.")
     owner = row or commit_alone(lambda store: pseudonyms.lock(store, who))
     with reading() as store:
@@ -109,12 +107,19 @@ def unsubscribe(token: str) -> Response:
         if is_post and request.form.get("List-Unsubscribe") != "One-Click":
             abort(400, "Send List-Unsubscribe=One-Click as a form.")
         catalog, who = current_catalog(store), _addressee(store, pseudonym)
+        if not _suits_one_click(catalog[key]):  # it did when the link was made
+            abort(410, links.dead_link())
         state = position(store, who, cookies=False).state(key) if who else "withdrawn"
         is_done = state in ("refused", "withdrawn")
         if who and is_post and not is_done:
             append(store, who, [say_no(catalog[key], method="email")])
         shown, controller = show(catalog[key]), catalog.controller
     return page("unsubscribe.html", shown=shown, is_done=is_done or is_post, controller=controller)
+
+
+def _suits_one_click(entry: Entry) -> bool:
+    ends_much = entry.options.required or entry.options.on_withdraw == "erase_all"
+    return entry.kind != "notice" and not ends_much
 
 
 def _answer(pseudonym: str, keys: list[str], method: str) -> Response:

@@ -16,6 +16,7 @@ from ..ledger.decisions import Decision, decide
 from ..ledger.recording import record
 from ..ledger.records import Record
 from ..web import csrf
+from ..web.languages import normalize
 from ..web.translations import say
 
 PREFIX = "consent."
@@ -57,7 +58,12 @@ def grants(catalog: Catalog, keys: Collection[str] | None = None) -> list[Decisi
 
 def grant_for(catalog: Catalog, key: str, box_value: str) -> Decision:
     named = named_by(box_value)
-    if named is None or key not in catalog.entries or catalog[key].kind == "notice":
+    if (
+        named is None
+        or not normalize(named[1])
+        or key not in catalog.entries
+        or catalog[key].kind == "notice"
+    ):
         abort(400, say("A box in this form names no text of this site. Nothing was saved."))
     version, language, content_hash = named
     return decide(

@@ -48,7 +48,7 @@ def sync(tenant: str | None, dry_run: bool) -> None:
         raise click.ClickException(f"{path} does not exist. `flask consent init` writes one.")
     if not path.read_bytes().strip():  # more likely a failed copy than a wish to retire everything
         raise click.ClickException(f"{path} is empty, so nothing was published or retired.")
-    names = chosen_tenants(tenant)
+    names = chosen_tenants(tenant, may_be_new=True)
     if not names:
         raise click.ClickException("No tenant has a catalog yet. Name one with --tenant.")
     if tenant is not None and tenant not in chosen_tenants(None):

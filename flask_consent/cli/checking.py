@@ -10,7 +10,6 @@ import sqlalchemy as sa
 from flask import Flask
 from jinja2 import TemplateNotFound
 
-from ..capture.guard import BYPASSED
 from ..catalog import editing, file, storage
 from ..core import clock, triggers
 from ..core.errors import ConsentError, UnknownPurpose
@@ -22,6 +21,7 @@ from ..core.transactions import committed
 from ..notifications import mail
 from ..personal_data import survey
 from ..web import translations
+from ..web.marks import BYPASSED
 from ..web.pages import page
 from . import usage
 from .common import chosen_tenants, counted, in_app, labelled, one_line, tenant_option

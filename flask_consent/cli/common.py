@@ -42,13 +42,17 @@ def one_line(error: Exception) -> str:
     return " ".join(str(error).splitlines())
 
 
-def chosen_tenants(tenant: str | None) -> list[str]:
-    if tenant is not None:
+def chosen_tenants(tenant: str | None, *, may_be_new: bool = False) -> list[str]:
+    if tenant is not None and may_be_new:
         with tenants.using_tenant(tenant):  # which checks the name
             return [tenant]
     with committed() as store:
         require_schema(store)
-        return tenants.all_tenants(store.runtime, store.connection)
+        known = tenants.all_tenants(store.runtime, store.connection)
+    if tenant is not None and tenant not in known:
+        advice = did_you_mean(tenant, known) or "`flask consent sync --tenant` makes a new one."
+        raise click.ClickException(f"There is no tenant {tenant!r}. {advice}")
+    return known if tenant is None else [tenant]
 
 
 def labelled(tenant: str, line: str) -> str:
@@ -62,10 +66,7 @@ def counted(number: int, noun: str) -> str:
 def one_tenant(tenant: str | None) -> str:
     if tenant is None and runtime().loaders.tenant is not None:
         raise click.ClickException("This app has tenants. Name one with --tenant.")
-    if tenant is not None and tenant not in (known := chosen_tenants(None)):
-        advice = did_you_mean(tenant, known) or "`flask consent sync --tenant` makes a new one."
-        raise click.ClickException(f"There is no tenant {tenant!r}. {advice}")
-    return tenant or tenants.DEFAULT
+    return chosen_tenants(tenant or tenants.DEFAULT)[0]
 
 
 @contextmanager

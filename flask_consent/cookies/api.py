@@ -164,7 +164,8 @@ def _save(
         caller = Subject.visitor(proof.visitor_id)
 
     def work() -> Any:
-        saved = save(store, subject, decisions_for(catalog, **body), proof)
+        decisions = decisions_for(catalog, **body, has_taken_effect=bool(proof.choice_id))
+        saved = save(store, subject, decisions, proof)
         shown_id = jar.owner_tag(store, subject) if subject.kind == "user" else saved.visitor
         return _REPLY.dump(summarize(saved.position, shown_id))
 

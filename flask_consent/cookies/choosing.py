@@ -53,9 +53,14 @@ def decisions_for(
     choices: Mapping[str, bool],
     versions: Mapping[str, str] = {},
     language: str | None = None,
+    *,
+    has_taken_effect: bool = False,
 ) -> list[Decision]:
-    """`versions` names the texts that were shown; the default is those in force."""
-    decisions = []
+    """`versions` names the texts that were shown; the default is those in force.
+
+    Where the choice `has_taken_effect` in a browser, one stale grant leaves the others their proof.
+    """
+    decisions, stale = [], None
     for name, granted in choices.items():
         entry = catalog.entries.get(COOKIE_PREFIX + name)
         if entry is None:
@@ -65,9 +70,14 @@ def decisions_for(
         if entry.kind == "notice":  # essential cookies are not a choice
             continue
         if granted:
-            decisions.append(_grant(entry, versions.get(name), language))
+            try:
+                decisions.append(_grant(entry, versions.get(name), language))
+            except StaleVersion as error:
+                stale = error
         else:
             decisions.append(say_no(entry, version=versions.get(name), language=language))
+    if stale and not (has_taken_effect and any(one.action == "granted" for one in decisions)):
+        raise stale
     return decisions
 
 

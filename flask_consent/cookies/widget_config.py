@@ -7,7 +7,7 @@ from typing import Any
 from ..catalog.model import Catalog, Entry
 from ..core import clock
 from ..core.runtime import runtime
-from ..web import translations
+from ..web import formats, translations
 from ..web.languages import best_match, primary
 from . import gpc, jar
 from .widget_texts import EXTRA_TEXTS, TEXTS
@@ -33,7 +33,7 @@ def widget_config(reader: Reader) -> dict[str, Any]:
     categories = [_category(entry, reader.shown, reader.now) for entry in reader.entries]
     titles = [category["title"] for category in categories if not category["essential"]]
     texts = words["texts"]
-    texts["intro"] += f" {translations.listed(titles, reader.language)}. {texts.pop('later')}"
+    texts["intro"] += f" {formats.listed(titles, reader.language)}. {texts.pop('later')}"
     return words | {
         "fits": _fits(reader),
         "days": settings.cookie_days,
@@ -52,7 +52,7 @@ def _words(reader: Reader, texts: Mapping[str, str]) -> dict[str, Any]:
     return {
         "language": reader.language,
         "shown": reader.shown,
-        "direction": translations.direction(reader.language),
+        "direction": formats.direction(reader.language),
         "texts": {
             name: translations.translate(text, reader.language) for name, text in texts.items()
         },

@@ -129,7 +129,7 @@ def decide(
     if not _move(store, row, PENDING, **outcome):
         raise Conflict("This has been decided already, or has expired.")
     _log(store, "approval.grant" if approve else "approval.reject", row, actor, reason)
-    store.pending.after_commit(lambda: None, at_stake="an approval")
+    store.pending.stake("an approval")
     return described(store, _row(store, id))
 
 

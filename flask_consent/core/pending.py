@@ -41,6 +41,10 @@ class Pending:
         savepoint = self.session.get_nested_transaction() if self.session else None
         self.callbacks.append(Callback(run, savepoint, at_stake))
 
+    def stake(self, what: str) -> None:
+        """Name something that is lost, and reported as lost, if the caller never commits."""
+        self.after_commit(lambda: None, at_stake=what)
+
     def discount(self, first: int) -> None:
         """Nothing is at stake in the callbacks from this one on."""
         self.callbacks[first:] = [replace(one, at_stake=None) for one in self.callbacks[first:]]

@@ -7,6 +7,7 @@ from datetime import date
 from .loading import unlogged
 from .runtime import Runtime
 from .subjects import Subject
+from .users import user_class
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,5 +28,6 @@ def profile_of(app: Runtime, subject: Subject) -> Profile:
     with unlogged(), app.db.session.no_autoflush if app.db else nullcontext():
         if app.loaders.profile is not None:
             return app.loaders.profile(subject.id) or Profile()
-        user = app.db.session.get(app.user_model, subject.id) if app.db and app.user_model else None
+        model = user_class(app)
+        user = app.db.session.get(model, subject.id) if app.db and model else None
         return Profile(**{field.name: getattr(user, field.name, None) for field in fields(Profile)})

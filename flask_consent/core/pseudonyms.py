@@ -54,6 +54,13 @@ def find(store: Store, subject: Subject) -> Row | None:
     return store.execute(_BY_NAME, **lookup(store, subject)).first()
 
 
+def is_of(store: Store, column: sa.Column[str], subject: Subject) -> sa.ColumnElement[bool]:
+    """For a column of pseudonyms."""
+    keyring_of(store)
+    row = find(store, subject)
+    return column == row.id if row else sa.false()
+
+
 def was_known(store: Store, subject: Subject) -> bool:
     """Whether there is anything to erase, which there still is after an unlink."""
     former = store.select(subjects).where(subjects.c.former_ref == owner_digest(store, subject))
@@ -114,7 +121,7 @@ def find_users(store: Store, users: Iterable[Subject]) -> dict[Subject, Row]:
 
 
 def ensure(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
-    """Each subject's row. Only one that has to be created is locked."""
+    """Each subject's row. That of a user is locked only where it has to be created."""
     keyring_of(store)
     found = find_users(store, (one for one in wanted if one.kind == "user"))
     for one in sorted(set(wanted) - found.keys(), key=lambda one: one.name):

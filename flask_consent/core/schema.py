@@ -181,7 +181,8 @@ replies = _table(
     _index("replies", "created_at"),
 )
 
-# The outbox. A payload names pseudonyms and records, never a person. A finished job is deleted.
+# The outbox. A payload names pseudonyms and records; only an erasure's webhook names a person,
+# sealed. A finished job is deleted.
 jobs = _table(
     "jobs",
     _column("id", sa.String(32)),

@@ -1,6 +1,7 @@
 """One tenant's view of the database, inside one transaction.
 
-Statements are made here so that none can forget its tenant.
+`select`, `insert`, `update` and `delete` apply the tenant. `execute` and `rows` run a statement as
+it is, which is how erasure and holds reach across tenants.
 """
 
 from collections.abc import Mapping, Sequence

@@ -31,4 +31,4 @@ def change(store: Store, name: str, value: object) -> None:
         note(store, name, value)
         changes = {"changes": {name: {"old": before, "new": value}}}
         audit.write(store, [audit.Event("setting.change", None, name, changes)])
-        store.pending.after_commit(lambda: None, at_stake=f"the setting {name}")
+        store.pending.stake(f"the setting {name}")

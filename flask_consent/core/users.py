@@ -87,6 +87,12 @@ def user_table(app: Runtime) -> Mapper[Any] | None:
     return user_mapper(app, app.db.Model.registry) if app.db else None  # type: ignore[attr-defined]
 
 
+def user_class(app: Runtime) -> type | None:
+    if app.user_model is None and (mapper := user_table(app)) is not None:
+        return mapper.class_
+    return app.user_model
+
+
 def user_mapper(app: Runtime, near: registry) -> Mapper[Any] | None:
     """That of `user_model`, or else of the one class in `near` that Flask-Login could use."""
     if app.user_model is not None:
@@ -152,7 +158,7 @@ def _primary_key(app: Runtime, user: object, state: InstanceState[Any], *, save:
 
 def _typed(app: Runtime, id: int | str | UUID) -> object:
     """The id as the model's column holds it, so that 7 and "7" are one user."""
-    kind = _key_type(app.user_model) if app.user_model else None
+    kind = _key_type(model) if (model := user_class(app)) else None
     try:
         if isinstance(id, bool) or id == "":
             raise ValueError

@@ -39,7 +39,7 @@ def _fulfil(store: Store, actor: Actor, id: str, reason: str | None) -> requests
         _check_reach(store, actor, subject)
         erasing.refuse_if_held(store, subject)
         four_eyes.require(store, requests.erasure_act(store, row), actor)
-        erasure_id = erasing.begin(store, subject, None).id
+        erasure_id = erasing.begin(store, subject, id).id
         requests.change(store, actor, row, "start", reason, erasure_id=erasure_id, **started)
         enqueue(store, "request.erase", id=id)
     elif row.type in files.TYPES:
@@ -108,6 +108,7 @@ def _erase(id: str) -> None:
             if store.rows(done):
                 _close(store, audit.SYSTEM, row)
             else:
+                erasing.call_off(store, row.erasure_id, was_requested=row.erasure_id != id)
                 _give_back(store, row)
 
 

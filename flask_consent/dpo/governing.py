@@ -85,9 +85,9 @@ def set_policy(
     store: Store, actor: Actor, category: str, days: int | None, action: str | None
 ) -> None:
     """Shortening the legal period destroys evidence, so it needs a second person."""
-    if category == periods.LEGAL and days is not None:
-        is_shorter = periods.checked_days(days, "days") < periods.own(store)[category].days
-        if is_shorter:
+    if category == periods.LEGAL:
+        wanted = periods.OWN[category] if days is None else periods.checked_days(days, "days")
+        if wanted < periods.own(store)[category].days:
             why = "Shortening the legal period"
             act = four_eyes.Act("retention.shorten", why, details={"days": days}, is_waivable=True)
             four_eyes.require(store, act, actor)

@@ -8,18 +8,15 @@ import sqlalchemy as sa
 
 from ..catalog.current import current_catalog
 from ..catalog.showing import Shown, show
-from ..core import audit, capabilities, clock, four_eyes, tenant_settings
+from ..core import capabilities, clock, four_eyes, tenant_settings
 from ..core.audit import Actor
 from ..core.errors import NotAllowed
-from ..core.jobs.model import Handler
-from ..core.jobs.outbox import enqueue_once
 from ..core.runtime import Runtime
 from ..core.schema import jobs
 from ..core.schema import requests as table
 from ..core.store import Store
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
-from ..ledger import verifying
 from . import gate, requests
 from .figures import Figures, figures
 
@@ -114,17 +111,6 @@ def readable_tenants(app: Runtime, actor: Actor) -> list[str]:
     return list(filter(may_read, gate.open_tenants(app)))
 
 
-def start_verification(store: Store, actor: Actor) -> None:
-    enqueue_once(store, "verification", "")
-    audit.write(store, [audit.Event("ledger.verify")], actor)
-
-
-def retry_jobs(store: Store, actor: Actor) -> None:
-    failed = jobs.c.error.is_not(None) & jobs.c.lease.is_(None)
-    store.update(jobs, failed, run_at=clock.now(), attempts=0)
-    audit.write(store, [audit.Event("jobs.retry")], actor)
-
-
 def _tile() -> Tile:
     with committed() as store:
         now = clock.now()
@@ -142,13 +128,3 @@ def _open(store: Store, *where: sa.ColumnElement[bool]) -> int:
 def _outcome(store: Store, name: str) -> Outcome | None:
     noted = tenant_settings.read(store, name)
     return Outcome(datetime.fromisoformat(noted["at"]), noted["faults"]) if noted else None
-
-
-def _verify() -> None:
-    with committed() as store:
-        faults = len(verifying.verify(store).faults)
-    with committed() as store:
-        tenant_settings.note_run(store, tenant_settings.LAST_VERIFICATION, faults)
-
-
-HANDLERS = {"verification": Handler(_verify)}

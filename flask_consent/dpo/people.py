@@ -10,18 +10,19 @@ from ..catalog.current import current_catalog
 from ..core import audit, periods, pseudonyms
 from ..core.errors import InvalidInput, NotFound
 from ..core.profiles import Profile, profile_of
-from ..core.schema import holds, records, subjects
+from ..core.schema import holds, subjects
 from ..core.store import Row, Store
 from ..core.subjects import Subject
 from ..core.users import user_with, users_by_email
 from ..ledger.checking import full_position
-from ..ledger.records import Record, record_of
+from ..ledger.history import chain_page
+from ..ledger.records import Record
 from ..ledger.status import Status
 from ..personal_data.access import record_access
 from ..personal_data.belonging import own_row
 from ..personal_data.holds import in_force
 from ..rights import erasure, inventory
-from ..web.paging import Page, page_of
+from ..web.paging import Page
 
 KINDS = ("user", "email", "phone", "visitor")
 HISTORY_ROWS = 50
@@ -81,7 +82,9 @@ def person(store: Store, row: Row) -> Person:
     return Person(row.id, row.kind, who.name if who and not is_secret else None)
 
 
-def dossier(store: Store, row: Row, cursor: str | None = None) -> Dossier:
+def dossier(
+    store: Store, row: Row, cursor: str | None = None, limit: int = HISTORY_ROWS
+) -> Dossier:
     """Looking is an access, which the person can see."""
     subject = pseudonyms.reachable(store, row) or (
         pseudonyms.identity(store, row) if row.ref else None
@@ -100,19 +103,10 @@ def dossier(store: Store, row: Row, cursor: str | None = None) -> Dossier:
         person=person(store, row),
         profile=profile_of(store.runtime, subject) if subject else Profile(),
         consents=[one for one in now.statuses().values() if one.at] if now else [],
-        history=_history(store, row, cursor),
+        history=chain_page(store, row, cursor=cursor, limit=limit, newest_first=True),
         restricted=bool(now and now.restricted),
         held_since=store.execute(since).scalar(),
         erasure=erasure.status(store, subject) if subject else None,
         data=inventory.holdings(store, subject) if subject and subject.kind == "user" else [],
         linked=[person(store, one) for one in store.rows(linked.limit(HISTORY_ROWS))],
     )
-
-
-def _history(store: Store, row: Row, cursor: str | None) -> Page[Record]:
-    query = store.select(records).where(records.c.subject_id == row.id)
-    if cursor is not None:
-        query = query.where(records.c.sequence < sa.literal(int(cursor), sa.BigInteger))
-    rows = store.rows(query.order_by(records.c.sequence.desc()).limit(HISTORY_ROWS + 1))
-    key = pseudonyms.own_key(store, row)
-    return page_of([record_of(one, key) for one in rows], HISTORY_ROWS, lambda one: one.sequence)

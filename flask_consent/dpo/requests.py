@@ -29,7 +29,7 @@ OPEN = STATES[:3]
 MOVES = {
     "submit": (("draft",), "submitted"),
     "review": (("submitted",), "in_review"),
-    "fulfil": (("in_review",), "in_review"),
+    "fulfil": (("in_review",), None),
     "extend": (("submitted", "in_review"), None),
     "reject": (("submitted", "in_review"), "rejected"),
     "cancel": (OPEN, "cancelled"),

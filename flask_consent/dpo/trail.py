@@ -147,8 +147,7 @@ def _about(store: Store, table: sa.Table, wanted: Filter) -> Query:
 
 
 def _is(store: Store, column: sa.Column[Any], user_id: str) -> sa.ColumnElement[bool]:
-    row = pseudonyms.find(store, user_with(store.runtime, user_id))
-    return column == row.id if row else sa.false()
+    return pseudonyms.is_of(store, column, user_with(store.runtime, user_id))
 
 
 def _from_log(row: Row, details: dict[str, Any], users: dict[str, str]) -> Entry:

@@ -89,7 +89,7 @@ class Consent(Deciding, Reaching, Declaring, Rights, Governing, Supporting):
         """Publish a text and return its version. `settings` are those of the catalog file.
 
         A new key is a document if it is given `type` or `required`. Publishing the same again
-        changes nothing.
+        changes nothing, except that it brings a retired key back, with its grants.
         """
         settings.update(title=title, text=text, version=version, reconsent=reconsent)
         settings.update(grace_days=grace_days, effective_from=effective_from)
@@ -97,7 +97,7 @@ class Consent(Deciding, Reaching, Declaring, Rights, Governing, Supporting):
             return editing.publish(store, key, settings)
 
     def retire(self, key: str) -> None:
-        """Stop asking for a key, and end its grants. Its records and texts stay."""
+        """Stop asking for a key, and stop counting its grants. Its records and texts stay."""
         with joined() as store:
             editing.retire(store, key)
 

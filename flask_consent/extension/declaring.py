@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from ..core.audit import Actor
+from ..core.audit import Actor, current_actor
 from ..core.errors import InvalidInput
+from ..core.runtime import runtime
 from ..core.transactions import joined, reading
 from ..core.users import subject_for
 from ..personal_data import access, visibility, writes
@@ -152,6 +153,10 @@ def actor_for(who: object) -> Actor | None:
         return None
     subject = subject_for(who)
     return Actor("user", subject) if subject.kind == "user" else Actor("visitor")
+
+
+def actor_or_caller(who: object) -> Actor:
+    return actor_for(who) or current_actor(runtime())
 
 
 def _require_name(name: object, example: str) -> None:

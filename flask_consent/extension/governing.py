@@ -14,13 +14,13 @@ from ..ledger.evidence import checked_metadata
 from ..rights.erasure import named
 from ..web import idempotency
 from ..web.idempotency import V
-from .declaring import actor_for
+from .declaring import actor_or_caller
 
 
 class Governing:
     def has_capability(self, capability: str, *, actor: object = None) -> bool:
         """In the current tenant, and by default for the caller. A no is not audited."""
-        return capabilities.holds(runtime(), _actor(actor), capability)
+        return capabilities.holds(runtime(), actor_or_caller(actor), capability)
 
     def audit(
         self,
@@ -42,6 +42,8 @@ class Governing:
         audit.check_names(action=action, resource=resource, role=role)
         if retention not in periods.OWN:
             raise InvalidInput(f"retention is one of: {', '.join(periods.OWN)}.")
+        if checked_metadata(metadata).keys() & {"changes", "reason"}:
+            raise InvalidInput("Give changes and reason as arguments, and not in metadata.")
         sealed = {
             "changes": checked_metadata(changes, "changes"),
             "reason": reason and audit.checked_reason(reason),
@@ -51,9 +53,11 @@ class Governing:
         with joined() as store:
             row = pseudonyms.ensure(store, [who])[who] if who else None
             audit.write(
-                store, [audit.Event(action, row, resource, details, retention, role)], _actor(actor)
+                store,
+                [audit.Event(action, row, resource, details, retention, role)],
+                actor_or_caller(actor),
             )
-            store.pending.after_commit(lambda: None, at_stake=f"the audit entry {action}")
+            store.pending.stake(f"the audit entry {action}")
 
     def count(self, name: str, /, **labels: object) -> None:
         """Log an event of your own, and add one to the Prometheus counter `<name>_total`."""
@@ -84,23 +88,19 @@ class Governing:
             action, reason, capability, resource, who, checked_metadata(details, "details")
         )
         with joined() as store:
-            four_eyes.require(store, act, _actor(actor))
+            four_eyes.require(store, act, actor_or_caller(actor))
 
     def approvals(self, *, actor: object = None) -> list[Approval]:
         """Those that are waiting or unused, among the ones that the actor could give."""
         with reading() as store:
-            return four_eyes.waiting(store, _actor(actor))
+            return four_eyes.waiting(store, actor_or_caller(actor))
 
     def approve(self, id: str, reason: str | None = None, *, actor: object = None) -> Approval:
         """Raises `NotAllowed` for whoever asked, and for the person whom it concerns."""
         with joined() as store:
-            return four_eyes.decide(store, id, _actor(actor), approve=True, reason=reason)
+            return four_eyes.decide(store, id, actor_or_caller(actor), approve=True, reason=reason)
 
     def reject(self, id: str, reason: str | None = None, *, actor: object = None) -> Approval:
         """The opposite of `approve`. Whoever asked may do this too."""
         with joined() as store:
-            return four_eyes.decide(store, id, _actor(actor), approve=False, reason=reason)
-
-
-def _actor(who: object) -> audit.Actor:
-    return actor_for(who) or audit.current_actor(runtime())
+            return four_eyes.decide(store, id, actor_or_caller(actor), approve=False, reason=reason)

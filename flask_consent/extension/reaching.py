@@ -1,5 +1,7 @@
 """The methods of `Consent` that reach beyond the site: mailed links, and guardians."""
 
+from collections.abc import Mapping
+from datetime import datetime
 from typing import Any
 
 from ..capture import mailed
@@ -43,12 +45,30 @@ class Reaching:
             asking.ask(store, minor, email, (key, *keys))
 
     def grant_as_guardian(
-        self, who: object, key: str, *, guardian: object, verified: str, **details: Any
+        self,
+        who: object,
+        key: str,
+        *,
+        guardian: object,
+        verified: str,
+        version: str | int | None = None,
+        method: str = "web",
+        language: str | None = None,
+        expires_at: datetime | None = None,
+        metadata: Mapping[str, Any] | None = None,
     ) -> Record:
-        """Record an approval that you took yourself. `details` are those of `grant`."""
+        """Record an approval that you took yourself. The rest is as for `grant`."""
         minor, adult = subject_for(who, save=True), subject_for(guardian, save=True)
         with joined() as store:
-            decision = decide(current_catalog(store)[key], "granted", **details)
+            decision = decide(
+                current_catalog(store)[key],
+                "granted",
+                version=version,
+                method=method,
+                language=language,
+                expires_at=expires_at,
+                metadata=metadata,
+            )
             return deciding.grant_directly(store, adult, minor, decision, verified)
 
     def set_age_of_consent(self, age: int | None) -> None:

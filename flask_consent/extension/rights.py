@@ -4,7 +4,6 @@ import json
 from datetime import datetime
 from typing import Any
 
-from ..core import audit
 from ..core.runtime import runtime
 from ..core.transactions import joined, reading
 from ..core.users import subject_for
@@ -14,7 +13,7 @@ from ..personal_data.vault import Archive
 from ..rights import erasing, erasure, export, retention
 from ..rights.erasure import Erasure, named
 from ..rights.retention import Expired
-from .declaring import actor_for
+from .declaring import actor_or_caller
 
 
 class Rights:
@@ -63,7 +62,7 @@ class Rights:
         `ApprovalRequired` until a second person has approved.
         """
         app, owner = runtime(), None if who is None else subject_for(who)
-        return vault.open_vault(app, owner, reason, actor_for(actor) or audit.current_actor(app))
+        return vault.open_vault(app, owner, reason, actor_or_caller(actor))
 
     def restrict(self, who: object, reason: str | None = None) -> None:
         """Pause every purpose. No decision changes, and nothing is deleted."""

@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, TypeVar
 
-from ..core import audit
 from ..core.acting import acting
-from ..core.runtime import runtime
 from ..core.transactions import joined
 from ..core.users import subject_for
 from ..support import activity, asking, grants, limits
 from ..support.grants import AccessGrant
-from .declaring import actor_for
+from .declaring import actor_or_caller
 
 T = TypeVar("T")
 
@@ -33,7 +31,7 @@ class Supporting:
 
         `break_glass` asks a colleague instead, and raises `ApprovalRequired` until they approve.
         """
-        user, operator = subject_for(who), actor_for(actor) or audit.current_actor(runtime())
+        user, operator = subject_for(who), actor_or_caller(actor)
         wish = asking.Wish(reason, minutes, read_only, ticket, reference)
         with joined() as store:
             row = asking.request(store, operator, user, wish, break_glass=break_glass)
@@ -59,4 +57,4 @@ class Supporting:
         user = subject_for(who, save=True)
         with joined() as store:
             activity.add(store, user, kind, text, at)
-            store.pending.after_commit(lambda: None, at_stake=f"the {kind} entry of a timeline")
+            store.pending.stake(f"the {kind} entry of a timeline")

@@ -206,9 +206,9 @@ def _match(
         item.subject, item.has_account = (
             (user, False) if options.match_users else (item.subject, True)
         )
-    elif (
-        email and not options.by and addresses.get(item.subject, email.lower()) not in email.lower()
-    ):
+        return
+    own, written = addresses.get(item.subject), re.split(r'[\s<>,;:"]+', email.lower())
+    if email and own and not options.by and own not in written:
         raise InvalidInput(
             f"user {item.subject.name} has another address. Say which counts, with --by."
         )

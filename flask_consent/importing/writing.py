@@ -38,8 +38,9 @@ def write(
         by_subject[item.subject].append(item)
     counts: Counter[str] = Counter()
     problems: dict[int, str] = {}
+    erased = _erasures(store)
     for batch in batched(by_subject):
-        wanted = _admitted(store, {one: by_subject[one] for one in batch}, counts, problems)
+        wanted = _admitted(store, {one: by_subject[one] for one in batch}, erased, counts, problems)
         _append(store, wanted, source, counts, problems)
         progress(sum(len(by_subject[one]) for one in batch))
     if problems:
@@ -50,24 +51,31 @@ def write(
     return counts
 
 
+def _erasures(store: Store) -> dict[str, datetime]:
+    """When each was last erased, by the keyed hash of an account or of one of its contacts."""
+    query = sa.select(*erasures.c["owner", "trace", "erased_at"]).where(
+        erasures.c.erased_at.is_not(None)
+    )
+    return {
+        digest: row.erased_at
+        for row in store.rows(query.order_by(erasures.c.erased_at))
+        for digest in (row.owner, *row.trace.get("contacts", ()))
+    }
+
+
 def _admitted(
-    store: Store, batch: dict[Subject, list[Item]], counts: Counter[str], problems: dict[int, str]
+    store: Store,
+    batch: dict[Subject, list[Item]],
+    erased: dict[str, datetime],
+    counts: Counter[str],
+    problems: dict[int, str],
 ) -> dict[Subject, list[Item]]:
     """An old list must not bring back someone who was erased, or name a user who never was."""
-    has_erasures = store.rows(sa.select(erasures.c.id).limit(1))
-    by_digest = {pseudonyms.owner_digest(store, one): one for one in batch if has_erasures}
-    query = sa.select(erasures.c.owner, sa.func.max(erasures.c.erased_at)).group_by(
-        erasures.c.owner
-    )
-    erased: dict[Subject, datetime | None] = {
-        by_digest[row[0]]: row[1]
-        for row in store.rows(query.where(erasures.c.owner.in_(by_digest)))
-    }
     users = [one for one in batch if one.kind == "user"]
     strangers = set(users) - existing(store.runtime, users) if users else set()
     admitted = {}
     for subject, items in batch.items():
-        since = erased.get(subject)
+        since = erased.get(pseudonyms.owner_digest(store, subject)) if erased else None
         later = [item for item in items if since is None or item.at > since]
         counts[ERASED] += len(items) - len(later)
         if subject in strangers:

@@ -43,7 +43,13 @@ def history_page(
     owners = _owners(store, visitors.known_as(store, subject), None)
     if not owners:
         return Page([], None)
-    owner, place = owners[-1], records.c.sequence
+    return chain_page(store, owners[-1], cursor=cursor, limit=limit, newest_first=newest_first)
+
+
+def chain_page(
+    store: Store, owner: Row, *, cursor: str | None, limit: int, newest_first: bool
+) -> Page[Record]:
+    place = records.c.sequence
     query = store.select(records).where(records.c.subject_id == owner.id).limit(limit + 1)
     query = query.order_by(place.desc() if newest_first else place)
     if cursor is not None:

@@ -11,7 +11,7 @@ from ..core import clock, pseudonyms
 from ..core.acting import require_owner
 from ..core.errors import GuardianRequired, InvalidInput
 from ..core.keyring import Keyring, require_schema
-from ..core.schema import subjects
+from ..core.schema import restrictions, subjects
 from ..core.store import Row, Store
 from ..core.subjects import THIS_VISITOR, Subject
 from ..core.tenants import DEFAULT, using_tenant
@@ -22,6 +22,7 @@ from .browser import browser_of
 from .decisions import Decision
 from .guardians import guardians
 from .records import evidence_of
+from .restriction import set_restricted
 
 
 class LinkedElsewhere(InvalidInput):
@@ -86,6 +87,8 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
     ]
     append(store, user, [one for one in newer if _may_take(store, account, one)])
     if row.account_id != account.id:
+        if store.rows(store.select(restrictions).where(restrictions.c.subject_id == source.id)):
+            set_restricted(store, user, True, None)  # from now on the account answers for both
         store.update(subjects, subjects.c.id == row.id, account_id=account.id)
         store.announce(signals.subject_linked, at_stake="a link", subject=subject, user=user)
 

@@ -10,6 +10,7 @@ from ..core.runtime import Runtime, log
 from ..core.settings import AGES
 from ..core.store import Store
 from ..core.subjects import Subject
+from ..core.users import user_class
 
 SETTING = "age_of_consent"
 DEFAULT_AGE, ADULT = 16, 18
@@ -27,7 +28,7 @@ BY_COUNTRY = {country: age for age, names in _COUNTRIES.items() for country in n
 
 def can_be_known(app: Runtime) -> bool:
     """False for an app in which nobody could be a minor, which then pays for none of this."""
-    has_dates = app.loaders.profile is not None or hasattr(app.user_model, "birth_date")
+    has_dates = app.loaders.profile is not None or hasattr(user_class(app), "birth_date")
     return has_dates or app.settings.unknown_age == "minor"
 
 

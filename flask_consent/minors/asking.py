@@ -65,7 +65,7 @@ def ask(store: Store, minor: Subject, email: str, keys: Sequence[str]) -> Guardi
         store, [Notice(contact.id, "guardian_request", str(request["id"]), details, True, False)]
     )
     audit.write(store, [audit.Event("guardian.request", owner, details={"keys": wanted})])
-    store.pending.after_commit(lambda: None, at_stake="a request to a guardian")
+    store.pending.stake("a request to a guardian")
     return GuardianRequest(wanted, address.name, now + LIFETIME)
 
 

@@ -7,7 +7,8 @@ from ..core.store import Row, Store
 from ..core.subjects import Subject
 from ..notifications.model import Wording
 from ..web import links
-from ..web.translations import day, listed, page_language, say
+from ..web.formats import day, listed
+from ..web.translations import page_language, say
 from . import approvals, asking
 
 _LONGEST_NAME = 60

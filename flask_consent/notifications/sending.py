@@ -98,7 +98,7 @@ def _deliver(channel: str, subject_id: str, id: str) -> None:
     if notification is None:
         return
     if notifier := store.runtime.loaders.notifiers.get(channel):
-        notifier(notification)
+        store.runtime.app.ensure_sync(notifier)(notification)
     elif channel == EMAIL:
         mail.send(store.runtime, notification, controller)
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-import sqlalchemy as sa
 from flask import has_request_context, request
 
 from ..core import audit, clock, periods, pseudonyms
@@ -105,8 +104,7 @@ def listing(
     )
     for column, who in ((accesses.c.subject_id, subject), (accesses.c.actor_id, actor)):
         if who is not None:
-            row = pseudonyms.find(store, who)
-            query = query.where(column == row.id if row else sa.false())
+            query = query.where(pseudonyms.is_of(store, column, who))
     if action is not None:
         query = query.where(accesses.c.action == action)
     if cursor is not None:

@@ -45,16 +45,20 @@ def is_empty(column: Column, value: object) -> bool:
     return bool(default is not None and default.is_scalar and value == vars(default)["arg"])
 
 
-def is_blanked(column: Column, value: object) -> bool:
-    """Whether `placeholder` has nothing left to take away."""
+def is_blanked(column: Column, value: object) -> bool | None:
+    """Whether `placeholder` has nothing left to take away. None where that cannot be told."""
     if is_empty(column, value) or (isinstance(value, str) and value.startswith(_MARK)):
         return True
-    if column.nullable or isinstance(value, str):
-        return not column.nullable and isinstance(_kind(column), sa.Enum | sa.Uuid)
+    kind = _kind(column)
+    if column.nullable:
+        return False
+    if isinstance(kind, sa.Enum):
+        return _is_unique(column) or kind.enums[0] in (value, getattr(value, "name", None))
+    if isinstance(kind, sa.Uuid) or (_is_unique(column) and not isinstance(value, str)):
+        return None  # its placeholder is random
     if isinstance(value, date):
-        return value.year == _LONG_AGO.year
-    # A random number or UUID cannot be told from a real one.
-    return not value or _is_unique(column) or isinstance(_kind(column), sa.Enum | sa.Uuid)
+        return value.timetuple()[:3] == _LONG_AGO.timetuple()[:3]
+    return not value
 
 
 def placeholder(connection: sa.Connection, column: Column, taken: set[Any]) -> Any:

@@ -9,7 +9,7 @@ from ..core import audit, clock, pseudonyms
 from ..core.batches import batched
 from ..core.errors import InvalidInput
 from ..core.keyring import keyring_of
-from ..core.schema import holds
+from ..core.schema import holds, subjects
 from ..core.store import Store
 from ..core.subjects import Subject
 
@@ -26,7 +26,7 @@ def place(store: Store, subject: Subject, reason: str, until: datetime | None) -
     row = pseudonyms.lock(store, subject)
     store.upsert(holds, [hold | {"subject_id": row.id, "since": clock.now(), "until": until}])
     audit.write(store, [audit.Event("hold.place", row, details={"reason": reason, "until": until})])
-    store.pending.after_commit(lambda: None, at_stake="a legal hold")
+    store.pending.stake("a legal hold")
 
 
 def release(store: Store, subject: Subject, reason: str | None) -> int:
@@ -51,6 +51,17 @@ def held(store: Store, subjects: Collection[Subject]) -> set[Subject]:
         for batch in batched(by_digest)
         for row in store.rows(query.where(holds.c.owner.in_(batch)), latest=True, shared=True)
     }
+
+
+def on_linked(store: Store, user: Subject) -> bool:
+    account = subjects.alias()
+    query = (
+        sa.select(holds.c.id)
+        .join(subjects, subjects.c.id == holds.c.subject_id)
+        .join(account, account.c.id == subjects.c.account_id)
+        .where(account.c.kind == "user", account.c.ref == user.name, in_force())
+    )
+    return bool(store.rows(query, latest=True, shared=True))
 
 
 def in_force() -> sa.ColumnElement[bool]:

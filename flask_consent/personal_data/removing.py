@@ -269,19 +269,23 @@ def content_of(dataset: Dataset) -> list[str]:
     ]
 
 
-def holds_data(dataset: Dataset, row: Values, names: Collection[str]) -> bool:
+def holds_data(
+    dataset: Dataset, row: Values, names: Collection[str], *, in_doubt: bool = True
+) -> bool:
     """Whether emptying these attributes would take anything away."""
 
-    def is_blank(name: str) -> bool:
+    def is_blank(name: str) -> bool | None:
         column = dataset.columns[name]
         if name in dataset.replace:
-            return callable(dataset.replace[name]) or row[column] == dataset.replace[name]
+            given = dataset.replace[name]
+            return (row[column] is None or None) if callable(given) else bool(row[column] == given)
         is_fixed = not _is_writable(column, column.table) or (
             column.foreign_keys and not column.nullable
         )
         return bool(is_fixed) or blanks.is_blanked(column, row[column])
 
-    return not all(map(is_blank, names))
+    found = set(map(is_blank, names))
+    return False in found or (in_doubt and None in found)
 
 
 def _is_writable(column: Column, table: sa.Table) -> bool:

@@ -57,7 +57,7 @@ def change(
         details = {"changes": {"old": before, "new": after}}
         event = audit.Event("privacy_settings.change", owner, None, details, periods.OPERATIONAL)
         audit.write(store, [event])
-        store.pending.after_commit(lambda: None, at_stake="privacy settings")
+        store.pending.stake("privacy settings")
     return after
 
 

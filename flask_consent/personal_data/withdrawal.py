@@ -22,6 +22,7 @@ from ..core.subjects import Subject
 from ..core.transactions import committed
 from ..ledger.records import Record, record_of
 from . import handlers, holds
+from .belonging import tenants_of
 from .registry import Registry, datasets, declared_purposes
 from .removing import Removal, Spared
 
@@ -82,7 +83,7 @@ def settle(
     owner = pseudonyms.find(store, user)
     if owner is None or not keys:
         return
-    if _must_wait(store, owner, user):
+    if _must_wait(store, user):
         _claim(store, owner, renewed)
     else:
         _delete(store, session, owner, user, _claim(store, owner, keys), spared)
@@ -104,7 +105,7 @@ def _carry_out(store: Store, subject_id: str) -> None:
     if user is None or session is None:
         _claim(store, owner, debts)
         return
-    if _must_wait(store, owner, user):
+    if _must_wait(store, user):
         return
     if EVERYTHING in debts:
         pseudonyms.relock(store, owner)
@@ -123,11 +124,16 @@ def _delete(
     if not keys:
         return
     removal = Removal(store, session, spared)
-    if EVERYTHING in keys:
+    if EVERYTHING in keys and tenants_of(store, user) <= {store.tenant}:
         removal.erase_user(user, store.tenant)
     else:
-        for key in sorted(keys):
+        for key in sorted(keys - {EVERYTHING}):
             removal.erase_purpose(user, key)
+        if EVERYTHING in keys:  # the account is another tenant's too, and stays
+            for dataset in (
+                one for one in datasets(store.runtime) if one.tenant and not one.is_account
+            ):
+                removal.erase(dataset, dataset.of(user, store.tenant))
     details = {"keys": sorted(keys), "rows": removal.summary()}
     audit.write(store, [audit.Event("withdrawal.delete", owner, details=details)], audit.SYSTEM)
 
@@ -140,8 +146,10 @@ def _claim(store: Store, owner: Row, keys: Collection[str]) -> set[str]:
     }
 
 
-def _must_wait(store: Store, owner: Row, user: Subject) -> bool:
-    restricted = store.select(restrictions).where(restrictions.c.subject_id == owner.id)
+def _must_wait(store: Store, user: Subject) -> bool:
+    """For any tenant's sake, since they may share the rows."""
+    restricted = restrictions.select().join(subjects, subjects.c.id == restrictions.c.subject_id)
+    restricted = restricted.where(subjects.c.kind == "user", subjects.c.ref == user.name)
     return bool(store.rows(restricted) or holds.held(store, [user]))
 
 

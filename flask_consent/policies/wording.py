@@ -8,7 +8,8 @@ from ..core.subjects import Subject
 from ..ledger.checking import position
 from ..notifications.model import Wording
 from ..web import markdown
-from ..web.translations import day, say
+from ..web.formats import day
+from ..web.translations import say
 
 
 def _reconsent(store: Store, subject: Subject, notice: Row) -> Wording | None:

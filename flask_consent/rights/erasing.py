@@ -16,7 +16,7 @@ from .. import signals
 from ..catalog.current import current_catalog
 from ..core import audit, clock, pseudonyms
 from ..core.acting import require_owner
-from ..core.errors import UnderLegalHold
+from ..core.errors import InvalidInput, UnderLegalHold
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue, enqueue_once
 from ..core.keyring import keyring_of
@@ -26,6 +26,7 @@ from ..core.schema import erasures, subjects
 from ..core.sealing import seal, unseal
 from ..core.store import Row, Store
 from ..core.subjects import Subject
+from ..core.tenants import all_tenants
 from ..core.transactions import committed, joined
 from ..core.users import existing, user_with
 from ..notifications import webhooks
@@ -73,8 +74,20 @@ def begin(store: Store, subject: Subject, id: str | None) -> Row:
     return row
 
 
+def call_off(store: Store, id: str, *, was_requested: bool) -> None:
+    """Undo `begin`, for an erasure that has not started. The person's own request stands."""
+    this = (erasures.c.id == id) & (erasures.c.stage == REQUESTED)
+    if not was_requested:
+        store.execute(erasures.delete().where(this))
+        return
+    for row in store.rows(erasures.select().where(this)):
+        due_at = row.requested_at + timedelta(store.runtime.settings.erasure_days)
+        store.execute(erasures.update().where(this).values(due_at=due_at))
+
+
 def refuse_if_held(store: Store, subject: Subject) -> None:
-    if holds.held(store, [subject]):
+    """The contacts and browsers that are linked to an account would go with it."""
+    if holds.held(store, [subject]) or (subject.kind == "user" and holds.on_linked(store, subject)):
         raise UnderLegalHold("This subject is under a legal hold. Release it first.")
 
 
@@ -133,6 +146,7 @@ def _remove(store: Store, id: str) -> None:
         refuse_if_held(store, subject)
         profile = profile_of(app, subject)
         trace["fingerprint"] = fingerprint(store, subject, profile)
+    trace["contacts"] = _contacts(store, ids, profile)
     rows = {}
     if subject is not None and subject.kind == "user" and session is not None:
         removal = Removal(store, session)
@@ -196,6 +210,18 @@ def _pseudonyms(store: Store, row: Row, subject: Subject | None) -> list[str]:
     query = sa.select(subjects.c.id).order_by(subjects.c.id).with_for_update()
     ids = list(store.connection.scalars(query.where(theirs)))
     return ids + list(store.connection.scalars(query.where(subjects.c.account_id.in_(ids))))
+
+
+def _contacts(store: Store, ids: list[str], profile: Profile) -> list[str]:
+    """Keyed hashes of their addresses and numbers, so that an old list cannot bring them back."""
+    linked = subjects.select().where(
+        subjects.c.id.in_(ids), subjects.c.kind.in_(("email", "phone"))
+    )
+    found = [(row.tenant, pseudonyms.identity(store, row)) for row in store.rows(linked)]
+    with suppress(InvalidInput):
+        address = Subject.email(profile.email or "")
+        found += [(name, address) for name in all_tenants(store.runtime, store.connection)]
+    return sorted({pseudonyms.owner_digest(store.within(name), who) for name, who in found if who})
 
 
 def _advance(store: Store, id: str, stage: str, next_stage: str) -> bool:

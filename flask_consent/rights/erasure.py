@@ -22,7 +22,8 @@ from ..notifications.model import Notice, Wording
 from ..notifications.sending import notify
 from ..personal_data import holds
 from ..personal_data.handlers import still_theirs
-from ..web.translations import day, say
+from ..web.formats import day
+from ..web.translations import say
 
 State = Literal["requested", "held", "deleted_pending_archive", "deleted"]
 

@@ -56,19 +56,14 @@ def _chores(store: Store) -> Iterator[_Chore]:
     now = clock.now()
     before = {name: now - period for name, period in periods.own(store).items()}
 
-    def is_free(
-        column: sa.ColumnElement[str], *, by: sa.Column[str] = holds.c.subject_id
-    ) -> sa.ColumnElement[bool]:
-        return ~sa.exists().where(by == column, in_force())
-
     for category, what, log in (
         (ACCESS, "access log", schema.accesses),
         (LEGAL, "audit log", schema.audit),
     ):
         expired = (log.c.retain_until < now) & triggers.has_expired(log, store.connection.dialect)
-        yield _Chore(category, what, log, expired & is_free(log.c.subject_id))
+        yield _Chore(category, what, log, expired & _is_free(log.c.subject_id))
     old = notices.c.created_at < before[OPERATIONAL]
-    yield _Chore(OPERATIONAL, "notices", notices, old & is_free(notices.c.subject_id))
+    yield _Chore(OPERATIONAL, "notices", notices, old & _is_free(notices.c.subject_id))
     yield _Chore(OPERATIONAL, "ended holds", holds, holds.c.until < now)
     requests = schema.guardian_requests
     yield _Chore(OPERATIONAL, "requests to guardians", requests, requests.c.expires_at < now)
@@ -81,21 +76,21 @@ def _chores(store: Store) -> Iterator[_Chore]:
         ("timeline", schema.activity, schema.activity.c.at),
     ):
         is_old = last < before[OPERATIONAL]
-        yield _Chore(OPERATIONAL, what, table, is_old & is_free(table.c.subject_id))
+        yield _Chore(OPERATIONAL, what, table, is_old & _is_free(table.c.subject_id))
     is_orphan = ~sa.exists().where(
         tickets.c.id == messages.c.ticket_id,
-        (tickets.c.updated_at >= before[OPERATIONAL]) | ~is_free(tickets.c.subject_id),
+        (tickets.c.updated_at >= before[OPERATIONAL]) | ~_is_free(tickets.c.subject_id),
     )
     yield _Chore(OPERATIONAL, "ticket messages", messages, is_orphan)
-    closed = (filed.c.closed_at < before[LEGAL]) & is_free(filed.c.subject_id)
+    closed = (filed.c.closed_at < before[LEGAL]) & _is_free(filed.c.subject_id)
     yield _Chore(LEGAL, "requests", filed, closed)
     ended = vault.c.keep_until < now
-    yield _Chore(LEGAL, "vault", vault, ended & is_free(vault.c.owner, by=holds.c.owner))
+    yield _Chore(LEGAL, "vault", vault, ended & _is_unheld(vault.c.owner))
     is_archived = sa.exists().where(vault.c.owner == erasures.c.owner)
     finished = (erasures.c.stage == DONE) & (erasures.c.erased_at < before[LEGAL])
     yield _Chore(LEGAL, "erasures", erasures, finished & ~is_archived)
 
-    alive = subjects.c.wrapped_key.is_not(None) & is_free(subjects.c.id)
+    alive = subjects.c.wrapped_key.is_not(None) & _is_free(subjects.c.id)
     # A grant that still runs may be relied on, so its proof is kept for the legal period.
     is_running = (states.c.action == "granted") & (
         states.c.expires_at.is_(None) | (states.c.expires_at > now)
@@ -110,11 +105,32 @@ def _chores(store: Store) -> Iterator[_Chore]:
     unused = (
         silent & subjects.c.account_id.is_(None) & (subjects.c.created_at < before[OPERATIONAL])
     )
-    yield _Chore(OPERATIONAL, "contacts who never decided", subjects, alive & unused & ~is_told)
-    gone = (subjects.c.unlinked_at < before[LEGAL]) & is_free(
-        subjects.c.former_ref, by=holds.c.owner
+    is_guardian = sa.exists().where(schema.approvals.c.guardian_id == subjects.c.id)
+    yield _Chore(
+        OPERATIONAL,
+        "contacts who never decided",
+        subjects,
+        alive & unused & ~is_told & ~is_guardian,
     )
+    gone = (subjects.c.unlinked_at < before[LEGAL]) & _is_unheld(subjects.c.former_ref)
     yield _Chore(LEGAL, "deleted accounts", subjects, alive & gone)
+
+
+def _is_free(subject_id: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
+    """Neither restricted here, nor held here or, for an account, in another tenant."""
+    held, same = subjects.alias(), subjects.alias()
+    is_account = (same.c.kind == "user") & (held.c.kind == "user") & (same.c.ref == held.c.ref)
+    elsewhere = sa.select(same.c.id).where(holds.c.subject_id == held.c.id, is_account, in_force())
+    restricted = schema.restrictions.c.subject_id
+    return (
+        ~sa.exists().where(holds.c.subject_id == subject_id, in_force())
+        & ~elsewhere.where(same.c.id == subject_id).exists()
+        & ~sa.exists().where(restricted == subject_id)
+    )
+
+
+def _is_unheld(owner: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
+    return ~sa.exists().where(holds.c.owner == owner, in_force())
 
 
 def _count(chore: _Chore) -> int:

@@ -74,7 +74,7 @@ def set_policy(store: Store, category: str, days: int | None, action: str | None
         store.upsert(schema.retention, [{"category": category, **vars(policy)}])
     changes = {"old": before, "new": None if days is None else policy}
     audit.write(store, [audit.Event("retention.set", None, category, {"changes": changes})])
-    store.pending.after_commit(lambda: None, at_stake="a retention policy")
+    store.pending.stake("a retention policy")
 
 
 def apply(
@@ -135,7 +135,9 @@ def _expire(rule: _Rule, dry_run: bool) -> Iterator[int]:
     query = dataset.select().where(rule.where, rule.dated_by < _cutoff(rule.dated_by, rule.days))
     for rows in dataset.batches(session, query.with_for_update(), newest_first=True):
         with committed() as store:
-            rows = [row for row in rows if holds_data(dataset, row, names)]
+            # What may be a placeholder is emptied again, but must not fill the vault day by day.
+            in_doubt = rule.action != "archive"
+            rows = [row for row in rows if holds_data(dataset, row, names, in_doubt=in_doubt)]
             owners = dataset.owners(session, rows)
             due = _not_kept(store, rule, rows, owners)
             if due and not dry_run:

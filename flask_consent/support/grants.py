@@ -135,11 +135,11 @@ def held_by(store: Store, operator: Subject, id: str) -> Row:
 
 
 def of_user(store: Store, user: Subject) -> Query:
-    return store.select(grants).where(owners.is_of(store, grants.c.subject_id, user))
+    return store.select(grants).where(pseudonyms.is_of(store, grants.c.subject_id, user))
 
 
 def of_operator(store: Store, operator: Subject) -> Query:
-    return store.select(grants).where(owners.is_of(store, grants.c.operator_id, operator))
+    return store.select(grants).where(pseudonyms.is_of(store, grants.c.operator_id, operator))
 
 
 def listing(store: Store, query: Query, cursor: str | None, limit: int) -> Page[AccessGrant]:

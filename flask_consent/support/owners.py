@@ -13,12 +13,6 @@ from ..core.store import Row, Store
 from ..core.subjects import Subject
 
 
-def is_of(store: Store, column: sa.Column[str], user: Subject) -> sa.ColumnElement[bool]:
-    keyring_of(store)
-    row = pseudonyms.find(store, user)
-    return column == row.id if row else sa.false()
-
-
 def find(store: Store, table: sa.Table, id: str, user: Subject | None) -> Row:
     """Someone else's is as absent as one that never was. None stands for staff."""
     keyring_of(store)

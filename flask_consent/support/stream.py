@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 from flask import Response, request
 
+from ..core import pseudonyms
 from ..core.runtime import Runtime, runtime
 from ..core.schema import audit
 from ..core.schema import grants as table
@@ -19,7 +20,7 @@ from ..core.store import Row, Store
 from ..core.subjects import Subject
 from ..core.tenants import current_tenant, using_tenant
 from ..core.transactions import reading
-from . import grants, owners
+from . import grants
 from .schemas import AccessGrantSchema
 
 MEDIA_TYPE = "text/event-stream"
@@ -65,7 +66,9 @@ def _follow(app: Runtime, tenant: str, user: Subject, last: int, first: str) -> 
 
 def _poll(store: Store, user: Subject, last: int | None) -> tuple[int, str]:
     """Each grant that has changed since `last`, or without that each open one, as it is now."""
-    theirs = owners.is_of(store, audit.c.subject_id, user) & audit.c.action.startswith("support.")
+    theirs = pseudonyms.is_of(store, audit.c.subject_id, user) & audit.c.action.startswith(
+        "support."
+    )
     latest = sa.func.max(audit.c.id)
     if last is None:
         last = store.execute(store.select(audit, latest).where(theirs)).scalar() or 0

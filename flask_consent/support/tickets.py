@@ -102,7 +102,7 @@ def is_unclosed() -> sa.ColumnElement[bool]:
 
 
 def of_user(store: Store, user: Subject) -> Query:
-    return store.select(tickets).where(owners.is_of(store, tickets.c.subject_id, user))
+    return store.select(tickets).where(pseudonyms.is_of(store, tickets.c.subject_id, user))
 
 
 def listing(store: Store, query: Query, cursor: str | None, limit: int) -> Page[Ticket]:

@@ -83,7 +83,7 @@ def events(
 def kinds_for(store: Store, user: Subject) -> list[str]:
     """Ours, then those of the host's that this person has."""
     query = store.select(activity, activity.c.kind).distinct().order_by(activity.c.kind)
-    rows = store.rows(query.where(owners.is_of(store, activity.c.subject_id, user)))
+    rows = store.rows(query.where(pseudonyms.is_of(store, activity.c.subject_id, user)))
     return list(dict.fromkeys([*KINDS, *(row.kind for row in rows)]))
 
 

@@ -7,7 +7,8 @@ from ..core.schema import tickets as ticket_table
 from ..core.store import Row, Store
 from ..core.subjects import Subject
 from ..notifications.model import Wording
-from ..web.translations import day_and_time, duration, later, say
+from ..web.formats import day_and_time, duration
+from ..web.translations import later, say
 from . import grants, tickets
 
 #: As the account's owner is told of each move.

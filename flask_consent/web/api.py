@@ -42,6 +42,8 @@ class Operation:
     errors: tuple[int, ...]
     cross_origin: bool
     media_type: str
+    #: Whether a write honours `Idempotency-Key`.
+    replays: bool
 
 
 def api_blueprint(name: str) -> Blueprint:
@@ -64,6 +66,7 @@ def operation(
     errors: tuple[int, ...] = (),
     cross_origin: bool = False,
     media_type: str = "application/json",
+    replays: bool = True,
 ) -> Callable[[View], View]:
     """Add a route. The view gets the loaded `body` and `query`, and returns what `returns` dumps.
 
@@ -95,7 +98,7 @@ def operation(
             return response
 
         vars(route)["operation"] = Operation(
-            method, returns, status, body, query, errors, cross_origin, media_type
+            method, returns, status, body, query, errors, cross_origin, media_type, replays
         )
         blueprint.add_url_rule(rule, view_func=route, methods=[method])
         return route

@@ -67,7 +67,7 @@ def _describe(rule: Rule, view: View, declared: Operation) -> dict[str, Any]:
         errors.add(422)
         parameters.append({"in": "query", "schema": declared.query})
     if declared.method != "GET":
-        parameters.append(dict(_IDEMPOTENCY_KEY))
+        parameters += [dict(_IDEMPOTENCY_KEY)] if declared.replays else []
         errors.update(_WRITE_ERRORS)
     responses = {declared.status: _content(declared.media_type, declared.returns)}
     responses |= {status: _content(MEDIA_TYPE, ProblemSchema) for status in sorted(errors)}

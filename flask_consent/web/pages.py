@@ -11,7 +11,7 @@ from werkzeug.exceptions import HTTPException
 from ..core.profiles import profile_of
 from ..core.runtime import runtime
 from ..core.users import current_subject, user_with
-from . import csrf, markdown, translations
+from . import csrf, formats, markdown, translations
 from .assets import asset_url
 from .languages import normalize
 from .origins import home_url
@@ -47,21 +47,21 @@ class _Helpers:
 
     asset_url = staticmethod(asset_url)
     box_token_name = csrf.BOX_TOKEN
-    day = staticmethod(translations.day)
-    day_and_time = staticmethod(translations.day_and_time)
-    direction = staticmethod(translations.direction)
-    duration = staticmethod(translations.duration)
+    day = staticmethod(formats.day)
+    day_and_time = staticmethod(formats.day_and_time)
+    direction = staticmethod(formats.direction)
+    duration = staticmethod(formats.duration)
     home_url = staticmethod(home_url)
     language = staticmethod(translations.page_language)
-    language_name = staticmethod(translations.language_name)
+    language_name = staticmethod(formats.language_name)
     line = staticmethod(markdown.render_line)
     link = staticmethod(link)
     markdown = staticmethod(markdown.render)
-    brief_number = staticmethod(translations.brief_number)
-    percent = staticmethod(translations.percent)
-    short_day = staticmethod(translations.short_day)
-    number = staticmethod(translations.number)
-    period = staticmethod(translations.period)
+    brief_number = staticmethod(formats.brief_number)
+    percent = staticmethod(formats.percent)
+    short_day = staticmethod(formats.short_day)
+    number = staticmethod(formats.number)
+    period = staticmethod(formats.period)
     token = staticmethod(csrf.token)
     token_name = staticmethod(csrf.token_name)
 
@@ -79,7 +79,7 @@ class _Helpers:
 
     @staticmethod
     def listed(items: list[str]) -> str:
-        return translations.listed(items, translations.page_language())
+        return formats.listed(items, translations.page_language())
 
 
 def page(template: str, status: int = 200, /, **context: Any) -> Response:

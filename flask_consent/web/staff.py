@@ -1,12 +1,11 @@
 """Keeping a view for those who have a capability."""
 
-import inspect
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from ..core import audit, capabilities
 from ..core.runtime import runtime
+from .marks import guarded_by
 from .pages import log_in
 
 V = TypeVar("V", bound=Callable[..., Any])
@@ -31,23 +30,3 @@ def require_capability(capability: str, *more: str) -> Callable[[V], V]:
         return None
 
     return lambda view: guarded_by(refusal, view)
-
-
-def guarded_by(refusal: Callable[[], Any], view: V) -> V:
-    """`refusal` raises, returns a response, or returns None to let the view run."""
-
-    @wraps(view)
-    def guarded(*args: Any, **kwargs: Any) -> Any:
-        return view(*args, **kwargs) if (answer := refusal()) is None else answer
-
-    @wraps(view)
-    async def guarded_async(*args: Any, **kwargs: Any) -> Any:
-        return await view(*args, **kwargs) if (answer := refusal()) is None else answer
-
-    if isinstance(view, type):
-        cast(Any, view).decorators = [
-            lambda one: guarded_by(refusal, one),
-            *cast(Any, view).decorators,
-        ]
-        return cast(V, view)
-    return cast(V, guarded_async if inspect.iscoroutinefunction(view) else guarded)

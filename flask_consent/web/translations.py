@@ -3,16 +3,9 @@
 import hashlib
 import re
 from collections.abc import Mapping
-from datetime import date, datetime
-from functools import cache, lru_cache
+from functools import cache
 from gettext import GNUTranslations, NullTranslations
 from pathlib import Path
-
-from babel import Locale, UnknownLocaleError
-from babel.dates import format_date, format_skeleton, format_time
-from babel.lists import format_list
-from babel.numbers import format_compact_decimal, format_decimal, format_percent
-from babel.units import format_unit
 
 from ..core.errors import did_you_mean
 from ..core.runtime import runtime, runtime_if_any
@@ -91,79 +84,9 @@ def later(message: str) -> str:
     return message
 
 
-def day(moment: date) -> str:
-    return format_date(moment, "long", _reader_locale())
-
-
-def short_day(moment: date) -> str:
-    return format_skeleton("MMMd", moment, locale=_reader_locale())
-
-
-def day_and_time(moment: datetime) -> str:
-    locale = _reader_locale()
-    time = format_time(moment, "short", locale=locale)
-    return f"{format_date(moment, 'medium', locale)}, {time} UTC"
-
-
-def number(count: int) -> str:
-    return format_decimal(count, locale=_reader_locale())
-
-
-def brief_number(count: int) -> str:
-    return format_compact_decimal(count, locale=_reader_locale(), fraction_digits=1)
-
-
-def percent(share: float) -> str:
-    return format_percent(share, locale=_reader_locale())
-
-
-def period(days: int) -> str:
-    """In years where it is whole years, give or take the leap days."""
-    years, rest = divmod(days, 365)
-    count, unit = (years, "year") if years and rest <= years // 4 + 1 else (days, "day")
-    return format_unit(count, f"duration-{unit}", locale=_reader_locale())
-
-
-def duration(minutes: int) -> str:
-    count, unit = (minutes, "minute") if minutes % 60 else (minutes // 60, "hour")
-    return format_unit(count, f"duration-{unit}", locale=_reader_locale())
-
-
-def listed(items: list[str], language: str) -> str:
-    return format_list(items, locale=_locale(language) or SOURCE_LANGUAGE)
-
-
-def language_name(tag: str, *, within: str | None = None) -> str:
-    """What a language is called in `within`, by default in itself."""
-    locale = _locale(tag)
-    return (locale and locale.get_display_name(_locale(within or tag))) or tag
-
-
-def direction(tag: str) -> str:
-    locale = _locale(tag)
-    return locale.text_direction if locale else "ltr"
-
-
 @cache
 def _catalogue(language: str) -> NullTranslations:
     if language == SOURCE_LANGUAGE:
         return NullTranslations()
     with (_FOLDER / f"{language}.mo").open("rb") as file:
         return GNUTranslations(file)
-
-
-@lru_cache(maxsize=256)
-def _locale(tag: str) -> Locale | None:
-    for candidate in (tag, primary(tag)):
-        try:
-            return Locale.parse(candidate, sep="-")
-        except (UnknownLocaleError, ValueError):
-            continue
-    return None
-
-
-def _reader_locale() -> Locale:
-    """The page's language, in the reader's region where they name one."""
-    language = page_language()
-    regional = (tag for tag in wanted_languages() if tag.startswith(f"{primary(language)}-"))
-    return _locale(next(regional, language)) or Locale(SOURCE_LANGUAGE)

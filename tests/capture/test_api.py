@@ -1,4 +1,5 @@
 import io
+from functools import partial
 
 import pytest
 from flask_wtf import CSRFProtect
@@ -150,3 +151,41 @@ def test_a_client_without_cookies_decides_under_an_expiring_token(site, clock):
     clock.shift(31 * 86400)
     assert client.get("/profile", headers=token).status_code == 302
     assert "has expired" in client.post(CONSENTS, json=NO, headers=token).json["detail"]
+
+
+@pytest.mark.parametrize("name", ["confirmed_by", "linked_from"])
+def test_a_client_cannot_claim_how_we_came_by_its_decision(site, name):
+    reply = site.logged_in().post(
+        "/consent/api/me/consents", json=NO | {"metadata": {name: "link"}}
+    )
+    assert (reply.status_code, site.count()) == (422, 0)
+
+
+def test_a_box_with_no_language_in_it_is_a_400(make_site):
+    site = make_site(WTF_CSRF_ENABLED=False)
+    assert (
+        site.logged_in().post("/profile", data={"consent.profile_data": "1:!!:abc"}).status_code
+        == 400
+    )
+
+
+def test_an_old_unsubscribe_link_cannot_end_what_has_since_become_weighty(make_site):
+    site = make_site(CONSENT_BASE_URL="http://localhost")
+    with site.transaction() as consent:
+        consent.grant(user := site.add_user(), "photos")
+    with site.transaction() as consent:
+        link = consent.unsubscribe_headers(user, "photos")["List-Unsubscribe"].strip("<>")
+        consent.publish(
+            "photos", title="Photos", text="Publish my photos.", on_withdraw="erase_all"
+        )
+    reply = site.app.test_client().post(link, data={"List-Unsubscribe": "One-Click"})
+    assert (reply.status_code, site.count()) == (410, 1)
+
+
+def test_one_stale_category_leaves_the_others_their_proof(site):
+    with site.transaction() as consent:
+        consent.retire("cookies.marketing")
+    body = {"choices": {"analytics": True, "marketing": True}, "visitor_id": "v" * 16}
+    send = partial(site.app.test_client().post, "/consent/api/cookie-consent")
+    assert [send(json=body | more).status_code for more in ({}, {"choice_id": "1"})] == [409, 201]
+    assert site.sql("SELECT action FROM consent_records") == [("granted",)]

@@ -277,6 +277,7 @@ def test_shortening_the_legal_period_needs_a_second_person(office, dpo):
         return dpo.put(f"{API}/retention-policies/legal", json=body)
 
     assert [put(days=4000).status_code, put(days=4001, action="archive").status_code] == [200, 422]
+    assert put(days=None).status_code == 409
     office.hire(WRITE).post(f"{API}/approvals/{put(days=1).json['approval_id']}/approve", json={})
     assert [put(days=2).status_code, put(days=1).status_code] == [409, 200]
 
@@ -284,3 +285,9 @@ def test_shortening_the_legal_period_needs_a_second_person(office, dpo):
 @pytest.mark.parametrize("digits", [10, 20, 300])
 def test_a_number_too_large_for_an_id_finds_nobody(dpo, digits):
     assert dpo.post(f"{API}/subjects/search", json={"query": "9" * digits}).json["items"] == []
+
+
+@sqlite_only
+def test_metadata_cannot_pose_as_an_entrys_changes(inside):
+    with pytest.raises(InvalidInput, match="as arguments"):
+        inside.consent.audit("x.y", metadata={"changes": 3})

@@ -261,3 +261,24 @@ def test_the_list_and_the_board_show_a_request_and_portability_holds_only_what_w
         dpo.get(dpo.get(f"{API}/data-export-jobs").json["items"][0]["download_url"]).data
     )
     assert (copy["data"]["User"][0]["name"], "accesses" in copy) == ("anastasia", False)
+
+
+@pytest.mark.parametrize("asked_too", [False, True])
+def test_an_erasure_that_was_held_and_then_rejected_does_not_happen(office, dpo, asked_too):
+    user = office.add_user()
+    dpo.put(f"{API}/settings", json={"four_eyes": False})
+    with office.transaction() as consent:
+        before = consent.request_erasure(user) if asked_too else None
+    id = file_request(dpo, user, "erasure", "submit", "review", "fulfil")
+    with office.transaction() as consent:
+        consent.hold(user, "A case")
+    office.run_jobs()
+    assert move(dpo, id, "reject").status_code == 200
+    with office.transaction() as consent:
+        consent.release_hold(user)
+    office.run_jobs()
+    with office.transaction() as consent:
+        assert (consent.erasure(user), bool(office.db.session.get(office.User, user))) == (
+            before,
+            True,
+        )

@@ -214,3 +214,11 @@ def test_an_address_is_held_against_the_users(site):
     assert "a user has too, taken as contacts: 1." in run(site, CLEAN, "--dry-run").output
     run(site, CLEAN, "--match-users")
     assert (site.actions(user), site.actions(ANA)) == ([("newsletter", "granted")], [])
+
+
+@sqlite_only
+@pytest.mark.parametrize(("cell", "exit_code"), [("joana@x.org", 1), ("Ana <ANA@x.org>", 0)])
+def test_an_address_that_only_contains_the_users_is_another(site, cell, exit_code):
+    user = site.add_user(email="ana@x.org")
+    content = f"user_id,email,key,granted,at\n{user},{cell},newsletter,yes,2024-03-25\n"
+    assert run(site, content).exit_code == exit_code

@@ -1,5 +1,6 @@
 import threading
-from datetime import timedelta
+import uuid
+from datetime import date, timedelta
 
 import pytest
 import sqlalchemy as sa
@@ -7,7 +8,7 @@ import sqlalchemy as sa
 from flask_consent import ConsentRequired
 from tests.support import databases
 from tests.support.forms import soup, submit, words
-from tests.support.shop import add_person, audited, dump, texts
+from tests.support.shop import CATALOG, Mood, add_person, audited, dump, now, texts
 from tests.support.threads import at_once
 
 #: SQLite has one writer at a time.
@@ -208,3 +209,48 @@ def test_the_pages_say_first_what_will_be_deleted(shop):
     assert "this is deleted: Your ideas." in words(client.get("/consent/ask?key=submission"))
     shop.run_jobs()
     assert texts(shop, shop.User, "phone") == []
+
+
+@pytest.mark.parametrize("cause", ["withdrawal", "retention"])
+@pytest.mark.parametrize("name", ["phone", "mood", "born", "device"])
+def test_a_value_that_looks_like_a_placeholder_is_still_emptied(make_site, clock, name, cause):
+    site = make_site(CATALOG, create=False)
+    real = {"phone": "555", "mood": Mood.cross, "born": date(1970, 6, 5), "device": uuid.uuid4()}
+    kinds = {"phone": sa.String(20), "mood": sa.Enum(Mood), "born": sa.Date, "device": sa.Uuid}
+    replace = {"value": lambda: "gone"} if name == "phone" else {}
+
+    @site.consent.personal_data(
+        subject="user_id", fields={"value": "contact"}, replace=replace, retain_days=1
+    )
+    class Fact(site.db.Model):
+        id = sa.Column(sa.Integer, primary_key=True)
+        user_id = sa.Column(sa.ForeignKey("users.id"))
+        value = sa.Column(kinds[name], nullable=False)
+        created_at = sa.Column(sa.DateTime, default=now)
+
+    with site.transaction() as consent:
+        site.db.create_all()
+        consent.grant(user := site.User(), "contact")
+        site.db.session.add(Fact(user_id=user.id, value=real[name]))
+    if cause == "withdrawal":
+        withdraw(site, 1, "contact")
+    else:
+        clock.shift(timedelta(days=2))
+    site.run_jobs()
+    with site.transaction():
+        assert site.db.session.scalars(sa.select(Fact.value)).one() != real[name]
+
+
+def test_erase_all_in_one_tenant_leaves_an_account_that_another_has(clock, shop):
+    ana = add_person(shop, "ana", "membership")
+    with shop.transaction() as consent, consent.tenant("other"):
+        consent.grant(ana.id, "terms")
+        consent.restrict(ana.id)
+    withdraw(shop, ana.id, "membership")
+    shop.run_jobs()
+    assert texts(shop, shop.m.User, "phone") == ["ana-phone"]
+    with shop.transaction() as consent, consent.tenant("other"):
+        consent.lift_restriction(ana.id)
+    clock.shift(timedelta(days=1))
+    shop.run_jobs()
+    assert (texts(shop, shop.m.User, "phone"), texts(shop, shop.m.User, "name")) == ([], ["ana"])

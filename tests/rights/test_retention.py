@@ -90,7 +90,7 @@ def test_our_own_tables_have_their_periods(site, clock):
             consent.grant(who, "newsletter")
         consent.withdraw(user, "newsletter")
         consent.set_privacy_settings(user, profile=True)
-        consent.restrict(user)
+        consent.audit("role.assign", subject=user)
         site.db.session.delete(site.db.session.get(site.User, gone))
     with site.app.app_context():
         site.consent.record_access(user)

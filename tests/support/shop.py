@@ -159,7 +159,7 @@ def make_shop(make_site, key="integer", account="delete", catalog=CATALOG, **con
     with site.app.app_context():
         if db.engine.name == "sqlite" and key != "string":  # with and without enforcement
             sa.event.listen(db.engine, "connect", lambda c, _: c.execute("PRAGMA foreign_keys=ON"))
-        db.create_all()
+    site.create_all()
     return site
 
 

@@ -1,6 +1,7 @@
 """A small host app, as the tests need it."""
 
 from contextlib import contextmanager
+from pathlib import Path
 
 import sqlalchemy as sa
 from flask import Flask, render_template_string, request
@@ -10,6 +11,7 @@ from flask_sqlalchemy import SQLAlchemy
 from flask_consent import Consent, require_consent
 from flask_consent.core import triggers
 from flask_consent.core.jobs import dispatch
+from tests.support import shortcuts
 
 SECRET = "a secret of the tests, long and varied enough: 8f3k2"
 
@@ -82,8 +84,13 @@ class Site:
         self.saved = []
         self._add_routes()
         if create:
-            with app.app_context():
-                db.create_all()
+            self.create_all()
+
+    def create_all(self):
+        if self.url.startswith("sqlite:///"):
+            shortcuts.copy_tables_to(Path(self.url.removeprefix("sqlite:///")))
+        with self.app.app_context():
+            self.db.create_all()
 
     def _add_routes(self):
         @self.app.get("/login/<int:user_id>")

@@ -52,7 +52,9 @@ export function createPrompt(core, words, sheet) {
       if (granted === undefined) return false;
       const statuses = [];
       // One after another: a visitor's first answer sets the session that the next one needs.
-      for (const { key, version, language, content_hash } of purposes) {
+      for (const { key, version, language, content_hash, on_withdraw } of purposes) {
+        // A no could end an outdated grant and delete data, of which only the pages warn.
+        if (!granted && on_withdraw !== "stop") continue;
         const decision = { key, granted, version, language, content_hash };
         statuses.push(
           (await call(request, "me/consents", decision).catch(() => undefined))?.status,
@@ -89,6 +91,8 @@ export function createPrompt(core, words, sheet) {
         .clone()
         .json()
         .catch(() => undefined);
+      // No answer here would lift a pause, or stand in for a guardian's.
+      if (problem?.restricted || problem?.guardian_required) break;
       if (!problem?.consent_url || !(await obtainOnce(request, problem.missing))) break;
       core.notice(); // a key may have been a cookie category
       reply = await fetch(request.clone());

@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from .. import clock, tenants
-from ..errors import ConsentError
+from ..errors import ConsentError, InvalidInput
 from ..keyring import keyring_of
 from ..observing import observe
 from ..runtime import Runtime, log
@@ -126,7 +126,7 @@ def _next_attempt(job: Row, handler: Handler | None, error: Exception) -> dateti
 
 def _report(job: Row, error: Exception) -> str:
     """What may be stored. Someone else's message could name a person, and goes to the log alone."""
-    is_ours = isinstance(error, ConsentError)
+    is_ours = isinstance(error, ConsentError) and not isinstance(error, InvalidInput)
     summary = str(error) if is_ours else f"{type(error).__name__}; the log has the details."
     log.error("The job %s (%s) failed: %s", job.id, job.name, summary, exc_info=not is_ours)
     return summary[:2000]

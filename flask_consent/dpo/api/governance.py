@@ -164,7 +164,14 @@ def reject(id: str, body: dict[str, Any]) -> object:
     )
 
 
-@route("POST", "/vault/open", body=VaultOpeningSchema, returns=ArchiveListSchema, errors=(409,))
+@route(
+    "POST",
+    "/vault/open",
+    body=VaultOpeningSchema,
+    returns=ArchiveListSchema,
+    errors=(409,),
+    replays=False,
+)
 def open_vault(body: dict[str, Any]) -> object:
     """Read a user's archives. It is a 409 with `approval_id` until a second person has approved."""
     app = runtime()

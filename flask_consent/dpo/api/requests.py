@@ -113,7 +113,7 @@ def search_subjects(body: dict[str, Any]) -> object:
 def get_subject(id: str, query: dict[str, Any]) -> object:
     """Get a person's state and history, by pseudonym. They can see that you looked."""
     with committed() as store:
-        return people.dossier(store, people.named(store, id), query["cursor"])
+        return people.dossier(store, people.named(store, id), **query)
 
 
 @route("GET", "/access-requests", query=RequestQuery, returns=RequestListSchema)

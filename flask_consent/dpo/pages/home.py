@@ -5,7 +5,7 @@ from werkzeug import Response as AnyResponse
 
 from ...core.runtime import runtime
 from ...core.transactions import committed
-from .. import charts, overview
+from .. import charts, maintenance, overview
 from ..gate import officer
 from .common import blueprint, saved, show
 
@@ -20,14 +20,14 @@ def home() -> Response:
 @blueprint.post("/verify")
 def verify() -> AnyResponse:
     with committed() as store:
-        overview.start_verification(store, officer())
+        maintenance.start_verification(store, officer())
     return redirect(saved("home"), 303)
 
 
 @blueprint.post("/retry-jobs")
 def retry_jobs() -> AnyResponse:
     with committed() as store:
-        overview.retry_jobs(store, officer())
+        maintenance.retry_jobs(store, officer())
     return redirect(saved("home"), 303)
 
 

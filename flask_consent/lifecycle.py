@@ -1,0 +1,77 @@
+"""What runs around each of the host's requests."""
+
+from flask import Flask, Response, request, request_finished
+from flask_login import user_loaded_from_cookie, user_logged_in, user_logged_out
+
+from .catalog.current import cached_catalog, refreshed_catalog
+from .cookies import declared, jar, merging
+from .core import tenants, transactions
+from .core.jobs import dispatch
+from .core.keyring import keyring_of
+from .core.runtime import Runtime, log, runtime
+from .personal_data import reads
+from .support import activity, impersonation
+from .web import caching, csrf
+from .web.problems import problem_for
+
+
+def hook_into(app: Flask) -> None:
+    # First on the way in and last on the way out, wherever the host sets the extension up.
+    app.before_request_funcs[None].insert(0, _before_host)
+    app.after_request_funcs[None].insert(0, _after_host)
+    app.teardown_request_funcs[None].insert(0, _teardown)
+    request_finished.connect(_finished, app)
+    user_logged_out.connect(reads.on_logout, app)
+    user_logged_out.connect(impersonation.stop, app)
+    user_logged_in.connect(impersonation.on_login, app)
+    for signal in (user_logged_in, user_loaded_from_cookie):
+        signal.connect(activity.on_login, app)
+
+
+def _teardown(error: BaseException | None) -> None:
+    app = runtime()
+    reads.at_end_of_request(app)
+    activity.at_end_of_request(app)
+    transactions.settle()
+    impersonation.at_end_of_request()
+    dispatch.after_request(app)
+
+
+def _before_host() -> Response | None:
+    app = runtime()
+    if request.endpoint is None:
+        is_api = request.path.startswith(f"{app.settings.url_prefix}/api/")
+        error = request.routing_exception
+        return problem_for(error) if is_api and error and error.code in (404, 405) else None
+    if request.endpoint.startswith("consent."):
+        csrf.exempt_from_host()
+    if "prepared" not in app.cache:
+        _prepare(app)
+    impersonation.before_request(app)
+    return None
+
+
+def _prepare(app: Runtime) -> None:
+    """Do the first use's writing before the host holds any lock.
+
+    A failure is only logged. Routes that need consent meet it again, and the others keep working.
+    """
+    app.cache["prepared"] = True
+    try:
+        with tenants.using_tenant(tenants.DEFAULT), transactions.reading() as store:
+            if app.loaders.tenant is not None:  # it may need the host's hooks to have run
+                with transactions.beside(store) as own:
+                    keyring_of(own)
+            elif cached_catalog(store) is None:
+                refreshed_catalog(store)
+    except Exception as error:
+        log.error("flask_consent is not ready. %s", error)
+
+
+def _after_host(response: Response) -> Response:
+    return jar.send(declared.enforce(merging.merge_on_pages(response)))
+
+
+def _finished(app: Flask, response: Response) -> None:
+    caching.finish(response)
+    transactions.report_uncommitted(ended_well=response.status_code < 400)
