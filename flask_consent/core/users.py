@@ -6,7 +6,7 @@ from typing import Any
 from uuid import UUID
 
 import sqlalchemy as sa
-from flask import has_request_context
+from flask import g, has_request_context
 from flask_login import current_user
 from sqlalchemy.orm import InstanceState, Mapper, class_mapper, registry
 from werkzeug.local import LocalProxy
@@ -17,6 +17,7 @@ from .runtime import Runtime, runtime
 from .subjects import THIS_VISITOR, Subject
 
 _logged_in = current_user._get_current_object
+_globals = g._get_current_object  # type: ignore[attr-defined]
 
 
 def current_subject(app: Runtime) -> Subject:
@@ -25,7 +26,11 @@ def current_subject(app: Runtime) -> Subject:
         return THIS_VISITOR
     if app.loaders.subject is not None:
         return _subject(app, app.loaders.subject())
-    return _subject(app, _logged_in()) if hasattr(app.app, "login_manager") else THIS_VISITOR
+    if not hasattr(app.app, "login_manager"):
+        return THIS_VISITOR
+    # Where Flask-Login keeps the user once it is loaded. Asking it goes through three proxies.
+    loaded = vars(_globals()).get("_login_user")
+    return _subject(app, _logged_in() if loaded is None else loaded)
 
 
 def subject_for(who: object, *, save: bool = False) -> Subject:
