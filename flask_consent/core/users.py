@@ -17,7 +17,7 @@ from .runtime import Runtime, runtime
 from .subjects import THIS_VISITOR, Subject
 
 _logged_in = current_user._get_current_object
-_globals = g._get_current_object  # type: ignore[attr-defined]
+_globals = g._get_current_object
 
 
 def current_subject(app: Runtime) -> Subject:
