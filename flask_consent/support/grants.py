@@ -75,8 +75,11 @@ def approve(store: Store, user: Subject, id: str, minutes: int | None = None) ->
 
 
 def refuse(store: Store, user: Subject, id: str, name: str) -> Row:
-    """The owner's "deny" or "revoke"."""
-    row, owner = _lock_for(store, owners.find(store, grants, id, user), name)
+    """The owner's "deny" or "revoke". Revoking access that is over already changes nothing."""
+    row, owner = owners.lock(store, grants, owners.find(store, grants, id, user))
+    if name == "revoke" and row.approved_at and state_of(row) != ACTIVE:
+        return row
+    _check_move(row, name)
     return move(store, row.id, owner, Actor("user", user), name, expires_at=clock.now())
 
 
@@ -165,9 +168,13 @@ def described(store: Store, row: Row) -> AccessGrant:
 
 def _lock_for(store: Store, seen: Row, name: str) -> tuple[Row, Row]:
     row, owner = owners.lock(store, grants, seen)
+    _check_move(row, name)
+    return row, owner
+
+
+def _check_move(row: Row, name: str) -> None:
     if state_of(row) not in MOVES[name][0]:
         raise Conflict(say("Nothing was saved. This request has changed or expired meanwhile."))
-    return row, owner
 
 
 def _expire(id: str) -> None:

@@ -60,6 +60,17 @@ def test_a_request_and_a_grant_expire_with_or_without_the_job(clock, case):
     assert case.audited().count("expire") == 2
 
 
+def test_revoking_access_that_is_over_succeeds_and_changes_nothing(clock, case):
+    revoked = case.enter()
+    assert [case.decide(revoked, "revoke").json["state"] for _ in range(2)] == ["revoked"] * 2
+    expired = case.ask()
+    case.decide(expired, "approve")
+    clock.shift(timedelta(days=1))
+    before = case.grant(expired)
+    assert (before["state"], case.decide(expired, "revoke").json) == ("expired", before)
+    assert case.audited().count("revoke") == 1
+
+
 def test_closing_the_ticket_ends_its_access(case):
     ticket = case.ticket()
     id = case.enter(ticket=ticket)
