@@ -13,9 +13,13 @@ def test_init_writes_a_catalog_that_publishes_in_two_languages(make_site):
     assert "catalog.toml" in site.cli("init").output
     assert site.cli("check").output.endswith("No problems found.\n")
     purposes = site.app.test_client().get("/consent/api/purposes").json["items"]
-    assert {"marketing", "photo_publication", "submission", "terms"} < {
-        one["key"] for one in purposes
-    }
+    starters = (
+        "terms privacy_policy profile_data newsletter marketing communications analytics"
+        " social_login location biometrics ai_assistant submission analysis data_retention"
+        " photo_publication data_sharing employer_reports government_reports"
+        " anonymous_statistics technical_cookies"
+    )
+    assert set(starters.split()) <= {one["key"] for one in purposes}
     assert all({"en", "es"} <= set(one["languages"]) for one in purposes)
 
     again = site.cli("init")

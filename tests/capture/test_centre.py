@@ -22,6 +22,14 @@ def test_what_needs_attention_comes_first(site):
     ]
 
 
+@sqlite_only
+def test_a_documents_card_shows_its_state_its_version_and_that_it_is_required(site):
+    client = site.logged_in()
+    testing.grant(client, "terms")
+    card = soup(client.get("/consent/")).select_one("#consent-terms").get_text(" ")
+    assert [one for one in ("Accepted", "Version 1.0", "Required") if one not in card] == []
+
+
 def test_granting_and_withdrawing_happen_in_place(site):
     client = site.logged_in()
     page = client.get("/consent/")

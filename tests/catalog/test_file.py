@@ -174,3 +174,10 @@ def test_a_mistake_names_the_file_the_key_and_the_fix(read, catalog, message):
 def test_an_unusable_document_is_named(read, data, message):
     with pytest.raises(CatalogError, match=message):
         read(DOCUMENT, data)
+
+
+def test_each_type_of_document_and_each_category_of_purpose_is_read(read):
+    for name in ("privacy_policy", "terms", "code_of_conduct", "dpa", "statutes", "other"):
+        assert read(f'{DOCUMENT}type = "{name}"').options.type == name
+    for name in ("marketing", "analytics", "operational", "subprocessor", "photo", "research"):
+        assert read(f'{PURPOSE}category = "{name}"').options.category == name

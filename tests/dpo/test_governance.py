@@ -209,6 +209,11 @@ def test_each_tenant_of_an_overview_is_checked_on_its_own(make_site):
         ("es", 1),
         ("ma", 0),
     ]
+    with site.app.app_context(), site.consent.tenant("ma"):
+        site.consent.publish("survey", title="Survey", text="Ask me.")
+        site.db.session.commit()
+    es, ma = roving.post(url, json={"tenants": ["es", "ma"]}).json["items"]
+    assert ma["active_scopes"] - 1 == es["active_scopes"] > 0
     assert reply["denied"] == ["no", "venue", "nowhere"]
     assert ("no",) in site.sql("SELECT tenant FROM consent_audit WHERE action = 'capability.deny'")
     assert [roving.post(url, json={"tenants": ["es"] * n}).status_code for n in (0, 20, 21)] == [
@@ -247,7 +252,8 @@ def test_events_are_counted_and_logged_without_personal_data(make_site, caplog):
     with site.app.app_context():
         site.consent.grant(99, "terms")
         site.db.session.rollback()
-    site.logged_in(ana.id).get("/consent/dpo")
+    trace = "4bf92f3577b34da6" * 2
+    site.logged_in(ana.id).get("/consent/dpo", headers={"traceparent": f"00-{trace}-{'1' * 16}-01"})
     with site.transaction() as consent:
         consent.erase(ana.id)
     site.run_jobs()
@@ -256,6 +262,7 @@ def test_events_are_counted_and_logged_without_personal_data(make_site, caplog):
         json.loads(one.message) for one in caplog.records if one.name == "flask_consent.events"
     ]
     assert {one["event"] for one in lines} == {"decision", "denial", "job", "shred", "audit"}
+    assert [one["trace_id"] for one in lines if one["event"] == "denial"] == [trace]
     assert "anastasia" not in caplog.text
 
     client = site.app.test_client()

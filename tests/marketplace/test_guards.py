@@ -50,6 +50,25 @@ def test_an_operations_lead_sees_one_country_and_creates_no_zone(market):
     assert ana.accept("location").ok("POST", "/context/resolve", DESERT)["zone"] == "norte"
 
 
+def test_only_an_administrator_redraws_a_zone_and_the_log_says_from_where(market):
+    admin, outline = market.user("admin"), {"outline": SQUARE["outline"]}
+    assert market.user("ops-mx")("PATCH", "/zones/roma", outline).json["guard"] == "permission"
+    admin.ok("PATCH", "/zones/roma", outline, User_Agent="Phone/1")
+    assert admin.accept("location").ok("POST", "/context/resolve", DESERT)["zone"] == "roma"
+    (entry,) = admin.ok("GET", "/consent/api/dpo/audit-log?action=zone.updated")["items"]
+    assert entry["changes"]["outline"]["new"] == SQUARE["outline"]
+    assert entry["details"] == {"ip": "127.0.0.1", "user_agent": "Phone/1"}
+
+
+def test_an_incident_is_reported_as_a_ticket(market):
+    ana, tickets = market.user("ana"), "/consent/api/me/support/tickets"
+    id = ana.ok("POST", tickets, {"title": "Wilted", "text": "They came dry."})["id"]
+    assert [one("GET", f"{tickets}/{id}").status_code for one in (ana, market.user("eve"))] == [
+        200,
+        404,
+    ]
+
+
 def test_a_role_changes_with_four_eyes_and_ends_the_old_token(market):
     ana, admin, second = (market.user(name) for name in ("ana", "admin", "admin-2"))
     for method, roles in (("PUT", ["buyer", "ops_lead"]), ("DELETE", ["buyer"])):

@@ -64,6 +64,14 @@ def test_a_delivery_needs_the_pin_the_position_and_the_photo(clock, market):
     assert market.user("eve")("GET", f"{order}/photo").status_code == 404
     clock.shift(301)
     assert anyone("GET", url).status_code == 410
+    assert {"delivery.failed", "delivery.confirmed"} <= set(market.events())
+
+    for days, left in ((89, 1), (2, 0)):
+        clock.shift(timedelta(days=days))
+        with market.app.app_context():
+            consent.run_jobs()
+        assert len(market.sql("SELECT * FROM deliveries")) == left
+    assert ana.log_in()("GET", f"{order}/photo").status_code == 404
 
 
 @sqlite_only

@@ -43,6 +43,22 @@ def test_a_rejection_has_codes_and_allows_a_new_try(market):
         "papers_unreadable"
     ]
     assert market.apply(sam)[1]["status"] == "draft"
+    assert "seller.application_rejected" in market.events()
+
+
+def test_the_board_puts_the_priority_waitlist_first_and_filters(market):
+    ops = market.user("ops-mx")
+    market.apply(market.user("sam"))
+    market.apply(market.user("tom"), DESERT)
+    ops.ok("PATCH", "/zones/roma", {"capacity": 0})
+    market.apply(market.user("una"))
+
+    def board(query=""):
+        return [one["waitlist"] for one in ops.ok("GET", f"/seller-applications{query}")["items"]]
+
+    assert (board()[0], len(board())) == ("priority", 3)
+    assert board("?status=waitlisted") == ["priority", "lead"]
+    assert market.events().count("seller.application_waitlisted") == 2
 
 
 @pytest.mark.parametrize(
