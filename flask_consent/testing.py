@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from flask import g, has_app_context
 from flask.testing import FlaskClient
 
 from .catalog.current import current_catalog
@@ -53,7 +54,9 @@ def _decide_over_http(client: FlaskClient, keys: tuple[str, ...], action: Action
     api = f"{client.application.extensions['consent'].settings.url_prefix}/api"
 
     def call(method: str, path: str, body: object = None) -> Any:
+        _forget_login()
         response = client.open(api + path, method=method, json=body)
+        _forget_login()
         if response.status_code >= 300:
             raise ConsentError(f"{method} {api}{path}: {response.status} {response.text}")
         return response.json
@@ -65,3 +68,9 @@ def _decide_over_http(client: FlaskClient, keys: tuple[str, ...], action: Action
             call("POST", "/me/consents", {"granted": True, **{name: text[name] for name in names}})
         else:
             call("POST", f"/me/consents/{key}/withdraw", {})
+
+
+def _forget_login() -> None:
+    """Flask-Login keeps its user in `g`, which requests share under a test's own app context."""
+    if has_app_context():
+        g.pop("_login_user", None)

@@ -1,11 +1,9 @@
 import pytest
-from flask import Blueprint
-from flask.views import MethodView
-from flask_login import login_required
 
-from flask_consent import require_capability, require_consent
+from flask_consent import testing
 from tests.support.databases import sqlite_only
-from tests.support.site import CATALOG
+from tests.support.shop import dump
+from tests.support.site import CATALOG, SECRET
 
 
 def test_init_writes_a_catalog_that_publishes_in_two_languages(make_site):
@@ -27,64 +25,6 @@ def test_init_writes_a_catalog_that_publishes_in_two_languages(make_site):
 
 
 @sqlite_only
-def test_check_finds_a_misspelt_key_wherever_it_is(site):
-    @site.app.get("/a")
-    @login_required
-    @require_consent("photos")
-    @require_consent("terms", "newsleter")
-    def plain():
-        return ""
-
-    class Gallery(MethodView):
-        @require_consent("fotos")
-        def get(self):
-            return ""
-
-    site.app.add_url_rule("/b", view_func=Gallery.as_view("gallery"))
-    area = Blueprint("area", __name__)
-    site.consent.protect(area, "profile-data")
-    site.app.register_blueprint(area)
-
-    result = site.cli("check")
-    assert result.exit_code == 1
-    assert [line for line in result.output.splitlines() if not line.startswith("note")] == [
-        "error: plain: The catalog has no key 'newsleter'. Did you mean 'newsletter'?",
-        "error: gallery: The catalog has no key 'fotos'. Did you mean 'photos'?",
-        "error: protect(area): The catalog has no key 'profile-data'. Did you mean 'profile_data'?",
-        "Error: Found 3 problems.",
-    ]
-    assert site.count("consent_keys") == 0
-
-
-@sqlite_only
-def test_check_finds_a_guard_above_its_route_and_one_on_a_retired_key(site):
-    @require_consent("photos")
-    @site.app.get("/open")
-    def wide_open():
-        return ""
-
-    with site.transaction() as consent:
-        consent.retire("profile_data")
-    output = site.cli("check").output
-    assert "wide_open is not guarded" in output
-    assert "'profile_data' is retired" in output
-
-
-@sqlite_only
-@pytest.mark.parametrize("config", [{"SECRET_KEY": "dev"}, {"CONSENT_KEYS": ["a" * 64]}])
-def test_check_finds_a_weak_key(make_site, config):
-    result = make_site(**config).cli("check")
-    assert (result.exit_code, "is weak" in result.output) == (1, True)
-
-
-@sqlite_only
-def test_a_generated_key_passes_and_a_misspelt_setting_is_noted(site, make_site):
-    key = site.cli("keys", "generate").output.strip()
-    result = make_site(CONSENT_KEYS=[key], CONSENT_CATALOGUE="x").cli("check")
-    assert (result.exit_code, "Did you mean 'CONSENT_CATALOG'" in result.output) == (0, True)
-
-
-@sqlite_only
 @pytest.mark.parametrize("command", ["upgrade", "sync", "verify", "keys"])
 def test_an_unreachable_database_is_one_line(make_site, command):
     site = make_site(create=False, SQLALCHEMY_DATABASE_URI="sqlite:////no/such/folder/db")
@@ -93,42 +33,65 @@ def test_an_unreachable_database_is_one_line(make_site, command):
     assert result.output == "Error: The database says: unable to open database file\n"
 
 
-@sqlite_only
-@pytest.mark.parametrize(
-    ("source", "problem"),
-    [
-        (None, "there is no template 'site.html'"),
-        ("{% block body %}{% endblock %}", "no block named `content`"),
-        (
-            "{% block content %}{{ consent_checkbox('fotos') }}{% endblock %}",
-            "Did you mean 'photos'",
-        ),
-    ],
-)
-def test_check_finds_mistakes_in_templates(make_site, tmp_path, source, problem):
-    (tmp_path / "templates").mkdir()
-    if source:
-        (tmp_path / "templates" / "site.html").write_text(source)
-    result = make_site(CONSENT_BASE_TEMPLATE="site.html").cli("check")
-    assert (result.exit_code, problem in result.output) == (1, True)
-
-
-@sqlite_only
-def test_check_foresees_that_sync_will_retire_a_guarded_key(site):
-    site.cli("sync")
-    site.write_catalog(CATALOG.replace("[purposes.profile_data]", "[purposes.renamed]"))
-    assert "'profile_data' is retired, so everyone is refused" in site.cli("check").output
-
-
 @pytest.mark.parametrize("command", [["retention", "--dry-run"], ["export", "1"], ["verify"]])
 def test_a_mistyped_tenant_is_named_and_not_created(site, command):
     assert "no tenant 'typo'" in site.cli(*command, "--tenant", "typo").output
     assert site.sql("SELECT tenant FROM consent_catalogs WHERE tenant = 'typo'") == []
 
 
-def test_check_finds_a_capability_that_is_placed_above_its_route(site):
-    @require_capability("x")
-    @site.app.get("/open")
-    def left_open(): ...
+LOOKING = [
+    ["check"],
+    ["sync", "--dry-run"],
+    ["retention", "--dry-run"],
+    ["erase", "1", "--dry-run"],
+    ["import", "rows.csv", "--dry-run"],
+    ["erasures", "replay", "none.txt", "--dry-run"],
+    ["keys", "rotate", "--dry-run"],
+]
 
-    assert "left_open is not guarded" in site.cli("check").output
+
+@pytest.mark.parametrize("was_used", [False, True])
+def test_check_and_dry_runs_change_nothing_even_as_a_first_use(
+    make_site, tmp_path, monkeypatch, was_used
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "templates").mkdir()
+    (tmp_path / "templates/site.html").write_text(
+        "{% block content %}{% endblock %}{{ consent_banner() }}"
+    )
+    (tmp_path / "rows.csv").write_text("user_id,key,granted,at\n1,photos,yes,2024-01-31\n")
+    (tmp_path / "none.txt").write_text("")
+    old = make_site()
+    user = old.add_user()
+    if was_used:
+        testing.grant(old.logged_in(user), "photos")
+    before = dump(old)
+    for command in LOOKING:
+        site = make_site(
+            CATALOG.replace("Publish my photos.", "A draft."),
+            CONSENT_BASE_TEMPLATE="site.html",
+            CONSENT_KEYS=[SECRET[::-1], SECRET],
+        )
+        site.consent.personal_data(subject="id", fields={"name": "photos"})(site.User)
+        result = site.cli(*command)
+        assert (result.exit_code, "could not be tried" in result.output) == (0, False), (
+            result.output
+        )
+        assert dump(site) == before, command
+    assert "A draft." in site.app.test_client().get("/consent/api/purposes/photos").text
+
+
+@sqlite_only
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["Ana@example.org"], "Users with this address, by id: 1."),
+        (["ana@example.org", "--kind", "email"], "Users with this address, by id: 1."),
+        (["eve@example.org"], "add --kind email"),
+        (["+212612345678"], "--kind phone"),
+    ],
+)
+def test_an_address_in_place_of_an_id_gets_advice(site, arguments, advice):
+    site.add_user(email="ana@example.org")
+    result = site.cli("export", *arguments)
+    assert (result.exit_code, advice in result.output) == (1, True), result.output

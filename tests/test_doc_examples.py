@@ -1,7 +1,10 @@
 """Each Python and TOML example of the docs runs, in a small app that has what it mentions."""
 
 import ast
+import os
 import re
+import subprocess
+import sys
 from unittest.mock import MagicMock
 
 import flask
@@ -20,6 +23,7 @@ from flask_consent.catalog import file
 from tests.support.servers import ROOT
 from tests.support.site import CATALOG, SECRET, TERMS
 
+QUICKSTART = ROOT / "docs/quickstart.md"
 MORE = "".join(
     f'[purposes.{key}]\ntitle = "T"\ntext = "T"\n' for key in ("submission", "data_retention")
 )
@@ -35,6 +39,7 @@ def examples(language):
     return [
         pytest.param(code, id=f"{page.stem}-{number}")
         for page in sorted((ROOT / "docs").glob("*.md"))
+        if page != QUICKSTART
         for number, code in enumerate(
             re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.S), 1
         )
@@ -163,3 +168,27 @@ def test_a_catalog_example_is_valid(app, tmp_path, code):
     with app.app_context():
         found = file.read(app.extensions["consent"].settings)
     assert found.keys or found.controller.address
+
+
+def test_the_quickstart_is_a_whole_app_whose_own_test_passes(tmp_path):
+    (tmp_path / "templates").mkdir()
+    files = re.findall(
+        r"^`([\w/.]+)`[^\n]*:\n\n```\w+\n(.*?)```", QUICKSTART.read_text("utf-8"), re.S | re.M
+    )
+    for name, source in files:
+        (tmp_path / name).write_text(source)
+
+    def run(*arguments):
+        options = {"cwd": tmp_path, "env": os.environ | {"FLASK_SECRET_KEY": SECRET}, "text": True}
+        done = subprocess.run(
+            [sys.executable, "-m", *arguments], capture_output=True, check=False, **options
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    run("flask", "consent", "init")
+    assert [line[:20] for line in run("flask", "consent", "check").splitlines()] == [
+        "note: No mail server",
+        "No problems found.",
+    ]
+    assert "1 passed" in run("pytest", "-q")

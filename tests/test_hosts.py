@@ -12,7 +12,14 @@ from flask_session import Session
 from flask_sqlalchemy import SQLAlchemy
 from werkzeug.middleware.proxy_fix import ProxyFix
 
-from flask_consent import Consent, GuardianRequired, InvalidInput, require_consent, testing
+from flask_consent import (
+    Consent,
+    GuardianRequired,
+    InvalidInput,
+    SetupError,
+    require_consent,
+    testing,
+)
 from tests.support.databases import sqlite_only
 from tests.support.forms import soup, submit
 from tests.support.site import SECRET
@@ -221,6 +228,24 @@ def test_the_user_model_is_found_where_it_is_not_named(tmp_path):
             consent.grant("a@example.org", "news")
         db.session.rollback()
         db.engine.dispose()
+
+
+@sqlite_only
+def test_each_client_decides_for_itself_under_a_tests_own_app_context(site):
+    ana, ben = site.logged_in(), site.logged_in()
+    with site.app.app_context():
+        ben.get("/has/photos")
+        testing.grant(ana, "photos")
+        testing.grant(ben, "newsletter")
+    assert [site.actions(one.user_id) for one in (ana, ben)] == [
+        [("photos", "granted")],
+        [("newsletter", "granted")],
+    ]
+
+
+def test_the_database_in_the_apps_place_is_named():
+    with pytest.raises(SetupError, match="the Flask app, not a SQLAlchemy"):
+        Consent(SQLAlchemy())
 
 
 @sqlite_only

@@ -1,6 +1,7 @@
 """`check`: what would go wrong in production, found beforehand."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import chain
@@ -11,20 +12,29 @@ from flask import Flask
 from jinja2 import TemplateNotFound
 
 from ..catalog import editing, file, storage
+from ..catalog.current import current_catalog
 from ..core import clock, triggers
 from ..core.errors import ConsentError, UnknownPurpose
 from ..core.jobs import inspection
-from ..core.keyring import open_keyring, require_schema
-from ..core.runtime import Runtime, runtime
+from ..core.keyring import open_keyring, opening_keys, require_schema
+from ..core.runtime import Runtime, log, runtime
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
 from ..notifications import mail
 from ..personal_data import survey
-from ..web import translations
+from ..web import rate_limit, translations
 from ..web.marks import BYPASSED
 from ..web.pages import page
-from . import usage
-from .common import chosen_tenants, counted, in_app, labelled, one_line, tenant_option
+from . import markup, usage
+from .common import (
+    changing_nothing,
+    chosen_tenants,
+    counted,
+    in_app,
+    labelled,
+    one_line,
+    tenant_option,
+)
 
 MIN_KEY_LENGTH = 24
 MIN_DISTINCT_CHARACTERS = 10
@@ -39,16 +49,20 @@ class Finding:
 @click.command()
 @tenant_option
 @in_app
+@changing_nothing()
 def check(tenant: str | None) -> None:
-    """Check the settings, keys, tables, catalog, guards and declarations. Publishes nothing."""
+    """Check the settings, keys, tables, catalog, guards and declarations. Changes nothing."""
     app = runtime()
     unknown = [*app.settings.unknown(), *translations.unknown_overrides()]
     findings = [Finding(message, is_error=False) for message in unknown]
     for part in (
         _key(app),
         _database(),
+        _older_keys(app),
+        _rate_limit(app),
         _catalog(app, tenant),
         _misplaced_guards(app.app),
+        _markup(app, tenant),
         _base_template(app),
         _personal_data(app),
         _jobs(app),
@@ -66,11 +80,31 @@ def check(tenant: str | None) -> None:
 
 
 def _key(app: Runtime) -> Iterator[Finding]:
-    secret = app.settings.secrets()[0]
-    if len(secret) < MIN_KEY_LENGTH or len(set(secret)) < MIN_DISTINCT_CHARACTERS:
+    if _is_weak(app.settings.secrets()[0]):
         name = "The first of CONSENT_KEYS" if app.settings.keys else "SECRET_KEY"
         yield Finding(
             f"{name} is weak, and it seals the evidence. `flask consent keys generate` makes one."
+            " If the app has run already, set CONSENT_KEYS = [new, old] and then run"
+            " `flask consent keys rotate`."
+        )
+
+
+def _older_keys(app: Runtime) -> Iterator[Finding]:
+    with committed() as store:
+        older = list(zip(app.settings.secrets(), opening_keys(store)[0], strict=True))[1:]
+    if any(opens and _is_weak(secret) for secret, opens in older):
+        advice = "`flask consent keys rotate` ends that."
+        yield Finding(f"An older, weak key still opens the evidence. {advice}", is_error=False)
+
+
+def _is_weak(secret: bytes) -> bool:
+    return len(secret) < MIN_KEY_LENGTH or len(set(secret)) < MIN_DISTINCT_CHARACTERS
+
+
+def _rate_limit(app: Runtime) -> Iterator[Finding]:
+    if fault := rate_limit.storage_fault(app):
+        yield Finding(
+            f"CONSENT_rate_limit_LIMIT_STORAGE does not work, so nothing is limited: {fault}."
         )
 
 
@@ -133,12 +167,37 @@ def _misplaced_guards(app: Flask) -> Iterator[Finding]:
     for endpoint, view in app.view_functions.items():
         if getattr(view, BYPASSED, False):
             yield Finding(f"{endpoint} is not guarded: put the guard below the route decorator.")
+    for endpoint in usage.guarded_before_login(app):
+        advice = "Put the guard below @login_required."
+        yield Finding(f"{endpoint} asks for consent before the login. {advice}", is_error=False)
+
+
+def _markup(app: Runtime, tenant: str | None) -> Iterator[Finding]:
+    names: set[str] = set()
+    for name in chosen_tenants(tenant):
+        with using_tenant(name), _unlogged(), committed() as store:
+            categories = [entry for entry in current_catalog(store) if entry.is_cookie_category]
+        for entry in categories:
+            services = entry.versions[-1].canonical.services
+            names |= {entry.category_name, *(one.name for one in services)}
+    for place, source in usage.templates(app.app):
+        yield from (Finding(f"{place}: {mistake}") for mistake in markup.mistakes(source, names))
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """For work that would log what another part reports in one line."""
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled
 
 
 def _base_template(app: Runtime) -> Iterator[Finding]:
     name, marker = app.settings.base_template, "The page has its content."
     try:
-        with app.app.test_request_context():
+        with _unlogged(), app.app.test_request_context():
             html = page("error.html", message=marker).get_data(as_text=True)
     except TemplateNotFound as error:
         yield Finding(f"CONSENT_BASE_TEMPLATE: there is no template {error.name!r}.")
@@ -151,6 +210,14 @@ def _base_template(app: Runtime) -> Iterator[Finding]:
 
 def _personal_data(app: Runtime) -> Iterator[Finding]:
     yield from (Finding(message, is_error=False) for message in survey.undeclared(app))
+    with committed() as store:
+        if model := survey.account_with_reused_ids(store):
+            yield Finding(
+                f"SQLite can give an erased {model}'s id to the next one, and the erased person's"
+                " browser is then logged in as them. Create the table with"
+                ' __table_args__ = {"sqlite_autoincrement": True}.',
+                is_error=False,
+            )
 
 
 def _jobs(app: Runtime) -> Iterator[Finding]:

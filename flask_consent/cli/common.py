@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from functools import wraps
 from itertools import count
 from typing import Any
@@ -15,7 +15,7 @@ from ..core import tenants
 from ..core.errors import ConsentError, did_you_mean
 from ..core.keyring import require_schema
 from ..core.runtime import runtime
-from ..core.transactions import committed
+from ..core.transactions import committed, rehearsal
 
 Command = Callable[..., None]
 
@@ -28,12 +28,25 @@ def in_app(command: Command) -> Command:
     @wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
         try:
-            with tenants.using_tenant(tenants.DEFAULT):
+            with (
+                tenants.using_tenant(tenants.DEFAULT),
+                changing_nothing() if kwargs.get("dry_run") else nullcontext(),
+            ):
                 command(*args, **kwargs)
         except (ConsentError, OSError, sa.exc.SQLAlchemyError) as error:
             raise click.ClickException(one_line(error)) from None
 
     return with_appcontext(run)
+
+
+@contextmanager
+def changing_nothing() -> Iterator[None]:
+    """But for SQLite's tables, which are made as on any first use."""
+    # The command meets the same error, and reports it in its own way.
+    with suppress(ConsentError, sa.exc.SQLAlchemyError), committed() as store:
+        require_schema(store)
+    with rehearsal():
+        yield
 
 
 def one_line(error: Exception) -> str:

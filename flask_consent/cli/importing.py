@@ -19,10 +19,6 @@ from ..importing import moments, rows, writing
 from .common import counted, in_app, one_tenant, progress_bar
 
 
-class _DryRun(Exception):
-    """Rolls the transaction back."""
-
-
 @contextmanager
 def _collecting_seldom() -> Iterator[None]:
     """All rows stay in memory, and Python would keep searching them for cycles."""
@@ -88,11 +84,8 @@ def import_(file: Path, tenant: str | None, dry_run: bool, **given: Any) -> None
             with progress_bar(None, "Reading") as progress:
                 items = rows.read(file, catalog, options, progress)
             with committed() as store, progress_bar(len(items), "Writing") as progress:
+                current_catalog(store)  # which a dry run may have to publish once more
                 counts = writing.write(store, items, file.name, progress)
-                if dry_run:
-                    raise _DryRun
-        except _DryRun:
-            pass
         except rows.BadRows as error:
             for line in error.lines[1:] and error.lines:
                 click.echo(line, err=True)

@@ -9,12 +9,13 @@ import click
 
 from ..catalog.decoding import decode, read_bytes
 from ..core import pseudonyms
+from ..core.errors import InvalidInput
 from ..core.keyring import keyring_of
 from ..core.runtime import runtime
 from ..core.subjects import Subject
 from ..core.tenants import DEFAULT, using_tenant
 from ..core.transactions import committed
-from ..core.users import existing, subject_for
+from ..core.users import existing, subject_for, users_by_email
 from ..rights import erasing, erasure, replay
 from ..rights import export as exporting
 from ..rights import retention as expiring
@@ -137,7 +138,12 @@ def retention(tenant: str | None, dry_run: bool) -> None:
 
 def _find(who: str, kind: str, tenant: str | None) -> tuple[Subject, list[str]]:
     """The subject, and the tenants that know them. A mistyped id must not pass for a success."""
-    subject = subject_for(who) if kind == "user" else _KINDS[kind](who)
+    try:
+        subject = subject_for(who) if kind == "user" else _KINDS[kind](who)
+    except InvalidInput:
+        if kind != "user":
+            raise
+        raise click.ClickException(f"{who!r} is not a user's id.{_advice(who, kind)}") from None
     candidates = chosen_tenants(tenant) or [DEFAULT]
     with committed() as store:
         keyring_of(store)
@@ -145,9 +151,18 @@ def _find(who: str, kind: str, tenant: str | None) -> tuple[Subject, list[str]]:
         if known or (kind == "user" and existing(runtime(), [subject])):
             return subject, known or candidates
         was_erased = erasure.status(store.within(candidates[0]), subject)
-    raise click.ClickException(
-        f"This {kind} has been erased." if was_erased else f"There is no such {kind}."
-    )
+    if was_erased:
+        raise click.ClickException(f"This {kind} has been erased.")
+    raise click.ClickException(f"There is no such {kind}.{_advice(who, kind)}")
+
+
+def _advice(who: str, kind: str) -> str:
+    """For an address or a number that names nobody in the way that it was given."""
+    if "@" in who and who.isprintable() and (users := users_by_email(runtime(), who.lower())):
+        return f" Users with this address, by id: {', '.join(one.name for one in users)}."
+    if kind == "user" and ("@" in who or who.startswith(("+", "0"))):
+        return " For a contact, add --kind email or --kind phone."
+    return ""
 
 
 def _only(tenants: list[str]) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 from flask import Flask
 
@@ -20,17 +21,32 @@ def guarded_keys(app: Flask) -> Iterator[tuple[str, str]]:
 
 
 def template_keys(app: Flask) -> Iterator[tuple[str, str]]:
+    for name, source in templates(app):
+        yield from ((name, key) for key in _CALL.findall(source))
+
+
+def templates(app: Flask) -> Iterator[tuple[str, str]]:
+    """Each one's name and source."""
     environment = app.jinja_env
     # Some loaders cannot list their templates, and some listed files are not text.
     with suppress(TypeError):
         for name in environment.list_templates():
             with suppress(UnicodeDecodeError):
-                source = (
-                    environment.loader.get_source(environment, name)[0]
-                    if environment.loader
-                    else ""
-                )
-                yield from ((name, key) for key in _CALL.findall(source))
+                if environment.loader:
+                    yield name, environment.loader.get_source(environment, name)[0]
+
+
+def guarded_before_login(app: Flask) -> Iterator[str]:
+    """The endpoints on which Flask-Login's check comes after one of our guards."""
+    for endpoint, view in app.view_functions.items():
+        inner: Any = view
+        while inner is not None:
+            code = getattr(inner, "__code__", None)
+            is_login = code is not None and "login_required.<locals>" in code.co_qualname
+            if is_login and len(getattr(inner, GUARDS, ())) < len(getattr(view, GUARDS, ())):
+                yield endpoint
+                break
+            inner = getattr(inner, "__wrapped__", None)
 
 
 def declared_keys(app: Runtime) -> Iterator[tuple[str, str]]:

@@ -19,6 +19,17 @@ MAX_COOKIE_DAYS = 400
 #: What an age of consent can be.
 AGES = range(10, 22)
 
+#: The settings of the Flask-Consent package, and what takes the place of each.
+_FORMER = {
+    "CONSENT_FULL_TEMPLATE": "Use CONSENT_BASE_TEMPLATE.",
+    "CONSENT_BANNER_TEMPLATE": "The banner is themed by CSS variables.",
+    "CONSENT_CONTACT_MAIL": "Use `contact` under [controller] in the catalog.",
+    "CONSENT_VALID_FOR_MONTHS": "Use CONSENT_COOKIE_DAYS.",
+    "CONSENT_PATH": "Use CONSENT_URL_PREFIX.",
+    "CONSENT_COOKIE_NAME": "The cookie is always named `consent`.",
+    "CONSENT_PRIMARY_SERVERNAME": "For subdomains, use CONSENT_COOKIE_DOMAIN.",
+}
+
 _parse_limit = lru_cache(maxsize=8)(parse)
 
 
@@ -37,7 +48,7 @@ class Settings:
     def unknown(self) -> list[str]:
         """A sentence for each `CONSENT_*` entry that is no setting."""
         return [
-            f"{name} is not a setting. {did_you_mean(name, _names())}".strip()
+            f"{name} is not a setting. {_FORMER.get(name) or did_you_mean(name, _names())}".strip()
             for name in self._config
             if name.startswith("CONSENT_") and name not in _names()
         ]

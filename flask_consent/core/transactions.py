@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from typing import TypeVar
 
 import sqlalchemy as sa
@@ -16,6 +17,8 @@ from .store import Store
 from .tenants import current_tenant, using_tenant
 
 T = TypeVar("T")
+
+_rehearsing = ContextVar("flask_consent.rehearsing", default=False)
 
 
 def joined() -> AbstractContextManager[Store]:
@@ -45,7 +48,9 @@ def committed() -> Iterator[Store]:
         session = store.pending.session
         try:
             yield store
-            if session is not None:
+            if session is not None and _rehearsing.get():
+                session.rollback()
+            elif session is not None:
                 session.commit()
         except BaseException:
             if session is not None:
@@ -59,7 +64,20 @@ def separate(app: Runtime, engine: sa.Engine, tenant: str) -> Iterator[Store]:
     pending = Pending()
     with engine.begin() as connection:
         yield Store(app, connection, tenant, pending)
+        if _rehearsing.get():
+            connection.rollback()
+            return
     pending.run_callbacks()
+
+
+@contextmanager
+def rehearsal() -> Iterator[None]:
+    """Roll back wherever we would commit, so that not even a first use publishes or seals."""
+    token = _rehearsing.set(True)
+    try:
+        yield
+    finally:
+        _rehearsing.reset(token)
 
 
 def beside(store: Store) -> AbstractContextManager[Store]:

@@ -66,6 +66,11 @@ class Consent(Deciding, Reaching, Declaring, Rights, Governing, Supporting):
         self, app: Flask, db: SQLAlchemy | None = None, *, user_model: type | None = None
     ) -> None:
         """Set up an app. Nothing touches the database until the first use."""
+        if not isinstance(app, Flask):
+            raise SetupError(
+                f"The first argument is the Flask app, not a {type(app).__name__}."
+                " In a factory, write Consent() and then init_app(app, db)."
+            )
         if "consent" in app.extensions:
             raise SetupError("Consent is already set up on this app. Import and use that one.")
         state = Runtime(app, db or self._db, user_model or self._user_model, self._loaders)

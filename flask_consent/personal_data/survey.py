@@ -1,11 +1,14 @@
-"""Looking through the host's tables for personal data that nobody has declared."""
+"""Looking through the host's tables for what would make an erasure go wrong."""
 
 import re
 from collections.abc import Iterator
+from typing import cast
 
 import sqlalchemy as sa
+from flask_login import UserMixin
 
 from ..core.runtime import Runtime
+from ..core.store import Store
 from ..core.users import user_mapper
 from .columns import Column
 from .dataset import Dataset
@@ -53,6 +56,24 @@ def undeclared(app: Runtime) -> Iterator[str]:
             yield f"{dataset.name} has a CHECK on {names}, which may stop erasure. See replace=."
         if app.loaders.tenant and not dataset.tenant and not dataset.is_account:
             yield f"{dataset.name} names no tenant column, so its rows belong to every tenant."
+
+
+def account_with_reused_ids(store: Store) -> str | None:
+    """The user model, if erasure deletes its rows and a login session trusts their ids alone."""
+    if store.runtime.db is None or store.connection.dialect.name != "sqlite":
+        return None
+    created = sa.text("SELECT sql FROM sqlite_master WHERE type = 'table' AND name = :name")
+    for one in datasets(store.runtime):
+        trusts_ids = getattr(one.mapper.class_, "get_id", None) is UserMixin.get_id
+        is_deleted = one.is_account and one.on_erase != "anonymize"
+        if is_deleted and trusts_ids and isinstance(one.key[0].type, sa.Integer):
+            table = cast(sa.Table, one.mapper.base_mapper.local_table)
+            if sql := store.connection.scalar(created, {"name": table.name}):
+                is_safe = "AUTOINCREMENT" in sql.upper()
+            else:
+                is_safe = table.dialect_options["sqlite"]["autoincrement"]
+            return None if is_safe else one.name
+    return None
 
 
 def _constrained(dataset: Dataset) -> list[str]:

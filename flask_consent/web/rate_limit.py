@@ -7,6 +7,7 @@ from ipaddress import IPv6Address, IPv6Network
 
 from flask import request
 from limits import RateLimitItem
+from limits.errors import ConfigurationError
 from limits.storage import Storage, storage_from_string
 from limits.strategies import FixedWindowRateLimiter
 from werkzeug.exceptions import TooManyRequests
@@ -35,6 +36,14 @@ def hit(app: Runtime, limit: RateLimitItem, *names: str) -> int:
         log.exception("The rate limit's storage failed, so this write was not counted.")
         return 0
     return max(math.ceil(wait), 1)
+
+
+def storage_fault(app: Runtime) -> str | None:
+    """Why nothing can be counted at the moment."""
+    try:
+        return None if _limiter(app).storage.check() else "it cannot be reached"
+    except ConfigurationError as error:
+        return str(error).partition(" : ")[0]  # the rest repeats the address, with any password
 
 
 def _limiter(app: Runtime) -> FixedWindowRateLimiter:
