@@ -33,6 +33,8 @@ def in_app(command: Command) -> Command:
                 changing_nothing() if kwargs.get("dry_run") else nullcontext(),
             ):
                 command(*args, **kwargs)
+        except BrokenPipeError:  # as in `export 1 | head`, which Click ends quietly
+            raise
         except (ConsentError, OSError, sa.exc.SQLAlchemyError) as error:
             raise click.ClickException(one_line(error)) from None
 

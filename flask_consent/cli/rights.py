@@ -59,10 +59,12 @@ def erase(who: str, kind: str, tenant: str | None, dry_run: bool, yes: bool) -> 
     subject, tenants = _find(who, kind, tenant)
     with using_tenant(tenants[0] if kind == "user" else _only(tenants)):
         with committed() as store:
-            for model, action, rows in erasing.preview(store, subject):
-                click.echo(f"{model}: {action} {counted(rows, 'row')}")
+            planned = erasing.preview(store, subject)
+        for model, action, rows in planned:
+            click.echo(f"{model}: {action} {counted(rows, 'row')}")
         click.echo("The subject's key: destroy")
-        click.echo("A row that someone else needs is emptied instead of deleted.")
+        if any(rows and action != "anonymize" for _, action, rows in planned):
+            click.echo("If someone else needs one of these rows, it is emptied instead.")
         if dry_run:
             click.echo("Nothing was erased.")
             return

@@ -278,7 +278,8 @@ def test_the_proof_of_a_deleted_account_can_be_erased_later(site):
     with site.transaction() as consent:
         consent.grant(user, "newsletter")
         site.db.session.delete(site.db.session.get(site.User, user))
-    assert site.cli("erase", str(user), "--yes").exit_code == 0
+    erased = site.cli("erase", str(user), "--yes")
+    assert (erased.exit_code, "emptied" in erased.output) == (0, False)
     assert site.sql("SELECT count(wrapped_key), count(former_ref) FROM consent_subjects") == [
         (0, 0)
     ]
@@ -344,7 +345,9 @@ def test_the_json_routes(shop):
 def test_the_command_has_a_dry_run_and_asks_first(shop):
     ana = add_person(shop, "anastasia")
     before = dump(shop)
-    assert "Order: archive 1 row" in shop.cli("erase", str(ana.id), "--dry-run").output
+    preview = shop.cli("erase", str(ana.id), "--dry-run").output
+    assert "Order: archive 1 row" in preview
+    assert "it is emptied instead" in preview
     assert shop.cli("erase", str(ana.id)).exit_code == 1
     assert "no such user" in shop.cli("erase", "99", "--yes").output
     assert dump(shop) == before

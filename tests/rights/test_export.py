@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 import sqlalchemy as sa
@@ -92,3 +93,14 @@ def test_the_overview_has_the_whole_picture(shop):
     }
     idea = next(one for one in found["data"] if one["model"] == "Idea")
     assert (idea["rows"], idea["purposes"], idea["retain_days"]) == (1, ["submission"], 90)
+
+
+@sqlite_only
+def test_the_command_ends_quietly_when_its_reader_has_gone(shop, monkeypatch):
+    ana = add_person(shop, "ana")
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "wb", buffering=0) as pipe:
+        monkeypatch.setattr("click.File.convert", lambda *_: pipe)
+        result = shop.cli("export", str(ana.id))
+    assert (result.exit_code, result.output) == (1, "")
