@@ -1,12 +1,15 @@
 import pytest
 import sqlalchemy as sa
-from flask import Blueprint, Flask
+from flask import Blueprint, Flask, render_template_string
 from flask.views import MethodView
 from flask_login import login_required
 
 from flask_consent import Consent, require_capability, require_consent
 from tests.support.databases import sqlite_only
 from tests.support.site import CATALOG, SECRET
+
+PAGE = """<script type="text/plain" data-consent="analytcs"></script>"""
+KEY = "fotos"
 
 
 @sqlite_only
@@ -37,6 +40,44 @@ def test_check_finds_a_misspelt_key_wherever_it_is(site):
         "Error: Found 3 problems.",
     ]
     assert site.count("consent_keys") == 0
+
+
+@sqlite_only
+def test_check_reads_what_a_view_spells_out(site):
+    consent = site.consent
+
+    @site.app.get("/calls")
+    @login_required
+    def calls(user, account, key):
+        consent.record_form(user, required=["terms", "trems"])
+        site.consent.has_consent(user, KEY)
+        consent.grant(user, key="newsleter", method="email")
+        consent.withdraw(user, key)
+        account.withdraw(user, "cash")
+
+    @site.app.get("/inline")
+    def inline():
+        return render_template_string(PAGE) + render_template_string("""
+{{ consent_checkbox("term") }}
+""")
+
+    site.app.add_url_rule("/lambda", "nameless", lambda: "")
+    site.app.add_url_rule("/builtin", "builtin", str)
+    errors = [one for one in site.cli("check").output.splitlines() if one.startswith("error")]
+    assert [(one.split()[1], *one.split("'")[1::2]) for one in errors] == [
+        ("calls:", "trems", "terms"),
+        ("calls:", "fotos", "photos"),
+        ("calls:", "newsleter", "newsletter"),
+        ("inline:", "term", "terms"),
+        ("inline:", "analytcs", "analytics"),
+    ]
+
+
+@sqlite_only
+def test_the_last_line_of_check_counts_its_notes(make_site):
+    mail = {"MAIL_SERVER": "127.0.0.1", "CONSENT_BASE_URL": "https://example.org"}
+    *notes, last = make_site(**mail, CONSENT_A=1, CONSENT_B=2).cli("check").output.splitlines()
+    assert last == f"No errors, and {len(notes)} notes to read."
 
 
 @sqlite_only
@@ -162,7 +203,7 @@ def test_check_reads_gated_markup(site, tmp_path, source, problem):
     (tmp_path / "templates/any.html").write_text(source)
     result = site.cli("check")
     assert result.exit_code == bool(problem), result.output
-    assert (problem or "No problems found.") in result.output
+    assert (problem or "No errors") in result.output
 
 
 @sqlite_only
@@ -185,7 +226,8 @@ def test_check_notes_a_guard_that_comes_before_the_login(site):
 @pytest.mark.parametrize("address", ["nothing://:hunter2@x", "redis+unix://:hunter2@{}/no.sock"])
 def test_check_finds_a_rate_limit_that_cannot_count(make_site, tmp_path, address):
     result = make_site(CONSENT_RATE_LIMIT_STORAGE=address.format(tmp_path)).cli("check")
-    assert (result.exit_code, "nothing is limited" in result.output) == (1, True)
+    assert result.exit_code == 1
+    assert "error: CONSENT_RATE_LIMIT_STORAGE does not work" in result.output
     assert "hunter2" not in result.output
 
 

@@ -9,7 +9,7 @@ from tests.support.site import CATALOG, SECRET
 def test_init_writes_a_catalog_that_publishes_in_two_languages(make_site):
     site = make_site(None)
     assert "catalog.toml" in site.cli("init").output
-    assert site.cli("check").output.endswith("No problems found.\n")
+    assert site.cli("check").output.splitlines()[-1].startswith("No errors")
     purposes = site.app.test_client().get("/consent/api/purposes").json["items"]
     starters = (
         "terms privacy_policy profile_data newsletter marketing communications analytics"

@@ -189,6 +189,6 @@ def test_the_quickstart_is_a_whole_app_whose_own_test_passes(tmp_path):
     run("flask", "consent", "init")
     assert [line[:20] for line in run("flask", "consent", "check").splitlines()] == [
         "note: No mail server",
-        "No problems found.",
+        "No errors, and 1 not",
     ]
     assert "1 passed" in run("pytest", "-q")

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from flask_consent.core import settings
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -22,3 +24,10 @@ def test_links_between_pages_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
             assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+
+
+def test_each_setting_that_a_message_or_a_page_names_exists():
+    package = ROOT / "flask_consent"
+    files = [*PAGES, *package.rglob("*.py"), *package.rglob("*.html")]
+    named = {name for one in files for name in re.findall(r"CONSENT_\w+", one.read_text("utf-8"))}
+    assert named == {*settings._names(), *settings._FORMER}

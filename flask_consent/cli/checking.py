@@ -76,7 +76,8 @@ def check(tenant: str | None) -> None:
         click.echo(f"{'error' if finding.is_error else 'note'}: {finding.message}")
     if errors := {finding for finding in findings if finding.is_error}:
         raise click.ClickException(f"Found {counted(len(errors), 'problem')}.")
-    click.echo("No problems found.")
+    notes = counted(len(set(findings)), "note")
+    click.echo(f"No errors, and {notes} to read." if findings else "No problems found.")
 
 
 def _key(app: Runtime) -> Iterator[Finding]:
@@ -103,9 +104,7 @@ def _is_weak(secret: bytes) -> bool:
 
 def _rate_limit(app: Runtime) -> Iterator[Finding]:
     if fault := rate_limit.storage_fault(app):
-        yield Finding(
-            f"CONSENT_rate_limit_LIMIT_STORAGE does not work, so nothing is limited: {fault}."
-        )
+        yield Finding(f"CONSENT_RATE_LIMIT_STORAGE does not work, so nothing is limited: {fault}.")
 
 
 def _database() -> Iterator[Finding]:
@@ -158,7 +157,8 @@ def _guarded_keys(app: Flask, in_use: dict[str, bool]) -> Iterator[Finding]:
             yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
         elif not in_use[key]:
             yield Finding(f"{place}: {key!r} is retired, so everyone is refused.")
-    for place, key in chain(usage.template_keys(app), usage.declared_keys(runtime())):
+    named = chain(usage.view_keys(app), usage.template_keys(app), usage.declared_keys(runtime()))
+    for place, key in named:
         if key not in in_use:
             yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
 

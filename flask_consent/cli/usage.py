@@ -1,4 +1,4 @@
-"""Where an app names keys: in its guards, its templates and its declarations."""
+"""Where an app names keys: in its guards, its views, its templates and its declarations."""
 
 import re
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from flask import Flask
 from ..capture.guard import GUARDS
 from ..core.runtime import Runtime
 from ..personal_data.registry import Registry, datasets
+from . import view_source
 
 _CALL = re.compile(r"""\b(?:consent_checkbox|has_consent)\(\s*["']([^"']+)["']\s*[,)]""")
 
@@ -20,13 +21,20 @@ def guarded_keys(app: Flask) -> Iterator[tuple[str, str]]:
         yield from ((place, key) for guard in getattr(function, GUARDS, ()) for key in guard.keys)
 
 
+def view_keys(app: Flask) -> Iterator[tuple[str, str]]:
+    for place, function in _functions(app):
+        yield from ((place, key) for key in view_source.keys(function))
+
+
 def template_keys(app: Flask) -> Iterator[tuple[str, str]]:
     for name, source in templates(app):
         yield from ((name, key) for key in _CALL.findall(source))
 
 
 def templates(app: Flask) -> Iterator[tuple[str, str]]:
-    """Each one's name and source."""
+    """Each one's name and source. One that a view holds as a string goes by the view's name."""
+    for place, function in _functions(app):
+        yield from ((place, source) for source in view_source.templates(function))
     environment = app.jinja_env
     # Some loaders cannot list their templates, and some listed files are not text.
     with suppress(TypeError):
