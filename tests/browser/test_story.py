@@ -45,6 +45,7 @@ def test_a_members_whole_story(club_app, serve, new_page, screenshot):
     screenshot(page, "prompt")
     button(page, "Accept").click()
     expect(page.get_by_text("Your profile is saved.")).to_be_visible()
+    expect(page.get_by_text("Your membership: active.")).to_be_visible()
     expect(page.get_by_label("About you")).to_have_value(ABOUT)
     assert len(saves) == 1
 

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import logging
+import re
 from datetime import timedelta
 
 import pytest
@@ -12,6 +13,7 @@ from flask_consent import ApprovalRequired, InvalidInput, Subject, require_capab
 from tests.support.databases import sqlite_only
 from tests.support.forms import soup, submit, words
 from tests.support.office import API, READ, WRITE, file_request, staff
+from tests.support.servers import ROOT
 from tests.support.shop import add_person, audited, dump, make_shop
 
 
@@ -267,10 +269,9 @@ def test_events_are_counted_and_logged_without_personal_data(make_site, caplog):
 
     client = site.app.test_client()
     assert client.get("/consent/metrics").status_code == 401
-    assert (
-        "flask_consent_shreds_total"
-        in client.get("/consent/metrics", headers={"Authorization": "Bearer s3cret"}).text
-    )
+    served = client.get("/consent/metrics", headers={"Authorization": "Bearer s3cret"}).text
+    alerted = set(re.findall(r"flask_consent_\w+", (ROOT / "examples/alerts.yml").read_text()))
+    assert alerted == set(re.findall(r"(?m)^flask_consent_\w+_total", served))
 
 
 def test_a_lone_dpos_waiver_leaves_the_hosts_approvals_on(office, dpo):
