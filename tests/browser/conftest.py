@@ -71,6 +71,7 @@ def club_app(database):
 def screenshot(request):
     def save(page, name):
         if folder := request.config.getoption("--screenshots"):
+            page.wait_for_load_state()
             page.mouse.move(0, 0)
             page.screenshot(path=Path(folder) / f"{name}.png")
 

@@ -33,7 +33,9 @@ def file_request(page, query, type):
         button(page, step).click()
 
 
-def wait_until_fulfilled(page):
+def fulfil(page, label):
+    with page.expect_navigation():  # a reload fails while another page is arriving
+        button(page, label).click()
     eventually(
         page, lambda: page.reload() and page.get_by_text("Fulfilled", exact=True).count(), 60
     )
@@ -61,8 +63,7 @@ def test_a_dpo_publishes_exports_and_erases(club_app, url, new_page, screenshot)
     expect(page.locator("ins", has_text="weekly")).to_be_visible()
 
     file_request(page, "walker20@ridgeway.example", "Export")
-    button(page, "Fulfil").click()
-    wait_until_fulfilled(page)
+    fulfil(page, "Fulfil")
     with page.expect_download() as download:
         link(page, "Download").click()
     data = json.loads(Path(download.value.path()).read_text("utf-8"))["data"]
@@ -73,10 +74,10 @@ def test_a_dpo_publishes_exports_and_erases(club_app, url, new_page, screenshot)
     staff_login(deputy, "deputy")
     deputy.goto(page.url)
     button(deputy, "Approve").click()
+    expect(deputy.get_by_text("Approved", exact=True)).to_be_visible()
     screenshot(deputy, "console-request")
     page.reload()
-    button(page, "Erase now").click()
-    wait_until_fulfilled(page)
+    fulfil(page, "Erase now")
     with club_app.app_context():
         assert db.session.scalar(db.select(Member).filter_by(name="Walker 20")) is None
 
