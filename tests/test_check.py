@@ -76,8 +76,17 @@ def test_check_reads_what_a_view_spells_out(site):
 @sqlite_only
 def test_the_last_line_of_check_counts_its_notes(make_site):
     mail = {"MAIL_SERVER": "127.0.0.1", "CONSENT_BASE_URL": "https://example.org"}
-    *notes, last = make_site(**mail, CONSENT_A=1, CONSENT_B=2).cli("check").output.splitlines()
-    assert last == f"No errors, and {len(notes)} notes to read."
+
+    def checked(**config):
+        site = make_site(create=False, **mail, **config)
+        site.consent.personal_data(
+            subject="id", fields={"name": None, "email": None}, on_erase="anonymize"
+        )(site.User)
+        site.create_all()
+        return site.cli("check").output
+
+    assert checked() == "No problems found.\n"
+    assert checked(CONSENT_A=1, CONSENT_B=2).endswith("No errors, and 2 notes to read.\n")
 
 
 @sqlite_only
