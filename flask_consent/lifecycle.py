@@ -1,11 +1,11 @@
 """What runs around each of the host's requests."""
 
 from flask import Flask, Response, request, request_finished
-from flask_login import user_loaded_from_cookie, user_logged_in, user_logged_out
+from flask_login import user_accessed, user_loaded_from_cookie, user_logged_in, user_logged_out
 
 from .catalog.current import cached_catalog, refreshed_catalog
 from .cookies import declared, jar, merging
-from .core import tenants, transactions
+from .core import logins, tenants, transactions
 from .core.jobs import dispatch
 from .core.keyring import keyring_of
 from .core.runtime import Runtime, log, runtime
@@ -21,6 +21,8 @@ def hook_into(app: Flask) -> None:
     app.after_request_funcs[None].insert(0, _after_host)
     app.teardown_request_funcs[None].insert(0, _teardown)
     request_finished.connect(_finished, app)
+    user_accessed.connect(logins.before_user_is_loaded, app)
+    user_logged_in.connect(logins.on_login, app)
     user_logged_out.connect(reads.on_logout, app)
     user_logged_out.connect(impersonation.stop, app)
     user_logged_in.connect(impersonation.on_login, app)
@@ -75,3 +77,4 @@ def _after_host(response: Response) -> Response:
 def _finished(app: Flask, response: Response) -> None:
     caching.finish(response)
     transactions.report_uncommitted(ended_well=response.status_code < 400)
+    dispatch.look_for_due_jobs(runtime())

@@ -12,7 +12,7 @@ from .catalog.publishing import ENTRY_CHANGED
 from .cookies import api as cookies_api
 from .cookies import choosing, gpc, reading, widget
 from .cookies import pages as cookies_pages
-from .core import host_schema, pending, transactions
+from .core import commit_hooks, host_schema, pending, reserved_ids, transactions
 from .core.errors import (
     Conflict,
     ConsentRequired,
@@ -22,6 +22,7 @@ from .core.errors import (
     StaleVersion,
 )
 from .core.jobs.model import Jobs
+from .core.logins import EndedLogins
 from .core.runtime import Runtime, runtime
 from .core.users import current_subject
 from .dpo import api as dpo_api
@@ -99,11 +100,12 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
         Guardians(approvals.review, approvals.needed, approvals.unconfirmed, minors_pages.prompt)
     )
     state.provide(registry)
+    state.provide(EndedLogins())
     state.provide(Consequences(withdrawal.doomed))
     _wire_jobs(state)
     _wire_words(state)
     _wire_reactions(state)
-    for listener in (host_schema, pending, deleted_users):
+    for listener in (host_schema, pending, commit_hooks, deleted_users, reserved_ids):
         listener.listen()
 
     root = Blueprint("consent", __name__, template_folder="templates")

@@ -21,6 +21,7 @@ def _do_not_wait_for_the_disk(connection, record):
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail where a test would be skipped.")
     parser.addoption("--stress", choices=["short", "long"], help="Also run tests/stress.")
+    parser.addoption("--schemas", type=int, default=20, help="How many schemas to generate.")
     parser.addoption("--screenshots", help="Save the README's pictures in this folder.")
 
 

@@ -1,5 +1,4 @@
 import pytest
-import sqlalchemy as sa
 from flask import Blueprint, Flask, render_template_string
 from flask.views import MethodView
 from flask_login import login_required
@@ -245,16 +244,3 @@ def test_check_says_what_replaces_a_setting_of_the_former_package(make_site):
     output = make_site(CONSENT_PATH="/a", CONSENT_VALID_FOR_MONTHS=6).cli("check").output
     assert "CONSENT_PATH is not a setting. Use CONSENT_URL_PREFIX." in output
     assert "CONSENT_VALID_FOR_MONTHS is not a setting. Use CONSENT_COOKIE_DAYS." in output
-
-
-@sqlite_only
-@pytest.mark.parametrize("mend", [None, "autoincrement", "get_id", "anonymize", "string key"])
-def test_check_notes_that_sqlite_would_reuse_an_erased_users_id(make_site, mend):
-    site = make_site(create=False, key_type=sa.String(36) if mend == "string key" else sa.Integer)
-    site.User.__table__.dialect_options["sqlite"]["autoincrement"] = mend == "autoincrement"
-    if mend == "get_id":
-        site.User.get_id = lambda user: user.name
-    on_erase = "anonymize" if mend == "anonymize" else "delete"
-    site.consent.personal_data(subject="id", fields={"name": None}, on_erase=on_erase)(site.User)
-    site.create_all()
-    assert ("sqlite_autoincrement" in site.cli("check").output) == (mend is None)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import timedelta
 from itertools import chain
 
@@ -15,17 +14,17 @@ from ..catalog import editing, file, storage
 from ..catalog.current import current_catalog
 from ..core import clock, triggers
 from ..core.errors import ConsentError, UnknownPurpose
+from ..core.findings import Finding
 from ..core.jobs import inspection
 from ..core.keyring import open_keyring, opening_keys, require_schema
 from ..core.runtime import Runtime, log, runtime
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
 from ..notifications import mail
-from ..personal_data import survey
 from ..web import rate_limit, translations
 from ..web.marks import BYPASSED
 from ..web.pages import page
-from . import markup, usage
+from . import markup, personal_data_checks, usage
 from .common import (
     changing_nothing,
     chosen_tenants,
@@ -38,12 +37,6 @@ from .common import (
 
 MIN_KEY_LENGTH = 24
 MIN_DISTINCT_CHARACTERS = 10
-
-
-@dataclass(frozen=True)
-class Finding:
-    message: str
-    is_error: bool = True
 
 
 @click.command()
@@ -64,7 +57,9 @@ def check(tenant: str | None) -> None:
         _misplaced_guards(app.app),
         _markup(app, tenant),
         _base_template(app),
-        _personal_data(app),
+        personal_data_checks.declarations(app),
+        _quietly(personal_data_checks.rehearsals(app, tenant)),
+        personal_data_checks.erasures(tenant),
         _jobs(app),
     ):
         try:
@@ -194,6 +189,11 @@ def _unlogged() -> Iterator[None]:
         log.disabled = was_disabled
 
 
+def _quietly(part: Iterator[Finding]) -> Iterator[Finding]:
+    with _unlogged():
+        yield from part
+
+
 def _base_template(app: Runtime) -> Iterator[Finding]:
     name, marker = app.settings.base_template, "The page has its content."
     try:
@@ -206,18 +206,6 @@ def _base_template(app: Runtime) -> Iterator[Finding]:
     else:
         if marker not in html:
             yield Finding(f"{name} has no block named `content`, so the consent pages are empty.")
-
-
-def _personal_data(app: Runtime) -> Iterator[Finding]:
-    yield from (Finding(message, is_error=False) for message in survey.undeclared(app))
-    with committed() as store:
-        if model := survey.account_with_reused_ids(store):
-            yield Finding(
-                f"SQLite can give an erased {model}'s id to the next one, and the erased person's"
-                " browser is then logged in as them. Create the table with"
-                ' __table_args__ = {"sqlite_autoincrement": True}.',
-                is_error=False,
-            )
 
 
 def _jobs(app: Runtime) -> Iterator[Finding]:

@@ -1,7 +1,7 @@
 """`export`, `erase`, `erasures` and `retention`."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,6 +16,7 @@ from ..core.subjects import Subject
 from ..core.tenants import DEFAULT, using_tenant
 from ..core.transactions import committed
 from ..core.users import existing, subject_for, users_by_email
+from ..personal_data.removal.plan import Plan
 from ..rights import erasing, erasure, replay
 from ..rights import export as exporting
 from ..rights import retention as expiring
@@ -23,6 +24,13 @@ from .common import Command, chosen_tenants, counted, in_app, labelled, progress
 
 MAX_LIST_BYTES = 64 * 1024**2
 
+_ACTIONS = {
+    "archived": "archive",
+    "deleted": "delete",
+    "anonymized": "anonymize",
+    "cleared": "clear",
+    "unlinked": "unlink",
+}
 _KINDS: dict[str, Callable[[str], Subject]] = {
     "email": Subject.email,
     "phone": Subject.phone,
@@ -60,11 +68,9 @@ def erase(who: str, kind: str, tenant: str | None, dry_run: bool, yes: bool) -> 
     with using_tenant(tenants[0] if kind == "user" else _only(tenants)):
         with committed() as store:
             planned = erasing.preview(store, subject)
-        for model, action, rows in planned:
-            click.echo(f"{model}: {action} {counted(rows, 'row')}")
+        for line in _described(planned):
+            click.echo(line)
         click.echo("The subject's key: destroy")
-        if any(rows and action != "anonymize" for _, action, rows in planned):
-            click.echo("If someone else needs one of these rows, it is emptied instead.")
         if dry_run:
             click.echo("Nothing was erased.")
             return
@@ -136,6 +142,13 @@ def retention(tenant: str | None, dry_run: bool) -> None:
             click.echo(labelled(name, line))
     if dry_run:
         click.echo("Nothing was changed.")
+
+
+def _described(plan: Plan) -> Iterator[str]:
+    for (model, outcome), rows in sorted(plan.counts().items()):
+        yield f"{model}: {_ACTIONS[outcome]} {counted(rows, 'row')}"
+        if outcome == "anonymized" and (needing := plan.needed_by(model)):
+            yield f"  Where a row of {' or '.join(needing)} needs one, it is emptied instead."
 
 
 def _find(who: str, kind: str, tenant: str | None) -> tuple[Subject, list[str]]:

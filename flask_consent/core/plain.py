@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from datetime import date, time, timedelta
 from enum import Enum
+from ipaddress import IPv4Network, IPv6Network
 from typing import Any
 
 _AS_IT_IS = frozenset({str, int, bool, type(None)})
@@ -30,6 +31,8 @@ def plain(value: Any) -> Any:
             return value.total_seconds()
         case bytes() | bytearray() | memoryview():
             return base64.b64encode(value).decode()
+        case IPv4Network() | IPv6Network():  # which would list each of its addresses
+            return str(value)
         case Mapping():
             return {str(name): plain(item) for name, item in value.items()}
         case Iterable():

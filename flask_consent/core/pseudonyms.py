@@ -12,14 +12,15 @@ from . import clock
 from .batches import batched
 from .errors import Conflict
 from .keyring import keyring_of
-from .schema import DISPOSABLE, subjects
+from .schema import replies, subjects
 from .sealing import new_key, seal, unseal
 from .store import Row, Store, in_tenant
 from .subjects import Subject
+from .table_rules import DELETED_WITH_SUBJECT
 from .users import user_with
 
 #: Where a transaction's cache keeps subjects' keys, by pseudonym.
-OPENED_KEYS = "opened keys"
+_OPENED_KEYS = "opened keys"
 
 #: Matches the subject whose values `lookup` gives.
 NAMED = sa.and_(
@@ -138,16 +139,25 @@ def owner_digest(store: Store, subject: Subject) -> str:
 def shred(store: Store, pseudonyms: Collection[str], cause: str) -> None:
     """Destroy the subjects' keys and whatever finds them, in any tenant. Their proof stays."""
     store.pending.locking = True
-    store.pending.cache.pop(OPENED_KEYS, None)
+    store.pending.cache.pop(_OPENED_KEYS, None)
     if pseudonyms:
         store.observe("shred", len(pseudonyms), cause=cause)
     for batch in batched(pseudonyms):
-        for table in DISPOSABLE:
+        if cause == "erasure":  # by the time of any other cause, they have expired
+            _delete_replies(store, batch)
+        for table in DELETED_WITH_SUBJECT:
             store.connection.execute(table.delete().where(table.c.subject_id.in_(batch)))
         gone = subjects.update().where(subjects.c.id.in_(batch))
         store.connection.execute(
             gone.values(ref=None, former_ref=None, wrapped_key=None, identity=b"")
         )
+
+
+def _delete_replies(store: Store, pseudonyms: Collection[str]) -> None:
+    rows = store.rows(subjects.select().where(subjects.c.id.in_(pseudonyms)))
+    named = ((store.within(row.tenant), identity(store, row)) for row in rows)
+    owners = [owner_digest(own, who) for own, who in named if who]
+    store.connection.execute(replies.delete().where(replies.c.owner.in_(owners)))
 
 
 def relock(store: Store, seen: Row) -> Row:
@@ -192,6 +202,17 @@ def advance(store: Store, heads: Iterable[tuple[Row, int, bytes]]) -> None:
 def own_key(store: Store, row: Row) -> bytes | None:
     """The key that seals what identifies this subject, or None once it is destroyed."""
     return unwrapped(store, row.id, row.wrapped_key)
+
+
+def key_by_pseudonym(store: Store, pseudonym: str) -> bytes | None:
+    """In any tenant. It is kept for the transaction, so that a subject's rows cost one query."""
+    opened: dict[str, bytes | None] = store.pending.cache.setdefault(_OPENED_KEYS, {})
+    if pseudonym not in opened:
+        keyring_of(store)
+        query = subjects.select().where(subjects.c.id == pseudonym)
+        rows = store.rows(query) or store.rows(query, latest=store.pending.behind, shared=True)
+        opened[pseudonym] = own_key(store, rows[0]) if rows else None
+    return opened[pseudonym]
 
 
 def unwrapped(store: Store, pseudonym: str, wrapped_key: bytes | None) -> bytes | None:

@@ -177,8 +177,10 @@ replies = _table(
     _column("request_hash", sa.String(64)),
     _column("reply", LongBinary, null=True),
     _column("created_at", Moment),
+    _column("owner", sa.String(64), null=True),  # a keyed hash of the caller, for an erasure
     sa.PrimaryKeyConstraint("id"),
     _index("replies", "created_at"),
+    _index("replies", "owner"),
 )
 
 # The outbox. A payload names pseudonyms and records; only an erasure's webhook names a person,
@@ -293,6 +295,16 @@ erasures = _table(
     _column("profile", sa.LargeBinary, null=True),  # sealed, until the host's handlers have run
     sa.PrimaryKeyConstraint("id"),
     _index("erasures", "owner"),
+)
+
+# Shared by all tenants. `id` is a keyed hash of what Flask-Login stores for an erased account.
+ended_logins = _table(
+    "ended_logins",
+    _column("id", sa.String(64)),
+    _column("number", sa.Integer),  # counts the erasures of accounts that had this id
+    _column("at", Moment),
+    sa.PrimaryKeyConstraint("id"),
+    _index("ended_logins", "at"),
 )
 
 vault = _table(
@@ -492,21 +504,5 @@ activity = _table(
 
 #: The tables whose rows can be deleted after `retain_until`, and never changed.
 LOGS = (audit, accesses)
-#: The tables that hold no proof, and so lose a subject's rows when the subject is erased.
-DISPOSABLE = (
-    notices,
-    preferences,
-    standings,
-    restrictions,
-    deletions,
-    shown,
-    guardian_requests,
-    approvals,
-    files,
-    tickets,
-    messages,
-    grants,
-    activity,
-)
 #: The tables whose rows the database refuses to change.
 APPEND_ONLY = (records, versions, texts)

@@ -27,8 +27,11 @@ else:  # SQLAlchemy 2.0 takes one type argument, and 2.1 takes one for each colu
 
 
 def in_tenant(table: sa.Table) -> sa.ColumnElement[bool]:
-    """The condition for a statement that is built once. `Store.execute` gives it its value."""
-    return table.c.tenant == sa.bindparam("in_tenant")
+    """The condition for a statement that is built once. `Store.execute` gives it its value.
+
+    A table with no such column is shared by all tenants.
+    """
+    return table.c.tenant == sa.bindparam("in_tenant") if "tenant" in table.c else sa.true()
 
 
 @dataclass(slots=True)

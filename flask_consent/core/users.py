@@ -11,6 +11,7 @@ from flask_login import current_user
 from sqlalchemy.orm import InstanceState, Mapper, class_mapper, registry
 from werkzeug.local import LocalProxy
 
+from . import commit_hooks
 from .batches import batched
 from .errors import InvalidInput, SetupError
 from .runtime import Runtime, runtime
@@ -154,7 +155,7 @@ def _primary_key(app: Runtime, user: object, state: InstanceState[Any], *, save:
             app.db.session.add(user)
         if state.session is None:
             raise InvalidInput("This user has no primary key yet. Add it to the session first.")
-        state.session.flush()
+        commit_hooks.flush(state.session)
     identity = state.identity or ()
     if len(identity) != 1:
         raise SetupError(f"{type(user).__name__} needs a primary key of one column.")

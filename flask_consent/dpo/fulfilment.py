@@ -14,6 +14,7 @@ from ..ledger.restriction import set_restricted
 from ..personal_data.belonging import tenants_of
 from ..personal_data.handlers import still_theirs
 from ..rights import erasing
+from ..rights.availability import require_available
 from ..rights.erasure import DONE
 from ..web.translations import say
 from . import files, requests
@@ -37,6 +38,7 @@ def _fulfil(store: Store, actor: Actor, id: str, reason: str | None) -> requests
 
     if subject is not None and row.type == "erasure":
         _check_reach(store, actor, subject)
+        require_available(store, subject)
         erasing.refuse_if_held(store, subject)
         four_eyes.require(store, requests.erasure_act(store, row), actor)
         erasure_id = erasing.begin(store, subject, id).id
@@ -114,6 +116,6 @@ def _erase(id: str) -> None:
 
 HANDLERS = {
     "request.export": Handler(_export),
-    "request.erase": Handler(_erase),
+    "request.erase": Handler(_erase, is_never_given_up=True),
     "request.remove_file": Handler(files.remove),
 }

@@ -17,6 +17,7 @@ from ..core.schema import requests as table
 from ..core.store import Store
 from ..core.tenants import using_tenant
 from ..core.transactions import committed
+from ..rights.overdue import Overdue, overdue
 from . import gate, requests
 from .figures import Figures, figures
 
@@ -59,6 +60,7 @@ class Overview:
     overdue: int
     approvals: int
     failed_jobs: dict[str, int]
+    overdue_erasures: list[Overdue]
     last_sync: Outcome | None
     last_verification: Outcome | None
 
@@ -83,6 +85,7 @@ def overview(store: Store, actor: Actor) -> Overview:
         overdue=_open(store, table.c.due_on < now.date()),
         approvals=sum(one.state == four_eyes.PENDING for one in four_eyes.waiting(store, actor)),
         failed_jobs={row[0]: row[1] for row in store.rows(failed.group_by(jobs.c.name))},
+        overdue_erasures=overdue(store),
         last_sync=_outcome(store, tenant_settings.LAST_SYNC),
         last_verification=_outcome(store, tenant_settings.LAST_VERIFICATION),
     )

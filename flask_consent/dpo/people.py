@@ -22,6 +22,8 @@ from ..personal_data.access import record_access
 from ..personal_data.belonging import own_row
 from ..personal_data.holds import in_force
 from ..rights import erasure, inventory
+from ..rights.availability import out_of_reach
+from ..rights.overdue import Overdue, overdue
 from ..web.paging import Page
 
 KINDS = ("user", "email", "phone", "visitor")
@@ -47,6 +49,7 @@ class Dossier:
     held_since: datetime | None
     erasure: erasure.Erasure | None
     data: list[inventory.Holding]
+    overdue_erasures: list[Overdue]
     linked: list[Person]
 
 
@@ -82,6 +85,13 @@ def person(store: Store, row: Row) -> Person:
     return Person(row.id, row.kind, who.name if who and not is_secret else None)
 
 
+def holdings(store: Store, subject: Subject | None) -> list[inventory.Holding]:
+    """The tenant's rows on a user, with what an erasure would do to them."""
+    if subject is None or subject.kind != "user" or out_of_reach(store):
+        return []
+    return inventory.holdings(store, subject)
+
+
 def dossier(
     store: Store, row: Row, cursor: str | None = None, limit: int = HISTORY_ROWS
 ) -> Dossier:
@@ -107,6 +117,7 @@ def dossier(
         restricted=bool(now and now.restricted),
         held_since=store.execute(since).scalar(),
         erasure=erasure.status(store, subject) if subject else None,
-        data=inventory.holdings(store, subject) if subject and subject.kind == "user" else [],
+        data=holdings(store, subject),
+        overdue_erasures=[one for one in overdue(store) if one.subject_id == row.id],
         linked=[person(store, one) for one in store.rows(linked.limit(HISTORY_ROWS))],
     )

@@ -62,7 +62,7 @@ class Chain:
 
     def add(self, record_id: str, decision: Decision, now: datetime) -> SimpleNamespace:
         owner, new = self.owner, self.new
-        row = _row(record_id, decision, self.standing.get(decision.key), self.key, now)
+        row = _row(self._store, record_id, decision, self.standing.get(decision.key), self.key, now)
         row.tenant, row.subject_id = self._store.tenant, owner.id
         row.sequence = owner.sequence + len(new) + 1
         row.previous = new[-1].hash if new else owner.head
@@ -90,10 +90,10 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
     for record_id, decision in zip(ids, decisions, strict=True):
         held = own.standing.get(decision.key)
         decision = in_context(decision, subject, held)
-        if repeated := stored.get(record_id) or _repeated(decision, held, own.key, now):
-            results.append(record_of(repeated, own.key))
+        if repeated := stored.get(record_id) or _repeated(store, decision, held, own.key, now):
+            results.append(record_of(store, repeated, own.key))
             continue
-        results.append(record := record_of(own.add(record_id, decision, now), own.key))
+        results.append(record := record_of(store, own.add(record_id, decision, now), own.key))
         at_stake = f"{record.key} {record.action}"
         store.announce(_SIGNALS[record.action], at_stake=at_stake, subject=subject, record=record)
         store.observe("decision", key=record.key, action=record.action)
@@ -148,7 +148,7 @@ def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> 
 
 
 def _repeated(
-    decision: Decision, held: LedgerRow | None, key: bytes, now: datetime
+    store: Store, decision: Decision, held: LedgerRow | None, key: bytes, now: datetime
 ) -> LedgerRow | None:
     """`held`, if the decision only says it again."""
     if held is None or decision.once or decision.at or not now - REPEAT_WINDOW < held.at <= now:
@@ -162,17 +162,22 @@ def _repeated(
         same = held.action == decision.action or (decision.either_no and held.action != "granted")
     if not same or held.method != decision.method:
         return None
-    old, new = evidence_of(held, key), decision.evidence
+    old, new = evidence_of(store, held, key), decision.evidence
     said = attrgetter("metadata", "counter", "recorded_by")
     return held if said(old) == said(new) else None
 
 
 def _row(
-    record_id: str, decision: Decision, held: LedgerRow | None, key: bytes, now: datetime
+    store: Store,
+    record_id: str,
+    decision: Decision,
+    held: LedgerRow | None,
+    key: bytes,
+    now: datetime,
 ) -> SimpleNamespace:
     at = min(decision.at or now, now)
     late = False
-    if held is not None and _is_older(decision, held, key):
+    if held is not None and _is_older(store, decision, held, key):
         late, at = True, min(at, held.at)
     return SimpleNamespace(
         id=record_id,
@@ -188,7 +193,7 @@ def _row(
         expires_at=_expiry(decision, at),
         history_only=late,
         imported=decision.imported,
-        evidence=seal_evidence(decision.evidence, key, record_id),
+        evidence=seal_evidence(store, decision.evidence, key, record_id),
     )
 
 
@@ -196,11 +201,11 @@ def _expiry(decision: Decision, at: datetime) -> datetime | None:
     return decision.expires_at or (at + decision.lasts if decision.lasts else None)
 
 
-def _is_older(decision: Decision, held: LedgerRow, key: bytes) -> bool:
+def _is_older(store: Store, decision: Decision, held: LedgerRow, key: bytes) -> bool:
     """One browser's choices go by its counter. A decision made just now is never the older."""
     new = decision.evidence
     if decision.once and new.counter:
-        old = evidence_of(held, key)
+        old = evidence_of(store, held, key)
         if old.browser == new.browser and old.counter and old.counter != new.counter:
             return new.counter < old.counter
     if decision.at is None:

@@ -18,7 +18,7 @@ def history(store: Store, subject: Subject, key: str | None = None) -> list[Reco
     """Oldest first."""
     catalog = current_catalog(store)
     found = rows(store, subject, None if key is None else catalog[key].key)
-    return [record_of(row, own_key) for own_key, row in found]
+    return [record_of(store, row, own_key) for own_key, row in found]
 
 
 def rows(store: Store, subject: Subject, key: str | None) -> list[tuple[bytes | None, Row]]:
@@ -56,7 +56,7 @@ def chain_page(
         last = sa.literal(int(cursor), sa.BigInteger)
         query = query.where(place < last if newest_first else place > last)
     own_key = pseudonyms.own_key(store, owner)
-    found = [record_of(row, own_key) for row in store.rows(query)]
+    found = [record_of(store, row, own_key) for row in store.rows(query)]
     return page_of(found, limit, lambda record: record.sequence)
 
 

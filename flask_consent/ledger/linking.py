@@ -81,7 +81,7 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
     key = pseudonyms.own_key(store, source)
     held = standing_records(store, account)
     newer = [
-        _copy(record, key)
+        _copy(store, record, key)
         for record in sorted(standing_records(store, source).values(), key=lambda r: r.sequence)
         if record.key not in held or record.at >= held[record.key].at
     ]
@@ -102,8 +102,8 @@ def _may_take(store: Store, account: Row, decision: Decision) -> bool:
     return True
 
 
-def _copy(record: Row, key: bytes | None) -> Decision:
-    evidence = evidence_of(record, key)
+def _copy(store: Store, record: Row, key: bytes | None) -> Decision:
+    evidence = evidence_of(store, record, key)
     return Decision(
         key=record.key,
         action=record.action,

@@ -7,7 +7,8 @@ from types import SimpleNamespace
 from typing import Any, Literal
 
 from ..core.sealing import seal, unseal
-from ..core.store import Row
+from ..core.store import Row, Store
+from . import guardian_evidence
 
 Action = Literal["granted", "refused", "withdrawn"]
 
@@ -30,6 +31,8 @@ class Evidence:
     recorded_by: str | None = None
     #: For a minor: the approving guardian's user `id`, and how they were `verified`.
     guardian: dict[str, str | None] | None = None
+    #: The guardian as a subject, whose own key seals what identifies them.
+    guardian_pseudonym: str | None = None
 
 
 @dataclass(frozen=True)
@@ -68,20 +71,25 @@ class Record:
 LedgerRow = Row | SimpleNamespace
 
 
-def seal_evidence(evidence: Evidence, subject_key: bytes, record_id: str) -> bytes:
+def seal_evidence(store: Store, evidence: Evidence, subject_key: bytes, record_id: str) -> bytes:
     given = {name: value for name, value in vars(evidence).items() if value or value == 0}
+    if evidence.guardian_pseudonym:
+        given = guardian_evidence.sealed(store, given, record_id)
     return seal(subject_key, _encode(given).encode(), f"record {record_id}")
 
 
-def evidence_of(row: LedgerRow, subject_key: bytes | None) -> Evidence:
+def evidence_of(store: Store, row: LedgerRow, subject_key: bytes | None) -> Evidence:
     """Empty once the subject's key is destroyed."""
     if subject_key is None:
         return Evidence()
-    return Evidence(**json.loads(unseal(subject_key, row.evidence, f"record {row.id}")))
+    stored = json.loads(unseal(subject_key, row.evidence, f"record {row.id}"))
+    return Evidence(
+        **guardian_evidence.opened(store, stored, row) if "guardian" in stored else stored
+    )
 
 
-def record_of(row: LedgerRow, subject_key: bytes | None) -> Record:
-    evidence = evidence_of(row, subject_key)
+def record_of(store: Store, row: LedgerRow, subject_key: bytes | None) -> Record:
+    evidence = evidence_of(store, row, subject_key)
     return Record(
         id=row.id,
         key=row.key,

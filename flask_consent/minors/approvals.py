@@ -57,7 +57,7 @@ def unconfirmed(store: Store, subject: Subject) -> list[str]:
     return [
         name
         for name, record in standing_records(store, owner).items()
-        if record.action == "granted" and evidence_of(record, key).guardian
+        if record.action == "granted" and evidence_of(store, record, key).guardian
     ]
 
 
@@ -93,7 +93,11 @@ def _holds(given: dict[str, Row], entry: Entry, at: datetime | None = None) -> b
 
 def _approved(store: Store, decision: Decision, approval: Row) -> Decision:
     guardian = pseudonyms.identity(store, pseudonyms.get(store, approval.guardian_id))
-    evidence = replace(decision.evidence, guardian=named(guardian, approval.verified))
+    evidence = replace(
+        decision.evidence,
+        guardian=named(guardian, approval.verified),
+        guardian_pseudonym=approval.guardian_id,
+    )
     ends = filter(
         None, [decision.expires_at, approval.expires_at]
     )  # it cannot outlast its approval

@@ -31,6 +31,8 @@ from . import ages, asking
 from .approvals import named
 
 BY_LINK = "email link and login"
+#: The audit entry that joins a guardian's account to the address at which they were asked.
+ADDRESS_USED = "guardian.address"
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,9 @@ def answer(
         if held.action != "granted" and held.sequence > asked.request.sequence
     }
     records = _record(store, guardian, asked.minor, decisions, asked.verified, retracted)
+    # Erasing the guardian finds the address by this entry, where it is not their account's.
+    used = audit.Event(ADDRESS_USED, pseudonyms.get(store, asked.request.contact_id))
+    audit.write(store, [used], audit.Actor("user", guardian))
     notify(store, [Notice(owner.id, "guardian_answered", asked.request.id, {})])
     return records
 
@@ -154,6 +159,7 @@ def _record(
     event = audit.Event("guardian.decide", owner, details=details)
     audit.write(store, [event], audit.Actor("user", guardian) if guardian.kind == "user" else None)
     by: dict[str, Any] = {"guardian": named(guardian, verified), "recorded_by": guardian.name}
+    by["guardian_pseudonym"] = acting.id
     signed = [replace(one, evidence=replace(one.evidence, **by)) for one in decisions]
     return append(store, minor, [one for one in signed if one.key not in (approve_only or ())])
 

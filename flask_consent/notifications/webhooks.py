@@ -88,7 +88,11 @@ def _event(record_id: str) -> dict[str, object]:
         # The sealed identity, so that a withdrawal still names someone who has since been deleted.
         who = pseudonyms.identity(store, owner)
     subject = {"pseudonym": owner.id, "kind": owner.kind, "id": who.name if who else None}
-    data = {**RecordSchema().dump(record_of(row, None)), "tenant": row.tenant, "subject": subject}
+    data = {
+        **RecordSchema().dump(record_of(store, row, None)),
+        "tenant": row.tenant,
+        "subject": subject,
+    }
     return {"type": f"consent.{row.action}", "timestamp": row.at.isoformat(), "data": data}
 
 

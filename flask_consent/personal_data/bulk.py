@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapper, ORMExecuteState, Session
 
-from ..core import audit, periods
+from ..core import audit, commit_hooks, periods
 from ..core.errors import InvalidInput
 from ..core.runtime import runtime_if_any
 from ..core.transactions import joined
@@ -37,7 +37,7 @@ def on_execute(execution: ORMExecuteState) -> None:
     if not (found := _datasets(mapper, statement.table)):
         return
     if session.autoflush:
-        session.flush()
+        commit_hooks.flush(session)
     if execution.is_insert:
         _insert_statement(session, found, mapper, statement, parameters)
         return

@@ -1,10 +1,10 @@
 """Reading a mapped class: its columns by name, and rows of them."""
 
-import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql
 from sqlalchemy.orm import Mapper
 
 from ..core.errors import SetupError, did_you_mean
@@ -15,11 +15,6 @@ Condition = sa.ColumnElement[bool]
 Values = sa.RowMapping
 #: The values of a primary or foreign key.
 Key = tuple[Any, ...]
-
-_CREDENTIAL = re.compile(
-    r"passw(or)?d|(^|_)(pwd?|pass|secrets?|tokens?|salt|otp|totp|uniquifier)(_|$)"
-    r"|(api|private|session)_?key|(pin|code)_(hash|digest)|^pin$|(recovery|reset|backup)_codes?"
-)
 
 
 def columns_of(mapper: Mapper[Any]) -> dict[str, Column]:
@@ -45,10 +40,17 @@ def attribute(mapper: Mapper[Any], name: str) -> str:
     return known[name]
 
 
-def is_credential(name: str, column: Column) -> bool:
-    """By its name. A count of tokens, or the date of a password, is none."""
-    is_text = not isinstance(column.type, sa.Integer | sa.Boolean | sa.Date | sa.DateTime)
-    return is_text and bool(_CREDENTIAL.search(name.lower()))
+def base_type(column: Column) -> sa.types.TypeEngine[Any]:
+    """The type that a custom type or a PostgreSQL domain is built on."""
+    kind = column.type
+    while isinstance(kind, sa.TypeDecorator) and not isinstance(kind, sa.Interval):
+        kind = kind.impl_instance
+    return sa.types.to_instance(kind.data_type) if isinstance(kind, postgresql.DOMAIN) else kind
+
+
+def takes_time_zone(column: Column) -> bool:
+    """A custom type for times nearly always exists to make them aware."""
+    return isinstance(column.type, sa.TypeDecorator) or getattr(column.type, "timezone", False)
 
 
 def among(columns: Sequence[sa.ColumnElement[Any]], keys: Collection[Key]) -> Condition:

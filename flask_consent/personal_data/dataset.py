@@ -9,10 +9,12 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Mapper, Session
 
 from ..core.errors import SetupError
+from ..core.host_rows import select_row
 from ..core.subjects import Subject
 from ..web.languages import in_reader_language
 from ..web.translations import say
-from .columns import Column, Condition, Key, Values, attribute, columns_of, is_credential, key_in
+from .columns import Column, Condition, Key, Values, attribute, columns_of, key_in
+from .credentials import is_credential, is_password
 from .declaration import Declaration
 from .envelope import Sealed
 from .ownership import path_from
@@ -29,6 +31,7 @@ class Dataset:
         self.declared, self.mapper = declared, mapper
         self.name: str = mapper.class_.__name__
         self.columns = columns_of(mapper)
+        self.tables = cast(Sequence[sa.Table], mapper.tables)
         self.key = cast(Sequence[Column], mapper.primary_key)
         self.path = path_from(mapper, declared.subject, users)
         #: The attribute that leads to the subject.
@@ -71,8 +74,46 @@ class Dataset:
 
     @cached_property
     def credentials(self) -> list[str]:
-        found = (name for name, column in self.columns.items() if is_credential(name, column))
-        return [name for name in found if name not in self.fields]
+        return [name for name, column in self.columns.items() if is_credential(name, column)]
+
+    @cached_property
+    def withheld(self) -> list[str]:
+        """The credentials that no export holds. `fields` can let in any but a password."""
+        return [
+            name
+            for name in self.credentials
+            if name not in self.fields or is_password(name, self.columns[name])
+        ]
+
+    @cached_property
+    def content(self) -> list[str]:
+        """What emptying a whole row takes away: all but the columns that hold it in its place."""
+        structure = {
+            self.mapper.polymorphic_on,
+            self.mapper.version_id_col,
+            self.columns.get(self.tenant or ""),
+        }
+        return [
+            name
+            for name, column in self.columns.items()
+            if name in self.fields
+            or not (column.foreign_keys or column in structure or name in {self.link, *self.theirs})
+        ]
+
+    def deletes_on(self, action: str) -> bool:
+        return action == "delete" or (action == "archive" and self.removes_rows)
+
+    def emptied(self, *, whole: bool) -> frozenset[str]:
+        """What an anonymised row loses. `whole` is for one that is emptied instead of deleted."""
+        names = {
+            *(self.content if whole or self.declared.whole_rows else self.personal),
+            *self.replace,
+        }
+        if self.is_account:
+            names.update(self.credentials)  # so that nobody can log in to what is left
+        if self.path.is_direct:
+            names.add(self.link)
+        return frozenset(names)
 
     @property
     def title(self) -> str:
@@ -111,9 +152,9 @@ class Dataset:
 
     def select(self, *columns: Any) -> sa.Select[Any]:
         """The rows of this very class. A subclass has a dataset of its own."""
-        mapper = self.mapper
-        wanted = columns or [column for table in mapper.tables for column in table.c]
-        query = sa.select(*wanted).select_from(mapper.persist_selectable)
+        mapper, query = self.mapper, select_row(self.mapper)
+        if columns:
+            query = query.with_only_columns(*columns)
         if (kind := mapper.polymorphic_on) is None:
             return query
         if mapper.inherits is not None:

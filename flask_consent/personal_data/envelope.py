@@ -10,8 +10,6 @@ from sqlalchemy.dialects import mysql
 from ..core import pseudonyms
 from ..core.columns import MARIADB
 from ..core.errors import InvalidInput
-from ..core.keyring import keyring_of
-from ..core.schema import subjects
 from ..core.sealing import seal, unseal
 from ..core.store import Row, Store
 from ..core.tenants import DEFAULT, using_tenant
@@ -30,6 +28,16 @@ class Envelope:
     value: Any = None
     #: Empty where there is nothing to open.
     stored: bytes = b""
+
+
+class UnsealedValue(InvalidInput, sa.exc.StatementError, sa.exc.DontWrapMixin):
+    """SQLAlchemy would wrap any other error in one that quotes the statement's values."""
+
+    def __init__(self, message: str) -> None:
+        sa.exc.StatementError.__init__(self, message, None, None, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self.args
 
 
 class Sealed(sa.TypeDecorator[Any]):
@@ -51,7 +59,7 @@ class Sealed(sa.TypeDecorator[Any]):
             return None
         if isinstance(value, Envelope):
             return value.stored
-        raise InvalidInput(
+        raise UnsealedValue(
             "A Sealed column is set on an object whose model is declared with personal_data."
             " It cannot be set in bulk, or compared in SQL."
         )
@@ -60,7 +68,7 @@ class Sealed(sa.TypeDecorator[Any]):
         if not value:
             return None
         with using_tenant(DEFAULT), reading() as store:
-            key = _key_of(store, value[len(_FORMAT) : _HEAD].hex())
+            key = pseudonyms.key_by_pseudonym(store, value[len(_FORMAT) : _HEAD].hex())
         return key and json.loads(unseal(key, value[_HEAD:], _PLACE))
 
 
@@ -71,13 +79,3 @@ def wrap(store: Store, owner: Row, value: Any) -> Envelope:
         raise InvalidInput(f"A Sealed column holds JSON: {error}.") from None
     sealed = seal(pseudonyms.own_key(store, owner) or b"", text.encode(), _PLACE)
     return Envelope(value, _FORMAT + bytes.fromhex(owner.id) + sealed)
-
-
-def _key_of(store: Store, pseudonym: str) -> bytes | None:
-    """Kept for the transaction, so that a subject's rows cost one query."""
-    opened: dict[str, bytes | None] = store.pending.cache.setdefault(pseudonyms.OPENED_KEYS, {})
-    if pseudonym not in opened:
-        keyring_of(store)
-        row = store.connection.execute(subjects.select().where(subjects.c.id == pseudonym)).first()
-        opened[pseudonym] = pseudonyms.own_key(store, row) if row else None
-    return opened[pseudonym]

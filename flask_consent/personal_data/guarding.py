@@ -6,10 +6,11 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+import sqlalchemy as sa
 from sqlalchemy.orm import InstanceState, Session, SessionTransaction
 
 from ..catalog.current import cached_catalog, current_catalog
-from ..core import audit, clock, periods, pseudonyms
+from ..core import audit, clock, commit_hooks, periods, pseudonyms
 from ..core.batches import batched
 from ..core.errors import DataRefused
 from ..core.observing import observe
@@ -27,10 +28,9 @@ from .blanks import is_empty
 from .columns import Key, among
 from .dataset import Dataset
 from .registry import datasets, writing_app
-from .removing import Spared
 from .writes import ROW, Change, Rows, changes_in
 
-_RELEASING, _COMMITTING = "flask_consent.releasing", "flask_consent.committing"
+_COMMITTING = "flask_consent.committing"
 
 
 @dataclass(frozen=True)
@@ -47,19 +47,14 @@ class Claim:
 
 
 def before_commit(session: Session) -> None:
-    # This is called for savepoints too. Where the whole transaction commits with one still open,
-    # it is called twice, and that savepoint is the innermost both times.
-    savepoint = session.get_nested_transaction()
-    if savepoint is not None and session.info.get(_RELEASING) is not savepoint:
-        session.info[_RELEASING] = savepoint
-        return
+    """Runs after the app's own hooks, which would see no new objects after this flush."""
     session.flush()
     _check(session, may_delete=True)
-    session.info[_COMMITTING] = savepoint is None
+    session.info[_COMMITTING] = not session.in_nested_transaction()
 
 
 def after_flush(session: Session, context: object) -> None:
-    """For what one of the host's own commit hooks writes after ours has run."""
+    """For what the commit still flushes after the check, such as an `after_flush` hook's rows."""
     if session.info.get(_COMMITTING):
         _check(session, may_delete=False)
 
@@ -79,7 +74,6 @@ def before_savepoint(session: Session, transaction: SessionTransaction) -> None:
 
 def after_transaction(session: Session, transaction: SessionTransaction) -> None:
     if transaction.parent is None:
-        session.info.pop(_RELEASING, None)
         session.info.pop(_COMMITTING, None)
 
 
@@ -104,7 +98,8 @@ def _check(session: Session, *, may_delete: bool) -> None:
             positions = positions_held(store, {claim.user.name for claim in claims}, keys)
             _judge(store, session, claims, positions)
             if may_delete:
-                _settle(store, session, claims, positions)
+                with commit_hooks.shown_after_commit(app, session):
+                    _settle(store, session, claims, positions)
     changes.clear()
 
 
@@ -162,14 +157,14 @@ def _settle(
 ) -> None:
     """Delete now what an earlier withdrawal doomed, so that its job cannot take the new data."""
     for user, owed in withdrawal.owed_by(store, {claim.user for claim in claims}).items():
-        spared: Spared = defaultdict(set)
+        spared: dict[tuple[sa.FromClause, Key], set[str]] = defaultdict(set)
         due: set[str] = set()
         now = None if positions is None else positions.get(user.name)
         for claim in (claim for claim in claims if claim.user == user):
             dataset, touched = claim.change.dataset, claim.change.touched
             due |= owed & dataset.keys_for(touched)
             for key in claim.row_keys():
-                spared[dataset.mapper.base_mapper, key] |= touched
+                spared[dataset.mapper.tables[0], key] |= touched
         renewed = {key for key in due if now and now.allows(key)}
         withdrawal.settle(
             store, session, user, due if positions is None else renewed, spared, renewed

@@ -6,11 +6,13 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapper, Session
 
+from ..core import commit_hooks
 from ..core.errors import InvalidInput
 from . import bulk, guarding, reads, sealing, writes
 from .declaration import Declaration
 from .envelope import Sealed
 from .registry import Registry, mapped_classes
+from .versioning import version_mapper, versioned_mapper
 
 
 def declare_model(registry: Registry, model: type, declaration: Declaration) -> None:
@@ -28,13 +30,21 @@ def declare_model(registry: Registry, model: type, declaration: Declaration) -> 
     sa.event.listen(model, "refresh", reads.on_refresh, **options)
     sa.event.listen(model, "after_mapper_constructed", _listen_if_sealed, propagate=True)
     for mapper in mapped_classes(model):
-        _listen_if_sealed(mapper, mapper.class_)
+        for one in filter(None, [mapper, version_mapper(mapper)]):
+            _listen_if_sealed(one, one.class_)
+
+
+def _listen_if_version(mapper: Mapper[Any], model: type) -> None:
+    """SQLAlchemy-Continuum makes its classes late, and copies `Sealed` values into them."""
+    if versioned_mapper(mapper) is not None:
+        _listen_if_sealed(mapper, model)
 
 
 def _listen_if_sealed(mapper: Mapper[Any], model: type) -> None:
     if any(isinstance(column.type, Sealed) for column in mapper.columns):
         for event in ("before_insert", "before_update"):
-            sa.event.listen(mapper, event, sealing.before_write, raw=True)
+            if not sa.event.contains(mapper, event, sealing.before_write):
+                sa.event.listen(mapper, event, sealing.before_write, raw=True)
 
 
 @cache
@@ -44,7 +54,9 @@ def _listen_to_sessions() -> None:
     sa.event.listen(Session, "after_flush", writes.after_flush)
     sa.event.listen(Session, "after_flush_postexec", guarding.after_flush)
     sa.event.listen(Session, "after_transaction_create", guarding.before_savepoint)
-    sa.event.listen(Session, "before_commit", guarding.before_commit)
+    commit_hooks.listen()
+    commit_hooks.after_app_hooks.append(guarding.before_commit)
+    sa.event.listen(Mapper, "mapper_configured", _listen_if_version)
     sa.event.listen(Session, "after_soft_rollback", sealing.unwrap)
     sa.event.listen(Session, "after_soft_rollback", writes.after_rollback)
     sa.event.listen(Session, "after_transaction_end", writes.after_transaction)

@@ -14,7 +14,7 @@ from ..core.runtime import runtime
 from ..core.store import Query
 from ..core.subjects import Subject
 from ..core.users import as_stored, user_with
-from .columns import Column, Condition, Values, attribute, columns_of
+from .columns import Column, Condition, attribute, columns_of
 
 
 @dataclass(frozen=True)
@@ -39,19 +39,22 @@ class Path:
 
     def leads_to(self, users: Collection[Subject]) -> Condition:
         end = self.hops[-1].leads_on if self.hops else self.start
-        return self._ends_in(len(self.hops), [as_stored(end, user) for user in users])
+        return self.passes(len(self.hops), [as_stored(end, user) for user in users])
 
-    def passes(self, mapper: Mapper[Any], rows: Sequence[Values]) -> Condition | None:
-        """For the rows that belong to someone only by way of these."""
-        for depth, hop in enumerate(self.hops):
-            if hop.found_by.table in mapper.tables:
-                return self._ends_in(depth, [row[hop.found_by] for row in rows])
-        return None
+    def depth_of(self, tables: Collection[sa.Table]) -> int | None:
+        """How many hops come before the one into these tables. None where there is no such hop."""
+        return next((n for n, hop in enumerate(self.hops) if hop.found_by.table in tables), None)
 
-    def owners(self, session: Session, links: Collection[Any]) -> dict[Any, Subject]:
-        """By link. One that leads to nobody is left out."""
+    def passes(self, depth: int, values: Sequence[Any]) -> Condition:
+        """For the rows whose hop at `depth` is found by one of these values."""
+        for hop in reversed(self.hops[:depth]):
+            values = hop.select(hop.found_by).where(hop.leads_on.in_(values))  # type: ignore[assignment]
+        return self.start.in_(values)
+
+    def follow(self, session: Session, links: Collection[Any], depth: int) -> dict[Any, Any]:
+        """Where each link leads after `depth` hops. One that leads nowhere is left out."""
         reached = {link: link for link in links if link is not None}
-        for hop in self.hops:
+        for hop in self.hops[:depth]:
             connection, onward = session.connection({"mapper": hop.mapper}), dict[str, Any]()
             for batch in batched(set(reached.values())):
                 query = hop.select(hop.found_by, hop.leads_on).where(hop.found_by.in_(batch))
@@ -59,16 +62,16 @@ class Path:
                 onward |= {str(found): value for found, value in connection.execute(query)}
             stepped = ((link, onward.get(str(value))) for link, value in reached.items())
             reached = {link: value for link, value in stepped if value is not None}
+        return reached
+
+    def owners(self, session: Session, links: Collection[Any]) -> dict[Any, Subject]:
+        """By link. One that leads to nobody is left out."""
+        reached = self.follow(session, links, len(self.hops))
         app, found = runtime(), {}
         for link, id in reached.items():
             with suppress(InvalidInput):  # a placeholder, where the column cannot be NULL
                 found[link] = user_with(app, str(id))
         return found
-
-    def _ends_in(self, depth: int, values: Any) -> Condition:
-        for hop in reversed(self.hops[:depth]):
-            values = hop.select(hop.found_by).where(hop.leads_on.in_(values))
-        return self.start.in_(values)
 
 
 def path_from(mapper: Mapper[Any], subject: str, users: Mapper[Any] | None) -> Path:

@@ -10,9 +10,11 @@ from ..core.errors import InvalidInput
 from ..core.runtime import runtime
 from ..core.tenants import current_tenant, using_tenant
 from ..core.transactions import joined
+from ..core.users import existing
 from .dataset import Dataset
 from .envelope import Envelope, wrap
 from .registry import by_mapper, writing_app
+from .versioning import versioned_mapper
 
 _SLOT = "flask_consent.sealing"
 
@@ -20,7 +22,12 @@ _SLOT = "flask_consent.sealing"
 def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
     session, row = state.session, state.obj()
     assert session is not None
-    for dataset in by_mapper(writing_app(mapper)).get(mapper, ()):
+    declared = by_mapper(writing_app(mapper))
+    if (versioned := versioned_mapper(mapper)) is not None:
+        for dataset in declared.get(versioned) or declared.get(mapper) or ():
+            _seal_version(session, dataset, state)
+        return
+    for dataset in declared.get(mapper, ()):
         is_moved = state.key is not None and state.attrs[dataset.link].history.has_changes()
         for name in (name for name in dataset.sealed if name in dataset.personal):
             if is_moved and getattr(row, dataset.link) and getattr(row, name) is not None:
@@ -32,6 +39,22 @@ def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[A
             # A new user has no id yet, so `after_flush` fills the column.
             has_no_id = dataset.path.start.primary_key and getattr(row, dataset.link) is None
             state.dict[name] = Envelope(value) if has_no_id else _wrap(session, dataset, row, value)
+
+
+def _seal_version(session: Session, dataset: Dataset, state: InstanceState[Any]) -> None:
+    """A version that records its owner's deletion has no key to go under, and gets no value."""
+    row = state.obj()
+    for name in (name for name in dataset.sealed if name in dataset.personal):
+        if (value := state.dict.get(name)) is None or name not in state.committed_state:
+            continue
+        value = value.value if isinstance(value, Envelope) else value
+        link = getattr(row, dataset.link, None)
+        user = dataset.path.owners(session, [link]).get(link)
+        if value is None or user is None or not existing(runtime(), [user]):
+            state.dict[name] = None
+        else:
+            state.dict[name] = _wrap(session, dataset, row, value)
+            session.info.setdefault(_SLOT, []).append((dataset, state, name))
 
 
 def after_flush(session: Session, context: object) -> None:
@@ -62,6 +85,6 @@ def _wrap(session: Session, dataset: Dataset, row: Any, value: Any) -> Envelope:
         raise InvalidInput(
             f"This {dataset.name} belongs to nobody, so there is no key for its Sealed column."
         )
-    tenant = dataset.tenant and getattr(row, dataset.tenant)
+    tenant = dataset.tenant and getattr(row, dataset.tenant, None)
     with using_tenant(str(tenant or current_tenant(runtime()))), joined() as store:
         return wrap(store, pseudonyms.ensure(store, [user])[user], value)

@@ -44,7 +44,7 @@ def put(
     keys = [name for name, column in dataset.columns.items() if column.primary_key]
     names = [
         *keys,
-        *(dataset.archived or (one for one in leaving if one not in dataset.credentials)),
+        *(dataset.archived or (one for one in leaving if one not in dataset.withheld)),
     ]
     groups = defaultdict(list)
     for row, owner in zip(rows, owners, strict=True):

@@ -24,7 +24,8 @@ from ..ledger.records import Record, record_of
 from . import handlers, holds
 from .belonging import tenants_of
 from .registry import Registry, datasets, declared_purposes
-from .removing import Removal, Spared
+from .removal.planner import Planner, SparedFields
+from .removal.run import remove
 
 #: In place of a key: whatever else is declared, the account included.
 EVERYTHING = "*"
@@ -76,7 +77,7 @@ def settle(
     session: Session,
     user: Subject,
     keys: Collection[str],
-    spared: Spared,
+    spared: SparedFields,
     renewed: Collection[str],
 ) -> None:
     """For a writer. What has to be kept for now is kept for good, once its key is `renewed`."""
@@ -119,22 +120,23 @@ def _carry_out(store: Store, subject_id: str) -> None:
 
 
 def _delete(
-    store: Store, session: Session, owner: Row, user: Subject, keys: set[str], spared: Spared
+    store: Store, session: Session, owner: Row, user: Subject, keys: set[str], spared: SparedFields
 ) -> None:
     if not keys:
         return
-    removal = Removal(store, session, spared)
-    if EVERYTHING in keys and tenants_of(store, user) <= {store.tenant}:
-        removal.erase_user(user, store.tenant)
-    else:
+    is_only_here = EVERYTHING in keys and tenants_of(store, user) <= {store.tenant}
+
+    def select(planner: Planner) -> None:
+        if is_only_here:
+            planner.erase_user(user, store.tenant)
+            return
         for key in sorted(keys - {EVERYTHING}):
-            removal.erase_purpose(user, key)
-        if EVERYTHING in keys:  # the account is another tenant's too, and stays
-            for dataset in (
-                one for one in datasets(store.runtime) if one.tenant and not one.is_account
-            ):
-                removal.erase(dataset, dataset.of(user, store.tenant))
-    details = {"keys": sorted(keys), "rows": removal.summary()}
+            planner.erase_purpose(user, key, store.tenant)
+        for dataset in datasets(store.runtime) if EVERYTHING in keys else ():
+            if dataset.tenant and not dataset.is_account:  # the account is another tenant's too
+                planner.erase_dataset(dataset, user, store.tenant)
+
+    details = {"keys": sorted(keys), "rows": remove(store, session, select, spared)}
     audit.write(store, [audit.Event("withdrawal.delete", owner, details=details)], audit.SYSTEM)
 
 
@@ -180,7 +182,7 @@ def _run_handler(record_id: str, handler: str) -> None:
         subject = handlers.still_theirs(store, owner)
         if subject is None or _granted_since(store, owner.id, row.sequence, [row.key]):
             return
-        record = record_of(row, pseudonyms.own_key(store, owner))
+        record = record_of(store, row, pseudonyms.own_key(store, owner))
     with committed():
         for function in store.runtime.part(Registry).on_withdraw.get(row.key, ()):
             if handlers.name_of(function) == handler:
@@ -193,7 +195,7 @@ def _resume(subject_id: str) -> None:
 
 
 HANDLERS = {
-    "withdrawal": Handler(_follow),
+    "withdrawal": Handler(_follow, is_never_given_up=True),
     "withdrawal.handler": Handler(_run_handler),
-    "withdrawal.postponed": Handler(_resume),
+    "withdrawal.postponed": Handler(_resume, is_never_given_up=True),
 }

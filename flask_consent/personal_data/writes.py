@@ -1,7 +1,7 @@
 """Noting which declared data a transaction writes, for the guard to check as it commits."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.orm import InstanceState, Mapper, Session, SessionTransaction
+from sqlalchemy.orm.attributes import instance_state
 
+from ..core import commit_hooks
 from ..core.audit import checked_reason
 from ..core.pending import is_within
 from ..core.runtime import runtime
@@ -57,6 +59,8 @@ class Log:
     changes: dict[Change, Rows] = field(default_factory=lambda: defaultdict(Rows))
     #: In the flush under way: whether each row is new, and its attributes that are set to SQL.
     flushing: dict[InstanceState[Any], tuple[bool, Collection[str]]] = field(default_factory=dict)
+    #: Rows that the flush under way only empties.
+    exempt: Collection[InstanceState[Any]] = ()
 
 
 def change_to(
@@ -88,9 +92,20 @@ def unguarded(reason: str) -> Iterator[None]:
         waiver.reset(token)
 
 
+@contextmanager
+def exempt(session: Session, rows: Iterable[object]) -> Iterator[None]:
+    """Let a flush write placeholders into these objects, which need no consent."""
+    log = log_of(session)
+    log.exempt = set(map(instance_state, rows))
+    try:
+        yield
+    finally:
+        log.exempt = ()
+
+
 def _flush() -> None:
     if (db := runtime().db) is not None:
-        db.session.flush()
+        commit_hooks.flush(db.session())
 
 
 def before_insert(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
@@ -101,7 +116,8 @@ def before_update(mapper: Mapper[Any], connection: object, state: InstanceState[
     """An attribute that is set to SQL leaves no history after the flush, so it is noted now."""
     values = state.dict
     computed = [name for name in state.committed_state if _is_sql(values.get(name))]
-    log_of(state.session).flushing[state] = False, computed  # type: ignore[arg-type]
+    if state not in (log := log_of(state.session)).exempt:  # type: ignore[arg-type]
+        log.flushing[state] = False, computed
 
 
 def after_flush(session: Session, context: object) -> None:

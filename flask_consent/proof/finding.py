@@ -42,7 +42,7 @@ def case(store: Store, record_id: str) -> Case:
         body = storage.markdown(store, entry.key, version, row.language) if is_document else ""
         shown = Shown(entry, version, version.texts[row.language], body)
     owner = pseudonyms.get(store, row.subject_id)
-    record = record_of(row, pseudonyms.own_key(store, owner))
+    record = record_of(store, row, pseudonyms.own_key(store, owner))
     who = pseudonyms.identity(store, owner)
     return Case(record, row.hash.hex(), owner, who, entry, shown, catalog.controller)
 

@@ -7,6 +7,7 @@ from ..core import clock
 from ..core.errors import Conflict
 from ..core.store import Store
 from ..ledger import verifying
+from ..ledger.guardian_evidence import ERASED_GUARDIAN
 from ..personal_data.registry import datasets
 from ..web import links
 from ..web.languages import speaking
@@ -173,7 +174,9 @@ def _event(case: Case) -> Node:
             "ledger:verified": record.guardian["verified"],
         }
         guardian = _node("dpv:GuardianOfDataSubject", named)
-    is_guardians = record.guardian is not None and record.recorded_by == record.guardian["id"]
+    is_guardians = record.guardian is not None and record.recorded_by == (
+        record.guardian["id"] or ERASED_GUARDIAN
+    )
     status = {
         "granted": "dpv:ConsentGiven",
         "refused": "dpv:ConsentRefused",

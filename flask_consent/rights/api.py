@@ -2,7 +2,7 @@
 
 from typing import Any, get_args
 
-from flask import Response, abort, stream_with_context
+from flask import Response, abort
 from marshmallow import Schema, fields
 
 from ..cookies.api import own_summary
@@ -25,6 +25,7 @@ from ..web.idempotency import once
 from ..web.visitors import logged_in_user
 from . import erasure, inventory
 from .export import export
+from .streaming import spooled
 
 blueprint = api_blueprint("rights_api")
 
@@ -39,6 +40,7 @@ class ErasureSchema(Schema):
     due_at = fields.DateTime(required=True)
     erased_at = fields.DateTime(required=True, allow_none=True)
     archived_until = fields.DateTime(required=True, allow_none=True)
+    overdue = fields.Boolean(required=True)
 
 
 class CancellationSchema(Schema):
@@ -53,6 +55,7 @@ class HoldingSchema(Schema):
     model = fields.String(required=True)
     title = fields.String(required=True)
     rows = fields.Integer(required=True)
+    kept_rows = fields.Integer(required=True)
     purposes = fields.List(fields.String(), required=True)
     on_erase = fields.String(required=True)
     retain_days = fields.Integer(required=True, allow_none=True)
@@ -104,7 +107,8 @@ def get_privacy_overview() -> object:
 @operation(blueprint, "GET", "/me/data-export", returns=ExportSchema, errors=(401,))
 def export_data() -> Response:
     """Download everything that is held on the caller."""
-    body = stream_with_context(export(logged_in_user()))
+    # It is made before the response starts, so that a failure is an error and not half a file.
+    body = spooled(export(logged_in_user()))
     headers = {"Content-Disposition": f'attachment; filename="my-data-{clock.now():%Y-%m-%d}.json"'}
     return Response(body, headers=headers, mimetype="application/json")
 
@@ -118,7 +122,12 @@ def get_deletion_request() -> object:
 
 
 @operation(
-    blueprint, "POST", "/me/data-deletion-request", returns=ErasureSchema, status=202, errors=(401,)
+    blueprint,
+    "POST",
+    "/me/data-deletion-request",
+    returns=ErasureSchema,
+    status=202,
+    errors=(401, 409),
 )
 def request_deletion() -> object:
     """Ask for erasure. It is carried out at `due_at`, and can be cancelled until then."""

@@ -8,15 +8,17 @@ import json
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import date, timedelta
+from functools import partial
 from typing import cast
 
 import sqlalchemy as sa
 
 from .. import signals
 from ..catalog.current import current_catalog
-from ..core import audit, clock, pseudonyms
+from ..core import audit, clock, commit_hooks, logins, pseudonyms
 from ..core.acting import require_owner
-from ..core.errors import InvalidInput, UnderLegalHold
+from ..core.errors import UnderLegalHold
+from ..core.jobs import runner
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue, enqueue_once
 from ..core.keyring import keyring_of
@@ -30,10 +32,13 @@ from ..core.tenants import all_tenants
 from ..core.transactions import committed, joined
 from ..core.users import existing, user_with
 from ..notifications import webhooks
-from ..personal_data import handlers, holds
-from ..personal_data.registry import Registry, datasets
-from ..personal_data.removing import Removal
-from . import erasure
+from ..personal_data import handlers
+from ..personal_data.registry import Registry
+from ..personal_data.removal.plan import Plan
+from ..personal_data.removal.planner import Planner
+from ..personal_data.removal.run import remove
+from . import erasure, inventory, own_addresses
+from .availability import require_available
 from .erasure import DONE, ERASING, REQUESTED, Erasure
 
 _PLACE = "the profile of an erasure"
@@ -53,8 +58,12 @@ def erase_durably(subject: Subject) -> Erasure:
     """Commits each step. If this process dies, the next run of the jobs does the rest."""
     with committed() as store:
         row = begin(store, subject, None)
-        enqueue(store, "erasure", id=row.id)
-    carry_out(row.id)
+        job_id = enqueue(store, "erasure", id=row.id)
+    try:
+        carry_out(row.id)
+    except Exception as error:
+        runner.note_failure(store.runtime, job_id, error)
+        raise
     with committed() as store:
         return erasure.described(store, subject, _row(store, row.id))
 
@@ -64,8 +73,9 @@ def begin(store: Store, subject: Subject, id: str | None) -> Row:
     require_owner()
     current_catalog(store)
     if store.pending.session is not None:
-        store.pending.session.flush()
-    owner = pseudonyms.lock(store, erasure.named(subject))
+        commit_hooks.flush(store.pending.session)
+    require_available(store, erasure.named(subject))
+    owner = pseudonyms.lock(store, subject)
     refuse_if_held(store, subject)
     row = erasure.waiting(store, subject) or erasure.add(store, subject, owner, timedelta(), id)
     due = erasures.update().where(erasures.c.id == row.id)
@@ -86,22 +96,16 @@ def call_off(store: Store, id: str, *, was_requested: bool) -> None:
 
 
 def refuse_if_held(store: Store, subject: Subject) -> None:
-    """The contacts and browsers that are linked to an account would go with it."""
-    if holds.held(store, [subject]) or (subject.kind == "user" and holds.on_linked(store, subject)):
+    if erasure.is_held(store, subject):
         raise UnderLegalHold("This subject is under a legal hold. Release it first.")
 
 
-def preview(store: Store, subject: Subject) -> list[tuple[str, str, int]]:
-    """Each model, with its action and the number of the subject's rows."""
+def preview(store: Store, subject: Subject) -> Plan:
+    """What `erase` would do to the app's rows. It is refused for the same causes."""
     current_catalog(store)
+    require_available(store, subject)
     refuse_if_held(store, subject)
-    session = store.pending.session
-    if subject.kind != "user" or session is None:
-        return []
-    return [
-        (one.name, one.on_erase, one.count(session, one.of(subject, None)))
-        for one in datasets(store.runtime)
-    ]
+    return inventory.erasure_plan(store, subject)
 
 
 def carry_out(id: str) -> None:
@@ -109,7 +113,10 @@ def carry_out(id: str) -> None:
         with committed() as store:
             _remove(store, id)
     except UnderLegalHold:
-        return  # `resume` comes back to it
+        with committed() as store:  # releasing the hold resumes it, but one can also run out
+            tomorrow = clock.now() + timedelta(days=1)
+            enqueue_once(store, "erasure", f"{id} {tomorrow:%Y-%m-%d}", at=tomorrow, id=id)
+        return
     with committed():
         _finish(id)
 
@@ -144,14 +151,17 @@ def _remove(store: Store, id: str) -> None:
     profile = Profile()
     if subject is not None:
         refuse_if_held(store, subject)
+        require_available(store, subject)
         profile = profile_of(app, subject)
         trace["fingerprint"] = fingerprint(store, subject, profile)
     trace["contacts"] = _contacts(store, ids, profile)
     rows = {}
-    if subject is not None and subject.kind == "user" and session is not None:
-        removal = Removal(store, session)
-        removal.erase_user(subject, None)
-        rows, trace["account_gone"] = removal.summary(), not existing(app, [subject])
+    if subject is not None and subject.kind == "user":
+        ids += own_addresses.to_erase(store, ids, profile)
+        logins.end(store, subject)
+        if session is not None:
+            rows = remove(store, session, partial(Planner.erase_user, user=subject, tenant=None))
+        trace["account_gone"] = session is None or not existing(app, [subject])
     store.connection.execute(subjects.update().where(subjects.c.id.in_(ids)).values(ref=None))
     key = pseudonyms.own_key(own, owner) if subject else None
     sealed = key and seal(key, json.dumps(plain(asdict(profile))).encode(), _PLACE)
@@ -218,8 +228,7 @@ def _contacts(store: Store, ids: list[str], profile: Profile) -> list[str]:
         subjects.c.id.in_(ids), subjects.c.kind.in_(("email", "phone"))
     )
     found = [(row.tenant, pseudonyms.identity(store, row)) for row in store.rows(linked)]
-    with suppress(InvalidInput):
-        address = Subject.email(profile.email or "")
+    if address := own_addresses.address_in(profile):
         found += [(name, address) for name in all_tenants(store.runtime, store.connection)]
     return sorted({pseudonyms.owner_digest(store.within(name), who) for name, who in found if who})
 
@@ -237,4 +246,4 @@ def _row(store: Store, id: str) -> Row:
     return store.rows(erasures.select().where(erasures.c.id == id), latest=True)[0]
 
 
-HANDLERS = {"erasure": Handler(carry_out)}
+HANDLERS = {"erasure": Handler(carry_out, is_never_given_up=True)}

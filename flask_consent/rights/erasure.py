@@ -24,6 +24,7 @@ from ..personal_data import holds
 from ..personal_data.handlers import still_theirs
 from ..web.formats import day
 from ..web.translations import say
+from .availability import require_available
 
 State = Literal["requested", "held", "deleted_pending_archive", "deleted"]
 
@@ -41,13 +42,16 @@ class Erasure:
     erased_at: datetime | None
     #: When the last of the subject's archives leaves the vault.
     archived_until: datetime | None
+    #: Its date has passed and it is not finished, because it has failed or no job has run it.
+    overdue: bool = False
 
 
 def request(store: Store, subject: Subject) -> Erasure:
     """Asking again changes nothing."""
     require_owner()
     current_catalog(store)
-    owner = pseudonyms.lock(store, named(subject))
+    require_available(store, named(subject))
+    owner = pseudonyms.lock(store, subject)
     if row := waiting(store, subject):
         return described(store, subject, row)
     row = add(store, subject, owner, timedelta(store.runtime.settings.erasure_days))
@@ -111,16 +115,23 @@ def add(store: Store, subject: Subject, owner: Row, delay: timedelta, id: str | 
 
 
 def described(store: Store, subject: Subject, row: Row) -> Erasure:
-    state: State
-    until = None
-    if row.stage == REQUESTED:
-        is_held = row.due_at <= clock.now() and holds.held(store, [subject])
-        state = "held" if is_held else "requested"
-    else:
-        last = sa.select(sa.func.max(vault.c.keep_until)).where(vault.c.owner == row.owner)
-        until = store.connection.scalar(last)
-        state = "deleted_pending_archive" if until else "deleted"
+    if row.stage != DONE:  # until the app's handlers have worked, some of the data is still there
+        is_due = row.due_at <= clock.now()
+        waits = is_due and row.stage == REQUESTED and is_held(store, subject)
+        state: State = "held" if waits else "requested"
+        return Erasure(
+            row.id, state, row.requested_at, row.due_at, None, None, is_due and not waits
+        )
+    last = sa.select(sa.func.max(vault.c.keep_until)).where(vault.c.owner == row.owner)
+    until = store.connection.scalar(last)
+    state = "deleted_pending_archive" if until else "deleted"
     return Erasure(row.id, state, row.requested_at, row.due_at, row.erased_at, until)
+
+
+def is_held(store: Store, subject: Subject) -> bool:
+    """The contacts and browsers that are linked to an account would go with it."""
+    is_user = subject.kind == "user"
+    return bool(holds.held(store, [subject]) or (is_user and holds.on_linked(store, subject)))
 
 
 def named(subject: Subject) -> Subject:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
 from ..catalog.current import current_catalog
-from ..core import clock, pseudonyms, schema
+from ..core import clock, commit_hooks, pseudonyms, schema
 from ..core.acting import require_owner
 from ..core.runtime import runtime
 from ..core.store import Row, Store
@@ -24,7 +24,8 @@ from ..ledger.schemas import FullRecordSchema, StatusSchema
 from ..notifications import preferences
 from ..personal_data import access, visibility
 from ..personal_data.api import AccessSchema
-from ..personal_data.columns import Column
+from ..personal_data.columns import Column, base_type
+from ..personal_data.credentials import looks_like_credential
 from ..personal_data.dataset import Dataset
 from ..personal_data.registry import Registry, datasets
 from ..support import portal
@@ -41,6 +42,7 @@ def export(subject: Subject) -> Iterator[bytes]:
     require_owner()
     with joined() as store:
         current_catalog(store)
+        datasets(store.runtime)  # which fails here if the declared models are out of reach
     access.record_access([subject], "export", "everything", None, None)
     return stream(subject)
 
@@ -81,31 +83,47 @@ def _contents(store: Store, subject: Subject) -> dict[str, object]:
 
 def _declared(store: Store, user: Subject) -> dict[str, Iterator[dict[str, Any]]]:
     session, by_name = store.pending.session, defaultdict(list)
-    for dataset in reversed(datasets(store.runtime) if session else ()):
+    for dataset in reversed(datasets(store.runtime)):
         assert session is not None
-        by_name[dataset.name].append(_rows(session, dataset, user, store.tenant))
+        commit_hooks.flush(session)
+        by_name[dataset.name].append(declared_rows(session, dataset, user, store.tenant))
     return {name: chain(*parts) for name, parts in by_name.items()}
 
 
-def _rows(
-    session: Session, dataset: Dataset, user: Subject, tenant: str
+def declared_rows(
+    session: Session, dataset: Dataset, user: Subject, tenant: str | None
 ) -> Iterator[dict[str, Any]]:
-    session.flush()
-    hidden = dataset.excluded.union(dataset.credentials)
+    hidden = dataset.excluded.union(dataset.withheld)
     columns = {
-        name.lstrip("_"): column
+        _label(dataset, name): column
         for name, column in dataset.columns.items()
         if (name in dataset.personal or column.primary_key) and name not in hidden
     }
     query = dataset.select(*columns.values(), *dataset.key).where(dataset.of(user, tenant))
     others = [name for name, column in columns.items() if _names_a_user(dataset, column)]
+    # A password hash is known by its format, whatever the column is called.
+    texts = (sa.String, sa.LargeBinary, sa.BINARY, sa.VARBINARY)
+    named = {_label(dataset, name) for name in dataset.fields if name in dataset.credentials}
+    suspects = [
+        name
+        for name, one in columns.items()
+        if isinstance(base_type(one), texts) and name not in named
+    ]
     for rows in dataset.batches(session, query):
         for row in rows:
             values = {name: row[column] for name, column in columns.items()}
             for name in others:
                 if values[name] is not None and str(values[name]) != user.name:
                     del values[name]
+            for name in suspects:
+                if looks_like_credential(values.get(name)):
+                    del values[name]
             yield values
+
+
+def _label(dataset: Dataset, name: str) -> str:
+    """An attribute's name without its leading underscores, unless another one has that name."""
+    return name if name.lstrip("_") in dataset.columns else name.lstrip("_")
 
 
 def _names_a_user(dataset: Dataset, column: Column) -> bool:
@@ -120,7 +138,9 @@ def _linked(store: Store, account: Row) -> Iterator[dict[str, object]]:
         if who := pseudonyms.identity(store, row):
             query = store.select(records).where(records.c.subject_id == row.id)
             key = pseudonyms.own_key(store, row)
-            found = [record_of(one, key) for one in store.rows(query.order_by(records.c.sequence))]
+            found = [
+                record_of(store, one, key) for one in store.rows(query.order_by(records.c.sequence))
+            ]
             # A visitor's id is a secret that would open those choices.
             named = {"kind": who.kind, "id": who.name if who.is_contact else None}
             yield {**named, "records": FullRecordSchema(many=True).dump(found)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 
 import sqlalchemy as sa
 
@@ -10,8 +11,10 @@ from ..core.jobs.outbox import enqueue_once
 from ..core.periods import ACCESS, LEGAL, OPERATIONAL
 from ..core.schema import deletions, erasures, holds, notices, states, subjects, vault
 from ..core.store import Store
+from ..core.tenants import all_tenants
 from ..core.transactions import committed
 from ..personal_data.holds import in_force
+from ..web.idempotency import KEPT_FOR
 from . import erasing
 from .erasure import DONE
 
@@ -65,6 +68,11 @@ def _chores(store: Store) -> Iterator[_Chore]:
     old = notices.c.created_at < before[OPERATIONAL]
     yield _Chore(OPERATIONAL, "notices", notices, old & _is_free(notices.c.subject_id))
     yield _Chore(OPERATIONAL, "ended holds", holds, holds.c.until < now)
+    replies, logins = schema.replies, schema.ended_logins
+    yield _Chore(OPERATIONAL, "stored replies", replies, replies.c.created_at < now - KEPT_FOR)
+    if store.tenant == all_tenants(store.runtime, store.connection)[0]:  # all of them share it
+        is_old = logins.c.at < min(before[LEGAL], now - timedelta(periods.OWN[LEGAL]))
+        yield _Chore(LEGAL, "ended logins", logins, is_old)
     requests = schema.guardian_requests
     yield _Chore(OPERATIONAL, "requests to guardians", requests, requests.c.expires_at < now)
     approvals, filed = schema.sign_offs, schema.requests

@@ -12,12 +12,12 @@ from ..core.transactions import committed, reading
 from ..core.users import current_subject
 from ..ledger.checking import position
 from ..ledger.restriction import set_restricted
-from ..personal_data.registry import Registry, datasets
 from ..web import csrf
 from ..web.pages import fragment, link, member_blueprint, page
 from ..web.translations import say
 from ..web.visitors import logged_in_user
 from . import erasure, inventory
+from .availability import ErasureUnavailable, is_available
 
 blueprint = member_blueprint("rights")
 
@@ -30,9 +30,10 @@ def panel() -> Markup:
     with reading() as store:
         restricted = position(store, user, cookies=False).restricted
         waiting = erasure.waiting(store, user)
-    # With nothing declared, the offer would promise more than an erasure could do.
-    can_erase = bool(datasets(app) or app.part(Registry).on_erase)
-    return fragment("rights.html", restricted=restricted, waiting=waiting, can_erase=can_erase)
+        is_overdue = waiting is not None and waiting.due_at <= clock.now()
+        can_erase = is_available(store, user)
+    context = {"waiting": waiting, "is_overdue": is_overdue, "can_erase": can_erase}
+    return fragment("rights.html", restricted=restricted, **context)
 
 
 @blueprint.get("/erase")
@@ -45,8 +46,11 @@ def request_erasure() -> Response:
     csrf.require_genuine_form()
     if "sure" not in request.form:
         return _erasure_page(400, say("Nothing was saved. Tick the box to confirm."))
-    with committed() as store:
-        erasure.request(store, logged_in_user())
+    try:
+        with committed() as store:
+            erasure.request(store, logged_in_user())
+    except ErasureUnavailable:
+        return _erasure_page(409, None)
     return redirect(link("rights.erase"), 303)
 
 
@@ -69,10 +73,14 @@ def restrict() -> Response:
 def _erasure_page(status: int, error: str | None) -> Response:
     user = logged_in_user()
     with reading() as store:
+        can_erase = is_available(store, user)
+        holdings = inventory.holdings(store, user, in_all_tenants=True) if can_erase else []
         context = {
+            "can_erase": can_erase,
+            "can_cancel": erasure.waiting(store, user) is not None,
             "controller": position(store, user, cookies=False).catalog.controller,
             "erasure": erasure.status(store, user),
-            "holdings": [one for one in inventory.holdings(store, user) if one.rows],
+            "holdings": [one for one in holdings if one.rows],
         }
     due_at = clock.now() + timedelta(runtime().settings.erasure_days)
     return page("erase.html", status, due_at=due_at, error=error, **context)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import partial
 
 import sqlalchemy as sa
 
@@ -19,12 +20,13 @@ from ..core.users import existing
 from ..ledger.checking import Position
 from ..ledger.crowds import positions_held
 from ..personal_data import holds
-from ..personal_data.blanks import takes_time_zone
-from ..personal_data.columns import Column, Condition, Values
+from ..personal_data.columns import Column, Condition, Values, takes_time_zone
 from ..personal_data.dataset import Dataset
 from ..personal_data.declaration import checked_action
 from ..personal_data.registry import datasets
-from ..personal_data.removing import Removal, content_of, holds_data
+from ..personal_data.removal.placeholders import holds_data
+from ..personal_data.removal.planner import Planner
+from ..personal_data.removal.run import remove
 from . import housekeeping
 
 
@@ -131,7 +133,7 @@ def _expire(rule: _Rule, dry_run: bool) -> Iterator[int]:
     dataset, db = rule.dataset, runtime().db
     assert db is not None
     session, whole = db.session(), dataset.declared.whole_rows
-    names = content_of(dataset) if whole else dataset.personal
+    names = dataset.content if whole else dataset.personal
     query = dataset.select().where(rule.where, rule.dated_by < _cutoff(rule.dated_by, rule.days))
     for rows in dataset.batches(session, query.with_for_update(), newest_first=True):
         with committed() as store:
@@ -143,11 +145,9 @@ def _expire(rule: _Rule, dry_run: bool) -> Iterator[int]:
             if due and not dry_run:
                 if rule.action == "archive":  # so that their export lists it
                     pseudonyms.ensure(store, existing(store.runtime, set(filter(None, owners))))
-                removal = Removal(store, session)
-                if whole:
-                    removal.remove(dataset, due, rule.action)
-                else:
-                    removal.clear(dataset, due, names, archive=rule.action == "archive")
+                keys = list(map(dataset.key_of, due))
+                select = partial(Planner.expire, dataset=dataset, keys=keys, action=rule.action)
+                remove(store, session, select)
         yield len(due)
 
 

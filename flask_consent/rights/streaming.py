@@ -1,11 +1,14 @@
 """JSON that is written while it is read, so that its size costs no memory."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from tempfile import SpooledTemporaryFile
 
 from ..core.batches import batched
 from ..core.plain import plain
 
+_MOST_IN_MEMORY = 1024**2
+_CHUNK = 64 * 1024
 _encode = json.JSONEncoder(ensure_ascii=False).encode
 
 
@@ -32,3 +35,18 @@ def encoded(value: object) -> Iterator[bytes]:
     """Half a surrogate pair, which UTF-8 cannot hold, becomes the escape that JSON has for it."""
     yield from (chunk.encode(errors="backslashreplace") for chunk in chunks(value))
     yield b"\n"
+
+
+def spooled(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Read all of it now: into memory if it is small, else into a temporary file with no name."""
+
+    def read_back() -> Iterator[bytes]:
+        with SpooledTemporaryFile(_MOST_IN_MEMORY) as file:
+            for piece in pieces:
+                file.write(piece)
+            file.seek(0)
+            yield b""
+            yield from iter(lambda: file.read(_CHUNK), b"")
+
+    next(result := read_back())
+    return result

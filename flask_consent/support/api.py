@@ -157,8 +157,8 @@ def list_tickets(query: dict[str, Any]) -> object:
 @_route("POST", "/tickets", body=NewTicketSchema, returns=ThreadSchema, status=201)
 def open_ticket(body: dict[str, str]) -> object:
     """Open a ticket."""
-    if not runtime().settings.tickets:
-        abort(404, "This site has a helpdesk of its own.")
+    if not tickets.are_accepted(runtime()):
+        abort(404, "This site takes no tickets here.")
     return _change_ticket(lambda store, user: tickets.open_new(store, user, **body))
 
 

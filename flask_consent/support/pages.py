@@ -40,7 +40,7 @@ def panel() -> Markup:
 def home(status: int = 200, error: str | None = None) -> Response:
     with reading() as store:
         found = portal.portal(store, logged_in_user())
-    has_tickets = runtime().settings.tickets
+    has_tickets = tickets.are_accepted(runtime())
     return page("support/portal.html", status, portal=found, has_tickets=has_tickets, error=error)
 
 
@@ -70,7 +70,7 @@ def open_ticket() -> AnyResponse:
         title, text = request.form.get("title", ""), request.form.get("text", "")
         return link("support.ticket", id=tickets.open_new(store, logged_in_user(), title, text).id)
 
-    return attempt(work, home) if runtime().settings.tickets else abort(404)
+    return attempt(work, home) if tickets.are_accepted(runtime()) else abort(404)
 
 
 @blueprint.get("/support/tickets/<id>")

@@ -11,6 +11,7 @@ from ..core import audit, clock, periods, pseudonyms
 from ..core.audit import Actor
 from ..core.errors import Conflict
 from ..core.keyring import keyring_of
+from ..core.runtime import Runtime
 from ..core.schema import messages, tickets
 from ..core.store import Query, Row, Store
 from ..core.subjects import Subject
@@ -47,6 +48,11 @@ class Message:
     from_support: bool
     operator: str | None
     internal: bool
+
+
+def are_accepted(app: Runtime) -> bool:
+    """Without a `capability_loader` nobody is staff, so nobody could read a ticket."""
+    return app.settings.tickets and app.loaders.capabilities is not None
 
 
 def open_new(store: Store, user: Subject, title: str, text: str) -> Row:

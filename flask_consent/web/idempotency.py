@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 import sqlalchemy as sa
 from flask import Response, abort, make_response, request
 
-from ..core import clock
+from ..core import clock, pseudonyms
 from ..core.errors import SetupError
 from ..core.keyring import keyring_of
 from ..core.runtime import runtime
@@ -103,6 +103,7 @@ def _claim(store: Store, caller: Subject) -> Claim | None:
     # Until there is a reply, a random stamp in its place tells our own claim from another's.
     stamp, now = secrets.token_bytes(_STAMP_BYTES), clock.now()
     new = {"id": id, "request_hash": request_hash, "created_at": now, "reply": stamp}
+    new["owner"] = pseudonyms.owner_digest(store, caller)
 
     _forget_old(store)
     store.insert_if_absent(replies, new)

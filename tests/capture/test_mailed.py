@@ -136,7 +136,7 @@ def test_one_click_needs_no_cookie_never_redirects_and_outlasts_the_key(make_sit
 
 @sqlite_only
 def test_the_same_link_has_a_page_and_is_harmless_once_its_person_is_gone(site):
-    user, client = site.add_user(), site.app.test_client()
+    user, client = site.allow_erasure().add_user(), site.app.test_client()
     url = unsubscribe_url(site, user)
     assert "You are unsubscribed" in words(submit(client, client.get(url), "Unsubscribe"))
     assert client.post(url[:-3], data=ONE_CLICK).status_code == 410

@@ -209,7 +209,7 @@ def test_the_deadline_follows_the_tenant_and_is_extended_once_in_time(office, dp
 
 
 def test_an_erasure_needs_an_approval_unless_every_tenant_waives_it_and_each_is_told(make_site):
-    site = staff(make_site(), tenants=True)
+    site = staff(make_site().allow_erasure(), tenants=True)
     dpo, user = site.hire(WRITE, tenant="ma", also=["es"]), site.add_user()
     for tenant in ("es", "ma"):
         with site.transaction() as consent, consent.tenant(tenant):

@@ -12,7 +12,7 @@ class Case:
     """A user, an operator, and a site with pages for the one to see as the other."""
 
     def __init__(self, site, *, tenants=False):
-        self.site = staff(site, tenants=tenants)
+        self.site = staff(site, tenants=tenants).allow_erasure()
         self.mail = site.listen()
 
         @site.app.route("/me", methods=["GET", "POST"])

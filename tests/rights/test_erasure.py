@@ -347,7 +347,8 @@ def test_the_command_has_a_dry_run_and_asks_first(shop):
     before = dump(shop)
     preview = shop.cli("erase", str(ana.id), "--dry-run").output
     assert "Order: archive 1 row" in preview
-    assert "it is emptied instead" in preview
+    assert "User: delete 1 row" in preview
+    assert "emptied" not in preview
     assert shop.cli("erase", str(ana.id)).exit_code == 1
     assert "no such user" in shop.cli("erase", "99", "--yes").output
     assert dump(shop) == before

@@ -11,7 +11,7 @@ CONTACT = Subject.email("old@example.org")
 
 @pytest.fixture
 def user(site):
-    return site.add_user(email="ana@example.org")
+    return site.allow_erasure().add_user(email="ana@example.org")
 
 
 def test_a_hold_on_a_linked_contact_stops_the_accounts_erasure(site, user):

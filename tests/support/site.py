@@ -190,6 +190,11 @@ class Site:
         with self.app.app_context():
             return self.consent.run_jobs()
 
+    def allow_erasure(self):
+        """A user can be erased only where something is declared or a handler exists."""
+        self.consent.on_erase(lambda subject: None)
+        return self
+
     def listen(self, channel="email"):
         """The notifications that the channel gets from now on."""
         heard = []

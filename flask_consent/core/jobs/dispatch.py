@@ -8,16 +8,21 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from contextvars import ContextVar
+from datetime import timedelta
 from functools import partial
 
 import sqlalchemy as sa
 from flask import has_request_context
 
+from .. import clock
+from ..errors import SetupError
 from ..runtime import Runtime, log, request_notes
 from . import runner
 from .model import Jobs
 
 THREADS = 4
+#: How often, at most, a web process looks for jobs that have become due.
+LOOK_EVERY = timedelta(minutes=1)
 _PAGE = 200
 
 #: Whether the jobs that a job adds are started too: in `run_due` the loop finds them by itself.
@@ -47,6 +52,15 @@ def after_request(app: Runtime) -> None:
         _in_background(app, ids)
 
 
+def look_for_due_jobs(app: Runtime) -> None:
+    """Run due erasures and retries in a thread, so that an app with no cron keeps its dates."""
+    jobs, now = app.part(Jobs), clock.now()
+    if jobs.looked_at is None or abs(now - jobs.looked_at) >= LOOK_EVERY:
+        jobs.looked_at = now
+        if jobs.send is None and app.settings.background_jobs and _has_threads(app):
+            _submit(app, partial(_run_overdue, app))
+
+
 def run_due(app: Runtime, progress: Callable[[bool], object] = lambda succeeded: None) -> int:
     """Run until nothing is due. Returns how many jobs succeeded."""
     finish_background(app)
@@ -67,6 +81,17 @@ def finish_background(app: Runtime) -> None:
     futures = app.part(Jobs).futures
     while running := [future for future in futures.copy() if not future.done()]:
         wait(running)
+
+
+def _run_overdue(app: Runtime) -> None:
+    """Schedules are left to a runner, since retention should not start because of a request."""
+    _follows_up.set(True)
+    try:
+        ids = runner.due(app, limit=_PAGE, schedules=False)
+    except SetupError:  # the first request has logged it
+        return
+    for job_id in ids:
+        runner.run_job(app, job_id)
 
 
 def _has_threads(app: Runtime) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from ..errors import ConsentError
@@ -24,6 +24,8 @@ class Handler:
     every: timedelta | None = None
     #: While this is false, the jobs wait and use up no attempts.
     is_ready: Callable[[], bool] = lambda: True
+    #: For work that someone has been promised. After the usual attempts it is tried daily.
+    is_never_given_up: bool = False
 
 
 @dataclass
@@ -36,6 +38,8 @@ class Jobs:
     #: The pool of threads, with the process that made it, and the work that it has in hand.
     pool: tuple[int, Any] | None = None
     futures: set[Any] = field(default_factory=set)
+    #: When this process last looked for due jobs after a request.
+    looked_at: datetime | None = None
 
     def ready(self) -> dict[str, Handler]:
         return {name: handler for name, handler in self.handlers().items() if handler.is_ready()}

@@ -12,17 +12,20 @@ from ..store import Store
 from . import dispatch, runner
 
 
-def enqueue(store: Store, name: str, *, at: datetime | None = None, **payload: Any) -> None:
-    enqueue_many(store, name, [payload], at=at)
+def enqueue(store: Store, name: str, *, at: datetime | None = None, **payload: Any) -> str:
+    """Returns the job's id."""
+    return enqueue_many(store, name, [payload], at=at)[0]
 
 
 def enqueue_many(
     store: Store, name: str, payloads: Iterable[Mapping[str, Any]], *, at: datetime | None = None
-) -> None:
+) -> list[str]:
     rows = [runner.new_job(secrets.token_hex(16), name, payload, at) for payload in payloads]
     store.insert(jobs, rows)
-    if rows and (at is None or at <= clock.now()):
-        _start_after_commit(store, name, [row["id"] for row in rows])
+    ids = [row["id"] for row in rows]
+    if ids and (at is None or at <= clock.now()):
+        _start_after_commit(store, name, ids)
+    return ids
 
 
 def enqueue_once(

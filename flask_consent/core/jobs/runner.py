@@ -66,10 +66,11 @@ def add_schedules(app: Runtime) -> None:
                 own.insert_if_absent(jobs, new_job(schedule_id(tenant, name), name, {}, None))
 
 
-def due(app: Runtime, *, limit: int) -> list[str]:
+def due(app: Runtime, *, limit: int, schedules: bool = True) -> list[str]:
+    names = [name for name, one in app.part(Jobs).ready().items() if schedules or not one.every]
     with across_tenants(app) as store:
         query = sa.select(jobs.c.id).order_by(jobs.c.run_at).limit(limit)
-        query = query.where(jobs.c.run_at <= clock.now(), jobs.c.name.in_(app.part(Jobs).ready()))
+        query = query.where(jobs.c.run_at <= clock.now(), jobs.c.name.in_(names))
         return list(store.connection.scalars(query))
 
 
@@ -90,7 +91,7 @@ def run_job(app: Runtime, job_id: str) -> bool | None:
     try:
         if handler is None:
             raise JobFailed("This worker has no handler for it.")
-        if job.attempts > len(BACK_OFF) + 1 and not handler.every:
+        if job.attempts > len(BACK_OFF) + 1 and not (handler.every or handler.is_never_given_up):
             raise JobFailed("The worker died on each attempt.", final=True)
         with app.app.app_context(), tenants.using_tenant(job.tenant):
             handler.run(**job.payload)
@@ -104,6 +105,14 @@ def run_job(app: Runtime, job_id: str) -> bool | None:
     else:
         _settle(app, job)
     return True
+
+
+def note_failure(app: Runtime, job_id: str, error: Exception) -> None:
+    """For a job whose work was tried ahead of it, and failed. The job stays due."""
+    with across_tenants(app) as store:
+        store.connection.execute(
+            jobs.update().where(_THIS), {"job_id": job_id, "error": _summary(error)}
+        )
 
 
 def _settle(app: Runtime, job: Row, **changes: Any) -> None:
@@ -120,13 +129,26 @@ def _next_attempt(job: Row, handler: Handler | None, error: Exception) -> dateti
     gap = BACK_OFF[min(job.attempts, len(BACK_OFF)) - 1]
     if handler and handler.every:
         return clock.now() + min(gap, handler.every)
+    if handler and handler.is_never_given_up:
+        return clock.now() + gap
     is_final = job.attempts > len(BACK_OFF) or (isinstance(error, JobFailed) and error.final)
     return None if is_final else clock.now() + gap
 
 
 def _report(job: Row, error: Exception) -> str:
+    summary = _summary(error)
+    log.error("The job %s (%s) failed: %s", job.id, job.name, summary, exc_info=not _is_ours(error))
+    return summary
+
+
+def _summary(error: Exception) -> str:
     """What may be stored. Someone else's message could name a person, and goes to the log alone."""
-    is_ours = isinstance(error, ConsentError) and not isinstance(error, InvalidInput)
-    summary = str(error) if is_ours else f"{type(error).__name__}; the log has the details."
-    log.error("The job %s (%s) failed: %s", job.id, job.name, summary, exc_info=not is_ours)
-    return summary[:2000]
+    return (
+        str(error)[:2000]
+        if _is_ours(error)
+        else f"{type(error).__name__}; the log has the details."
+    )
+
+
+def _is_ours(error: Exception) -> bool:
+    return isinstance(error, ConsentError) and not isinstance(error, InvalidInput)

@@ -3,13 +3,14 @@
 from flask import Response, request
 from werkzeug import Response as AnyResponse
 
-from ...core import four_eyes
+from ...core import four_eyes, pseudonyms
 from ...core.schema import requests as table
 from ...core.store import Store
 from ...core.transactions import reading
+from ...rights.overdue import overdue
 from ...web.forms import attempt
 from ...web.paging import MAX_LIMIT
-from .. import files, fulfilment, requests, trail
+from .. import files, fulfilment, people, requests, trail
 from ..gate import may_write, officer
 from .common import blueprint, saved, show
 
@@ -45,8 +46,14 @@ def move_request(id: str, move: str) -> AnyResponse:
 
 def _page(id: str, status: int, error: str | None) -> Response:
     with reading() as store:
+        filed = requests.get(store, id)
+        is_erasure = filed.type == "erasure" and filed.closed_at is None
+        who = pseudonyms.reachable(store, pseudonyms.get(store, filed.subject.id))
+        late = overdue(store) if is_erasure else []
         context = {
-            "filed": requests.get(store, id),
+            "filed": filed,
+            "holdings": people.holdings(store, who) if is_erasure else [],
+            "overdue_erasures": [one for one in late if one.subject_id == filed.subject.id],
             "steps": trail.entries(store, trail.Filter(resource=id), limit=MAX_LIMIT).items[::-1],
             "job": files.of_request(store, id, with_link=may_write()),
             "approvals": [one for one in four_eyes.waiting(store, officer()) if one.resource == id],

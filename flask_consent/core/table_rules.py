@@ -1,0 +1,78 @@
+"""What erasure, export and retention do with each of our own tables. Tests hold the code to it."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import sqlalchemy as sa
+
+from . import schema
+
+
+class OnErasure(Enum):
+    #: The table holds nothing about a person.
+    NOT_PERSONAL = auto()
+    #: The subject's rows are deleted.
+    DELETED = auto()
+    #: The rows stay under a pseudonym. Whatever identifies the person is sealed under their key,
+    #: which is destroyed.
+    PSEUDONYMOUS = auto()
+    #: The rows stay until their own date. They name the person by a keyed hash at most.
+    KEPT = auto()
+
+
+@dataclass(frozen=True)
+class Rule:
+    erasure: OnErasure
+    #: The part of an export that shows it. With None, `reason` says why there is none.
+    export: str | None
+    #: Whether the daily job deletes its old rows. If not, `reason` says what ends them.
+    expires: bool
+    reason: str = ""
+
+
+_DELETED, _PSEUDONYMOUS, _KEPT = OnErasure.DELETED, OnErasure.PSEUDONYMOUS, OnErasure.KEPT
+_CONFIGURATION = Rule(OnErasure.NOT_PERSONAL, None, False, "It is the app's configuration.")
+_PROOF = "The proof is never deleted."
+_CURRENT = "It holds a current state, which lasts as long as its subject."
+
+RULES: dict[sa.Table, Rule] = {
+    schema.keyring: _CONFIGURATION,
+    schema.catalogs: _CONFIGURATION,
+    schema.keys: _CONFIGURATION,
+    schema.versions: _CONFIGURATION,
+    schema.texts: _CONFIGURATION,
+    schema.retention: _CONFIGURATION,
+    schema.settings: _CONFIGURATION,
+    schema.subjects: Rule(_PSEUDONYMOUS, "subject", True),
+    schema.records: Rule(_PSEUDONYMOUS, "records", False, _PROOF),
+    schema.states: Rule(_PSEUDONYMOUS, "consents", False, _PROOF),
+    schema.marks: Rule(_PSEUDONYMOUS, None, False, "It only counts records, for checkpoints."),
+    schema.audit: Rule(_PSEUDONYMOUS, "events", True),
+    schema.accesses: Rule(_PSEUDONYMOUS, "accesses", True),
+    schema.requests: Rule(_PSEUDONYMOUS, None, True, "Its steps are exported as events."),
+    schema.sign_offs: Rule(_PSEUDONYMOUS, None, True, "It is about staff, and may name others."),
+    schema.jobs: Rule(_PSEUDONYMOUS, None, False, "A job is deleted once it has run."),
+    schema.holds: Rule(_KEPT, None, True, "Telling someone of a hold can be unlawful."),
+    schema.erasures: Rule(_KEPT, "erasure", True),
+    schema.ended_logins: Rule(_KEPT, None, True, "It is written by an erasure."),
+    schema.vault: Rule(_KEPT, "archives", True),
+    schema.replies: Rule(_DELETED, None, True, "Only the caller's own key opens a reply."),
+    schema.notices: Rule(_DELETED, "notices", True),
+    schema.preferences: Rule(_DELETED, "notification_preferences", False, _CURRENT),
+    schema.standings: Rule(_DELETED, None, False, "It repeats what the consents say."),
+    schema.restrictions: Rule(_DELETED, "restricted", False, _CURRENT),
+    schema.deletions: Rule(_DELETED, None, False, "A row is deleted with the data that it names."),
+    schema.shown: Rule(_DELETED, "privacy_settings", False, _CURRENT),
+    schema.guardian_requests: Rule(_DELETED, None, True, "It is exported as an event."),
+    schema.approvals: Rule(_DELETED, "guardian_approvals", False, _CURRENT),
+    schema.files: Rule(_DELETED, None, False, "It is an export, which a job deletes on its date."),
+    schema.tickets: Rule(_DELETED, "tickets", True),
+    schema.messages: Rule(_DELETED, "tickets", True),
+    schema.grants: Rule(_DELETED, "access_grants", True),
+    schema.activity: Rule(_DELETED, "activity", True),
+}
+
+#: The tables that lose a subject's rows, which they name by `subject_id`.
+DELETED_WITH_SUBJECT = [
+    table for table, rule in RULES.items() if rule.erasure is _DELETED and "subject_id" in table.c
+]

@@ -1,0 +1,58 @@
+"""The part of a minor's record that identifies the guardian.
+
+It is sealed a second time, under the guardian's own key, so that erasing the guardian destroys it.
+"""
+
+import json
+from typing import Any
+
+import sqlalchemy as sa
+
+from ..core import pseudonyms
+from ..core.schema import erasures
+from ..core.sealing import seal, unseal
+from ..core.store import Store
+from ..core.subjects import Kind, Subject
+
+#: In `recorded_by`, for a guardian who has been erased.
+ERASED_GUARDIAN = "guardian"
+
+_SEALED = "guardian_sealed"
+
+
+def sealed(store: Store, evidence: dict[str, Any], record_id: str) -> dict[str, Any]:
+    key = pseudonyms.key_by_pseudonym(store, evidence["guardian_pseudonym"])
+    rest = _without_guardian(evidence)
+    if key is None:
+        return rest
+    theirs = {name: value for name, value in evidence.items() if rest.get(name) != value}
+    return rest | {_SEALED: seal(key, json.dumps(theirs).encode(), f"guardian {record_id}").hex()}
+
+
+def opened(store: Store, evidence: dict[str, Any], record: Any) -> dict[str, Any]:
+    if "guardian_pseudonym" not in evidence:
+        return _without_guardian(evidence) if _was_erased(store, evidence, record) else evidence
+    theirs = evidence.pop(_SEALED, None)
+    key = pseudonyms.key_by_pseudonym(store, evidence["guardian_pseudonym"])
+    if key is None or theirs is None:
+        return evidence
+    return {**evidence, **json.loads(unseal(key, bytes.fromhex(theirs), f"guardian {record.id}"))}
+
+
+def _without_guardian(evidence: dict[str, Any]) -> dict[str, Any]:
+    """The address and the user agent are the guardian's only where the guardian decided."""
+    rest = evidence | {"guardian": evidence["guardian"] | {"id": None}}
+    if evidence.get("recorded_by") and evidence["recorded_by"] == evidence["guardian"]["id"]:
+        rest |= {"recorded_by": ERASED_GUARDIAN, "ip": None, "user_agent": None}
+    return rest
+
+
+def _was_erased(store: Store, evidence: dict[str, Any], record: Any) -> bool:
+    """A record of schema 0100 has it all under the minor's key, so it can only be hidden."""
+    if (name := evidence["guardian"]["id"]) is None:
+        return False
+    own = store.within(record.tenant)
+    kinds: tuple[Kind, ...] = ("user", "email", "phone")
+    digests = [pseudonyms.owner_digest(own, Subject(kind, name)) for kind in kinds]
+    query = sa.select(erasures.c.id).where(erasures.c.owner.in_(digests))
+    return bool(store.rows(query.where(erasures.c.erased_at >= record.recorded_at).limit(1)))

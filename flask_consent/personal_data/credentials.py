@@ -1,0 +1,80 @@
+"""Recognising passwords, tokens and other credentials, by a column's name, type or value."""
+
+import re
+
+import sqlalchemy as sa
+
+from .columns import Column, base_type
+
+_PASSWORD = re.compile(
+    r"pass_?(w(or)?d|wort|phrase|code|hash|digest)|passord|pwd|psw|pw_?(hash|digest)|(^|_)pw(_|$)"
+    r"|hashed_?(pw|pass)|contrase[nñ]a|kennwort|wachtwoord|mot_?de_?passe|l[oö]senord|salasana"
+    r"|adgangskode|(^|_)(senha|has[lł]o|heslo|mdp|jelszo|sifre|parola)(_|$)"
+)
+_TOKEN = re.compile(
+    r"tokens?(_|$|hash|digest|secret)|uniquifier|(^|_)([th]?otp|jwt|bearer|credentials?|creds)(_|$)"
+    r"|(api|private|session|secret|access|auth|app|reset|activation|signing|encryption)_?key"
+    r"|(recovery|reset|backup|verification|confirmation|activation|auth|login|mfa)_?codes?"
+    r"|(pin|code|key|auth|reset|remember|activation|answer)_?(hash|digest)|security_?(stamp|answer)"
+    r"|(client|otp|api|app|auth|mfa|2_?fa|factor)_?(secret|seed)"
+)
+# These words have ordinary meanings too, as in `boarding_pass` or `secret_santa`. So they count
+# only where all the words beside them are technical ones. A secret is one wherever it comes last.
+_AMBIGUOUS = {"pass", "pin", "salt", "secret", "secrets", "clave", "hash", "crypt"}
+_TECHNICAL = _AMBIGUOUS | {
+    *("user", "usr", "login", "account", "auth", "admin", "old", "new", "temp", "tmp", "plain"),
+    *("hashed", "digest", "encrypted", "enc", "md", "sha", "bcrypt", "code", "key", "value"),
+    *("data", "answer", "question", "word", "phrase", "fa", "mfa", "smtp", "imap", "ftp", "db"),
+}
+#: A last word that makes the column a fact about a credential, as in `token_type`.
+_DESCRIPTIONS = {
+    *("type", "kind", "name", "label", "symbol", "scope", "scopes", "status", "count", "policy"),
+    *("strength", "method", "at", "on", "date", "time", "expiry", "expires", "expiration", "used"),
+}
+_HASH = re.compile(
+    r"(pbkdf2[:_]sha\d+|scrypt|argon2|bcrypt(_sha256)?)[:$]\S{20,}"
+    r"|\$(2[abxy]|argon2(id?|d)|scrypt|pbkdf2[-\w]*|bcrypt-sha256|[156yPH]|apr1)\$\S{20,}"
+    r"|(sha\d+|md5)\$\w+\$[0-9a-f]{32,}|\{S?SHA\d*\}\S{20,}|eyJ[-\w]+\.eyJ[-\w]+\.[-\w]+"
+)
+_NO_TEXT = (
+    *(sa.Integer, sa.Numeric, sa.Float, sa.Boolean, sa.Enum),
+    *(sa.Date, sa.DateTime, sa.Time, sa.Interval),
+)
+
+
+def is_password(name: str, column: Column) -> bool:
+    """Whether the column holds a password or its hash."""
+    return _may_be_secret(column) and (
+        "password" in type(column.type).__name__.lower()
+        or any(_PASSWORD.search("_".join(words)) for words in _spellings(name, column))
+    )
+
+
+def is_credential(name: str, column: Column) -> bool:
+    """Whether the column holds anything with which someone could log in."""
+    return is_password(name, column) or (
+        _may_be_secret(column) and any(map(_names_a_secret, _spellings(name, column)))
+    )
+
+
+def looks_like_credential(value: object) -> bool:
+    """Whether a value has the format of a password hash or a JSON web token."""
+    text = value.decode("latin-1") if isinstance(value, bytes) else value
+    return isinstance(text, str) and _HASH.fullmatch(text) is not None
+
+
+def _may_be_secret(column: Column) -> bool:
+    return not isinstance(base_type(column), _NO_TEXT)
+
+
+def _spellings(name: str, column: Column) -> list[list[str]]:
+    """The words of the attribute's name and of the column's, in camel case or with underscores."""
+    spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])", "_", one).lower() for one in {name, column.name})
+    found = (re.findall(r"[^\W\d_]+", one) for one in spaced)
+    return [words for words in found if words and words[-1] not in _DESCRIPTIONS]
+
+
+def _names_a_secret(words: list[str]) -> bool:
+    is_technical = bool(_AMBIGUOUS.intersection(words)) and _TECHNICAL.issuperset(words)
+    is_secret = words[-1] in ("secret", "secrets")
+    return is_technical or is_secret or bool(_TOKEN.search("_".join(words)))
