@@ -55,10 +55,16 @@ class _State:
     releasing: SessionTransaction | None = None
     #: False while only a savepoint is being released.
     is_final: bool = False
+    is_after_app_hooks: bool = False
 
 
 def has_app_hooks(session: Session) -> bool:
     return any(one not in (_first, _last) for one in session.dispatch.before_commit)
+
+
+def is_committing(session: Session) -> bool:
+    """Whether the app's hooks have run, and the commit follows."""
+    return _state(session).is_after_app_hooks
 
 
 def flush(session: Session) -> None:
@@ -153,8 +159,12 @@ def _last(session: Session) -> None:
     state = _state(session)
     state.restored.close()
     state.open_wrappers.close()
-    for listener in after_app_hooks if state.is_final else ():
-        listener(session)
+    state.is_after_app_hooks = True
+    try:
+        for listener in after_app_hooks if state.is_final else ():
+            listener(session)
+    finally:
+        state.is_after_app_hooks = False
 
 
 def _before_flush(session: Session, *_: object) -> None:

@@ -13,7 +13,7 @@ from ..core.host_rows import select_row
 from ..core.subjects import Subject
 from ..web.languages import in_reader_language
 from ..web.translations import say
-from .columns import Column, Condition, Key, Values, attribute, columns_of, key_in
+from .columns import Column, Condition, Key, Values, attribute, base_type, columns_of, key_in
 from .credentials import is_credential, is_password
 from .declaration import Declaration
 from .envelope import Sealed
@@ -22,6 +22,7 @@ from .ownership import path_from
 BATCH = 500
 
 _CREATED = re.compile(r"(date_)?(creat|insert|add|submitt)(ed|ion)(_?(at|on|date|time))?")
+_SOFT_DELETION = re.compile(r"(is_?)?(deleted|removed|hidden|trashed|banned|disabled)(_?(at|on))?")
 
 
 class Dataset:
@@ -92,6 +93,7 @@ class Dataset:
             self.mapper.polymorphic_on,
             self.mapper.version_id_col,
             self.columns.get(self.tenant or ""),
+            *(column for name, column in self.columns.items() if _hides_the_row(name, column)),
         }
         return [
             name
@@ -210,6 +212,12 @@ class Dataset:
 
 def _is_a_date(column: Column) -> bool:
     return isinstance(getattr(column.type, "impl_instance", column.type), sa.Date | sa.DateTime)
+
+
+def _hides_the_row(name: str, column: Column) -> bool:
+    """Emptying such a flag would make a softly deleted row visible again."""
+    is_flag = isinstance(base_type(column), sa.Boolean) or _is_a_date(column)
+    return is_flag and _SOFT_DELETION.fullmatch(name.lower()) is not None
 
 
 def _is_stamped(name: str, column: Column) -> bool:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import import_module
 
-import flask_babel
 from flask import current_app, has_request_context, request
 
 from ..core.runtime import request_notes
@@ -69,10 +69,14 @@ def browser_languages() -> list[str]:
 
 
 def host_language() -> str | None:
-    """The locale that the host's Flask-Babel chose, if it has one."""
-    if "babel" not in current_app.extensions:
+    """The locale that the host's Flask-Babel or Flask-BabelPlus chose, if it has one.
+
+    Both register as `babel`, so the type of what is registered tells them apart.
+    """
+    package = type(current_app.extensions.get("babel")).__module__.partition(".")[0]
+    if package not in ("flask_babel", "flask_babelplus"):
         return None
-    return normalize(str(flask_babel.get_locale()))
+    return normalize(str(import_module(package).get_locale()))
 
 
 def in_reader_language(text: str | Mapping[str, str]) -> str:

@@ -43,16 +43,14 @@ def execute(store: Store, session: Session, steps: Sequence[Step], writer: SqlWr
         writer.prepare_deletion([step.row for step in batch])
 
     # A column that other rows point at can change only once those are gone.
-    for first, changes in updates:
-        _update(writer, first, _only(changes, lambda row, column: not _is_target(row, column)))
+    _update(writer, updates, lambda row, column: not _is_target(row, column))
     for batch in _alike([step for step in deleted if step.unlinked]):
         cut = {step.row: dict.fromkeys(step.unlinked) for step in batch}
         SqlWriter(session).update(cut, only_unlinks=True)
     for layer in _children_first(deleted):
         for batch in _alike(layer):
             writer.delete([step.row for step in batch])
-    for first, changes in updates:
-        _update(writer, first, _only(changes, _is_target))
+    _update(writer, updates, _is_target)
 
 
 def _new_values(
@@ -93,19 +91,27 @@ def _whole_rows(session: Session, fields: Fields, steps: list[Step]) -> Sequence
     return dataset.connection(session).execute(query.order_by(*dataset.key)).mappings().all()
 
 
-def _update(writer: SqlWriter, first: Step, changes: Changes) -> None:
+def _update(
+    writer: SqlWriter, updates: list[tuple[Step, Changes]], is_wanted: Callable[[Row, Column], bool]
+) -> None:
+    """Each update is a batch of like rows, with the first of their steps."""
     try:
-        if changes:
-            writer.update(changes, only_unlinks=not first.emptied)
+        for first, changes in updates:
+            if wanted := _only(changes, is_wanted):
+                writer.update(wanted, only_unlinks=not first.emptied)
+        writer.flush()
     except sa.exc.DBAPIError as error:
-        is_refusal = isinstance(error, sa.exc.IntegrityError | sa.exc.DataError)
-        if not first.emptied or not (is_refusal or re.search("(?i)constraint", str(error.orig))):
-            raise
-        names = sorted({column.name for values in changes.values() for column in values})
-        raise SetupError(
-            f"A constraint refuses the placeholders for {first.row.name}, among"
-            f" {', '.join(names)}. Give values that fit in replace=."
-        ) from error
+        is_refusal = isinstance(error, sa.exc.DataError) or re.search(
+            "(?i)constraint|duplicate|cannot be null", str(error.orig)
+        )
+        words = re.findall(r"\w+", str(error.statement))
+        for first, changes in updates if is_refusal and words[0] == "UPDATE" else ():
+            if names := [one.name for one in changes[first.row] if one.table.name in words[1:3]]:
+                raise SetupError(
+                    f"A constraint refuses the placeholders for {first.row.name}, among"
+                    f" {', '.join(sorted(names))}. Give values that fit in replace=."
+                ) from error
+        raise
 
 
 def _is_target(row: Row, column: Column) -> bool:

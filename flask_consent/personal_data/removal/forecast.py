@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from ...core.errors import SetupError
 from ...core.findings import Finding
 from ...core.runtime import Runtime
-from ..columns import Column
+from ..columns import Column, base_type
 from ..dataset import Dataset
 from .constraints import Constraints, is_nullable, recoverable
 from .placeholders import Placeholders, is_writable
@@ -109,7 +109,9 @@ def _changed_columns(
     parts = [f"These columns then become NULL: {', '.join(nulls)}."] if nulls else []
     parts += [f"These get a placeholder: {', '.join(filled)}."] if filled else []
     # Where it is only the fields that the app named for anonymising, there is no news.
-    if parts and (needed_by or not set(unforeseen) <= {*dataset.fields, *dataset.credentials}):
+    if parts and (
+        needed_by or not set(unforeseen) <= {*dataset.fields, *dataset.credentials, dataset.link}
+    ):
         advice = "If your code needs other values, give them in replace=."
         yield Finding(f"{dataset.name} is emptied{why}. {' '.join(parts)} {advice}", is_error=False)
 
@@ -143,7 +145,8 @@ def _refusal(constraints: Constraints, entity: Entity, column: Column, value: An
 
 def _may_identify(dataset: Dataset, name: str) -> bool:
     column = dataset.columns[name]
-    return not (column.foreign_keys or column.computed is not None)
+    is_made_up = column.primary_key and isinstance(base_type(column), sa.Integer | sa.Uuid)
+    return not (is_made_up or column.foreign_keys or column.computed is not None)
 
 
 def _unlinking(entity: Entity, dataset: Dataset) -> Iterator[Finding]:

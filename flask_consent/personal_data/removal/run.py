@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import instance_state
 
 from ...core import commit_hooks, logins
+from ...core.errors import SetupError
 from ...core.loading import unlogged
 from ...core.store import Store
 from ...core.users import user_with
@@ -27,8 +28,9 @@ Selection = Callable[[Planner], None]
 #: The number of rows, by model and then by outcome.
 Summary = dict[str, dict[str, int]]
 
-#: A hook may write a row for each one that is removed. After this many rounds it is not called.
-_ROUNDS_WITH_HOOKS = 4
+#: A hook may write a row for each one that is removed, so later rounds run no hooks.
+_ROUNDS_WITH_HOOKS = 2
+_MOST_ROUNDS = 10
 
 
 def plan(store: Store, session: Session, select: Selection) -> Plan:
@@ -54,12 +56,11 @@ def remove(
     with unlogged():
         if with_hooks:
             commit_hooks.flush(session)
-            session.expire_all()
-            commit_hooks.wrap_app_hooks(
-                session, partial(_removing_new_rows, store, session, select)
-            )
-        removal.run(_ROUNDS_WITH_HOOKS if with_hooks else 0)
-    session.expire_all()
+            _expire_relationships(session)
+            sweep = partial(_removing_new_rows, store, session, select)
+            commit_hooks.wrap_app_hooks(session, sweep)
+        removal.run(with_hooks=with_hooks)
+    _expire_relationships(session)
     summary: Summary = defaultdict(dict)
     for (model, outcome), number in removal.counts.items():
         summary[model][outcome] = number
@@ -88,20 +89,23 @@ class _Removal:
         for step in steps:
             self.spare(step.row.entity.table, step.row.key)
 
-    def run(self, rounds_with_hooks: int) -> None:
+    def run(self, *, with_hooks: bool) -> None:
         versions: list[HistoryStep] = []
-        for round in range(rounds_with_hooks + 1):
+        for round in range(_MOST_ROUNDS):
             found = self.plan()
             versions += found.history
             if round == 0:
                 self.counts += found.history_counts
-            if not found.steps:
-                break
-            if round < rounds_with_hooks:
-                self._execute(_due_now(found.steps, round), OrmWriter(self._session))
-            else:
-                self._execute(found.steps, SqlWriter(self._session))
-        history.carry_out(self._session, versions)
+            if not (steps := _due_now(found.steps)):
+                history.carry_out(self._session, versions)
+                return
+            is_account = any(step.row.is_account for step in steps)
+            uses_orm = with_hooks and (round < _ROUNDS_WITH_HOOKS or is_account)
+            self._execute(steps, (OrmWriter if uses_orm else SqlWriter)(self._session))
+        raise SetupError(
+            f"Rows of {steps[0].row.name} are written again each time that they are removed."
+            " Is there a trigger that does so?"
+        )
 
     def _execute(self, steps: list[Step], writer: SqlWriter) -> None:
         for step in steps:
@@ -113,7 +117,7 @@ class _Removal:
         self.spare_all([step for step in steps if step.outcome in ("anonymized", "cleared")])
 
 
-def _due_now(steps: list[Step], round: int) -> list[Step]:
+def _due_now(steps: list[Step]) -> list[Step]:
     """Leave for a later round what has to wait for the rows that the app's hooks write.
 
     An audit row may point at the account, and Continuum changes its newest versions again.
@@ -122,9 +126,7 @@ def _due_now(steps: list[Step], round: int) -> list[Step]:
         step for step in steps if step.row.mapper and versioning.versioned_mapper(step.row.mapper)
     }
     later = set(versions)
-    waiting = [
-        one for one in steps if round == 0 and one.row.is_account and one.outcome == "deleted"
-    ]
+    waiting = [one for one in steps if one.row.is_account and one.outcome == "deleted"]
     while waiting:
         later.add(step := waiting.pop())
         waiting += [parent for parent in step.parents if parent not in later]
@@ -133,6 +135,14 @@ def _due_now(steps: list[Step], round: int) -> list[Step]:
         or [step for step in steps if step not in versions]
         or steps
     )
+
+
+def _expire_relationships(session: Session) -> None:
+    """They may hold removed rows. During a commit they stay, for the app's `after_commit` hooks."""
+    for row in () if commit_hooks.is_committing(session) else list(session):
+        state = instance_state(row)
+        if names := [one.key for one in state.mapper.relationships if one.key in state.dict]:
+            session.expire(row, names)
 
 
 @contextmanager
@@ -146,4 +156,4 @@ def _removing_new_rows(store: Store, session: Session, select: Selection) -> Ite
     for state in map(instance_state, unflushed):
         if state.identity is not None:
             removal.spare(state.mapper.tables[0], state.identity)
-    removal.run(0)
+    removal.run(with_hooks=False)

@@ -14,11 +14,13 @@ from ...core import commit_hooks
 from ...core.host_rows import object_from, select_row
 from .. import writes
 from ..columns import Column, Key, key_in
+from ..envelope import Envelope
 from .plan import Row
 
 #: The new values of some rows of one class.
 Changes = Mapping[Row, Mapping[Column, Any]]
 
+_MOST_UNFLUSHED = 20_000
 _NOT_LOADED = ("dynamic", "write_only", "noload", "raise", "raise_on_sql", None)
 
 
@@ -40,6 +42,9 @@ class SqlWriter:
             }
             kept = {one: one for one in table.c if only_unlinks and one.onupdate is not None}
             self._execute(table.update().values(kept), {r: v for r, v in here.items() if v})
+
+    def flush(self) -> None:
+        """Write the updates that are still pending."""
 
     def delete(self, rows: Sequence[Row]) -> None:
         for table in reversed(_tables(rows[0])):
@@ -73,6 +78,7 @@ class OrmWriter(SqlWriter):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._prepared: list[Any] = []
+        self._updated: list[Any] = []
 
     def prepare_deletion(self, rows: Sequence[Row]) -> None:
         """Load the collections that a hook would find loaded after `session.delete`."""
@@ -90,22 +96,30 @@ class OrmWriter(SqlWriter):
             return
         names = {column: one.key for one in mapper.column_attrs for column in one.columns}
         self_filling = [name for column, name in names.items() if getattr(column, "onupdate", None)]
-        objects = self._objects(list(changes))
         with self._session.no_autoflush:
-            for row, found in objects.items():
+            for row, found in self._objects(list(changes)).items():
                 values = {names[one]: value for one, value in changes[row].items() if one in names}
                 _assign(found, values)
                 # A column that is written is not filled by its `onupdate`.
                 for name in (name for name in self_filling if only_unlinks or name in values):
                     if not instance_state(found).attrs[name].history.has_changes():
                         flag_modified(found, name)
-        with writes.exempt(self._session, objects.values()):
-            commit_hooks.flush(self._session)
+                self._updated.append(found)
         unmapped = {
             row: {one: value for one, value in values.items() if one not in names}
             for row, values in changes.items()
         }
         super().update(unmapped, only_unlinks=True)
+        if len(self._updated) > _MOST_UNFLUSHED:
+            self.flush()
+
+    def flush(self) -> None:
+        """One flush for all updates, so that a hook which reads a related row finds it emptied."""
+        updated, self._updated = self._updated, []
+        with writes.exempt(self._session, updated):
+            commit_hooks.flush(self._session)
+        for values in (instance_state(one).dict for one in updated):
+            values.update({name: None for name in values if isinstance(values[name], Envelope)})
 
     def delete(self, rows: Sequence[Row]) -> None:
         if (mapper := rows[0].mapper) is None:
