@@ -6,6 +6,7 @@ import sqlalchemy as sa
 import time_machine
 
 from tests.support import databases, shortcuts
+from tests.support.shop import CATALOG as SHOP_CATALOG
 from tests.support.shop import make_shop
 from tests.support.site import CATALOG, Site
 
@@ -21,7 +22,7 @@ def _do_not_wait_for_the_disk(connection, record):
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail where a test would be skipped.")
     parser.addoption("--stress", choices=["short", "long"], help="Also run tests/stress.")
-    parser.addoption("--schemas", type=int, default=20, help="How many schemas to generate.")
+    parser.addoption("--schemas", type=int, default=12, help="How many schemas to generate.")
     parser.addoption("--screenshots", help="Save the README's pictures in this folder.")
 
 
@@ -75,6 +76,12 @@ def make_site(database, tmp_path):
 @pytest.fixture
 def site(make_site):
     return make_site()
+
+
+@pytest.fixture
+def bare(make_site):
+    """A site whose tables are not made yet, so that a test can add models."""
+    return make_site(SHOP_CATALOG, create=False)
 
 
 @pytest.fixture

@@ -75,7 +75,7 @@ def user_columns():
 
 
 def idea_columns():
-    return columns("text") | {
+    return columns("text", "remote_addr") | {
         "user_id": sa.Column(sa.ForeignKey("user.id")),
         "created_at": sa.Column(sa.DateTime),
     }
@@ -89,6 +89,7 @@ def test_a_python_example_runs(app, code):
         names |= {name: one for name, one in vars(module).items() if not name.startswith("_")}
     names |= {"app": app, "db": db, "consent": consent, "signals": signals, "select": sa.select}
     names |= {"Message": Message, "FlaskForm": FlaskForm, "mapped_column": mapped_column}
+    names["sa"] = sa
     names |= {"user_columns": user_columns, "idea_columns": idea_columns, "__name__": "example"}
     models = [
         f"class {name}(db.Model): ..." for name in ("User", "Idea") if f"class {name}(" not in code
@@ -105,6 +106,7 @@ def test_a_python_example_runs(app, code):
         exec(compile(filled, "<example>", "exec"), names)
 
     run("\n".join(models))
+    names["versioning_manager"] = MagicMock(transaction_cls=names.get("Idea"))
     flask_login.LoginManager(app).user_loader(lambda id: db.session.get(names["User"], int(id)))
     app.config["MAIL_DEFAULT_SENDER"] = "club@example.org"
     Mail(app)

@@ -14,6 +14,7 @@ import pytest
 import time_machine
 
 from flask_consent import Subject
+from flask_consent.core import logins
 from tests.release.host import ANA, BOB, GONE, NOW, STAFF, create_app
 
 HERE = Path(__file__).parent
@@ -118,3 +119,9 @@ def test_its_waiting_jobs_run(app, clock):
         assert app.consent.erasure(BOB).erased_at
     assert "failed" not in command(app, "jobs").lower().replace("0 failed", "")
     command(app, "verify")
+
+
+def test_the_logins_of_an_account_that_it_erased_end(app):
+    with app.app_context():
+        ended = logins._refreshed(app.extensions["consent"])
+    assert [bool(ended.marker_for(id)) for id in (GONE, ANA)] == [True, False]

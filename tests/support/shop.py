@@ -2,6 +2,7 @@
 
 import enum
 import uuid
+from collections.abc import Hashable
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from types import SimpleNamespace
@@ -203,10 +204,11 @@ def dump(site, *, ours=True):
     """Every row of every table, as the database holds it."""
     with site.engine.connect() as connection:
         names = sa.inspect(connection).get_table_names()
+        quote = connection.dialect.identifier_preparer.quote_identifier
         return {
             name: {
-                tuple(bytes(one) if isinstance(one, memoryview) else one for one in row)
-                for row in connection.exec_driver_sql(f"SELECT * FROM {name}")
+                tuple(map(_hashable, row))
+                for row in connection.exec_driver_sql(f"SELECT * FROM {quote(name)}")
             }
             for name in names
             if ours or name not in migrations.TABLE_NAMES
@@ -220,6 +222,12 @@ def texts(site, model, column="text"):
 
 def audited(site):
     return [row[0] for row in site.sql("SELECT action FROM consent_audit ORDER BY id")]
+
+
+def _hashable(value):
+    if isinstance(value, memoryview):
+        return bytes(value)
+    return value if isinstance(value, Hashable) else repr(value)
 
 
 def _word():

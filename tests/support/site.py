@@ -157,7 +157,7 @@ class Site:
         with self.transaction():
             statement = sa.text(statement) if isinstance(statement, str) else statement
             result = self.db.session.execute(statement, values)
-            return result.all() if result.returns_rows else None
+            return result.all() if getattr(result, "returns_rows", True) else None
 
     def count(self, table="consent_records"):
         return self.sql(f"SELECT count(*) FROM {table}")[0][0]
