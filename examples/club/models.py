@@ -23,9 +23,6 @@ LABELS = {
     },
 )
 class Member(UserMixin, db.Model):
-    # Or SQLite would reuse an erased member's id, which their browser's session still holds.
-    __table_args__ = ({"sqlite_autoincrement": True},)
-
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(String(100))
     email: Mapped[str] = mapped_column(String(254), unique=True)
