@@ -3,15 +3,16 @@
 from flask import Flask, Response, request, request_finished
 from flask_login import user_accessed, user_loaded_from_cookie, user_logged_in, user_logged_out
 
+from .capture import replay
 from .catalog.current import cached_catalog, refreshed_catalog
 from .cookies import declared, jar, merging
-from .core import logins, tenants, transactions
+from .core import acting, logins, tenants, transactions
 from .core.jobs import dispatch
 from .core.keyring import keyring_of
-from .core.runtime import Runtime, log, runtime
+from .core.runtime import Runtime, log, request_notes, runtime
 from .personal_data import reads
 from .support import activity, impersonation
-from .web import caching, csrf
+from .web import caching, csrf, visitors
 from .web.problems import problem_for
 
 
@@ -23,6 +24,7 @@ def hook_into(app: Flask) -> None:
     request_finished.connect(_finished, app)
     user_accessed.connect(logins.before_user_is_loaded, app)
     user_logged_in.connect(logins.on_login, app)
+    user_logged_out.connect(visitors.forget, app)
     user_logged_out.connect(reads.on_logout, app)
     user_logged_out.connect(impersonation.stop, app)
     user_logged_in.connect(impersonation.on_login, app)
@@ -30,13 +32,17 @@ def hook_into(app: Flask) -> None:
         signal.connect(activity.on_login, app)
 
 
-def _teardown(error: BaseException | None) -> None:
-    app = runtime()
+@acting.unlimited()
+def _finish_request(app: Runtime) -> None:
     reads.at_end_of_request(app)
     activity.at_end_of_request(app)
     transactions.settle()
-    impersonation.at_end_of_request()
     dispatch.after_request(app)
+
+
+def _teardown(error: BaseException | None) -> None:
+    _finish_request(runtime())
+    impersonation.at_end_of_request()
 
 
 def _before_host() -> Response | None:
@@ -47,6 +53,7 @@ def _before_host() -> Response | None:
         return problem_for(error) if is_api and error and error.code in (404, 405) else None
     if request.endpoint.startswith("consent."):
         csrf.exempt_from_host()
+    replay.prepare()
     if "prepared" not in app.cache:
         _prepare(app)
     impersonation.before_request(app)
@@ -71,10 +78,12 @@ def _prepare(app: Runtime) -> None:
 
 
 def _after_host(response: Response) -> Response:
-    return jar.send(declared.enforce(merging.merge_on_pages(response)))
+    return jar.send(declared.enforce(merging.merge_on_response(response)))
 
 
 def _finished(app: Flask, response: Response) -> None:
     caching.finish(response)
+    if response.is_streamed and response.content_length is None:
+        request_notes()["streamed"] = True
     transactions.report_uncommitted(ended_well=response.status_code < 400)
     dispatch.look_for_due_jobs(runtime())

@@ -202,7 +202,7 @@ ROUTES = {
     "dpo_api.reject": (WRITERS_OF_IT, None, {"id": "{approval}"}),
     "dpo_api.open_vault": ((401, 403, 403, 403, 409, 403, 409), {"user_id": "{user}", **WHY}),
     "dpo_api.set_settings": (WRITERS, {"age_of_consent": 15}),
-    "dpo_api.set_retention_policy": (WRITERS, {"days": 30}, {"category": "access"}),
+    "dpo_api.set_retention_policy": (WRITERS, {"days": 3000}, {"category": "access"}),
 }
 
 

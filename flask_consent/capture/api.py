@@ -1,5 +1,6 @@
 """`/api/me/consents`: the caller's own decisions."""
 
+import json
 from collections.abc import Callable
 from typing import Any, get_args
 
@@ -8,11 +9,13 @@ from marshmallow import Schema, fields, validate
 from ..catalog.current import current_catalog
 from ..catalog.model import Entry
 from ..core import clock
+from ..core.errors import InvalidInput
 from ..core.runtime import runtime
 from ..core.transactions import committed, reading
 from ..core.users import current_subject
 from ..ledger.checking import full_position
 from ..ledger.decisions import Decision, decide, say_no
+from ..ledger.evidence import MAX_VISITOR_METADATA
 from ..ledger.history import history_page
 from ..ledger.recording import record
 from ..ledger.schemas import AnswerSchema, FullRecordSchema, RecordSchema, StatusSchema
@@ -79,6 +82,9 @@ def add_decision(body: dict[str, Any]) -> object:
     `granted: false` is never stale. It is a withdrawal where it ends a grant.
     """
     key, granted = body.pop("key"), body.pop("granted")
+    is_anonymous = current_subject(runtime()).kind == "visitor"
+    if is_anonymous and len(json.dumps(body["metadata"])) > MAX_VISITOR_METADATA:
+        raise InvalidInput(f"Without a login, metadata has at most {MAX_VISITOR_METADATA} bytes.")
     return _record(
         key, lambda entry: decide(entry, "granted", **body) if granted else say_no(entry, **body)
     )

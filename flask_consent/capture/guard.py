@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from http import HTTPMethod
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 from flask import Response, current_app, request
 from flask.views import View
@@ -18,7 +18,8 @@ from ..core.users import current_subject
 from ..ledger.checking import Position, position, position_unless_granted
 from ..ledger.recording import record
 from ..ledger.status import ALLOWED
-from ..web.marks import guarded_by
+from ..web.marks import guard_class, guarded_by
+from ..web.submitted import submitted_form
 from . import ticks
 
 V = TypeVar("V", bound=Callable[..., Any])
@@ -40,6 +41,8 @@ class Guard:
     keys: tuple[str, ...]
     documents: bool = False
     methods: frozenset[str] | None = None
+    #: The mark `IS_GUARD`.
+    consent_is_guard: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if not all(isinstance(key, str) and key for key in self.keys):
@@ -78,7 +81,7 @@ class Guard:
 
     def __call__(self, view: V) -> V:
         if isinstance(view, type) and issubclass(view, View):
-            view.decorators = [self, *view.decorators]  # innermost, so after a login check
+            guard_class(view, self)
             return cast(V, view)
 
         wrapper = guarded_by(self.enforce, view)
@@ -90,7 +93,7 @@ def take_ticks(subject: Subject, now: Position, keys: list[str], missing: list[s
     """Commit the form's ticked boxes among `keys`, and return what is still missing."""
     if not ticks.is_form():
         return missing
-    if request.form.get(ticks.ANSWER) == "decline" and missing:
+    if submitted_form().get(ticks.ANSWER) == "decline" and missing:
         return missing
     if not set(missing).intersection(ticks.marked_required()) <= ticks.ticked().keys():
         return missing

@@ -13,7 +13,15 @@ from ..catalog.current import current_catalog
 from ..catalog.model import Entry
 from ..catalog.showing import show
 from ..core import clock, pseudonyms
-from ..core.errors import ConsentRequired, GuardianRequired, InvalidInput, SetupError, StaleVersion
+from ..core.acting import require_owner
+from ..core.errors import (
+    ConsentRequired,
+    GuardianRequired,
+    InvalidInput,
+    NotAllowed,
+    SetupError,
+    StaleVersion,
+)
 from ..core.schema import subjects
 from ..core.store import Row, Store
 from ..core.subjects import Subject
@@ -21,6 +29,8 @@ from ..core.transactions import commit_alone, committed, reading
 from ..ledger.appending import append
 from ..ledger.checking import position
 from ..ledger.decisions import checked_method, decide, say_no
+from ..notifications import confirm_links
+from ..notifications.confirm_links import ConfirmLink
 from ..notifications.model import Notice, Wording
 from ..notifications.sending import notify
 from ..web import csrf, links
@@ -44,6 +54,8 @@ def request_confirmation(
     send: bool,
 ) -> str:
     """The link. The same request is sent once an hour at most, so a form cannot flood an inbox."""
+    if not send:
+        require_owner()  # whoever has the link can consent
     catalog, keys = current_catalog(store), list(dict.fromkeys(keys))
     method = checked_method(method or ("phone" if who.kind == "phone" else "email"))
     for key in keys:
@@ -51,7 +63,7 @@ def request_confirmation(
     if send and who.kind == "phone" and not store.runtime.loaders.notifiers:
         raise SetupError("Nothing can reach a phone. Register a notifier, or pass send=False.")
     row = pseudonyms.lock(store, _reachable(who))
-    url = links.url(store, links.path(store, links.CONFIRM, row.id, keys, method))
+    url = links.url(store, confirm_links.path(store, row.id, keys, method))
     if send:
         spoken = normalize(language) or next(iter(wanted_languages()), None)
         details = {"keys": keys, "method": method, "language": spoken}
@@ -75,10 +87,13 @@ def unsubscribe_headers(who: Subject, key: str) -> dict[str, str]:
 @blueprint.route("/confirm/<token>", methods=["GET", "POST"])
 def confirm(token: str) -> Response:
     error, status = None, 200
-    with links.followed(links.CONFIRM, token, CONFIRMATION_LIFETIME) as (pseudonym, keys, method):
+    with links.followed(links.CONFIRM, token, CONFIRMATION_LIFETIME, with_time=True) as values:
+        link = ConfirmLink(*values)
         if request.method == "POST":
             try:
-                return _answer(pseudonym, keys, method)
+                return _answer(link)
+            except NotAllowed:
+                error, status = say("Nothing was saved. Log in to withdraw this."), 403
             except ConsentRequired:
                 error, status = say("Nothing was saved. Tick the box to confirm."), 400
             except GuardianRequired:
@@ -89,7 +104,8 @@ def confirm(token: str) -> Response:
                 )
                 status = 409
         with reading() as store:
-            catalog, who = current_catalog(store), _addressee(store, pseudonym)
+            catalog, who = current_catalog(store), _addressee(store, link.pseudonym)
+            keys = link.unused_keys(store, pseudonyms.get(store, link.pseudonym)) if who else []
             entries = [catalog[key] for key in keys if catalog[key].in_force(clock.now())]
             if who is None or not entries:
                 abort(410, links.dead_link())
@@ -122,23 +138,39 @@ def _suits_one_click(entry: Entry) -> bool:
     return entry.kind != "notice" and not ends_much
 
 
-def _answer(pseudonym: str, keys: list[str], method: str) -> Response:
+def _answer(link: ConfirmLink) -> Response:
     csrf.require_genuine_form()
     with committed() as store:
-        catalog, who = current_catalog(store), _addressee(store, pseudonym)
+        catalog, who = current_catalog(store), _addressee(store, link.pseudonym)
         if who is None:
             abort(410, links.dead_link())
-        if request.form.get(ticks.ANSWER) == "decline":
+        owner = pseudonyms.lock_decider(store, who)  # of two who answer at once, the second waits
+        keys, now = link.unused_keys(store, owner), position(store, who, cookies=False)
+        is_no = request.form.get(ticks.ANSWER) == "decline"
+        if not keys:
+            answered = link.keys if is_no else ticks.ticked().keys() & link.keys
+            if not answered or any(now.allows(key) == is_no for key in answered):
+                abort(410, links.dead_link())
+            decisions = []  # the same answer again, as after a double click
+        elif is_no:
+            ending = (catalog[key] for key in now.ever_granted().intersection(keys))
+            if owner.kind == "user" and not all(map(_is_harmless_to_end, ending)):
+                raise NotAllowed("Withdrawing this needs a login.")
             decisions = [say_no(catalog[key]) for key in keys]
         elif not (decisions := ticks.grants(catalog, keys)):
             raise ConsentRequired(keys)
         by_link = {"confirmed_by": "link"}
         marked = [
-            replace(one, method=method, evidence=replace(one.evidence, metadata=by_link))
+            replace(one, method=link.method, evidence=replace(one.evidence, metadata=by_link))
             for one in decisions
         ]
         append(store, who, marked)
     return page("confirm.html", boxes=[], controller=catalog.controller)
+
+
+def _is_harmless_to_end(entry: Entry) -> bool:
+    """Whether an account loses neither data nor its access by a withdrawal."""
+    return entry.options.on_withdraw == "stop" and not entry.options.required
 
 
 def _addressee(store: Store, pseudonym: str) -> Subject | None:
@@ -162,7 +194,7 @@ def _word_confirmation(store: Store, subject: Subject, notice: Row) -> Wording:
         say("Please confirm that you want this: %(data)s.", data=titles),
         say("If this means nothing to you, ignore this message."),
     ]
-    path = links.path(store, links.CONFIRM, notice.subject_id, keys, notice.details["method"])
+    path = confirm_links.path(store, notice.subject_id, keys, notice.details["method"])
     return Wording(say("Please confirm"), paragraphs, say("Read and decide"), path, True)
 
 

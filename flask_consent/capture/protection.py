@@ -7,20 +7,20 @@ from flask import Blueprint, Flask, Response, current_app, request
 
 from ..core.runtime import runtime
 from ..core.users import current_subject
-from ..web.marks import is_marked, mark
+from ..web.marks import EXEMPT, is_marked, mark
 from .guard import GUARDS, Guard
 
 T = TypeVar("T")
 
-_EXEMPT = "consent_exempt"
 _ALWAYS_OPEN = re.compile(r"^consent\.|(^|\.)(static|(log|sign)_?(in|out))$")
 
 
 def protect(target: Flask | Blueprint, keys: tuple[str, ...], *, visitors: bool) -> None:
     guard = Guard(keys, documents=True)
+    blueprint = target if isinstance(target, Blueprint) else None
 
     def require_consent_first() -> Response | None:
-        if _is_open() or not (visitors or current_subject(runtime()).kind == "user"):
+        if _is_open(blueprint) or not (visitors or current_subject(runtime()).kind == "user"):
             return None
         return guard.enforce()
 
@@ -29,14 +29,15 @@ def protect(target: Flask | Blueprint, keys: tuple[str, ...], *, visitors: bool)
 
 
 def exempt(target: T) -> T:
-    return mark(target, _EXEMPT)
+    return mark(target, EXEMPT)
 
 
-def _is_open() -> bool:
+def _is_open(protected: Blueprint | None) -> bool:
+    """Exempting a blueprint lifts the protection around it, and never its own or its children's."""
     endpoint = request.endpoint
     if endpoint is None or _ALWAYS_OPEN.search(endpoint) or _is_login_page(endpoint):
         return True
-    return is_marked(_EXEMPT)
+    return is_marked(EXEMPT, inside=protected)
 
 
 def _is_login_page(endpoint: str) -> bool:

@@ -17,6 +17,7 @@ from ..ledger.recording import record
 from ..ledger.records import Record
 from ..web import csrf
 from ..web.languages import normalize
+from ..web.submitted import submitted_form
 from ..web.translations import say
 
 PREFIX = "consent."
@@ -36,13 +37,13 @@ def ticked() -> dict[str, str]:
     """The value of each ticked box, by key."""
     return {
         name.removeprefix(PREFIX): value
-        for name, value in request.form.items()
+        for name, value in submitted_form().items()
         if name.startswith(PREFIX) and not name.startswith(f"{PREFIX}_") and value
     }
 
 
 def marked_required() -> list[str]:
-    return list(dict.fromkeys(request.form.getlist(REQUIRED)))
+    return list(dict.fromkeys(submitted_form().getlist(REQUIRED)))
 
 
 def grants(catalog: Catalog, keys: Collection[str] | None = None) -> list[Decision]:

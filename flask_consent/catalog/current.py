@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from flask import has_request_context
 
 from ..core import clock
+from ..core.acting import unlimited
 from ..core.errors import CatalogError
 from ..core.keyring import open_keyring
 from ..core.runtime import Runtime, log
@@ -43,6 +44,7 @@ def refreshed_catalog(store: Store) -> Catalog:
         return _prepare(own)
 
 
+@unlimited()
 def _prepare(store: Store) -> Catalog:
     open_keyring(store)
     _fetch_unpublished(store)

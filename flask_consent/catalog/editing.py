@@ -8,7 +8,7 @@ from typing import Any
 from ..core import clock
 from ..core.keyring import open_keyring
 from ..core.store import Store
-from . import drafts, file, storage
+from . import drafts, file, seals, storage
 from .current import current_catalog
 from .model import COOKIE_PREFIX, Entry
 from .publishing import carry_out, describe
@@ -66,6 +66,7 @@ def sync(store: Store, *, dry_run: bool = False) -> tuple[list[str], list[str]]:
     else:
         before, plan = carry_out(store, planner)
         store.runtime.cache[file.CatalogFile] = found
+        seals.renew(store, seals.missing(store))
     return describe(before, plan), plan.remarks
 
 

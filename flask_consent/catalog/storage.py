@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from ..core import schema
 from ..core.compiled import Compiled
 from ..core.store import Row, Store, in_tenant
+from . import seals
 from .model import Entry, Options, Service, Source, Text, Version
 
 _TEXT_COLUMNS = [column for column in schema.texts.c if column.name != "markdown"]
@@ -79,9 +80,12 @@ def save(store: Store, before: Mapping[str, Entry], changed: Iterable[Entry]) ->
             for text in version.texts.values()
             if (version.number, text.language) not in known
         ]
-    store.upsert(schema.keys, key_rows)
+    # Publishing must not make an edit that was made behind our back look like ours.
+    broken = seals.broken(store, latest=True)
+    store.upsert(schema.keys, [row | {"seal": "broken"} for row in key_rows])
     store.insert(schema.versions, version_rows)
     store.insert(schema.texts, text_rows)
+    seals.renew(store, {row["key"] for row in key_rows} - broken)
 
 
 def text_from(row: Row) -> Text:

@@ -22,9 +22,8 @@ from ..core.tenants import using_tenant
 from ..core.transactions import committed
 from ..notifications import mail
 from ..web import rate_limit, translations
-from ..web.marks import BYPASSED
 from ..web.pages import page
-from . import markup, personal_data_checks, usage
+from . import guard_checks, markup, personal_data_checks, usage
 from .common import (
     changing_nothing,
     chosen_tenants,
@@ -54,7 +53,8 @@ def check(tenant: str | None) -> None:
         _older_keys(app),
         _rate_limit(app),
         _catalog(app, tenant),
-        _misplaced_guards(app.app),
+        guard_checks.placement(app.app),
+        guard_checks.write_guard(app),
         _markup(app, tenant),
         _base_template(app),
         personal_data_checks.declarations(app),
@@ -129,8 +129,11 @@ def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
                 " Until then only an earlier version can be accepted, if there is one.",
                 is_error=False,
             )
+    required = {one.key for one in found.drafts if one.options.required and not one.retired}
+    required |= {key for key, one in found.remote.items() if one.table.flag("required", False)}
     if not names:
         yield from _guarded_keys(app.app, drafted)
+        yield from guard_checks.without_documents(app, required, found.path is not None)
     for name in names:
         with using_tenant(name), committed() as store:
             changes, remarks = editing.sync(store, dry_run=True)
@@ -142,7 +145,13 @@ def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
         published = {key: entry.retired_at is None for key, entry in entries.items()}
         yield from (Finding(labelled(name, remark), is_error=False) for remark in remarks)
         retiring = {line.partition(":")[0]: False for line in changes if line.endswith(": retired")}
-        for finding in _guarded_keys(app.app, drafted | published | retiring):
+        in_use = drafted | published | retiring
+        stored = {key for key, entry in entries.items() if entry.options.required}
+        asked = [key for key in required | stored if in_use[key]]
+        for finding in chain(
+            _guarded_keys(app.app, in_use),
+            guard_checks.without_documents(app, asked, found.path is not None),
+        ):
             yield Finding(labelled(name, finding.message))
 
 
@@ -156,15 +165,6 @@ def _guarded_keys(app: Flask, in_use: dict[str, bool]) -> Iterator[Finding]:
     for place, key in named:
         if key not in in_use:
             yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
-
-
-def _misplaced_guards(app: Flask) -> Iterator[Finding]:
-    for endpoint, view in app.view_functions.items():
-        if getattr(view, BYPASSED, False):
-            yield Finding(f"{endpoint} is not guarded: put the guard below the route decorator.")
-    for endpoint in usage.guarded_before_login(app):
-        advice = "Put the guard below @login_required."
-        yield Finding(f"{endpoint} asks for consent before the login. {advice}", is_error=False)
 
 
 def _markup(app: Runtime, tenant: str | None) -> Iterator[Finding]:

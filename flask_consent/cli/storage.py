@@ -57,6 +57,11 @@ def verify(tenant: str | None, rebuild: bool, checkpoint: Path | None) -> None:
             lost = checkpoints.faults(store, covered[name]) if name in covered else []
         checked = f"{counted(report.records, 'record')} of {counted(report.subjects, 'subject')}"
         lines = [*report.faults, *lost, *(f"Rebuilt. {line}" for line in report.rebuilt)]
+        if report.unsealed:
+            lines.append(
+                f"Not verified, since they have no seal yet: the settings of"
+                f" {', '.join(report.unsealed)}. `flask consent sync` seals them as they are."
+            )
         if name in covered and not lost:
             lines.append(
                 f"The checkpoint holds, over {counted(covered[name]['records'], 'record')}."

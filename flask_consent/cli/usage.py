@@ -17,12 +17,12 @@ _CALL = re.compile(r"""\b(?:consent_checkbox|has_consent)\(\s*["']([^"']+)["']\s
 
 def guarded_keys(app: Flask) -> Iterator[tuple[str, str]]:
     """Each key, after the place that guards with it."""
-    for place, function in _functions(app):
+    for place, function in functions(app):
         yield from ((place, key) for guard in getattr(function, GUARDS, ()) for key in guard.keys)
 
 
 def view_keys(app: Flask) -> Iterator[tuple[str, str]]:
-    for place, function in _functions(app):
+    for place, function in functions(app):
         yield from ((place, key) for key in view_source.keys(function))
 
 
@@ -33,7 +33,7 @@ def template_keys(app: Flask) -> Iterator[tuple[str, str]]:
 
 def templates(app: Flask) -> Iterator[tuple[str, str]]:
     """Each one's name and source. One that a view holds as a string goes by the view's name."""
-    for place, function in _functions(app):
+    for place, function in functions(app):
         yield from ((place, source) for source in view_source.templates(function))
     environment = app.jinja_env
     # Some loaders cannot list their templates, and some listed files are not text.
@@ -64,7 +64,7 @@ def declared_keys(app: Runtime) -> Iterator[tuple[str, str]]:
     yield from (("on_withdraw", key) for key in app.part(Registry).on_withdraw)
 
 
-def _functions(app: Flask) -> Iterator[tuple[str, object]]:
+def functions(app: Flask) -> Iterator[tuple[str, object]]:
     for endpoint, view in app.view_functions.items():
         yield endpoint, view
         view_class = getattr(view, "view_class", None)

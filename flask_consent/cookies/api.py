@@ -63,6 +63,7 @@ def add_cookie_choice(body: dict[str, Any]) -> object:
     """Record a choice, for the logged-in user or else the visitor, and set the cookie."""
     subject, owner = _caller(), body.pop("owner", "")
     proof = Proof(**{name: body.pop(name) for name in vars(NO_PROOF) if name in body})
+    proof = replace(proof, was_logged_out=not owner)
     with committed() as store:
         catalog = current_catalog(store)
         # A proof that waited in the browser may arrive under the next person's login.

@@ -36,6 +36,8 @@ class Proof:
     #: Seconds since the choice. It can only move a decision back, never extend it.
     age: int = 0
     gpc: bool = False
+    #: The cookie had no owner when the choice was made.
+    was_logged_out: bool = False
 
 
 NO_PROOF = Proof()
@@ -102,6 +104,9 @@ def save(
             raise
     elif proof.choice_id:  # from the widget, which would send a refused choice for ever
         barred = guardians(store).needed(store, decider, [one.key for one in decisions])
+        if proof.age and proof.was_logged_out:  # anyone at this browser may have said that yes
+            standing = states.read(store, decider)[1]
+            barred += [key for key, one in standing.items() if _is_standing_no(one)]
         decisions = [one for one in decisions if one.action != "granted" or one.key not in barred]
     records = append(store, decider, [_dated(one, cookie, proof) for one in decisions])
     catalog, standing = states.read(store, decider)
@@ -113,6 +118,10 @@ def save(
 
 def write(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
     return save(store, subject, decisions).records
+
+
+def _is_standing_no(held: states.Held) -> bool:
+    return held.action != "granted" and (held.expires_at is None or held.expires_at > clock.now())
 
 
 def _counter(cookie: Cookie, decisions: Sequence[Decision], proof: Proof) -> int:

@@ -8,7 +8,7 @@ from werkzeug.exceptions import HTTPException
 from ..catalog.model import Catalog
 from ..core import pseudonyms
 from ..core.acting import acting
-from ..core.runtime import log, runtime
+from ..core.runtime import log, request_notes, runtime
 from ..core.store import Store
 from ..core.subjects import Subject
 from ..core.transactions import commit_alone, reading
@@ -17,15 +17,25 @@ from ..ledger import states
 from ..ledger.appending import append
 from ..ledger.decisions import say_no
 from ..ledger.linking import LinkedElsewhere, link
+from ..web import visitors
 from . import jar
-from .cookie import Cookie, serialize
+from .cookie import NAME, Cookie, parse, serialize
 from .reading import choices_for, decisions_in, newer_refusals, refusals_for_minor
 
 
-def merge_on_pages(response: Response) -> Response:
-    """Runs on pages rather than at login, so that remembered and token logins are covered too."""
-    is_page = response.mimetype == "text/html" and response.status_code < 500
-    if is_page and request.endpoint and not response.direct_passthrough:
+def merge_on_response(response: Response) -> Response:
+    """Runs on each page, so that remembered and token logins are covered too.
+
+    For an app that logs in by JSON it also runs at a login, and while the cookie has no owner.
+    """
+    is_page = response.mimetype == "text/html"
+    is_due = is_page or "logged_in" in request_notes() or (response.is_json and _is_unowned())
+    if (
+        is_due
+        and request.endpoint
+        and response.status_code < 500
+        and not response.direct_passthrough
+    ):
         try:
             _merge()
         except HTTPException:
@@ -35,10 +45,16 @@ def merge_on_pages(response: Response) -> Response:
     return response
 
 
+def _is_unowned() -> bool:
+    cookie = parse(request.cookies.get(NAME))
+    return cookie is not None and not cookie.owner
+
+
 def _merge() -> None:
     user = current_subject(runtime())
     if user.kind != "user" or acting():
         return
+    visitors.note_login(user)
     with reading() as store:
         if store.pending.locking:  # the host's own consent calls are still uncommitted
             return

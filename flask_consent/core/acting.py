@@ -1,5 +1,8 @@
 """Whether this request is an operator's, made as a user. `support.impersonation` decides that."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -21,8 +24,22 @@ class Acting:
     expires_at: datetime
 
 
+#: Set while an operator's view runs, or its response is streamed, to limit what that writes.
+limited: ContextVar[Acting | None] = ContextVar("flask_consent.limited", default=None)
+
+
+@contextmanager
+def unlimited() -> Iterator[None]:
+    """For our own bookkeeping, which an operator's request needs whatever its grant."""
+    token = limited.set(None)
+    try:
+        yield
+    finally:
+        limited.reset(token)
+
+
 def acting() -> Acting | None:
-    return request_notes().get(NOTE) if has_request_context() else None
+    return request_notes().get(NOTE) if has_request_context() else limited.get()
 
 
 def require_owner() -> None:

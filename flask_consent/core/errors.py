@@ -91,12 +91,15 @@ class Conflict(ConsentError):
 class ApprovalRequired(Conflict):
     """A second person has to approve first, and has been asked under `approval_id`."""
 
-    def __init__(self, approval_id: str) -> None:
+    def __init__(self, approval_id: str, rows: int | None = None) -> None:
         super().__init__(approval_id)
         self.approval_id = approval_id
+        #: For a change that makes data go sooner: how many rows it affects now, at most.
+        self.rows = rows
 
     def __str__(self) -> str:
-        return "A second person has to approve this first."
+        affected = "" if self.rows is None else f" Rows affected: {self.rows:,}."
+        return f"A second person has to approve this first.{affected}"
 
 
 class UnderLegalHold(Conflict):

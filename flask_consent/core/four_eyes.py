@@ -41,6 +41,8 @@ class Act:
     lifetime: timedelta = LIFETIME
     #: By a tenant that has one DPO.
     is_waivable: bool = False
+    #: How many rows it affects now. The approval still holds when that number has changed.
+    rows: int | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def require(store: Store, act: Act, actor: Actor) -> None:
     """Use the act's approval up, or else raise, having asked for one whatever the caller does."""
     if not take(store, act, actor):
         id = secrets.token_hex(16)
-        raise ApprovalRequired(commit_alone(lambda own: ask(own, act, actor, id)).id)
+        raise ApprovalRequired(commit_alone(lambda own: ask(own, act, actor, id)).id, act.rows)
 
 
 def take(store: Store, act: Act, actor: Actor) -> bool:
@@ -89,9 +91,8 @@ def ask(store: Store, act: Act, actor: Actor, id: str | None = None) -> Approval
     rows = pseudonyms.ensure(store, {actor.user, act.subject or actor.user})
     requester, keeper = rows[actor.user], rows[act.subject or actor.user]
     id, now = id or secrets.token_hex(16), clock.now()
-    content = json.dumps(
-        plain({"reason": audit.checked_reason(act.reason), "details": act.details})
-    )
+    details = {**act.details} | ({} if act.rows is None else {"rows": act.rows})
+    content = json.dumps(plain({"reason": audit.checked_reason(act.reason), "details": details}))
     new = {
         "id": id,
         "digest": _digest(store, act, actor),

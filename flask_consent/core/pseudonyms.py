@@ -22,6 +22,8 @@ from .users import user_with
 #: Where a transaction's cache keeps subjects' keys, by pseudonym.
 _OPENED_KEYS = "opened keys"
 
+_AT_FIRST = {"account_id": None, "restricted": False}
+
 #: Matches the subject whose values `lookup` gives.
 NAMED = sa.and_(
     in_tenant(subjects),
@@ -223,8 +225,31 @@ def unwrapped(store: Store, pseudonym: str, wrapped_key: bytes | None) -> bytes 
 
 def identity(store: Store, row: Row) -> Subject | None:
     """Who the row stood for when it was made. This outlasts the account, but not the key."""
+    sealed = _sealed_identity(store, row)
+    return Subject(*sealed[:2]) if sealed else None
+
+
+def attested(store: Store, row: Row) -> dict[str, Any]:
+    """What we last wrote of the subject's `account_id` and whether they are `restricted`.
+
+    It is sealed with their identity, so that `verify` notices an edit. A row of schema 0100 has
+    only what has changed since.
+    """
+    return dict(*_sealed_identity(store, row)[2:])
+
+
+def attest(store: Store, pseudonym: str, **facts: Any) -> None:
+    """For a subject whose row is locked."""
+    row = store.execute(_LOCKED_BY_ID, subject_id=pseudonym).one()
+    if (key := own_key(store, row)) is not None:
+        content = [*_sealed_identity(store, row)[:2], attested(store, row) | facts]
+        sealed = seal(key, json.dumps(content).encode(), f"subject {pseudonym}")
+        store.update(subjects, subjects.c.id == pseudonym, identity=sealed)
+
+
+def _sealed_identity(store: Store, row: Row) -> list[Any]:
     key = own_key(store, row)
-    return Subject(*json.loads(unseal(key, row.identity, f"subject {row.id}"))) if key else None
+    return list(json.loads(unseal(key, row.identity, f"subject {row.id}"))) if key else []
 
 
 def reachable(store: Store, row: Row) -> Subject | None:
@@ -242,7 +267,7 @@ def _new(store: Store, subject: Subject, found_by: str) -> dict[str, Any]:
         "kind": subject.kind,
         "ref": found_by,
         "wrapped_key": seal(keyring_of(store).wrapping, key, place),
-        "identity": seal(key, json.dumps([subject.kind, subject.name]).encode(), place),
+        "identity": seal(key, json.dumps([subject.kind, subject.name, _AT_FIRST]).encode(), place),
         "sequence": 0,
         "head": b"",
         "created_at": clock.now(),

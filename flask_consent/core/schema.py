@@ -72,6 +72,7 @@ keys = _table(
     _column("retired_at", Moment, null=True),
     _column("past_retirements", Json),
     _column("source", Json),
+    _column("seal", sa.String(64), null=True),  # a keyed hash of the key with its versions
     sa.PrimaryKeyConstraint("tenant", "key"),
 )
 
@@ -247,6 +248,7 @@ accesses = _log(
     _column("resource", sa.String(255)),
     _column("endpoint", sa.String(255), null=True),
     _column("reason", sa.LargeBinary, null=True),
+    _index("accesses", "actor_id", "subject_id", "at"),
 )
 
 # A table rather than a column, so that a check never has to read the subject's own row.

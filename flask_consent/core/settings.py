@@ -234,6 +234,11 @@ class Settings:
         return bool(self._config.get("CONSENT_TICKETS", True))
 
     @property
+    def support_can_change_credentials(self) -> bool:
+        value = self._config.get("CONSENT_SUPPORT_CAN_CHANGE_CREDENTIALS", False)
+        return str(value).lower() in ("true", "1", "yes", "on")
+
+    @property
     def streams(self) -> int | None:
         value = self._config.get("CONSENT_STREAMS")
         if value is not None and not str(value).isdecimal():

@@ -49,13 +49,21 @@ def committed() -> Iterator[Store]:
         try:
             yield store
             if session is not None and _rehearsing.get():
-                session.rollback()
+                _discard(session)
             elif session is not None:
                 session.commit()
         except BaseException:
             if session is not None:
                 session.rollback()
             raise
+
+
+def _discard(session: Session) -> None:
+    """Roll back without calling the app's `after_rollback` hooks."""
+    if (transaction := session.get_transaction()) is not None:
+        pending_of(session).accounted_for = True
+        transaction.close()
+        session.expire_all()
 
 
 @contextmanager
@@ -134,7 +142,8 @@ def settle() -> None:
     if not owed and not later:
         return
     if (db := runtime().db) is not None:
-        db.session.rollback()  # as Flask-SQLAlchemy is about to do
+        # As Flask-SQLAlchemy is about to do. A rollback would expire what a stream has yet to read.
+        (db.session.close if "streamed" in notes else db.session.rollback)()
     for work, tenant in (owed or {}).items():
         with using_tenant(tenant), committed() as store:
             work(store)

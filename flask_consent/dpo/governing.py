@@ -2,23 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import timedelta
+from itertools import islice
 from typing import Any
 
-from ..core import clock, four_eyes, periods, tenant_settings
+from ..core import capabilities, four_eyes, periods, tenant_settings
 from ..core.audit import Actor
 from ..core.capabilities import DPO_WRITE
 from ..core.errors import InvalidInput
-from ..core.schema import audit
+from ..core.schema import subjects
 from ..core.store import Store
+from ..core.users import all_users, user_table, user_with
 from ..minors import ages
 from ..personal_data.registry import datasets
 from ..rights import retention
 from ..support import operators
-from . import deadlines
+from . import deadlines, deleting_sooner
 
-#: For so long after acting in the console, someone counts as a second DPO.
-_PRESENT_FOR = timedelta(days=90)
+_MOST_ASKED = 20_000
 
 
 @dataclass(frozen=True)
@@ -84,20 +84,24 @@ def policies(store: Store) -> list[Policy]:
 def set_policy(
     store: Store, actor: Actor, category: str, days: int | None, action: str | None
 ) -> None:
-    """Shortening the legal period destroys evidence, so it needs a second person."""
-    if category == periods.LEGAL:
-        wanted = periods.OWN[category] if days is None else periods.checked_days(days, "days")
-        if wanted < periods.own(store)[category].days:
-            why = "Shortening the legal period"
-            act = four_eyes.Act("retention.shorten", why, details={"days": days}, is_waivable=True)
-            four_eyes.require(store, act, actor)
+    retention.check_policy(store, category, days, action)
+    deleting_sooner.approve_period(store, actor, category, days, action)
     retention.set_policy(store, category, days, action)
 
 
 def _has_colleague(store: Store, actor: Actor) -> bool:
-    """The host cannot be asked who its DPOs are, so this goes by who has acted as one."""
-    own = actor.row(store)
-    query = store.select(audit, audit.c.id).where(
-        audit.c.role == DPO_WRITE, audit.c.actor_id != (own and own.id)
+    """Whether anyone else could approve. The app can only be asked about one user at a time.
+
+    Where there are too many users to ask about, the answer is yes.
+    """
+    app = store.runtime
+    known = store.select(subjects, subjects.c.ref).where(
+        subjects.c.kind == "user", subjects.c.ref.is_not(None)
     )
-    return bool(store.rows(query.where(audit.c.at > clock.now() - _PRESENT_FOR).limit(1)))
+    if user_table(app) is None:
+        users = [user_with(app, row.ref) for row in store.rows(known.limit(_MOST_ASKED + 1))]
+    else:
+        users = list(islice(all_users(app), _MOST_ASKED + 1))
+    return len(users) > _MOST_ASKED or any(
+        capabilities.holds(app, Actor("user", one), DPO_WRITE) for one in users if one != actor.user
+    )

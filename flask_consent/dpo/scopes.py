@@ -17,6 +17,7 @@ from ..core.errors import CatalogError, Conflict, InvalidInput
 from ..core.store import Store
 from ..ledger.review import between
 from ..web.translations import say
+from . import deleting_sooner
 from .figures import figures
 
 
@@ -53,6 +54,11 @@ def publish(
     """`after` is the number of versions that the editor saw, so that nobody's work is buried."""
     _refuse_cookies(key)
     current_catalog(store)
+    if settings.get("reconsent") and preview(store, key, settings).version:
+        change = {
+            name: settings.get(name) for name in ("reconsent", "grace_days", "effective_from")
+        }
+        deleting_sooner.approve_ending_grants(store, actor, key, change)
     storage.lock(store)
     store.pending.behind = True
     before = storage.load(store, latest=True).get(key)
@@ -76,6 +82,7 @@ def publish(
 def retire(store: Store, actor: Actor, key: str) -> Entry:
     _refuse_cookies(key)
     if current_catalog(store)[key].retired_at is None:
+        deleting_sooner.approve_ending_grants(store, actor, key, {"retired": True})
         editing.retire(store, key)
         audit.write(store, [audit.Event("scope.retire", None, key)], actor)
     return storage.load(store, latest=True)[key]

@@ -10,6 +10,7 @@ from flask import Blueprint, Flask
 from flask_sqlalchemy import SQLAlchemy
 
 from ..capture import protection
+from ..capture.secret_fields import secret_fields
 from ..catalog import editing
 from ..core.errors import SetupError
 from ..core.jobs import celery, dispatch
@@ -119,6 +120,13 @@ class Consent(Deciding, Reaching, Declaring, Rights, Governing, Supporting):
     def exempt(self, view: T) -> T:
         """Keep `protect` off a view, a view class or a blueprint."""
         return protection.exempt(view)
+
+    def secret_fields(self, *names: str) -> Callable[[T], T]:
+        """Name the form fields of a view, view class or blueprint that the prompt asks for again.
+
+        Their values are never written into its page. A `*` in a name stands for any text.
+        """
+        return secret_fields(*names)
 
     # Jobs
 

@@ -136,9 +136,11 @@ def stored_records(store: Store, ids: list[str]) -> dict[str, Row]:
 
 
 def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> Decision:
-    if subject.kind == "visitor" and decision.key.startswith(COOKIE_PREFIX):
-        network = evidence.truncated(decision.evidence.ip)
-        decision = replace(decision, evidence=replace(decision.evidence, ip=network))
+    if subject.kind == "visitor":
+        given = decision.evidence
+        ip = evidence.truncated(given.ip) if decision.key.startswith(COOKIE_PREFIX) else given.ip
+        agent = evidence.shortened_user_agent(given.user_agent)
+        decision = replace(decision, evidence=replace(given, ip=ip, user_agent=agent))
     is_no = decision.either_no or decision.action == "withdrawn"
     if is_no and held and held.action == "granted" and not (decision.at and decision.at < held.at):
         # A withdrawal names the text that was agreed to, whatever is in force by now.

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from ipaddress import IPv6Address, IPv6Network
+from itertools import accumulate
 from typing import Any
 from uuid import UUID
 
@@ -18,6 +19,8 @@ from .records import Evidence
 MAX_USER_AGENT = 1024
 MAX_METADATA_BYTES = 64 * 1024
 MAX_METADATA_DEPTH = 16
+#: For what an anonymous client sends, in bytes as they are stored.
+MAX_VISITOR_METADATA, MAX_VISITOR_USER_AGENT = 2048, 512
 
 
 def gather(metadata: Mapping[str, Any] | None = None, recorded_by: str | None = None) -> Evidence:
@@ -30,6 +33,14 @@ def gather(metadata: Mapping[str, Any] | None = None, recorded_by: str | None = 
     agent = request.headers.get("User-Agent", "")[:MAX_USER_AGENT] or None
     kept = truncated(address) if keep == "truncated" else address
     return Evidence(kept, agent, checked, recorded_by=recorded_by)
+
+
+def shortened_user_agent(agent: str | None) -> str | None:
+    """A visitor's. JSON stores a character outside ASCII as six."""
+    if agent is None or len(json.dumps(agent)) <= MAX_VISITOR_USER_AGENT:
+        return agent
+    sizes = accumulate(len(json.dumps(one)) - 2 for one in agent)
+    return agent[: sum(size <= MAX_VISITOR_USER_AGENT for size in sizes)]
 
 
 def truncated(address: str | None) -> str | None:

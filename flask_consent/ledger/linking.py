@@ -83,14 +83,24 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
     newer = [
         _copy(store, record, key)
         for record in sorted(standing_records(store, source).values(), key=lambda r: r.sequence)
-        if record.key not in held or record.at >= held[record.key].at
+        if record.key not in held or _replaces(subject, record, held[record.key])
     ]
     append(store, user, [one for one in newer if _may_take(store, account, one)])
     if row.account_id != account.id:
         if store.rows(store.select(restrictions).where(restrictions.c.subject_id == source.id)):
             set_restricted(store, user, True, None)  # from now on the account answers for both
         store.update(subjects, subjects.c.id == row.id, account_id=account.id)
+        pseudonyms.attest(store, row.id, account_id=account.id)
         store.announce(signals.subject_linked, at_stake="a link", subject=subject, user=user)
+
+
+def _replaces(subject: Subject, record: Row, held: Row) -> bool:
+    """A visitor may be anyone at that browser, so their yes never replaces the account's no."""
+    is_standing_no = held.action != "granted" and not (
+        held.expires_at and held.expires_at <= clock.now()
+    )
+    is_barred = subject.kind == "visitor" and record.action == "granted" and is_standing_no
+    return bool(record.at >= held.at and not is_barred)
 
 
 def _may_take(store: Store, account: Row, decision: Decision) -> bool:

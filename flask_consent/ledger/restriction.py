@@ -21,6 +21,7 @@ def set_restricted(store: Store, subject: Subject, wanted: bool, reason: str | N
         store.insert(restrictions, [{"subject_id": owner.id, "since": clock.now()}])
     else:
         store.delete(restrictions, own)
+    pseudonyms.attest(store, owner.id, restricted=wanted)
     action = "restriction.start" if wanted else "restriction.end"
     audit.write(store, [audit.Event(action, owner, details=details)])
     store.announce(

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import sqlalchemy as sa
 
-from ..catalog import content, storage
+from ..catalog import content, seals, storage
 from ..core import pseudonyms, schema
 from ..core.keyring import keyring_of
-from ..core.schema import records, states, subjects
+from ..core.schema import records, restrictions, states, subjects
 from ..core.sealing import BrokenSeal
 from ..core.store import Row, Store
 from . import chain
@@ -29,6 +29,8 @@ class Report:
     records: int = 0
     faults: list[str] = field(default_factory=list)
     rebuilt: list[str] = field(default_factory=list)
+    #: The keys whose settings and versions cannot be verified yet.
+    unsealed: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -46,13 +48,17 @@ def verify(
     """With `rebuild`, mend the current state of each subject whose chain is whole."""
     published = _published(store)
     report = Report(faults=_text_faults(store, {name[0] for name in published}))
+    report.faults += _key_faults(seals.broken(store))
+    report.unsealed = seals.missing(store)
     for batch in _batches(store):
+        restricted = _by_subject(store, restrictions, batch)
         is_long = batch[0].sequence > _RECORDS
         chains = {} if is_long else _by_subject(store, records, batch)
         held = _by_subject(store, states, batch)
         for owner in batch:
             rows = _chain(store, owner) if is_long else chains[owner.id]
             walk = _walk(store, owner, rows, published)
+            walk.faults += _subject_faults(store, owner, bool(restricted[owner.id]))
             if walk.faults or _state_faults(owner, walk, held[owner.id]):
                 walk = _look_again(store, owner, report, rebuild)
             report.records += walk.count
@@ -69,7 +75,7 @@ def verify(
 
 def is_whole(store: Store, owner: Row, key: str) -> bool:
     """For one subject's chain, and the texts of one key."""
-    report = Report(faults=_text_faults(store, {key}))
+    report = Report(faults=_text_faults(store, {key}) + _key_faults(seals.broken(store) & {key}))
     _look_again(store, owner, report, rebuild=False)
     return not report.faults
 
@@ -85,8 +91,10 @@ def _look_again(store: Store, owner: Row, report: Report, rebuild: bool) -> _Wal
             owner = pseudonyms.relock(store, owner)
         walk = _walk(store, owner, _chain(store, owner, latest=rebuild), _published(store))
         held = _by_subject(store, states, [owner], latest=rebuild)[owner.id]
+        restricted = _by_subject(store, restrictions, [owner], latest=rebuild)[owner.id]
+        walk.faults += _subject_faults(store, owner, bool(restricted))
         seen, owner = owner, owner if rebuild else pseudonyms.get(store, owner.id)
-        if seen.sequence == owner.sequence:
+        if (seen.sequence, seen.identity) == (owner.sequence, owner.identity):
             break
     disagreeing = _state_faults(owner, walk, held)
     if rebuild and disagreeing and not walk.faults:
@@ -128,20 +136,27 @@ def _walk(store: Store, owner: Row, rows: Iterable[Row], published: set[_Text]) 
         faults.append(f"Subject {owner.id}: record {numbers} removed.")
     if not faults and (owner.sequence, owner.head) != (number, head):
         faults.append(f"Subject {owner.id}: the head of the chain is not its last record.")
-    faults += _identity_faults(store, owner)
     return walk
 
 
-def _identity_faults(store: Store, owner: Row) -> list[str]:
+def _subject_faults(store: Store, owner: Row, is_restricted: bool) -> list[str]:
     try:
-        sealed = pseudonyms.identity(store, owner)
+        sealed, attested = pseudonyms.identity(store, owner), pseudonyms.attested(store, owner)
     except BrokenSeal:
         return [f"Subject {owner.id}: its key or its sealed identity was edited."]
-    if owner.ref is None or (
-        sealed and (sealed.kind, pseudonyms.ref(store, sealed)) == (owner.kind, owner.ref)
-    ):
-        return []
-    return [f"Subject {owner.id} was pointed at someone other than the one who decided."]
+    found = sealed and (sealed.kind, pseudonyms.ref(store, sealed))
+    faults = []
+    if owner.ref is not None and found != (owner.kind, owner.ref):
+        faults.append(f"Subject {owner.id} was pointed at someone other than the one who decided.")
+    if attested.get("account_id", owner.account_id) != owner.account_id:
+        faults.append(f"Subject {owner.id}: its link to an account was edited.")
+    if attested.get("restricted", is_restricted) != is_restricted:
+        faults.append(f"Subject {owner.id}: its restriction was edited.")
+    return faults
+
+
+def _key_faults(keys: set[str]) -> list[str]:
+    return [f"The settings or the versions of {key!r} were edited." for key in sorted(keys)]
 
 
 def _state_faults(owner: Row, walk: _Walk, held: list[Row]) -> list[str]:
@@ -206,8 +221,10 @@ def _chain(store: Store, owner: Row, *, latest: bool = False) -> Iterator[Row]:
 def _by_subject(
     store: Store, table: sa.Table, owners: Sequence[Row], *, latest: bool = False
 ) -> dict[str, list[Row]]:
-    query = store.select(table).where(table.c.subject_id.in_([owner.id for owner in owners]))
+    """A check finds a state or a restriction under any tenant's name, and so does this."""
+    query = store.select(table) if table is records else table.select()
+    query = query.where(table.c.subject_id.in_([owner.id for owner in owners]))
     grouped = defaultdict(list)
-    for row in store.rows(query.order_by(table.c.subject_id, table.c.sequence), latest=latest):
+    for row in store.rows(query.order_by(*table.primary_key), latest=latest):
         grouped[row.subject_id].append(row)
     return grouped

@@ -1,5 +1,7 @@
 """A guardian's approval of one key, without which a minor's grant of it is refused."""
 
+import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -10,6 +12,7 @@ from ..catalog.current import current_catalog
 from ..catalog.model import Entry
 from ..core import clock, pseudonyms
 from ..core.errors import GuardianRequired
+from ..core.profiles import profile_of
 from ..core.schema import approvals, subjects
 from ..core.store import Row, Store
 from ..core.subjects import Subject
@@ -38,7 +41,7 @@ def review(store: Store, owner: Row, decisions: Sequence[Decision]) -> Sequence[
 
 
 def needed(store: Store, subject: Subject, keys: Collection[str]) -> list[str]:
-    user = _account(store, subject) if keys and ages.can_be_known(store.runtime) else None
+    user = account_of(store, subject) if keys and ages.can_be_known(store.runtime) else None
     if user is None or not ages.is_minor(store, user):
         return []
     catalog, owner = current_catalog(store), pseudonyms.find(store, user)
@@ -70,11 +73,28 @@ def takes_a_guardian(store: Store, entry: Entry) -> bool:
 def of_ward(store: Store, owner: Row) -> dict[str, Row]:
     """The latest for each key, among those whose guardian is still there."""
     is_there = sa.exists().where(
-        subjects.c.id == approvals.c.guardian_id, subjects.c.ref.is_not(None)
+        subjects.c.id == approvals.c.guardian_id,
+        subjects.c.ref.is_not(None),
+        # An address that has since been linked to the minor's account was their own.
+        subjects.c.account_id.is_(None) | (subjects.c.account_id != owner.id),
     )
     query = store.select(approvals).where(approvals.c.subject_id == owner.id, is_there)
     rows = store.rows(query.order_by(approvals.c.at), latest=store.pending.behind)
     return {row.key: row for row in rows}
+
+
+def is_the_minor(store: Store, guardian: Subject, minor: Subject) -> bool:
+    """Whether it is the minor's own account, a contact linked to it, or has the same address."""
+    if account_of(store, guardian) == minor:
+        return True
+    address, own = _address(store, guardian), _address(store, minor)
+    # `kim+mum@` reaches Kim. But a parent may well have signed a child up as `mum+kim@`.
+    return bool(own) and own in (address, re.sub(r"\+[^@]*@", "@", address))
+
+
+def _address(store: Store, subject: Subject) -> str:
+    written = str(profile_of(store.runtime, subject).email or "")
+    return unicodedata.normalize("NFC", written).strip().lower()
 
 
 def named(guardian: Subject | None, verified: str) -> dict[str, str | None]:
@@ -104,7 +124,7 @@ def _approved(store: Store, decision: Decision, approval: Row) -> Decision:
     return replace(decision, evidence=evidence, expires_at=min(ends, default=None))
 
 
-def _account(store: Store, subject: Subject) -> Subject | None:
+def account_of(store: Store, subject: Subject) -> Subject | None:
     """A linked contact decides for its account."""
     if not subject.is_contact:
         return subject

@@ -13,7 +13,6 @@ from ..catalog.current import current_catalog
 from ..core import audit, clock, pseudonyms
 from ..core.acting import require_owner
 from ..core.errors import InvalidInput
-from ..core.profiles import profile_of
 from ..core.schema import guardian_requests as requests
 from ..core.store import Row, Store
 from ..core.subjects import Subject
@@ -45,7 +44,7 @@ def ask(store: Store, minor: Subject, email: str, keys: Sequence[str]) -> Guardi
     wanted = approvals.needed(store, minor, [key for key in keys if catalog[key].in_force(now)])
     if minor.kind != "user" or not wanted:
         raise InvalidInput(say("There is nothing here for a guardian to approve."))
-    if address.name == str(profile_of(app, minor).email).strip().lower():
+    if approvals.is_the_minor(store, address, minor):
         raise InvalidInput(say("That is your own address. Enter your parent's or guardian's."))
     for limit, who in ((FOR_A_MINOR, minor), (FOR_AN_ADDRESS, address)):
         if wait := rate_limit.hit(app, limit, "guardian", pseudonyms.owner_digest(store, who)):

@@ -28,7 +28,7 @@ from ..notifications.sending import notify
 from ..web import links
 from ..web.translations import say
 from . import ages, asking
-from .approvals import named
+from .approvals import account_of, is_the_minor, named
 
 BY_LINK = "email link and login"
 #: The audit entry that joins a guardian's account to the address at which they were asked.
@@ -178,11 +178,11 @@ def _wards(store: Store, guardian: Subject) -> dict[str, tuple[Subject, dict[str
 
 
 def _check_fitness(store: Store, guardian: Subject, minor: Subject) -> None:
-    if guardian == minor:
+    if is_the_minor(store, guardian, minor):
         raise NotAllowed(
             say("Your parent or guardian must open this with an account of their own.")
         )
-    if ages.is_minor(store, guardian, least=ages.ADULT):
+    if ages.is_minor(store, account_of(store, guardian) or guardian, least=ages.ADULT):
         raise NotAllowed(say("Only an adult can answer as a guardian."))
 
 

@@ -20,7 +20,7 @@ from ..core.transactions import committed
 from ..web import links, translations
 from ..web.languages import speaking
 from ..web.pages import fragment
-from . import mail, preferences
+from . import confirm_links, mail, preferences
 from .model import Notice, Notification, Wording, Wordings
 from .preferences import EMAIL, IN_APP
 
@@ -147,6 +147,4 @@ def _url(store: Store, subject: Subject, subject_id: str, wording: Wording) -> s
         return links.url(store, f"{wording.path}?login=1")
     if wording.key is None:
         return None  # our other pages would take a contact for a stranger
-    return links.url(
-        store, links.path(store, links.CONFIRM, subject_id, [wording.key], subject.kind)
-    )
+    return links.url(store, confirm_links.path(store, subject_id, [wording.key], subject.kind))

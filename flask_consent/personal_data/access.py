@@ -1,13 +1,15 @@
 """The access log: who read whose data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
+from typing import Any
 
 from flask import has_request_context, request
 
 from ..core import audit, clock, periods, pseudonyms
 from ..core.audit import Actor
+from ..core.batches import batched
 from ..core.keyring import keyring_of
 from ..core.runtime import runtime
 from ..core.schema import accesses, subjects
@@ -18,6 +20,10 @@ from ..core.transactions import afterwards
 from ..core.users import existing
 from ..web.paging import Page, page_of
 
+#: Within this time, one reader's reads of one person's model are one row.
+REPEAT_WINDOW = timedelta(hours=1)
+
+_READS = ("read", "list")
 _PLACE = "the reason for an access"
 
 
@@ -27,6 +33,10 @@ class Touch:
     action: str
     resource: str
     reason: str | None = None
+
+    @property
+    def is_plain_read(self) -> bool:
+        return self.action in _READS and self.reason is None
 
 
 @dataclass(frozen=True)
@@ -78,9 +88,33 @@ def write(store: Store, actor: Actor, touches: Iterable[Touch]) -> None:
         what = {"action": touch.action, "resource": touch.resource, "reason": reason}
         return {**common, **what, "subject_id": owner.id}
 
-    store.insert(
-        accesses, [entry(one, rows[one.subject]) for one in touches if one.subject in rows]
+    known = [(one, rows[one.subject]) for one in touches if one.subject in rows]
+    logged = _recent_reads(store, common, {owner.id for one, owner in known if one.is_plain_read})
+    new = []
+    for touch, owner in known:
+        if not touch.is_plain_read or (owner.id, touch.resource) not in logged:
+            new.append(entry(touch, owner))
+        if touch.is_plain_read:
+            logged.add((owner.id, touch.resource))
+    store.insert(accesses, new)
+
+
+def _recent_reads(
+    store: Store, reader: Mapping[str, Any], subject_ids: set[str]
+) -> set[tuple[str, str]]:
+    """The people and models for which this reader has a row. All visitors are one reader."""
+    query = store.select(accesses, accesses.c.subject_id, accesses.c.resource).where(
+        accesses.c.actor_id == reader["actor_id"],
+        accesses.c.actor_kind == reader["actor_kind"],
+        accesses.c.at > reader["at"] - REPEAT_WINDOW,
+        accesses.c.action.in_(_READS),
+        accesses.c.reason.is_(None),
     )
+    return {
+        (row.subject_id, row.resource)
+        for ids in batched(subject_ids)
+        for row in store.rows(query.where(accesses.c.subject_id.in_(ids)))
+    }
 
 
 def listing(

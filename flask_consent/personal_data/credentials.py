@@ -1,19 +1,21 @@
 """Recognising passwords, tokens and other credentials, by a column's name, type or value."""
 
+import json
 import re
+from contextlib import suppress
+from functools import lru_cache
 
 import sqlalchemy as sa
 
+from ..core.secret_names import names_a_password, words_in
 from .columns import Column, base_type
 
-_PASSWORD = re.compile(
-    r"pass_?(w(or)?d|wort|phrase|code|hash|digest)|passord|pwd|psw|pw_?(hash|digest)|(^|_)pw(_|$)"
-    r"|hashed_?(pw|pass)|contrase[nñ]a|kennwort|wachtwoord|mot_?de_?passe|l[oö]senord|salasana"
-    r"|adgangskode|(^|_)(senha|has[lł]o|heslo|mdp|jelszo|sifre|parola)(_|$)"
-)
+WITHHELD = "[withheld]"
+
 _TOKEN = re.compile(
     r"tokens?(_|$|hash|digest|secret)|uniquifier|(^|_)([th]?otp|jwt|bearer|credentials?|creds)(_|$)"
     r"|(api|private|session|secret|access|auth|app|reset|activation|signing|encryption)_?key"
+    r"|(otp|mfa|(^|_)fa|factor)_?key"
     r"|(recovery|reset|backup|verification|confirmation|activation|auth|login|mfa)_?codes?"
     r"|(pin|code|key|auth|reset|remember|activation|answer)_?(hash|digest)|security_?(stamp|answer)"
     r"|(client|otp|api|app|auth|mfa|2_?fa|factor)_?(secret|seed)"
@@ -44,16 +46,16 @@ _NO_TEXT = (
 
 def is_password(name: str, column: Column) -> bool:
     """Whether the column holds a password or its hash."""
-    return _may_be_secret(column) and (
+    return may_be_secret(column) and (
         "password" in type(column.type).__name__.lower()
-        or any(_PASSWORD.search("_".join(words)) for words in _spellings(name, column))
+        or any(map(names_a_password, _spellings(name, column)))
     )
 
 
 def is_credential(name: str, column: Column) -> bool:
     """Whether the column holds anything with which someone could log in."""
     return is_password(name, column) or (
-        _may_be_secret(column) and any(map(_names_a_secret, _spellings(name, column)))
+        may_be_secret(column) and any(map(_names_a_secret, _spellings(name, column)))
     )
 
 
@@ -63,14 +65,45 @@ def looks_like_credential(value: object) -> bool:
     return isinstance(text, str) and _HASH.fullmatch(text) is not None
 
 
-def _may_be_secret(column: Column) -> bool:
+def without_credentials(value: object) -> object:
+    """JSON, or text that holds it, with `WITHHELD` for each password and token inside."""
+    if isinstance(value, str) and value.startswith(("{", "[")):
+        with suppress(ValueError, RecursionError):
+            parsed = json.loads(value)
+            if (left := _scrubbed(parsed)) != parsed:
+                return json.dumps(left, ensure_ascii=False)
+    return _scrubbed(value) if isinstance(value, dict | list) else value
+
+
+def holds_credential(value: object) -> bool:
+    is_nested = isinstance(value, dict | list | str) and without_credentials(value) != value
+    return is_nested or looks_like_credential(value)
+
+
+def _scrubbed(value: object, is_secret: bool = False) -> object:
+    if isinstance(value, dict):
+        return {key: _scrubbed(one, _is_secret_key(str(key))) for key, one in value.items()}
+    if isinstance(value, list):
+        return [_scrubbed(one, is_secret) for one in value]
+    is_withheld = isinstance(value, str) and value and (is_secret or looks_like_credential(value))
+    return WITHHELD if is_withheld else value
+
+
+@lru_cache(maxsize=4096)
+def _is_secret_key(key: str) -> bool:
+    words = words_in(key)
+    if not words or words[-1] in _DESCRIPTIONS:
+        return False
+    return names_a_password(words) or _names_a_secret(words)
+
+
+def may_be_secret(column: Column) -> bool:
     return not isinstance(base_type(column), _NO_TEXT)
 
 
 def _spellings(name: str, column: Column) -> list[list[str]]:
     """The words of the attribute's name and of the column's, in camel case or with underscores."""
-    spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])", "_", one).lower() for one in {name, column.name})
-    found = (re.findall(r"[^\W\d_]+", one) for one in spaced)
+    found = map(words_in, {name, column.name})
     return [words for words in found if words and words[-1] not in _DESCRIPTIONS]
 
 

@@ -1,6 +1,6 @@
 """Retention for our own tables. The ledger's records stay, and lose the key that names anyone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -55,9 +55,15 @@ def resume_postponed() -> None:
             enqueue_once(store, "withdrawal.postponed", row.subject_id, subject_id=row.subject_id)
 
 
-def _chores(store: Store) -> Iterator[_Chore]:
+def count_expired(store: Store, category: str, days: int) -> int:
+    """How many of our own rows would go now, if the category had this period."""
+    chores = _chores(store, {category: timedelta(days)})
+    return sum(_count_in(store, chore) for chore in chores if chore.category == category)
+
+
+def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Chore]:
     now = clock.now()
-    before = {name: now - period for name, period in periods.own(store).items()}
+    before = {name: now - period for name, period in {**periods.own(store), **changed}.items()}
 
     for category, what, log in (
         (ACCESS, "access log", schema.accesses),
@@ -143,8 +149,12 @@ def _is_unheld(owner: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
 
 def _count(chore: _Chore) -> int:
     with committed() as store:
-        query = store.select(chore.table, sa.func.count()).select_from(chore.table)
-        return int(store.execute(query.where(chore.where)).scalar_one())
+        return _count_in(store, chore)
+
+
+def _count_in(store: Store, chore: _Chore) -> int:
+    query = store.select(chore.table, sa.func.count()).select_from(chore.table)
+    return int(store.execute(query.where(chore.where)).scalar_one())
 
 
 def _do_some(chore: _Chore) -> int:

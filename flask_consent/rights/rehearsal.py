@@ -11,7 +11,7 @@ from itertools import islice
 import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
-from ..core.columns import MARIADB
+from ..core.autocommit import is_autocommit, tables_without_rollback
 from ..core.errors import ConsentError
 from ..core.findings import Finding
 from ..core.plain import plain
@@ -30,9 +30,9 @@ _USERS_FOR_EACH_MODEL = 2
 
 def rehearse(store: Store, session: Session, deleting_keys: Collection[str]) -> Iterator[Finding]:
     connections = {one.connection(session) for one in datasets(store.runtime)} | {store.connection}
-    can_undo = all(map(_can_roll_back, connections))
-    if not can_undo:
-        yield Finding("Erasure was not rehearsed, because the database cannot roll it back.", False)
+    obstacle = next(filter(None, map(_without_rollback, connections)), None)
+    if not (can_undo := obstacle is None):
+        yield Finding(f"Erasure was not rehearsed, because {obstacle} cannot roll back.", False)
     for user in _sample(store, session):
         trials: dict[str, Callable[[], object]] = {
             "An export": partial(_export, store, session, user)
@@ -93,18 +93,16 @@ def _rolled_back(connections: Collection[sa.Connection]) -> Iterator[None]:
     savepoints = [connection.begin_nested() for connection in connections]
     try:
         yield
+        for connection in connections:
+            if connection.dialect.name == "postgresql":  # what would otherwise wait for the commit
+                connection.exec_driver_sql("SET CONSTRAINTS ALL IMMEDIATE")
     finally:
         for savepoint in savepoints:
             savepoint.rollback()
 
 
-def _can_roll_back(connection: sa.Connection) -> bool:
-    """On SQLite a savepoint begins a transaction in any mode."""
-    if connection.dialect.name in MARIADB:
-        lacking = (
-            "SELECT @@autocommit + COUNT(*) FROM information_schema.tables"
-            " WHERE table_schema = DATABASE() AND engine <> 'InnoDB'"
-        )
-        return not connection.scalar(sa.text(lacking))
-    driver = connection.connection.dbapi_connection
-    return connection.dialect.name == "sqlite" or not getattr(driver, "autocommit", False)
+def _without_rollback(connection: sa.Connection) -> str | None:
+    """What would keep a rehearsal's writes. On SQLite a savepoint undoes them in any mode."""
+    if connection.dialect.name != "sqlite" and is_autocommit(connection):
+        return "a database in AUTOCOMMIT"
+    return next((f"the table {one}" for one in tables_without_rollback(connection)), None)

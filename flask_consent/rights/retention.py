@@ -53,6 +53,18 @@ class _Rule:
 
 def set_policy(store: Store, category: str, days: int | None, action: str | None) -> None:
     """With no days, go back to what the declarations say."""
+    check_policy(store, category, days, action)
+    before, policy = periods.policies(store).get(category), Policy(days, action) if days else None
+    if policy is None:
+        store.delete(schema.retention, schema.retention.c.category == category)
+    else:
+        store.upsert(schema.retention, [{"category": category, **vars(policy)}])
+    changes = {"old": before, "new": policy}
+    audit.write(store, [audit.Event("retention.set", None, category, {"changes": changes})])
+    store.pending.stake("a retention policy")
+
+
+def check_policy(store: Store, category: str, days: int | None, action: str | None) -> None:
     current_catalog(store)
     covered = [one for one in datasets(store.runtime) if one.category == category]
     if not covered and category not in periods.OWN:
@@ -61,22 +73,30 @@ def set_policy(store: Store, category: str, days: int | None, action: str | None
         raise InvalidInput(f"{category!r} is not a category of data. {advice}")
     if not covered and action not in (None, "delete"):
         raise InvalidInput(f"The rows of {category!r} can only be deleted.")
-    before = periods.policies(store).get(category)
     if days is None:
-        store.delete(schema.retention, schema.retention.c.category == category)
-    else:
-        for dataset in covered:
-            if dataset.dated_by is None:
-                raise InvalidInput(
-                    f"{dataset.name} has no date to count from. Declare retain_from."
-                )
-            if store.runtime.loaders.tenant and not dataset.tenant:
-                raise InvalidInput(f"All tenants share {dataset.name}. Declare its tenant column.")
-        policy = Policy(periods.checked_days(days, "days"), checked_action(action, "action"))
-        store.upsert(schema.retention, [{"category": category, **vars(policy)}])
-    changes = {"old": before, "new": None if days is None else policy}
-    audit.write(store, [audit.Event("retention.set", None, category, {"changes": changes})])
-    store.pending.stake("a retention policy")
+        return
+    for dataset in covered:
+        if dataset.dated_by is None:
+            raise InvalidInput(f"{dataset.name} has no date to count from. Declare retain_from.")
+        if store.runtime.loaders.tenant and not dataset.tenant:
+            raise InvalidInput(f"All tenants share {dataset.name}. Declare its tenant column.")
+    periods.checked_days(days, "days")
+    checked_action(action, "action")
+
+
+def count_older(
+    store: Store, dataset: Dataset, days: int | None, user: Subject | None = None
+) -> int:
+    """The tenant's rows, or one user's, that are older than `days`. With None, all of them."""
+    session, where = store.pending.session, list[Condition]()
+    assert session is not None
+    if days is not None and dataset.dated_by is not None:
+        where.append(dataset.dated_by < _cutoff(dataset.dated_by, days))
+    if user is not None:
+        where.append(dataset.of(user, store.tenant))
+    elif dataset.tenant and store.runtime.loaders.tenant:
+        where.append(dataset.columns[dataset.tenant] == store.tenant)
+    return dataset.count(session, sa.and_(sa.true(), *where))
 
 
 def apply(

@@ -4,7 +4,8 @@ The session stays logged in as the operator, and names only the grant. Each requ
 anew and swaps Flask-Login's user for its own length, so there is no login to steal or to outlive.
 """
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 from flask import Flask, Response, abort, after_this_request, current_app, g, request, session
 from flask_login import current_user
@@ -22,7 +23,7 @@ from ..core.transactions import afterwards, committed
 from ..core.users import current_subject, subject_for, user_object
 from ..web.refusals import refusal
 from ..web.translations import say
-from . import bar, grants, limits, operators, owners, usage
+from . import bar, grants, limits, operators, owners, usage, write_limits
 
 _SLOT = "_consent_acting"
 _LOGIN = ("_user_id", "_remember", "_remember_seconds")
@@ -63,9 +64,11 @@ def before_request(app: Runtime) -> None:
     if objection:
         abort(refusal(403, objection))
     after_this_request(partial(_note_refusal, now, id))
-    hooks = app.app.before_request_funcs[None]
-    if _before_view not in hooks:  # only now is it sure to come after the host's
-        hooks.append(_before_view)
+    after_this_request(_forget_user_after_stream)
+    # Only now is it sure to come after the app's hooks, of which a blueprint's run last.
+    hooks, last = app.app.before_request_funcs[request.blueprint], _last_hook(request.blueprint)
+    if last not in hooks:
+        hooks.append(last)
 
 
 def on_login(app: Flask, **_: object) -> None:
@@ -80,8 +83,17 @@ def on_login(app: Flask, **_: object) -> None:
 
 
 def at_end_of_request() -> None:
-    if acting.NOTE in request_notes():
+    """A streamed response still needs the user, and may come here a second time when it ends."""
+    notes = request_notes()
+    if acting.NOTE in notes and "streamed" not in notes:
+        acting.limited.set(None)  # in case the view failed, and no response hook ran
         g.pop("_login_user", None)
+
+
+def _forget_user_after_stream(response: Response) -> Response:
+    """`g` outlives a request where a test has pushed the app context itself."""
+    response.call_on_close(partial(g.pop, "_login_user", None))
+    return response
 
 
 def _admit(app: Runtime, operator: Subject, id: str) -> tuple[Acting, str | None]:
@@ -121,10 +133,14 @@ def _live(store: Store, operator: Subject, id: str) -> tuple[Row, Row]:
     return row, owner
 
 
-def _before_view() -> None:
-    """The loaders may need the host's hooks, which may also write to note a visit."""
-    if now := acting.acting():
-        app = runtime()
-        if current_tenant(app) != now.tenant or current_subject(app) != now.user:
-            abort(refusal(403, say("Your access does not reach this part of the site.")))
-        limits.watch_session(app, read_only=now.read_only)
+@cache
+def _last_hook(blueprint: str | None) -> Callable[[], None]:
+    def before_view() -> None:
+        """The loaders may need the host's hooks, which may also write to note a visit."""
+        if (now := acting.acting()) and request.blueprint == blueprint:
+            app = runtime()
+            if current_tenant(app) != now.tenant or current_subject(app) != now.user:
+                abort(refusal(403, say("Your access does not reach this part of the site.")))
+            write_limits.start(app, now)
+
+    return before_view

@@ -4,6 +4,7 @@ from flask import current_app, request
 from flask_wtf.csrf import CSRFError, generate_csrf, validate_csrf
 from wtforms import ValidationError
 
+from .submitted import submitted_form
 from .translations import say
 
 #: Our token, inside a host's form. Under the host's own name it would renew the host's token.
@@ -22,9 +23,10 @@ def form_is_genuine() -> bool:
     config = current_app.config
     if not config.get("WTF_CSRF_ENABLED", True):
         return True
-    fields = [name for name in request.form if name == BOX_TOKEN or name.endswith(token_name())]
+    form = submitted_form()
+    fields = [name for name in form if name == BOX_TOKEN or name.endswith(token_name())]
     headers = config.get("WTF_CSRF_HEADERS", ["X-CSRFToken", "X-CSRF-Token"])
-    offered = [*map(request.form.get, fields), *map(request.headers.get, headers)]
+    offered = [*map(form.get, fields), *map(request.headers.get, headers)]
     return any(map(_is_valid, offered))
 
 

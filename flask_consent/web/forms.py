@@ -9,6 +9,7 @@ from werkzeug import Response as AnyResponse
 from ..core.errors import ApprovalRequired, Conflict, InvalidInput, NotAllowed
 from ..core.store import Store
 from ..core.transactions import committed
+from . import formats
 from .problems import status_of
 from .translations import say
 
@@ -18,11 +19,13 @@ def attempt(work: Callable[[Store], str], again: Callable[[int, str], Response])
     try:
         with committed() as store:
             return redirect(work(store), 303)
-    except ApprovalRequired:
-        return again(
-            409,
-            say("Nothing was saved. A second person has to approve this first, under Approvals."),
+    except ApprovalRequired as error:
+        message = say(
+            "Nothing was saved. A second person has to approve this first, under Approvals."
         )
+        if error.rows is not None:
+            message += " " + say("Rows affected: %(count)s.", count=formats.number(error.rows))
+        return again(409, message)
     except (Conflict, InvalidInput, NotAllowed) as error:
         return again(status_of(error), str(error))
 

@@ -34,18 +34,22 @@ def url(store: Store, path: str) -> str:
 
 
 @contextmanager
-def followed(page: str, token: str, lifetime: timedelta | None = None) -> Iterator[list[Any]]:
-    """Gives the link's values, and works in its tenant, since all tenants share one base URL."""
+def followed(
+    page: str, token: str, lifetime: timedelta | None = None, *, with_time: bool = False
+) -> Iterator[list[Any]]:
+    """Gives the link's values, and works in its tenant, since all tenants share one base URL.
+
+    With `with_time`, the first value is the time at which the link was made.
+    """
     with using_tenant(DEFAULT), reading() as store:
         serializer = _serializer(store, page)
     try:
-        tenant, *values = serializer.loads(
-            token, int(lifetime.total_seconds()) if lifetime else None
-        )
+        max_age = int(lifetime.total_seconds()) if lifetime else None
+        (tenant, *values), made_at = serializer.loads(token, max_age, return_timestamp=True)
     except BadData:
         abort(410, dead_link())
     with using_tenant(tenant):
-        yield values
+        yield [made_at, *values] if with_time else values
 
 
 def dead_link() -> str:

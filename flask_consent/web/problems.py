@@ -58,9 +58,8 @@ def problem_for(error: Exception) -> Response:
         response.headers["Retry-After"] = "1"
         return response
     if not isinstance(error, HTTPException):
-        more = (
-            {"approval_id": error.approval_id} if isinstance(error, errors.ApprovalRequired) else {}
-        )
+        more = vars(error) if isinstance(error, errors.ApprovalRequired) else {}
+        more = {name: more[name] for name in ("approval_id", "rows") if more.get(name) is not None}
         return problem(status_of(error), str(error), **more)
     if isinstance(error.response, Response):
         return error.response

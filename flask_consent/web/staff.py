@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from ..core import audit, capabilities
 from ..core.runtime import runtime
-from .marks import guarded_by
+from .marks import IS_GUARD, guarded_by, mark
 from .pages import log_in
 
 V = TypeVar("V", bound=Callable[..., Any])
@@ -29,4 +29,4 @@ def require_capability(capability: str, *more: str) -> Callable[[V], V]:
             capabilities.require(app, actor, name)
         return None
 
-    return lambda view: guarded_by(refusal, view)
+    return mark(lambda view: guarded_by(refusal, view), IS_GUARD)

@@ -6,7 +6,7 @@ It lives in Flask's session or, for clients without cookies, in a signed token.
 import secrets
 from datetime import timedelta
 
-from flask import abort, has_request_context, request, session
+from flask import abort, current_app, has_request_context, request, session
 from itsdangerous import BadData, URLSafeTimedSerializer
 
 from ..core.errors import InvalidInput
@@ -20,7 +20,7 @@ from .caching import depends_on
 TOKEN_HEADER = "Consent-Visitor"
 TOKEN_LIFETIME = timedelta(days=30)
 
-_SLOT = "_consent_visitor"
+_SLOT, _USER_SLOT = "_consent_visitor", "_consent_visitor_user"
 
 
 def known_as(store: Store, subject: Subject) -> Subject | None:
@@ -31,7 +31,7 @@ def known_as(store: Store, subject: Subject) -> Subject | None:
         return None
     depends_on(TOKEN_HEADER)
     token = request.headers.get(TOKEN_HEADER)
-    secret = _open(store, token) if token else session.get(_SLOT)
+    secret = _open(store, token) if token else _own_secret()
     # The colon keeps these apart from the cookie's ids, which any script can read and send.
     return Subject.visitor(f"secret:{secret}") if secret else None
 
@@ -48,8 +48,25 @@ def enrol(store: Store, subject: Subject) -> Subject:
     return enrol(store, subject)
 
 
-def forget() -> None:
-    session.pop(_SLOT, None)
+def forget(*_: object, **__: object) -> None:
+    """Start afresh in this browser. It also receives Flask-Login's `user_logged_out`."""
+    for slot in (_SLOT, _USER_SLOT):
+        if slot in session:
+            del session[slot]
+
+
+def note_login(user: Subject) -> None:
+    """The visitor's consents end with this login, even one that ends without a signal."""
+    has_session = current_app.session_interface.get_cookie_name(current_app) in request.cookies
+    if has_session and _SLOT in session and _USER_SLOT not in session:
+        session[_USER_SLOT] = user.name
+
+
+def _own_secret() -> str | None:
+    if _USER_SLOT in session and current_subject(runtime()).name != session[_USER_SLOT]:
+        forget()
+    secret: str | None = session.get(_SLOT)
+    return secret
 
 
 def new_token(store: Store) -> str:

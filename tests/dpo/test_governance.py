@@ -183,13 +183,17 @@ def test_the_vault_page_waits_for_a_second_person(office, dpo):
 
 @sqlite_only
 def test_retention_and_the_age_are_edited_on_a_page(office, dpo):
+    deputy = office.hire(WRITE)
     page = dpo.get("/consent/dpo/settings")
     assert (
         submit(dpo, page, "Save", change={"age_of_consent": "x", "jurisdiction": "BR"}).status_code
         == 422
     )
     submit(dpo, page, "Save", change={"age_of_consent": "14", "jurisdiction": "BR"})
-    submit(dpo, page, "Save the periods", change={"days.ideas": "30", "action.ideas": "archive"})
+    periods = {"days.ideas": "30", "action.ideas": "archive"}
+    assert submit(dpo, page, "Save the periods", change=periods).status_code == 409
+    submit(deputy, deputy.get("/consent/dpo/approvals"), "Approve")
+    submit(dpo, page, "Save the periods", change=periods)
     chosen = {"age_of_consent": 14, "jurisdiction": "BR", "deadline_days": None, "four_eyes": True}
     assert dpo.get(f"{API}/settings").json == chosen | {"show_operator_names": False}
     policies = dpo.get(f"{API}/retention-policies").json["items"]

@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 import sqlalchemy as sa
 from flask import abort
@@ -48,10 +50,11 @@ def seen(client):
     return [(one["action"], one["resource"], one["actor"]) for one in reversed(items)]
 
 
-def test_loading_someone_elses_data_is_logged_for_them_alone(shop):
+def test_loading_someone_elses_data_is_logged_for_them_alone(shop, clock):
     ana, bob, cy = (shop.logged_in(add_person(shop, name).id) for name in ("ana", "bob", "cy"))
     for how in ("one", "list", "notes", "partly", "unrevealing", "fails"):
         bob.get(f"/people/{ana.user_id}/{how}")
+        clock.shift(timedelta(hours=1))
     shop.app.test_client().get(f"/people/{ana.user_id}/one")
     assert seen(ana) == [
         ("read", "User", "user"),
@@ -64,6 +67,28 @@ def test_loading_someone_elses_data_is_logged_for_them_alone(shop):
     assert (len(seen(cy)), seen(bob)) == (2, [])
     assert "actor_id" not in ana.get(OWN).text
     assert "never stored" not in str(dump(shop))
+
+
+def test_one_readers_reads_within_an_hour_are_one_row(shop, clock):
+    ana, bob, cy = (shop.logged_in(add_person(shop, name).id) for name in ("ana", "bob", "cy"))
+    for _ in range(3):
+        for reader in (bob, cy, shop.app.test_client()):
+            for how in ("one", "list"):
+                reader.get(f"/people/{ana.user_id}/{how}")
+        clock.shift(timedelta(minutes=25))
+    assert sorted(actor for _, _, actor in seen(ana)) == ["user", "user", "visitor"]
+    bob.get(f"/people/{ana.user_id}/one")
+    assert len(seen(ana)) == 4
+
+
+def test_an_export_or_a_read_with_a_reason_is_always_a_row(shop):
+    ana = shop.logged_in()
+    for _ in range(2):
+        with shop.transaction() as consent:
+            consent.export(ana.user_id)
+        with shop.transaction() as consent:
+            consent.record_access(ana.user_id, "User", reason="A complaint")
+    assert sorted(action for action, _, _ in seen(ana)) == ["export", "export", "read", "read"]
 
 
 def test_ones_own_data_a_login_and_a_logout_log_nothing_and_cost_no_query(shop):
@@ -105,7 +130,7 @@ def test_staff_need_a_capability_and_can_filter_and_page(shop):
     ana, bob, dpo = (shop.logged_in() for _ in range(3))
     shop.consent.capability_loader(lambda id, _: {"gdpr:dpo:read"} if id == dpo.user_id else None)
     for _ in range(3):
-        bob.get(f"/people/{ana.user_id}/one")
+        bob.get(f"/people/{ana.user_id}/by_hand")
     ana.get(f"/people/{bob.user_id}/one")
     assert shop.app.test_client().get(ALL).status_code == 401
     assert ana.get(ALL).status_code == 403

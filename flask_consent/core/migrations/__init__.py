@@ -15,10 +15,10 @@ from .. import schema, triggers
 from ..columns import MARIADB
 from ..errors import SetupError
 from ..sqlite import in_sqlite_transaction
-from . import ended_logins, initial
+from . import initial, logins_and_seals
 
 # Earlier numbers were those of drafts, whose databases must not pass for this one.
-STEPS = {"0100": initial.upgrade, "0101": ended_logins.upgrade}
+STEPS = {"0100": initial.upgrade, "0101": logins_and_seals.upgrade}
 HEAD = max(STEPS)
 _DRAFT = "before the first release. They cannot be upgraded: drop them, and start afresh"
 

@@ -207,7 +207,13 @@ def list_retention_policies() -> object:
         return {"items": governing.policies(store), "next_cursor": None}
 
 
-@route("PUT", "/retention-policies/<category>", body=NewPolicySchema, returns=NewPolicySchema)
+@route(
+    "PUT",
+    "/retention-policies/<category>",
+    body=NewPolicySchema,
+    returns=NewPolicySchema,
+    errors=(409,),
+)
 def set_retention_policy(category: str, body: dict[str, Any]) -> object:
     """Set a category's period. Null days go back to the default."""
 

@@ -68,7 +68,9 @@ def list_scopes() -> object:
         return {"items": list(map(_scope, current_catalog(store))), "next_cursor": None}
 
 
-@route("POST", "/consent-scopes", body=NewScopeSchema, returns=ScopeSchema, status=201)
+@route(
+    "POST", "/consent-scopes", body=NewScopeSchema, returns=ScopeSchema, status=201, errors=(409,)
+)
 def publish_scope(body: dict[str, Any]) -> object:
     """Publish a key's next version. Earlier grants stand unless `reconsent` is true."""
     key = body.pop("key")
@@ -101,7 +103,7 @@ def list_versions(key: str) -> object:
     return {"items": items, "next_cursor": None}
 
 
-@route("POST", "/consent-scopes/<key>/retire", returns=ScopeSchema)
+@route("POST", "/consent-scopes/<key>/retire", returns=ScopeSchema, errors=(409,))
 def retire_scope(key: str) -> object:
     """Stop asking for a key, and end its grants."""
     return write(ScopeSchema, lambda store: _scope(scopes.retire(store, officer(), key)))

@@ -17,7 +17,7 @@ from ...web.forms import attempt, day_in
 from ...web.pages import link
 from ...web.paging import cursor_in_query
 from ...web.translations import say
-from .. import people, requests
+from .. import deleting_sooner, people, requests
 from ..gate import officer, only_reads
 from .common import blueprint, saved, show
 
@@ -60,14 +60,16 @@ def file_request(id: str) -> AnyResponse:
 @blueprint.post("/subjects/<id>/<any(hold, release, resume):action>")
 def act_on_subject(id: str, action: str) -> AnyResponse:
     def work(store: Store) -> str:
-        who = still_theirs(store, people.named(store, id))
+        who = still_theirs(store, row := people.named(store, id))
         if who is None:
             raise Conflict(say("This person is no longer here."))
         if action == "hold":
             holds.place(store, who, request.form.get("reason", ""), None)
         elif action == "release":
+            deleting_sooner.approve_resuming(store, officer(), row, who, "hold")
             holds.release(store, who, None)
         else:
+            deleting_sooner.approve_resuming(store, officer(), row, who, "restriction")
             set_restricted(store, who, False, None)
         return saved("subject", id=id)
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from ...core.autocommit import is_autocommit
 from ..columns import Column, Condition
 
 _CHECKS = {
@@ -149,9 +150,7 @@ def is_declared_unique(column: Column) -> bool:
 
 def recoverable(connection: sa.Connection) -> AbstractContextManager[object]:
     """Keep the transaction usable if a query in the block fails, which PostgreSQL does not."""
-    is_aborted = connection.dialect.name == "postgresql" and not getattr(
-        connection.connection.dbapi_connection, "autocommit", False
-    )
+    is_aborted = connection.dialect.name == "postgresql" and not is_autocommit(connection)
     return connection.begin_nested() if is_aborted else nullcontext()
 
 

@@ -1,4 +1,4 @@
-"""Adds the table of ended logins, and an owner to each stored idempotent reply."""
+"""Adds ended logins, the owner of a stored reply, the seal of a key, and an index for reads."""
 
 import sqlalchemy as sa
 from alembic.operations import Operations
@@ -18,7 +18,8 @@ def upgrade(op: Operations) -> None:
         " AND subject_id IN (SELECT id FROM consent_subjects WHERE kind = 'user')"
         " AND owner NOT IN (SELECT id FROM consent_ended_logins) GROUP BY owner"
     )
-    present = {column["name"] for column in sa.inspect(connection).get_columns("consent_replies")}
-    if "owner" not in present:
-        op.add_column("consent_replies", sa.Column("owner", digest))
+    for table, name in (("consent_replies", "owner"), ("consent_keys", "seal")):
+        if all(column["name"] != name for column in sa.inspect(connection).get_columns(table)):
+            op.add_column(table, sa.Column(name, digest))
     create_index(op, "replies", "owner")
+    create_index(op, "accesses", "actor_id", "subject_id", "at")

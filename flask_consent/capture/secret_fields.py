@@ -1,0 +1,76 @@
+"""Which fields of a refused form must not be written into the prompt's page.
+
+A server cannot see a field's type, so it goes by names and values, and by what the route says.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from ..core.secret_names import names_a_password, words_in
+from ..web.marks import marks
+
+T = TypeVar("T")
+
+_MARK = "consent_secret_fields"
+_NAME = re.compile(
+    r"(^|_)(pass|t?otp|clave|cv[cv]|ccv|csc|cvn|iban|ssn)(_|$)"
+    r"|(^|_)(pin|secret)(_?(code|key|answer|confirm\w*|again|repeat))?$"
+    r"|(card|cc|account)_?(number|num|no)(_|$)|credit_?card$|(security|card|verification)_?code"
+)
+_REPEAT = re.compile(r"confirm|repeat|again|retype|verif|(?<!\d)2\W*$", re.IGNORECASE)
+#: What a checkbox sends, as in `pin=1` for "pin this post".
+_FLAGS = ("0", "1", "on", "off", "y", "n", "yes", "no", "true", "false")
+_CARD = re.compile(r"4\d{15}(\d{3})?|(5[1-5]|2[2-7]|35)\d{14}|3[47]\d{13}|3[068]\d{12}|6\d{15,18}")
+#: A shorter value may be in another field by chance.
+_DISTINCTIVE = 6
+
+
+def secret_fields(*names: str) -> Callable[[T], T]:
+    if not names or not all(isinstance(name, str) and name for name in names):
+        raise TypeError('Name each field as a string: @consent.secret_fields("card", "code_*").')
+
+    def decorate(target: T) -> T:
+        setattr(target, _MARK, (*getattr(target, _MARK, ()), *names))
+        return target
+
+    return decorate
+
+
+def secrets_among(fields: list[tuple[str, str]]) -> set[tuple[str, str]]:
+    """Each is a name with its value. A field that repeats a secret's value is one too."""
+    named = [name for found in marks(_MARK) for name in found]
+    found = {pair for pair in fields if pair[1] and _is_secret(*pair, named)}
+    values = {value for _, value in found}
+    return found | {
+        (name, value)
+        for name, value in fields
+        if value in values and (len(value) >= _DISTINCTIVE or _REPEAT.search(name))
+    }
+
+
+def _is_secret(name: str, value: str, named: Iterable[str]) -> bool:
+    if any(re.fullmatch(re.escape(one).replace(r"\*", ".*"), name) for one in named):
+        return True
+    words = words_in(name)
+    if value.lower() in _FLAGS:
+        return words in (["password"], ["passwd"], ["pwd"])
+    compact = re.sub(r"[\s-]", "", value) if len(value) < 50 and value.isascii() else ""
+    is_named_so = names_a_password(words) or _NAME.search("_".join(words))
+    return bool(is_named_so) or _is_card_number(compact) or _is_iban(compact.upper())
+
+
+def _is_card_number(text: str) -> bool:
+    """By the issuers' prefixes and lengths, and the Luhn check digit."""
+    if not _CARD.fullmatch(text):
+        return False
+    weighted = (int(digit) * (1 + place % 2) for place, digit in enumerate(reversed(text)))
+    return sum(sum(divmod(one, 10)) for one in weighted) % 10 == 0
+
+
+def _is_iban(text: str) -> bool:
+    """By its form and its check digits, as in ISO 13616."""
+    is_hex_id = re.fullmatch(r"[0-9A-F]{24}|[0-9A-F]{32}", text)
+    if is_hex_id or not re.fullmatch(r"[A-Z]{2}\d{2}[A-Z0-9]{11,30}", text):
+        return False
+    return int("".join(str(int(one, 36)) for one in text[4:] + text[:4])) % 97 == 1

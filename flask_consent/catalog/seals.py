@@ -1,0 +1,60 @@
+"""A keyed hash over each key's settings and versions, by which `verify` notices an edit."""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection
+
+from ..core import schema
+from ..core.keyring import keyring_of
+from ..core.plain import plain
+from ..core.store import Row, Store
+
+# Stored seals depend on these columns and their order.
+_OF_KEY = ("tenant", "key", "kind", "options", "retired_at", "past_retirements")
+_OF_VERSION = (
+    *("number", "label", "language", "published_at", "effective_from"),
+    *("reconsent", "grace_ends_at", "cancels_from"),
+)
+
+
+def broken(store: Store, *, latest: bool = False) -> set[str]:
+    """The keys that were changed or removed behind our back. One with no seal yet is not."""
+    rows, versions = _read(store, latest)
+    edited = {row.key for row in rows if row.seal not in (None, _seal(store, row, versions))}
+    return edited | (versions.keys() - {row.key for row in rows})
+
+
+def missing(store: Store) -> list[str]:
+    """The keys that were last published under schema 0100, which had no seals."""
+    query = store.select(schema.keys, schema.keys.c.key).where(schema.keys.c.seal.is_(None))
+    return sorted(row.key for row in store.rows(query))
+
+
+def renew(store: Store, keys: Collection[str]) -> None:
+    rows, versions = _read(store, True) if keys else ([], {})
+    for row in (row for row in rows if row.key in keys):
+        store.update(schema.keys, schema.keys.c.key == row.key, seal=_seal(store, row, versions))
+
+
+def _read(store: Store, latest: bool) -> tuple[list[Row], dict[str, list[Row]]]:
+    """In one statement, so that a publisher cannot commit between a key and its versions."""
+    keys, versions = schema.keys, schema.versions
+    same = (keys.c.tenant == versions.c.tenant) & (keys.c.key == versions.c.key)
+    columns = [versions.c[name] for name in _OF_VERSION]
+    query = store.select(keys, keys, *columns).select_from(keys.outerjoin(versions, same))
+    rows = store.rows(query.order_by(versions.c.number), latest=latest)
+    by_key: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        by_key[row.key].append(row)
+    orphans = store.select(versions, versions.c.key).where(~keys.select().where(same).exists())
+    return [own[0] for own in by_key.values()], {
+        row.key: [] for row in store.rows(orphans)
+    } | by_key
+
+
+def _seal(store: Store, row: Row, versions: dict[str, list[Row]]) -> str:
+    covered = [
+        [getattr(row, name) for name in _OF_KEY],
+        [[getattr(one, name) for name in _OF_VERSION] for one in versions[row.key]],
+    ]
+    return keyring_of(store).digest("key", json.dumps(plain(covered), sort_keys=True))

@@ -1,0 +1,47 @@
+"""The mailed link on which someone answers without a login. It can be used once for each key."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from ..core import pseudonyms
+from ..core.store import Row, Store
+from ..ledger.appending import standing_records
+from ..web import links
+
+
+@dataclass(frozen=True)
+class ConfirmLink:
+    made_at: datetime
+    pseudonym: str
+    keys: list[str]
+    method: str
+    #: The start of the id of the record that stood for each key. None in a link of schema 0100.
+    standing: list[str] | None = None
+
+    def unused_keys(self, store: Store, row: Row) -> list[str]:
+        """Those on which the person has decided nothing since the link was made."""
+        found = _standing(store, row)
+        if self.standing is None:
+            return [
+                key
+                for key in self.keys
+                if key not in found or found[key].recorded_at < self.made_at
+            ]
+        before = zip(self.keys, self.standing, strict=True)
+        return [key for key, id in before if _short_id(found.get(key)) == id]
+
+
+def path(store: Store, pseudonym: str, keys: Sequence[str], method: str) -> str:
+    found = _standing(store, pseudonyms.get(store, pseudonym))
+    standing = [_short_id(found.get(key)) for key in keys]
+    return links.path(store, links.CONFIRM, pseudonym, list(keys), method, standing)
+
+
+def _standing(store: Store, row: Row) -> dict[str, Row]:
+    """A linked contact stands where its account does."""
+    return standing_records(store, pseudonyms.get(store, row.account_id) if row.account_id else row)
+
+
+def _short_id(record: Row | None) -> str:
+    return "" if record is None else str(record.id[:8])
