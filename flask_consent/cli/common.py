@@ -15,7 +15,7 @@ from ..core import tenants
 from ..core.errors import ConsentError, did_you_mean
 from ..core.keyring import require_schema
 from ..core.runtime import runtime
-from ..core.transactions import committed, rehearsal
+from ..core.transactions import committed, reading, rehearsal
 
 Command = Callable[..., None]
 
@@ -45,7 +45,7 @@ def in_app(command: Command) -> Command:
 def changing_nothing() -> Iterator[None]:
     """But for SQLite's tables, which are made as on any first use."""
     # The command meets the same error, and reports it in its own way.
-    with suppress(ConsentError, sa.exc.SQLAlchemyError), committed() as store:
+    with suppress(ConsentError, sa.exc.SQLAlchemyError), reading() as store:
         require_schema(store)
     with rehearsal():
         yield

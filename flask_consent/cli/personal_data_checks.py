@@ -17,6 +17,7 @@ from .common import chosen_tenants, labelled
 def declarations(app: Runtime) -> Iterator[Finding]:
     yield from (Finding(message, is_error=False) for message in survey.undeclared(app))
     yield from (Finding(message, is_error=False) for message in survey.withheld(app))
+    yield from map(Finding, survey.left_credentials(app))
 
 
 def rehearsals(app: Runtime, tenant: str | None) -> Iterator[Finding]:

@@ -76,7 +76,13 @@ def erase(who: str, kind: str, tenant: str | None, dry_run: bool, yes: bool) -> 
             return
         if not yes:
             click.confirm("This cannot be undone. Erase?", abort=True)
-        done = erasing.erase_durably(subject)
+        try:
+            done = erasing.erase_durably(subject)
+        except Exception:
+            with committed() as store:
+                if (left := erasure.status(store, subject)) and left.overdue:
+                    click.echo("The erasure stays ordered, and the jobs will try it again.")
+            raise
     if done.state == "held":
         raise click.ClickException("A legal hold was placed meanwhile. The erasure waits for it.")
     until = done.archived_until and f" The vault keeps a part until {done.archived_until:%Y-%m-%d}."

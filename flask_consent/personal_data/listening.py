@@ -40,11 +40,22 @@ def _listen_if_version(mapper: Mapper[Any], model: type) -> None:
         _listen_if_sealed(mapper, model)
 
 
+def _seal_last(mapper: Mapper[Any], model: type) -> None:
+    """By now the app has added its own listeners, which must see the values."""
+    for event in ("before_insert", "before_update"):
+        if sa.event.contains(mapper, event, sealing.before_write):
+            sa.event.remove(mapper, event, sealing.before_write)
+            sa.event.listen(mapper, event, sealing.before_write, raw=True)
+
+
 def _listen_if_sealed(mapper: Mapper[Any], model: type) -> None:
     if any(isinstance(column.type, Sealed) for column in mapper.columns):
-        for event in ("before_insert", "before_update"):
-            if not sa.event.contains(mapper, event, sealing.before_write):
-                sa.event.listen(mapper, event, sealing.before_write, raw=True)
+        for write in ("insert", "update"):
+            if not sa.event.contains(mapper, f"before_{write}", sealing.before_write):
+                sa.event.listen(mapper, f"before_{write}", sealing.before_write, raw=True)
+                sa.event.listen(
+                    mapper, f"after_{write}", sealing.after_write, raw=True, insert=True
+                )
 
 
 @cache
@@ -57,6 +68,7 @@ def _listen_to_sessions() -> None:
     commit_hooks.listen()
     commit_hooks.after_app_hooks.append(guarding.before_commit)
     sa.event.listen(Mapper, "mapper_configured", _listen_if_version)
+    sa.event.listen(Mapper, "mapper_configured", _seal_last)
     sa.event.listen(Session, "after_soft_rollback", sealing.unwrap)
     sa.event.listen(Session, "after_soft_rollback", writes.after_rollback)
     sa.event.listen(Session, "after_transaction_end", writes.after_transaction)

@@ -35,10 +35,10 @@ def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[A
             value = state.dict.get(name)
             if value is None or isinstance(value, Envelope) or name not in state.committed_state:
                 continue
-            session.info.setdefault(_SLOT, []).append((dataset, state, name))
             # A new user has no id yet, so `after_flush` fills the column.
             has_no_id = dataset.path.start.primary_key and getattr(row, dataset.link) is None
-            state.dict[name] = Envelope(value) if has_no_id else _wrap(session, dataset, row, value)
+            envelope = Envelope(value) if has_no_id else _wrap(session, dataset, row, value)
+            _put(session, dataset, state, name, envelope)
 
 
 def _seal_version(session: Session, dataset: Dataset, state: InstanceState[Any]) -> None:
@@ -53,13 +53,25 @@ def _seal_version(session: Session, dataset: Dataset, state: InstanceState[Any])
         if value is None or user is None or not existing(runtime(), [user]):
             state.dict[name] = None
         else:
-            state.dict[name] = _wrap(session, dataset, row, value)
-            session.info.setdefault(_SLOT, []).append((dataset, state, name))
+            _put(session, dataset, state, name, _wrap(session, dataset, row, value))
+
+
+def _put(
+    session: Session, dataset: Dataset, state: InstanceState[Any], name: str, envelope: Envelope
+) -> None:
+    state.dict[name] = envelope
+    session.info.setdefault(_SLOT, []).append((dataset, state, name, envelope))
+
+
+def after_write(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
+    """Runs before the app's own listeners, so that they see the values."""
+    values = state.dict
+    values.update({name: one.value for name, one in values.items() if isinstance(one, Envelope)})
 
 
 def after_flush(session: Session, context: object) -> None:
-    for dataset, state, name in session.info.get(_SLOT, ()):
-        envelope, column = state.dict[name], dataset.columns[name]
+    for dataset, state, name, envelope in session.info.get(_SLOT, ()):
+        column = dataset.columns[name]
         if not envelope.stored:
             row, table = state.obj(), column.table
             this = (
@@ -73,7 +85,7 @@ def after_flush(session: Session, context: object) -> None:
 
 def unwrap(session: Session, *_: object) -> None:
     """Give the objects their values back, whether the flush worked or not."""
-    for _dataset, state, name in session.info.pop(_SLOT, ()):
+    for _dataset, state, name, _envelope in session.info.pop(_SLOT, ()):
         if isinstance(envelope := state.dict.get(name), Envelope):
             state.dict[name] = envelope.value
 

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from ..core.runtime import Runtime
 from ..core.users import user_mapper
 from .columns import Column
+from .credentials import is_credential
 from .dataset import Dataset
 from .envelope import Sealed
 from .registry import datasets
@@ -19,6 +20,7 @@ _PERSONAL = re.compile(
     r"_?name|birth(day|date)?|dob|address|street|post_?code|postal|zip|iban|ssn|passport|national_id"
     r"|tax_id|ip|remote_addr|user_agent|gender|latitude|longitude|lat|lng|avatar|bio)(_|$)"
 )
+_OWNER = re.compile(r"(?i)(user|account|member)_?id")
 _PLAINLY_SECRET = re.compile(r"_?(hashed_)?password(_hash)?|fs_uniquifier")
 
 
@@ -71,6 +73,26 @@ def withheld(app: Runtime) -> Iterator[str]:
                 f"{dataset.name} has columns that look like credentials: {', '.join(names)}."
                 f" Exports leave them out{emptied}. List each in exclude= to confirm that, or in"
                 " fields= to export it."
+            )
+
+
+def left_credentials(app: Runtime) -> Iterator[str]:
+    """Undeclared tables of the users' own tokens, which erasure would only cut from the account."""
+    schema = Schema(app)
+    if schema.users is None or not any(one.is_account for one in schema.datasets):
+        return
+    references = schema.entity_of(schema.users).references
+    cascading = {one.columns for one in references if one.cascades}
+    for reference in references:
+        child = reference.child
+        is_theirs = _OWNER.fullmatch(reference.columns[0].name) and not child.holds_users
+        is_history = child.mapper and versioned_mapper(child.mapper)
+        is_left = not (child.datasets or is_history or reference.columns in cascading)
+        names = [one.name for one in child.table.c if is_credential(one.name, one)]
+        if is_theirs and is_left and names:
+            yield (
+                f"{child.table.name} holds credentials ({', '.join(names)}) that would outlast an"
+                f" erasure. Declare it: personal_data(subject={reference.columns[0].name!r})."
             )
 
 

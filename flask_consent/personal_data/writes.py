@@ -61,6 +61,8 @@ class Log:
     flushing: dict[InstanceState[Any], tuple[bool, Collection[str]]] = field(default_factory=dict)
     #: Rows that the flush under way only empties.
     exempt: Collection[InstanceState[Any]] = ()
+    #: Rows that a flush hook has changed inside `unguarded`, with the reason.
+    waived: dict[InstanceState[Any], str] = field(default_factory=dict)
 
 
 def change_to(
@@ -82,14 +84,38 @@ def changes_in(session: Session) -> dict[Change, Rows]:
 @contextmanager
 def unguarded(reason: str) -> Iterator[None]:
     """Flushes on both sides, so that it covers what is written inside it and nothing else."""
-    reason = checked_reason(reason)
-    _flush()
+    reason, db = checked_reason(reason), runtime().db
+    session = None if db is None else db.session()
+    if session is not None and session._flushing:
+        before = _unflushed(session)
+        with waiving(reason):
+            yield
+        changed = (one for one, now in _unflushed(session).items() if _differ(before.get(one), now))
+        log_of(session).waived |= dict.fromkeys(changed, reason)
+        return
+    _flush(session)
+    with waiving(reason):
+        yield
+        _flush(session)
+
+
+@contextmanager
+def waiving(reason: str | None) -> Iterator[None]:
     token = waiver.set(reason)
     try:
         yield
-        _flush()
     finally:
         waiver.reset(token)
+
+
+def _unflushed(session: Session) -> dict[InstanceState[Any], dict[str, Any]]:
+    """A hook cannot flush, so what it writes is found by comparing."""
+    states = map(instance_state, (*session.new, *session.dirty))
+    return {one: {name: one.dict.get(name) for name in one.committed_state} for one in states}
+
+
+def _differ(before: dict[str, Any] | None, now: dict[str, Any]) -> bool:
+    return before is None or any(before.get(name) is not value for name, value in now.items())
 
 
 @contextmanager
@@ -103,9 +129,9 @@ def exempt(session: Session, rows: Iterable[object]) -> Iterator[None]:
         log.exempt = ()
 
 
-def _flush() -> None:
-    if (db := runtime().db) is not None:
-        commit_hooks.flush(db.session())
+def _flush(session: Session | None) -> None:
+    if session is not None:
+        commit_hooks.flush(session)
 
 
 def before_insert(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
@@ -126,9 +152,9 @@ def after_flush(session: Session, context: object) -> None:
         return
     flushed, log.flushing = log.flushing, {}
     declared = by_mapper(writing_app(next(iter(flushed)).mapper))
-    groups: dict[tuple[Dataset, frozenset[str], frozenset[str]], Rows] = {}
+    groups: dict[tuple[Dataset, frozenset[str], frozenset[str], str | None], Rows] = {}
     for state, (is_new, computed) in flushed.items():
-        values = state.dict
+        values, reason = state.dict, log.waived.pop(state, None) if log.waived else None
         for dataset in declared.get(state.mapper, ()):
             if not dataset.purposes:
                 continue
@@ -138,9 +164,11 @@ def after_flush(session: Session, context: object) -> None:
                 stored = touched = _inserted(dataset, state) if dataset.needs else _WHOLE
             if not touched:
                 continue
-            group = dataset, stored, touched
+            group = dataset, stored, touched, reason
             if (rows := groups.get(group)) is None:
-                rows = groups[group] = log.changes[change_to(session, *group)]
+                with waiving(reason or waiver.get()):
+                    change = change_to(session, dataset, stored, touched)
+                rows = groups[group] = log.changes[change]
             try:
                 place = values[dataset.link], dataset.tenant and values[dataset.tenant]
             except KeyError:
@@ -152,6 +180,7 @@ def after_flush(session: Session, context: object) -> None:
 def after_rollback(session: Session, rolled_back: SessionTransaction) -> None:
     if log := session.info.get(_SLOT):
         log.flushing.clear()
+        log.waived.clear()
         for change in [one for one in log.changes if is_within(one.savepoint, rolled_back)]:
             del log.changes[change]
 

@@ -24,8 +24,8 @@ from ..ledger.schemas import FullRecordSchema, StatusSchema
 from ..notifications import preferences
 from ..personal_data import access, visibility
 from ..personal_data.api import AccessSchema
-from ..personal_data.columns import Column, base_type
-from ..personal_data.credentials import looks_like_credential
+from ..personal_data.columns import Column
+from ..personal_data.credentials import looks_like_credential, may_be_secret, without_credentials
 from ..personal_data.dataset import Dataset
 from ..personal_data.registry import Registry, datasets
 from ..support import portal
@@ -102,13 +102,8 @@ def declared_rows(
     query = dataset.select(*columns.values(), *dataset.key).where(dataset.of(user, tenant))
     others = [name for name, column in columns.items() if _names_a_user(dataset, column)]
     # A password hash is known by its format, whatever the column is called.
-    texts = (sa.String, sa.LargeBinary, sa.BINARY, sa.VARBINARY)
     named = {_label(dataset, name) for name in dataset.fields if name in dataset.credentials}
-    suspects = [
-        name
-        for name, one in columns.items()
-        if isinstance(base_type(one), texts) and name not in named
-    ]
+    suspects = [name for name, one in columns.items() if may_be_secret(one) and name not in named]
     for rows in dataset.batches(session, query):
         for row in rows:
             values = {name: row[column] for name, column in columns.items()}
@@ -118,6 +113,8 @@ def declared_rows(
             for name in suspects:
                 if looks_like_credential(values.get(name)):
                     del values[name]
+                elif name in values:
+                    values[name] = without_credentials(values[name])
             yield values
 
 

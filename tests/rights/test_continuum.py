@@ -12,9 +12,15 @@ from tests.support.shop import CATALOG, dump
 
 
 @pytest.fixture
-def versioned(make_site, monkeypatch):
+def versioning():
     manager = continuum.VersioningManager(user_cls=None)
     continuum.make_versioned(manager=manager, user_cls=None)
+    yield
+    continuum.remove_versioning(manager=manager)
+
+
+@pytest.fixture
+def versioned(versioning, make_site, monkeypatch):
     monkeypatch.setattr("flask_login.UserMixin.__versioned__", {}, raising=False)
     site = make_site(CATALOG, create=False)
     site.User.passport = sa.Column(Sealed)
@@ -42,9 +48,9 @@ def versioned(make_site, monkeypatch):
         body=sa.Column(Sealed),
     )
     site.Tag = tag
-    orm.configure_mappers()
-    yield site
-    continuum.remove_versioning(manager=manager)
+    site.File = model(site, "File", __versioned__={}, post_id=to("post", "CASCADE"), name=text())
+    site.db.Model.registry.configure()
+    return site
 
 
 def fill(site, **account):
@@ -116,3 +122,29 @@ def test_a_value_that_cannot_be_sealed_is_in_no_error(bare):
         bare.db.session.add(copy(passport="X123"))
     assert "X123" not in f"{error.value} {error.value!r} {vars(error.value)}"
     erase(bare)
+
+
+def test_the_versions_of_undeclared_parts_that_were_deleted_earlier_go_too(versioned):
+    fill(versioned)
+    session = versioned.db.session
+    with versioned.transaction():
+        files = [
+            versioned.File(post_id=post.id, name=post.body[:3])
+            for post in session.scalars(sa.select(versioned.Post))
+        ]
+        session.add_all(files)
+        session.commit()
+        for one in files:
+            session.delete(one)
+    erase(versioned)
+    assert versioned.sql("SELECT DISTINCT name FROM file_version") == [("bob",)]
+
+
+def test_a_version_from_when_the_row_was_someone_elses_stays(versioned):
+    fill(versioned)
+    with versioned.transaction():
+        post = versioned.db.session.scalar(sa.select(versioned.Post).filter_by(user_id=2))
+        post.user_id, post.body = 1, "ana-took-it"
+    erase(versioned)
+    left = {body for (body,) in versioned.sql("SELECT body FROM post_version")}
+    assert left == {"bob-post", "bob-deleted-post"}

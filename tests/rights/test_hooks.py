@@ -1,15 +1,16 @@
 """The app's hooks and filters, beside a declaration and during an erasure."""
 
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import pytest
 import sqlalchemy as sa
 from sqlalchemy import orm
 
-from flask_consent import ConsentRequired, Profile
+from flask_consent import ConsentRequired, Profile, Sealed
 from tests.support.databases import sqlite_only
 from tests.support.models import erase, model, start, text, to
-from tests.support.shop import dump
+from tests.support.shop import audited, dump
 
 OWN = {"subject": "user_id"}
 
@@ -222,3 +223,47 @@ def test_what_is_added_under_the_same_id_after_an_erasure_stays(blog):
         consent.grant(1, "submission")
         blog.db.session.add(blog.Post(id=9, user_id=1, body="a new start"))
     assert blog.sql("SELECT body FROM post") == [("a new start",)]
+
+
+@pytest.mark.parametrize("how", ["erasure", "unguarded", "guarded"])
+def test_a_hook_can_lower_the_counter_of_someone_who_has_paused(bare, how):
+    declare = {"subject": "user_id", "purpose": "contact"}
+    post = model(bare, "Post", declare, user_id=to("users"), replies=sa.Column(sa.Integer))
+    links = {"user_id": to("users"), "post_id": to("post"), "post": orm.relationship(post)}
+    reply = model(bare, "Reply", {"subject": "user_id"}, **links)
+    start(bare)
+    session = bare.db.session
+    with bare.transaction() as consent:
+        consent.grant(2, "contact")
+        session.add(reply(user_id=1, post=post(user_id=2, replies=5)))
+    with bare.transaction() as consent:
+        consent.restrict(2)
+
+    @sa.event.listens_for(session, "before_flush")
+    def count(session, *_):
+        for one in (one for one in session.deleted if isinstance(one, reply)):
+            with consent.unguarded("A counter") if how == "unguarded" else nullcontext():
+                one.post.replies -= 1
+
+    with pytest.raises(ConsentRequired) if how == "guarded" else nullcontext(), bare.transaction():
+        consent.erase(1) if how == "erasure" else session.delete(session.get(reply, 1))
+    assert bare.sql("SELECT replies FROM post") == [(5 if how == "guarded" else 4,)]
+    assert audited(bare).count("write.unguarded") == (how != "guarded")
+
+
+@sqlite_only
+def test_mapper_events_see_a_sealed_value_and_can_set_one(bare):
+    card = model(bare, "Card", {"subject": "user_id"}, user_id=to("users"), code=sa.Column(Sealed))
+    seen = []
+
+    def note(mapper, connection, row):
+        seen.append(row.code)
+        row.code = row.code.upper()
+
+    for event in ("before_insert", "after_insert"):
+        sa.event.listen(card, event, note)
+    start(bare, card(user_id=1, code="x123"))
+    assert seen == ["x123", "X123"]
+    assert "X123" not in str(dump(bare))
+    with bare.transaction():
+        assert bare.db.session.get(card, 1).code == "X123"

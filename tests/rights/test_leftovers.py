@@ -16,7 +16,7 @@ from flask_consent.ledger import guardian_evidence
 from flask_consent.rights import housekeeping
 from tests.support.databases import sqlite_only
 from tests.support.forms import soup
-from tests.support.models import erase, start, text
+from tests.support.models import erase, model, start, text, to
 from tests.support.servers import ROOT
 
 SECRETS = """pwhash passhash pwdhash hashed_pw PasswordHash passphrase passcode _pw pass pin_code
@@ -148,3 +148,38 @@ def test_each_of_our_tables_says_what_becomes_of_it(bare):
         names_someone = {"subject_id", "owner"} & set(table.c.keys())
         assert not (names_someone and rule.erasure is OnErasure.NOT_PERSONAL), table.name
         assert f"`{table.name.removeprefix('consent_')}`" in documented
+
+
+@sqlite_only
+def test_credentials_inside_json_are_withheld_and_emptied(bare):
+    inner = {"theme": "dark", "github": {"access_token": "s3", "token_type": "bearer"}}
+    inner["old"] = [generate_password_hash("x", "pbkdf2:sha256:1")]
+    bare.User.settings, bare.User.extra = sa.Column(sa.JSON), sa.Column(sa.Text)
+    bare.User.plain = sa.Column(sa.JSON)
+    user = bare.User(settings=inner, extra='{"apiKey": "s3"}', plain={"pin": True})
+    start(bare, user, account={"fields": ["settings", "extra", "plain"]})
+    with bare.transaction() as consent:
+        exported = consent.export(4)["data"]["User"][0]
+    github = {"access_token": "[withheld]", "token_type": "bearer"}
+    assert exported["settings"] == {"theme": "dark", "github": github, "old": ["[withheld]"]}
+    assert (exported["extra"], exported["plain"]) == ('{"apiKey": "[withheld]"}', {"pin": True})
+
+
+@sqlite_only
+def test_an_emptied_account_loses_an_undeclared_column_with_a_token_inside(bare):
+    bare.User.social, bare.User.theme = sa.Column(sa.JSON), sa.Column(sa.JSON)
+    user = bare.User(social={"token": "s3"}, theme={"dark": True})
+    start(bare, user, account={"fields": ["email"], "on_erase": "anonymize"})
+    erase(bare, 4)
+    assert bare.sql("SELECT social, theme FROM users WHERE id = 4") == [("null", '{"dark": true}')]
+
+
+@sqlite_only
+def test_check_fails_for_a_table_of_tokens_that_erasure_would_leave(bare):
+    model(bare, "Login", user_id=to("users"), token=sa.Column(sa.JSON))
+    model(bare, "Declared", {"subject": "user_id"}, user_id=to("users"), token=text())
+    model(bare, "Cascading", user_id=to("users", "CASCADE"), token=text())
+    model(bare, "Team", founder_id=to("users"), api_key=text())
+    start(bare)
+    errors = [one for one in bare.cli("check").output.splitlines() if one.startswith("error")]
+    assert [one.split(" that ")[0] for one in errors] == ["error: login holds credentials (token)"]

@@ -1,9 +1,11 @@
 """What an emptied row holds, and what `check` says of that beforehand."""
 
-from datetime import date, timedelta
+from datetime import date, time, timedelta
+from enum import Enum
 
 import pytest
 import sqlalchemy as sa
+import sqlalchemy_utils as utils
 from sqlalchemy.dialects import postgresql as pg
 
 from flask_consent import SetupError
@@ -12,6 +14,8 @@ from tests.support.databases import sqlite_only
 from tests.support.models import erase, model, start, text, to
 from tests.support.shop import dump, now
 
+SESSION_EVENTS = ("before_commit", "after_commit", "after_rollback", "before_flush")
+Size = Enum("Size", {"S": "s"})
 KEPT = {"subject": "user_id", "on_erase": "anonymize"}
 
 
@@ -140,7 +144,12 @@ def test_check_finds_a_trigger_and_a_broken_value_and_calls_no_hook(bare):
     for event in ("before_delete", "before_update", "load"):
         for target in (post, bare.User):
             sa.event.listen(target, event, lambda *_, event=event: calls.append(event))
+    hooks = [(one, lambda *_, one=one: calls.append(one)) for one in SESSION_EVENTS]
+    for hook in hooks:
+        sa.event.listen(bare.db.session, *hook)
     assert errors(bare) == ""
+    for hook in hooks:
+        sa.event.remove(bare.db.session, *hook)
     bare.sql("UPDATE post SET day = 'secret'")
     bare.sql("CREATE TRIGGER keep BEFORE DELETE ON post BEGIN SELECT RAISE(ABORT, 'Kept'); END")
     assert errors(bare) == (
@@ -184,3 +193,54 @@ def test_a_kept_account_has_a_value_wherever_it_always_had_one(bare):
     erase(bare)
     ((seen, theme),) = bare.sql(sa.select(bare.User.seen, bare.User.theme).filter_by(id=1))
     assert (seen.year, theme) == (1970, "light")
+
+
+def test_the_types_of_sqlalchemy_utils_get_placeholders_that_they_read_back(bare):
+    given = {
+        "secret": (utils.PasswordType(schemes=["pbkdf2_sha256"]), "hunter2"),
+        "address": (utils.IPAddressType(), "192.0.2.7"),
+        "zone": (utils.TimezoneType(backend="zoneinfo"), "Europe/Oslo"),
+        "wakes_at": (sa.Time(), time(7)),
+        "sleeps": (sa.Interval(), timedelta(hours=8)),
+    }
+    columns = {name: sa.Column(kind, nullable=False) for name, (kind, _) in given.items()}
+    card = model(bare, "Card", KEPT, user_id=to("users"), **columns)
+    start(bare, card(user_id=1, **{name: value for name, (_, value) in given.items()}))
+    assert errors(bare) == ""
+    erase(bare)
+    with bare.transaction():
+        left = bare.db.session.get(card, 1)
+        assert (str(left.address), str(left.zone), left.wakes_at) == ("0.0.0.0", "UTC", time())
+        assert left.secret not in ("hunter2", "")
+
+
+@sqlite_only
+def test_a_type_that_takes_no_placeholder_is_named(bare):
+    size = sa.Column(utils.ChoiceType(Size), nullable=False)
+    start(bare, model(bare, "Card", KEPT, user_id=to("users"), size=size)(user_id=1, size=Size.S))
+    assert "card.size cannot be NULL, and no placeholder suits it" in errors(bare)
+
+
+def test_check_finds_a_check_that_only_one_of_many_users_would_meet(bare):
+    rule = sa.CheckConstraint("kind <> 'card' OR (digits IS NOT NULL AND digits = '4111')")
+    declare = {"subject": "user_id", "fields": ["digits"]}
+    columns = {"user_id": to("users"), "kind": text(), "digits": text()}
+    pay = model(bare, "Pay", declare, __table_args__=(rule,), **columns)
+    people = [bare.User() for _ in range(4)]
+    rows = [
+        pay(user_id=id, kind="card" if id == 4 else "cash", digits="4111") for id in range(1, 8)
+    ]
+    start(bare, *people, *rows)
+    assert "Pay has a CHECK on digits" in errors(bare)
+
+
+def test_check_finds_a_trigger_that_waits_for_the_commit(bare):
+    start(bare)
+    if bare.engine.name == "postgresql":
+        bare.sql(
+            "CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql"
+            " AS 'BEGIN RAISE ''Kept''; END';"
+            " CREATE CONSTRAINT TRIGGER keep AFTER DELETE ON users INITIALLY DEFERRED"
+            " FOR EACH ROW EXECUTE FUNCTION refuse()"
+        )
+    assert ("An erasure would fail: Kept" in errors(bare)) == (bare.engine.name == "postgresql")

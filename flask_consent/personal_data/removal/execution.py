@@ -14,7 +14,7 @@ from ...core.errors import SetupError
 from ...core.store import Store
 from .. import vault
 from ..columns import Column, among, key_in
-from ..credentials import looks_like_credential
+from ..credentials import holds_credential
 from .constraints import Constraints
 from .placeholders import Placeholders, is_writable
 from .plan import Fields, Row, Step
@@ -76,12 +76,12 @@ def _new_values(
 
 
 def _unnamed_credentials(session: Session, fields: Fields, steps: list[Step]) -> set[str]:
-    """The columns of an account whose values are password hashes or tokens, whatever their name."""
+    """The columns of an account that hold password hashes or tokens, whatever their name."""
     return {
         name
         for row in _whole_rows(session, fields, steps)
         for name, column in fields.dataset.columns.items()
-        if is_writable(column) and looks_like_credential(row[column])
+        if is_writable(column) and holds_credential(row[column])
     }
 
 
@@ -107,6 +107,8 @@ def _update(
         words = re.findall(r"\w+", str(error.statement))
         for first, changes in updates if is_refusal and words[0] == "UPDATE" else ():
             if names := [one.name for one in changes[first.row] if one.table.name in words[1:3]]:
+                quoted = re.findall(r"\w+", str(error.orig).splitlines()[0])
+                names = [name for name in names if name in quoted] or names
                 raise SetupError(
                     f"A constraint refuses the placeholders for {first.row.name}, among"
                     f" {', '.join(sorted(names))}. Give values that fit in replace=."

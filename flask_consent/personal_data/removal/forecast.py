@@ -1,4 +1,4 @@
-"""What a removal would do to any rows that the schema allows. It needs no rows and writes none."""
+"""What a removal would do to any rows that the schema allows. It writes nothing."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
+from ...core.columns import MARIADB
 from ...core.errors import SetupError
 from ...core.findings import Finding
 from ...core.runtime import Runtime
@@ -14,6 +15,8 @@ from ..dataset import Dataset
 from .constraints import Constraints, is_nullable, recoverable
 from .placeholders import Placeholders, is_writable
 from .relations import Entity, Reference, Schema
+
+_TIMES = (sa.Date, sa.DateTime, sa.Time, sa.Interval)
 
 
 def forecast(app: Runtime, session: Session, deleting_keys: Collection[str]) -> Iterator[Finding]:
@@ -77,14 +80,14 @@ def _emptying(
         try:
             found = Placeholders(constraints, dataset, here, instead_of_deleting=bool(needed_by))
             found.satisfy_checks(None)
+            found.satisfy_checks(sa.true())
         except SetupError as error:
             yield Finding(str(error))
             return
         values |= (new := found.new_values())
         for name, value in new.items():
             if cause := _refusal(constraints, entity, columns[name], value):
-                advice = "Give a value that fits in replace=."
-                yield Finding(f"{dataset.name}.{name} cannot be emptied: {cause}. {advice}")
+                yield Finding(f"{dataset.name}.{name} cannot be emptied: {cause}.")
     if left := [
         name
         for name in dataset.personal
@@ -117,8 +120,9 @@ def _changed_columns(
 
 
 def _refusal(constraints: Constraints, entity: Entity, column: Column, value: Any) -> str | None:
-    """Why the database or the column's type would not take this placeholder, if that is so."""
+    """Why the database or the column's type would not take this placeholder, and what to do."""
     connection, table = constraints.connection, column.table
+    advice = "Give a value that fits in replace="
     for reference in entity.references:
         is_followed = any(
             (key.onupdate or "").upper() in ("CASCADE", "SET NULL")
@@ -130,16 +134,22 @@ def _refusal(constraints: Constraints, entity: Entity, column: Column, value: An
             for one in reference.child.datasets
         )
         if column in set(reference.targets) and not (is_followed or goes_first):
-            return f"{reference.child.name} points at it, with no ON UPDATE CASCADE"
+            return (
+                f"{reference.child.name} points at it, with no ON UPDATE CASCADE. Add that, or"
+                " declare that model with this key as its subject, so that its rows go first"
+            )
     if value is None:
         stored = sa.inspect(connection).get_columns(table.name, connection.schema_for_object(table))
         is_refused = any(one["name"] == column.name and not one["nullable"] for one in stored)
-        return "it is NOT NULL in the database" if is_refused else None
+        return f"it is NOT NULL in the database. {advice}" if is_refused else None
+    if connection.dialect.name in MARIADB and isinstance(base_type(column), _TIMES):
+        return None  # it would come back as text, which no column of that type does
     try:
         with recoverable(connection):
             connection.scalar(sa.select(constraints.literal(column, value)))
     except Exception as error:  # a custom type can raise anything
-        return f"its type refuses the placeholder ({type(getattr(error, 'orig', error)).__name__})"
+        kind = type(getattr(error, "orig", error)).__name__
+        return f"its type refuses the placeholder ({kind}). {advice}"
     return None
 
 

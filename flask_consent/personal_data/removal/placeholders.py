@@ -4,10 +4,12 @@ import secrets
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
+from functools import partial
 from ipaddress import IPv4Address
 from itertools import islice, product
-from typing import Any
+from typing import Any, cast
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import mysql, postgresql
@@ -18,13 +20,15 @@ from ..blanks import is_empty
 from ..columns import Column, Condition, Values, base_type, takes_time_zone
 from ..dataset import Dataset
 from ..envelope import Envelope, Sealed
-from .constraints import Constraints, is_declared_unique
+from .constraints import Constraints, is_declared_unique, recoverable
 
 Maker = Callable[[], Any]
 
 _MARK = "erased-"
 _LONG_AGO = datetime(1970, 1, 2, tzinfo=UTC)  # MariaDB's TIMESTAMP starts just after 1 January
 _ATTEMPTS = 100
+#: For custom types that take no empty text, such as those for IP addresses and time zones.
+_WELL_FORMED = ("0.0.0.0", "UTC")
 _BINARY = (
     sa.LargeBinary,
     sa.BINARY,
@@ -149,9 +153,42 @@ class Placeholders:
             return None
         # A custom type may hash what it is given, which would make the empty string a password.
         is_hashed = is_secret and isinstance(column.type, sa.TypeDecorator)
-        if not (is_hashed or self._constraints.is_unique(column)) or _random(column) is None:
-            return _fixed(column, use_default=not is_secret)
-        return lambda: self._unused(column)
+        is_unique = self._constraints.is_unique(column)
+        if not (is_hashed or is_unique) or _random(column) is None:
+            usual = _fixed(column, use_default=not is_secret)
+        else:
+            usual = partial(self._unused, column)
+        if not isinstance(column.type, sa.TypeDecorator) or isinstance(column.type, sa.Interval):
+            return usual
+        others = [] if is_unique or is_secret else [partial(str, one) for one in _WELL_FORMED]
+        return self._fitting(column, [usual, *others, partial(_marker, column, False)])
+
+    def _fitting(self, column: Column, makers: list[Maker]) -> Maker:
+        """The first whose value a custom type reads back, or else the usual one if it is stored."""
+        dialect = self._constraints.connection.dialect
+        kind = cast(sa.TypeDecorator[Any], column.type)
+        is_stored = False
+        for make in makers:
+            with suppress(Exception):  # a custom type can raise anything
+                value = make()
+                with suppress(NotImplementedError):
+                    value = kind.process_bind_param(value, dialect)
+                if value is not None:
+                    is_stored |= make is makers[0]
+                    with suppress(NotImplementedError):
+                        kind.process_result_value(value, dialect)
+                    return make
+        if is_stored and self._is_read_back(column, makers[0]()):
+            return makers[0]
+        raise _needs_replacement(column)
+
+    def _is_read_back(self, column: Column, value: Any) -> bool:
+        """For a type that expects what only the driver gives it, such as a `memoryview`."""
+        connection = self._constraints.connection
+        with suppress(Exception), recoverable(connection):
+            connection.scalar(sa.select(self._constraints.literal(column, value)))
+            return True
+        return False
 
     def _unused(self, column: Column) -> Any:
         for _ in range(_ATTEMPTS):
@@ -210,6 +247,8 @@ def _is_placeholder(column: Column, value: object, may_be_filled: bool) -> bool 
         return value.timetuple()[:3] == _LONG_AGO.timetuple()[:3]
     if isinstance(kind, _ADDRESSES):
         return bool(str(value) == _fixed(column, use_default=False)())
+    if isinstance(column.type, sa.TypeDecorator) and str(value) in _WELL_FORMED:
+        return True
     return not value
 
 

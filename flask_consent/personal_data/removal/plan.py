@@ -78,6 +78,8 @@ class HistoryStep:
     keys: list[Key]
     #: The attributes that become NULL. With None, the rows are deleted.
     emptied: frozenset[str] | None
+    #: The versions that stay all the same, by their own keys.
+    spared: frozenset[Key] = frozenset()
 
 
 @dataclass

@@ -14,7 +14,7 @@ from ...core.errors import SetupError
 from ...core.loading import unlogged
 from ...core.store import Store
 from ...core.users import user_with
-from .. import versioning
+from .. import versioning, writes
 from ..columns import Key
 from ..registry import datasets
 from . import history
@@ -59,7 +59,9 @@ def remove(
             _expire_relationships(session)
             sweep = partial(_removing_new_rows, store, session, select)
             commit_hooks.wrap_app_hooks(session, sweep)
-        removal.run(with_hooks=with_hooks)
+        # Someone else's missing consent must not stop it, as where a hook lowers their counter.
+        with writes.waiving("A hook wrote this while data was being deleted."):
+            removal.run(with_hooks=with_hooks)
     _expire_relationships(session)
     summary: Summary = defaultdict(dict)
     for (model, outcome), number in removal.counts.items():
@@ -113,6 +115,7 @@ class _Removal:
             if is_erased and isinstance(writer, OrmWriter):
                 logins.end(self._store, user_with(self._store.runtime, str(step.row.key[0])))
         execute(self._store, self._session, steps, writer)
+        writer.flush()  # what `after_flush` hooks have changed
         self.counts += count(steps)
         self.spare_all([step for step in steps if step.outcome in ("anonymized", "cleared")])
 
