@@ -189,3 +189,14 @@ def test_one_stale_category_leaves_the_others_their_proof(site):
     send = partial(site.app.test_client().post, "/consent/api/cookie-consent")
     assert [send(json=body | more).status_code for more in ({}, {"choice_id": "1"})] == [409, 201]
     assert site.sql("SELECT action FROM consent_records") == [("granted",)]
+
+
+def test_an_anonymous_client_stores_little(site):
+    def refuse(client, size):
+        body = {"key": "newsletter", "granted": False, "metadata": {"x": "é" * size}}
+        headers = {"User-Agent": "é" * 5000}
+        return client.post("/consent/api/me/consents", json=body, headers=headers).status_code
+
+    assert [refuse(site.app.test_client(), size) for size in (10_000, 400, 330)] == [422, 422, 201]
+    assert site.sql("SELECT max(length(evidence)) FROM consent_records")[0][0] < 3000
+    assert refuse(site.logged_in(), 10_000) == 201

@@ -3,7 +3,7 @@
 import io
 
 import pytest
-from flask import request
+from flask import Blueprint, redirect, request
 from flask_login import current_user
 from flask_wtf import CSRFProtect
 from flask_wtf.csrf import generate_csrf
@@ -134,3 +134,40 @@ def test_the_guard_commits_the_box_and_none_of_the_hosts_changes(site, host_has)
     assert submit(client, client.post("/fails", data={"a": "1"}), "Accept", tick=True).json["seen"]
     assert site.actions(client.user_id) == [("photos", "granted")]
     assert site.count("users") == 1
+
+
+def asked_again(prompt):
+    return [one["name"] for one in soup(prompt).select("input[type=password]")]
+
+
+@sqlite_only
+def test_secrets_are_known_by_name_or_value_and_a_checkbox_is_none(site):
+    secret = {"newpass": "hunter22", "a": "5555-5555-5555-4444", "b": "DE89 3704 0044 0532 0130 00"}
+    plain = {"pin": "1", "quantity": "1", "order": "4111111111111112", "passenger": "Ana"}
+    prompt = site.logged_in().post("/profile", data=secret | plain)
+    assert asked_again(prompt) == list(secret)
+    assert not [value for value in secret.values() if value in prompt.text]
+
+
+@sqlite_only
+@pytest.mark.parametrize("place", ["above", "below", "blueprint"])
+def test_a_route_names_its_own_secrets(site, place):
+    area, secret = Blueprint("area", __name__), site.consent.secret_fields("routing", "answer_*")
+    decorators = {
+        "above": lambda view: secret(require_consent("photos")(view)),
+        "below": lambda view: require_consent("photos")(secret(view)),
+        "blueprint": require_consent("photos"),
+    }
+    area.post("/payout", endpoint="payout")(decorators[place](lambda: "paid"))
+    site.app.register_blueprint(secret(area) if place == "blueprint" else area)
+    prompt = site.logged_in().post("/payout", data={"routing": "1", "answer_2": "Rex", "sum": "5"})
+    assert (asked_again(prompt), "Rex" in prompt.text) == (["routing", "answer_2"], False)
+
+
+@sqlite_only
+def test_a_view_that_only_redirects_back_finds_the_page_of_the_form(site):
+    site.app.post("/like")(require_consent("photos")(lambda: redirect(request.referrer)))
+    client = site.logged_in()
+    prompt = client.post("/like", data={"id": "1"}, headers={"Referer": "http://localhost/wall"})
+    done = submit(client, prompt, "Accept", tick=True, headers={"Referer": "http://localhost/like"})
+    assert done.location == "http://localhost/wall"

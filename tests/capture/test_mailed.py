@@ -7,6 +7,7 @@ from flask_consent import InvalidInput, SetupError, Subject
 from flask_consent.ledger.records import METHODS
 from tests.support.databases import sqlite_only
 from tests.support.forms import submit, words
+from tests.support.shop import add_person, make_shop
 from tests.support.site import SECRET
 
 BASE = {"CONSENT_BASE_URL": "https://localhost"}
@@ -154,3 +155,39 @@ def test_a_link_that_cannot_be_made_says_why(make_site):
         unsubscribe_url(make_site(), ANA)
     with pytest.raises(InvalidInput, match="visitor"):
         unsubscribe_url(make_site(**BASE), Subject.visitor("v"))
+
+
+def answer(page, button):
+    return submit(page.client, page, button, tick=True, base_url="https://localhost")
+
+
+def open_link(site, link):
+    client = site.app.test_client()
+    page = client.get(link)
+    page.client = client
+    return page
+
+
+def test_a_link_that_was_answered_changes_nothing_more(site):
+    with site.transaction() as consent:
+        link = consent.request_confirmation(ANA, "newsletter", send=False)
+    page = open_link(site, link)
+    found = [answer(page, one).status_code for one in ("Accept", "Accept", "Decline")]
+    assert (found, open_link(site, link).status_code) == ([200, 200, 410], 410)
+    with site.transaction() as consent:
+        consent.withdraw(ANA, "newsletter")
+    assert answer(page, "Accept").status_code == 410
+    assert [action for _, action in site.actions(ANA)] == ["granted", "withdrawn"]
+
+
+@sqlite_only
+@pytest.mark.parametrize("by_contact", [False, True])
+def test_an_unused_link_deletes_nothing_of_an_account(make_site, by_contact):
+    site = make_shop(make_site, **BASE)
+    ana = add_person(site, "ana", "membership")
+    with site.transaction() as consent:
+        consent.link(ANA, ana.id)
+        link = consent.request_confirmation(ANA if by_contact else ana.id, "membership", send=False)
+    assert answer(open_link(site, link), "Decline").status_code == 403
+    site.run_jobs()
+    assert site.sql("SELECT name FROM users") == [("ana",)]

@@ -295,3 +295,21 @@ def test_a_minor_cannot_outlast_an_approval_and_each_guardian_keeps_their_say(fa
         )
         consent.erase(Subject.email("p@example.org"))
         assert consent.needs_guardian(child, "photos")
+
+
+@sqlite_only
+@pytest.mark.parametrize("guise", ["account", "address", "tagged address", "linked contact"])
+def test_a_minor_is_never_their_own_guardian(family, guise):
+    site = family()
+    child = site.join("child")
+    address = {"tagged address": "user1+mum", "linked contact": "other"}.get(guise, "USER1")
+    contact = Subject.email(f"{address}@example.org")
+    if guise == "linked contact":
+        with site.transaction() as consent:
+            consent.link(contact, child.user_id)
+    guardian = child.user_id if guise == "account" else contact
+    with pytest.raises(NotAllowed), site.transaction() as consent:
+        consent.grant_as_guardian(child.user_id, "photos", guardian=guardian, verified="On paper")
+    body = {"email": contact.name, "keys": ["photos"]}
+    assert child.post(f"{API}/me/guardian-requests", json=body).status_code == 422
+    assert site.history(child.user_id) == []
