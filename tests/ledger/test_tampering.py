@@ -87,7 +87,8 @@ def other_values(column, value, rows):
 def edits(session):
     for name in READ:
         table = getattr(schema, name)
-        rows = session.execute(table.select()).all()
+        asked_about = table.c.key.in_(KEYS) if "key" in table.c else sa.true()
+        rows = session.execute(table.select().where(asked_about)).all()
         for row in rows:
             this = sa.and_(*(one == getattr(row, one.name) for one in table.primary_key))
             if name in ("states", "restrictions", "versions"):
