@@ -3,7 +3,7 @@
 from flask import Flask, Response, request, request_finished
 from flask_login import user_accessed, user_loaded_from_cookie, user_logged_in, user_logged_out
 
-from .capture import replay
+from .capture import answers, replay
 from .catalog.current import cached_catalog, refreshed_catalog
 from .cookies import declared, jar, merging
 from .core import acting, logins, tenants, transactions
@@ -66,6 +66,7 @@ def _prepare(app: Runtime) -> None:
     A failure is only logged. Routes that need consent meet it again, and the others keep working.
     """
     app.cache["prepared"] = True
+    answers.keep_from_api_extensions(app.app)
     try:
         with tenants.using_tenant(tenants.DEFAULT), transactions.reading() as store:
             if app.loaders.tenant is not None:  # it may need the host's hooks to have run

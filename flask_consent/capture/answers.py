@@ -1,7 +1,9 @@
 """What a client gets when consent is missing: a redirect, the prompt or a problem."""
 
+from contextlib import suppress
+
 import sqlalchemy as sa
-from flask import g, redirect, request
+from flask import Flask, g, redirect, request
 from flask_login import logout_user
 from werkzeug import Response
 
@@ -24,6 +26,20 @@ from . import ticks
 from .carrying import carry
 from .guard import Stopped, take_ticks
 from .prompt import prompt
+
+
+def keep_from_api_extensions(app: Flask) -> None:
+    """Flask-RESTful and Flask-RESTX replace the app's error handling, and would answer 500."""
+    if (replaced := vars(app).get("handle_user_exception")) is None:
+        return
+
+    def handle(error: Exception) -> object:
+        if isinstance(error, ConsentError):
+            with suppress(ConsentError):  # which means that it has no handler
+                return type(app).handle_user_exception(app, error)
+        return replaced(error)
+
+    vars(app)["handle_user_exception"] = handle
 
 
 def consent_required(error: ConsentRequired) -> Response:

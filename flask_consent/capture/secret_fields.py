@@ -17,6 +17,7 @@ _NAME = re.compile(
     r"(^|_)(pass|t?otp|clave|cv[cv]|ccv|csc|cvn|iban|ssn)(_|$)"
     r"|(^|_)(pin|secret)(_?(code|key|answer|confirm\w*|again|repeat))?$"
     r"|(card|cc|account)_?(number|num|no)(_|$)|credit_?card$|(security|card|verification)_?code"
+    r"|(api|private)_?key$"
 )
 _REPEAT = re.compile(r"confirm|repeat|again|retype|verif|(?<!\d)2\W*$", re.IGNORECASE)
 #: What a checkbox sends, as in `pin=1` for "pin this post".
@@ -55,7 +56,8 @@ def _is_secret(name: str, value: str, named: Iterable[str]) -> bool:
     words = words_in(name)
     if value.lower() in _FLAGS:
         return words in (["password"], ["passwd"], ["pwd"])
-    compact = re.sub(r"[\s-]", "", value) if len(value) < 50 and value.isascii() else ""
+    compact = re.sub(r"[\s-]", "", value) if len(value) < 50 else ""
+    compact = compact if compact.isascii() else ""
     is_named_so = names_a_password(words) or _NAME.search("_".join(words))
     return bool(is_named_so) or _is_card_number(compact) or _is_iban(compact.upper())
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from flask import Flask
@@ -20,22 +20,14 @@ _CACHE_ATTRIBUTES = ("uncached", "make_cache_key", "cache_info", "cache_clear", 
 
 
 def placement(app: Flask) -> Iterator[Finding]:
-    served: dict[str, set[str]] = defaultdict(set)
-    for rule in app.url_map.iter_rules():
-        served[rule.endpoint].update(rule.methods or ())
+    yield from _for_other_methods(app)
     for endpoint, view in app.view_functions.items():
         if getattr(view, BYPASSED, False):
             yield Finding(f"{endpoint} is not guarded: put the guard below the route decorator.")
-        yield from _dropped_by_subclass(endpoint, getattr(view, "view_class", None))
-        for guard in getattr(view, GUARDS, ()):
-            if guard.methods and served[endpoint] and guard.methods.isdisjoint(served[endpoint]):
-                named = ", ".join(sorted(guard.methods))
-                yield Finding(
-                    f"{endpoint} is not guarded: its guard is for {named}, which its route does"
-                    " not take. Change methods=."
-                )
-    for endpoint, function in usage.functions(app):
-        if _has_cache_above_guard(function):
+        for name in ("decorators", "method_decorators"):
+            yield from _dropped_by_subclass(endpoint, getattr(view, "view_class", None), name)
+        guarded = [one for one in usage.methods_of(view) if hasattr(one, GUARD_WRAPPER)]
+        if any(map(_has_cache_above_guard, [view, *guarded])) or (guarded and any(_caches(view))):
             yield Finding(
                 f"{endpoint} has a cache above its guard, so one person's answer is served to"
                 " everyone. Put the cache decorator below the guard."
@@ -83,30 +75,54 @@ def write_guard(app: Runtime) -> Iterator[Finding]:
         )
 
 
-def _dropped_by_subclass(endpoint: str, view_class: Any) -> Iterator[Finding]:
-    for base in view_class.__mro__[1:] if view_class else ():
-        guards = [one for one in vars(base).get("decorators", ()) if getattr(one, IS_GUARD, False)]
-        has_own = any(getattr(one, IS_GUARD, False) for one in view_class.decorators)
-        if guards and not has_own and not is_exempt_below(view_class, base):
+def _for_other_methods(app: Flask) -> Iterator[Finding]:
+    """A guard that several views share, as on a base class, has to apply to only one of them."""
+    served: dict[int, set[str]] = defaultdict(set)
+    guards = {}
+    for rule in app.url_map.iter_rules():
+        for guard in getattr(app.view_functions.get(rule.endpoint), GUARDS, ()):
+            served[id(guard)].update(rule.methods or guard.methods or ())
+            guards[id(guard)] = guard, rule.endpoint
+    for key, (guard, endpoint) in guards.items():
+        if guard.methods and guard.methods.isdisjoint(served[key]):
             yield Finding(
-                f"{endpoint} is not guarded: {view_class.__name__} replaces the decorators of"
-                f" {base.__name__}. Write decorators = [*{base.__name__}.decorators, ...], or"
+                f"{endpoint} is not guarded: its guard is for {', '.join(sorted(guard.methods))},"
+                " which its route does not take. Change methods=."
+            )
+
+
+def _dropped_by_subclass(endpoint: str, view_class: Any, name: str) -> Iterator[Finding]:
+    """`name` is the attribute that lists the decorators."""
+    if view_class is None or _has_guard(getattr(view_class, name, ())):
+        return
+    for base in view_class.__mro__[1:]:
+        if _has_guard(vars(base).get(name, ())) and not is_exempt_below(view_class, base):
+            yield Finding(
+                f"{endpoint} is not guarded: {view_class.__name__} replaces the {name} of"
+                f" {base.__name__}. Write {name} = [*{base.__name__}.{name}, ...], or"
                 " mark the class with @consent.exempt."
             )
             return
 
 
+def _has_guard(decorators: Any) -> bool:
+    lists = decorators.values() if isinstance(decorators, Mapping) else [decorators]
+    return any(getattr(one, IS_GUARD, False) for found in lists for one in found)
+
+
 def _has_cache_above_guard(function: Any) -> bool:
-    """A cache is known by the attributes that it adds to its wrapper, or by its own name."""
-    while hasattr(function, GUARD_WRAPPER) and (inner := getattr(function, "__wrapped__", None)):
+    return any(getattr(one, GUARD_WRAPPER, one) is not one for one in _caches(function))
+
+
+def _caches(function: Any) -> Iterator[Any]:
+    """A cache's wrapper is known by the attributes that it adds, or by its own name."""
+    while inner := getattr(function, "__wrapped__", None):
         name = getattr(getattr(function, "__code__", None), "co_qualname", "")
-        is_cache = any(
+        if _is_named_like_a_cache(name) or any(
             getattr(function, one, None) != getattr(inner, one, None) for one in _CACHE_ATTRIBUTES
-        ) or _is_named_like_a_cache(name)
-        if is_cache and getattr(function, GUARD_WRAPPER) is not function:
-            return True
+        ):
+            yield function
         function = inner
-    return False
 
 
 def _is_named_like_a_cache(name: str) -> bool:

@@ -1,8 +1,9 @@
 """Where an app names keys: in its guards, its views, its templates and its declarations."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import wraps
 from typing import Any
 
 from flask import Flask
@@ -67,10 +68,24 @@ def declared_keys(app: Runtime) -> Iterator[tuple[str, str]]:
 def functions(app: Flask) -> Iterator[tuple[str, object]]:
     for endpoint, view in app.view_functions.items():
         yield endpoint, view
-        view_class = getattr(view, "view_class", None)
-        methods = map(str.lower, getattr(view_class, "methods", None) or ())
-        yield from (
-            (endpoint, getattr(view_class, name, None)) for name in ("dispatch_request", *methods)
-        )
+        yield from ((endpoint, method) for method in methods_of(view))
     for blueprint, hooks in app.before_request_funcs.items():
         yield from ((f"protect({blueprint or 'app'})", hook) for hook in hooks)
+
+
+def methods_of(view: object) -> Iterator[object]:
+    """A view class's methods, inside any `method_decorators` of Flask-RESTful's."""
+    view_class = getattr(view, "view_class", None)
+    yield getattr(view_class, "dispatch_request", None)
+    for name in map(str.lower, getattr(view_class, "methods", None) or ()):
+        method, listed = (
+            getattr(view_class, name, None),
+            getattr(view_class, "method_decorators", ()),
+        )
+        decorators = listed.get(name, ()) if isinstance(listed, Mapping) else listed
+        if method is not None and decorators:
+            method = wraps(method)(lambda: None)  # a copy, since a decorator may mark its argument
+            for decorator in decorators:
+                with suppress(Exception):  # one may need a request
+                    method = decorator(method)
+        yield method

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
@@ -11,7 +12,7 @@ import sqlalchemy as sa
 from ..catalog.current import current_catalog
 from ..catalog.model import Entry
 from ..core import clock, pseudonyms
-from ..core.errors import GuardianRequired
+from ..core.errors import GuardianRequired, InvalidInput
 from ..core.profiles import profile_of
 from ..core.schema import approvals, subjects
 from ..core.store import Row, Store
@@ -88,6 +89,9 @@ def is_the_minor(store: Store, guardian: Subject, minor: Subject) -> bool:
     if account_of(store, guardian) == minor:
         return True
     address, own = _address(store, guardian), _address(store, minor)
+    with suppress(InvalidInput):  # an account need not have a valid address
+        if account_of(store, Subject.email(address)) == minor:
+            return True
     # `kim+mum@` reaches Kim. But a parent may well have signed a child up as `mum+kim@`.
     return bool(own) and own in (address, re.sub(r"\+[^@]*@", "@", address))
 

@@ -1,6 +1,6 @@
 """What kinds of data are held on a user, and what an erasure would do with each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ..core import periods
@@ -58,6 +58,18 @@ def holdings(store: Store, user: Subject, *, in_all_tenants: bool = False) -> li
         )
         found.append(holding)
     return found
+
+
+def by_title(found: list[Holding]) -> list[Holding]:
+    """Add up what a person cannot tell apart, such as a model and its subclasses."""
+    merged: dict[tuple[str, int | None], Holding] = {}
+    for one in (one for one in found if one.rows):
+        if other := merged.get(key := (one.title, one.archive_days)):
+            one = replace(
+                other, rows=other.rows + one.rows, kept_rows=other.kept_rows + one.kept_rows
+            )
+        merged[key] = one
+    return list(merged.values())
 
 
 def _is_in(tenant: str, dataset: Dataset, step: Step) -> bool:

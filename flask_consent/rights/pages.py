@@ -80,7 +80,7 @@ def _erasure_page(status: int, error: str | None) -> Response:
             "can_cancel": erasure.waiting(store, user) is not None,
             "controller": position(store, user, cookies=False).catalog.controller,
             "erasure": erasure.status(store, user),
-            "holdings": [one for one in holdings if one.rows],
+            "holdings": inventory.by_title(holdings),
         }
     due_at = clock.now() + timedelta(runtime().settings.erasure_days)
     return page("erase.html", status, due_at=due_at, error=error, **context)

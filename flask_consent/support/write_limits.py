@@ -47,6 +47,10 @@ def start(app: Runtime, now: Acting) -> None:
     limited.set(now)
 
     @after_this_request
+    def end_after_views_callbacks(response: Response) -> Response:
+        after_this_request(end)  # Flask is going through that list, and so comes to it last
+        return response
+
     def end(response: Response) -> Response:
         limited.set(None)
         if now.read_only and session is not None and _has_changes(session):

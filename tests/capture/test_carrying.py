@@ -142,7 +142,12 @@ def asked_again(prompt):
 
 @sqlite_only
 def test_secrets_are_known_by_name_or_value_and_a_checkbox_is_none(site):
-    secret = {"newpass": "hunter22", "a": "5555-5555-5555-4444", "b": "DE89 3704 0044 0532 0130 00"}
+    secret = {
+        "newpass": "hunter22",
+        "a": "5555-5555-5555-4444",
+        "api_key": "sk-live",
+        "b": "DE89\xa03704 0044 0532 0130 00",
+    }
     plain = {"pin": "1", "quantity": "1", "order": "4111111111111112", "passenger": "Ana"}
     prompt = site.logged_in().post("/profile", data=secret | plain)
     assert asked_again(prompt) == list(secret)

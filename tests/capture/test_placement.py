@@ -7,6 +7,7 @@ from flask import Blueprint
 from flask.views import MethodView
 from flask_caching import Cache
 from flask_login import login_required
+from flask_restful import Api, Resource
 
 from flask_consent import require_consent, require_documents, testing
 from tests.support.databases import sqlite_only
@@ -111,3 +112,49 @@ def test_check_fails_for_a_guard_on_a_method_that_the_route_does_not_take(site):
 def test_check_fails_where_autocommit_defeats_the_write_guard(make_site, level):
     site = make_shop(make_site, SQLALCHEMY_ENGINE_OPTIONS={"isolation_level": level})
     assert ("is in AUTOCOMMIT" in errors(site)) == bool(level)
+
+
+@sqlite_only
+def test_check_fails_for_a_cache_on_a_class_whose_method_is_guarded(site):
+    class Photos(MethodView):
+        decorators = (Cache(site.app, config={"CACHE_TYPE": "SimpleCache"}).cached(60),)
+
+        @require_consent("photos")
+        def get(self):
+            return "photos"
+
+    site.app.add_url_rule("/photos", view_func=Photos.as_view("photos"))
+    assert "photos has a cache above its guard" in errors(site)
+
+
+@sqlite_only
+def test_a_guard_that_applies_to_one_of_the_views_that_share_it_is_no_error(site):
+    on_post = require_consent("photos", methods=["POST"])
+    site.app.get("/read", endpoint="read")(on_post(lambda: ""))
+    site.app.post("/write", endpoint="write")(on_post(lambda: ""))
+    assert errors(site) == ""
+
+
+@sqlite_only
+def test_flask_restfuls_resources_are_refused_with_a_403_and_checked(make_site):
+    site = make_site(TESTING=False)
+
+    class Photos(Resource):
+        method_decorators = (require_consent("photos"),)
+
+        def get(self):
+            return {}
+
+    class Dropped(Photos):
+        method_decorators = (login_required,)
+
+    class Misspelt(Photos):
+        method_decorators = {"get": [require_consent("fotos")]}  # noqa: RUF012
+
+    api = Api(site.app)
+    for resource in (Photos, Dropped, Misspelt):
+        api.add_resource(resource, f"/{resource.__name__}")
+    refused = site.logged_in().get("/Photos", headers=JSON)
+    assert (refused.status_code, refused.json["missing"]) == (403, ["photos"])
+    assert "Dropped replaces the method_decorators of Photos" in errors(site)
+    assert "fotos" in errors(site)

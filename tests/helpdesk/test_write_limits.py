@@ -2,7 +2,7 @@
 
 import pytest
 import sqlalchemy as sa
-from flask import Blueprint, Response, current_app, stream_with_context
+from flask import Blueprint, Response, after_this_request, current_app, stream_with_context
 from flask_login import current_user
 from flask_mail import Mail
 
@@ -122,3 +122,12 @@ def test_an_operator_gets_no_link_on_which_to_consent(case):
     case.enter(read_only=False)
     case.deed = lambda: case.site.consent.request_confirmation(current_user, "photos", send=False)
     assert case.operator.post("/do").status_code == 403
+
+
+@sqlite_only
+def test_a_views_callback_for_after_the_request_writes_nothing(case):
+    case.enter()
+    case.deed = lambda: after_this_request(lambda response: rename(case.site) or response)
+    with pytest.raises(NotAllowed):
+        case.operator.get("/do")
+    assert names(case) == ["Ana", "Olga"]

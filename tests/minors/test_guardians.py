@@ -298,16 +298,24 @@ def test_a_minor_cannot_outlast_an_approval_and_each_guardian_keeps_their_say(fa
 
 
 @sqlite_only
-@pytest.mark.parametrize("guise", ["account", "address", "tagged address", "linked contact"])
+@pytest.mark.parametrize(
+    "guise", ["account", "address", "tagged address", "linked contact", "its account"]
+)
 def test_a_minor_is_never_their_own_guardian(family, guise):
     site = family()
     child = site.join("child")
-    address = {"tagged address": "user1+mum", "linked contact": "other"}.get(guise, "USER1")
+    address = {
+        "tagged address": "user1+mum",
+        "linked contact": "other",
+        "its account": "user2",
+    }.get(guise, "USER1")
     contact = Subject.email(f"{address}@example.org")
-    if guise == "linked contact":
+    if guise in ("linked contact", "its account"):
         with site.transaction() as consent:
             consent.link(contact, child.user_id)
-    guardian = child.user_id if guise == "account" else contact
+    guardian = {"account": child.user_id, "its account": site.join("adult").user_id}.get(
+        guise, contact
+    )
     with pytest.raises(NotAllowed), site.transaction() as consent:
         consent.grant_as_guardian(child.user_id, "photos", guardian=guardian, verified="On paper")
     body = {"email": contact.name, "keys": ["photos"]}

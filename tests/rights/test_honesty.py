@@ -16,7 +16,7 @@ from tests.support.databases import sqlite_only
 from tests.support.forms import soup, words
 from tests.support.models import erase, model, start, to
 from tests.support.office import WRITE, file_request, move, staff
-from tests.support.shop import CATALOG
+from tests.support.shop import CATALOG, add_person
 from tests.support.site import SECRET
 
 REQUEST = "/consent/api/me/data-deletion-request"
@@ -181,3 +181,9 @@ def test_no_ticket_is_accepted_where_nobody_could_read_it(site):
     assert "Ask for help" not in words(ana.get("/consent/support"))
     staff(site)
     assert ana.post("/consent/api/me/support/tickets", json=ticket).status_code == 201
+
+
+@sqlite_only
+def test_the_page_has_one_line_for_a_model_and_its_subclasses(shop):
+    page = shop.logged_in(add_person(shop, "ana").id).get("/consent/erase")
+    assert (words(page).count("Your ideas"), "Your ideas 3 Deleted" in words(page)) == (1, True)
