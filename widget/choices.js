@@ -1,7 +1,7 @@
 // What the person has chosen. The cookie is the truth, and is read each time that it is needed.
 
 import { readCookie, writeCookie } from "./cookie.js";
-import { createProofs } from "./proofs.js";
+import { createProofs } from "./proof-queue.js";
 import { attempt, randomId } from "./util.js";
 
 const CLOCK_TOLERANCE = 300_000;

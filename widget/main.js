@@ -1,15 +1,15 @@
 // Starts the widget, and ties its parts together.
 
 import { createChoices } from "./choices.js";
-import { clear } from "./clearing.js";
-import { createGates } from "./gates.js";
-import { tellGoogle } from "./google.js";
-import { createNames } from "./names.js";
-import { createParts } from "./parts.js";
-import { trusted } from "./scripts.js";
+import { clear } from "./storage-cleanup.js";
+import { createGates } from "./gated-markup.js";
+import { tellGoogle } from "./google-consent-mode.js";
+import { createNames } from "./category-lookup.js";
+import { createParts } from "./lazy-load.js";
+import { trusted } from "./script-loader.js";
 import styles from "./styles.css";
 import { attempt, FIELDS_SLOT, handOver, sheetOf } from "./util.js";
-import { createView } from "./view.js";
+import { createView } from "./banner.js";
 
 /**
  * @param {Config} config

@@ -2,11 +2,11 @@
 
 import dialogStyles from "../dialog.css";
 import { handOver, sheetOf } from "../util.js";
-import { createContent } from "./content.js";
-import { createCover } from "./cover.js";
-import { restoreFields } from "./fields.js";
+import { createContent } from "./embeds-and-templates.js";
+import { createCover } from "./embed-placeholder.js";
+import { restoreFields } from "./form-restore.js";
 import { createPrompt } from "./prompt.js";
-import { createStopper } from "./stopping.js";
+import { createStopper } from "./page-reload.js";
 import styles from "./styles.css";
 
 /**

@@ -2,7 +2,7 @@
 // would be lost by it, and otherwise leaves the moment to the person.
 
 import { h, shadowed } from "../util.js";
-import { keepFields, keepWhatCanBe } from "./fields.js";
+import { keepFields, keepWhatCanBe } from "./form-restore.js";
 
 const PROOF_PATIENCE = 3000;
 

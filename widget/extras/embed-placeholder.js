@@ -1,7 +1,7 @@
 // What stands in for an embed that may not load yet.
 
 import { attempt, h, shadowed, sheetOf } from "../util.js";
-import styles from "./cover.css";
+import styles from "./embed-placeholder.css";
 
 const TAG = "flask-consent-embed";
 const HIDDEN = "data-consent-hidden";

@@ -1,6 +1,6 @@
 // What the widget fetches only when a page needs it: another language, and the extras.
 
-import { load } from "./scripts.js";
+import { load } from "./script-loader.js";
 
 /**
  * @param {Config} config Takes on the words of the page's language, when they arrive.

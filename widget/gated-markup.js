@@ -1,7 +1,7 @@
 // Markup that waits for consent, whenever it enters the page. Scripts are run here; embeds and
 // templates are left to the extras.
 
-import { run } from "./scripts.js";
+import { run } from "./script-loader.js";
 import { attempt } from "./util.js";
 
 // Ours, then vanilla-cookieconsent's, Klaro's and Orejime's.
