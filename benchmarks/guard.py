@@ -20,8 +20,8 @@ from werkzeug.test import create_environ
 from benchmarks.timing import interleaved, report, versions
 from flask_consent import Consent, Subject, require_consent
 from flask_consent.catalog.current import current_catalog
-from flask_consent.core.transactions import joined
-from flask_consent.ledger.appending import append
+from flask_consent.core.db.transactions import joined
+from flask_consent.ledger.append_records import append
 from flask_consent.ledger.decisions import decide
 
 TARGET = 1.20

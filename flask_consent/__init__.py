@@ -1,6 +1,6 @@
 """Ask for consent, prove it and enforce it in a Flask app."""
 
-from .capture.boxes import ConsentField
+from .capture.checkbox_fields import ConsentField
 from .capture.guard import require_consent, require_documents
 from .core.errors import (
     ApprovalRequired,
@@ -18,15 +18,15 @@ from .core.errors import (
     UnknownPurpose,
     WrongKey,
 )
-from .core.profiles import Profile
-from .core.subjects import Subject
+from .core.identity.profiles import Profile
+from .core.identity.subjects import Subject
 from .extension import Consent
 from .ledger.records import Record
 from .ledger.status import Status
 from .notifications.model import Notification
-from .personal_data.envelope import Sealed
-from .rights.erasure import Erasure
-from .web.staff import require_capability
+from .personal_data.sealed_type import Sealed
+from .rights.erasure.erasure_requests import Erasure
+from .web.permissions import require_capability
 
 __all__ = [
     "ApprovalRequired",

@@ -3,16 +3,17 @@
 from flask import Flask, Response, request, request_finished
 from flask_login import user_accessed, user_loaded_from_cookie, user_logged_in, user_logged_out
 
-from .capture import answers, replay
+from .capture import error_handlers, request_restore
 from .catalog.current import cached_catalog, refreshed_catalog
-from .cookies import declared, jar, merging
-from .core import acting, logins, tenants, transactions
+from .cookies import login_merge, request_cookie, service_cookies
+from .core.crypto.keyring import keyring_of
+from .core.db import transactions
+from .core.identity import impersonation, login_revocation, tenants
 from .core.jobs import dispatch
-from .core.keyring import keyring_of
 from .core.runtime import Runtime, log, request_notes, runtime
-from .personal_data import reads
-from .support import activity, impersonation
-from .web import caching, csrf, visitors
+from .personal_data import read_tracking
+from .support import impersonation_hooks, timeline_entries
+from .web import caching, csrf, visitor_session
 from .web.problems import problem_for
 
 
@@ -22,27 +23,27 @@ def hook_into(app: Flask) -> None:
     app.after_request_funcs[None].insert(0, _after_host)
     app.teardown_request_funcs[None].insert(0, _teardown)
     request_finished.connect(_finished, app)
-    user_accessed.connect(logins.before_user_is_loaded, app)
-    user_logged_in.connect(logins.on_login, app)
-    user_logged_out.connect(visitors.forget, app)
-    user_logged_out.connect(reads.on_logout, app)
-    user_logged_out.connect(impersonation.stop, app)
-    user_logged_in.connect(impersonation.on_login, app)
+    user_accessed.connect(login_revocation.before_user_is_loaded, app)
+    user_logged_in.connect(login_revocation.on_login, app)
+    user_logged_out.connect(visitor_session.forget, app)
+    user_logged_out.connect(read_tracking.on_logout, app)
+    user_logged_out.connect(impersonation_hooks.stop, app)
+    user_logged_in.connect(impersonation_hooks.on_login, app)
     for signal in (user_logged_in, user_loaded_from_cookie):
-        signal.connect(activity.on_login, app)
+        signal.connect(timeline_entries.on_login, app)
 
 
-@acting.unlimited()
+@impersonation.unlimited()
 def _finish_request(app: Runtime) -> None:
-    reads.at_end_of_request(app)
-    activity.at_end_of_request(app)
+    read_tracking.at_end_of_request(app)
+    timeline_entries.at_end_of_request(app)
     transactions.settle()
     dispatch.after_request(app)
 
 
 def _teardown(error: BaseException | None) -> None:
     _finish_request(runtime())
-    impersonation.at_end_of_request()
+    impersonation_hooks.at_end_of_request()
 
 
 def _before_host() -> Response | None:
@@ -53,10 +54,10 @@ def _before_host() -> Response | None:
         return problem_for(error) if is_api and error and error.code in (404, 405) else None
     if request.endpoint.startswith("consent."):
         csrf.exempt_from_host()
-    replay.prepare()
+    request_restore.prepare()
     if "prepared" not in app.cache:
         _prepare(app)
-    impersonation.before_request(app)
+    impersonation_hooks.before_request(app)
     return None
 
 
@@ -66,7 +67,7 @@ def _prepare(app: Runtime) -> None:
     A failure is only logged. Routes that need consent meet it again, and the others keep working.
     """
     app.cache["prepared"] = True
-    answers.keep_from_api_extensions(app.app)
+    error_handlers.keep_from_api_extensions(app.app)
     try:
         with tenants.using_tenant(tenants.DEFAULT), transactions.reading() as store:
             if app.loaders.tenant is not None:  # it may need the host's hooks to have run
@@ -79,7 +80,7 @@ def _prepare(app: Runtime) -> None:
 
 
 def _after_host(response: Response) -> Response:
-    return jar.send(declared.enforce(merging.merge_on_response(response)))
+    return request_cookie.send(service_cookies.enforce(login_merge.merge_on_response(response)))
 
 
 def _finished(app: Flask, response: Response) -> None:

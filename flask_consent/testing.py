@@ -6,13 +6,13 @@ from flask import g, has_app_context
 from flask.testing import FlaskClient
 
 from .catalog.current import current_catalog
-from .catalog.showing import show
+from .catalog.display import show
 from .core import clock
+from .core.db.transactions import committed
 from .core.errors import ConsentError
-from .core.transactions import committed
-from .core.users import subject_for
+from .core.identity.users import subject_for
 from .ledger.decisions import decide
-from .ledger.recording import record
+from .ledger.record_decisions import record
 from .ledger.records import Action
 
 __all__ = ["grant", "ticked", "withdraw"]

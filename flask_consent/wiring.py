@@ -3,16 +3,16 @@
 from flask import Blueprint, Flask
 
 from . import cli, lifecycle, signals
-from .capture import answers, mailed
 from .capture import api as capture_api
+from .capture import email_links, error_handlers
 from .capture import pages as capture_pages
-from .capture.boxes import consent_checkbox
+from .capture.checkbox_fields import consent_checkbox
 from .catalog import api as catalog_api
-from .catalog.publishing import ENTRY_CHANGED
+from .catalog.apply_plan import ENTRY_CHANGED
 from .cookies import api as cookies_api
-from .cookies import choosing, gpc, reading, widget
+from .cookies import gpc, read_choices, save_choices, widget
 from .cookies import pages as cookies_pages
-from .core import commit_hooks, host_schema, pending, reserved_ids, transactions
+from .core.db import commit_hooks, host_schema, pending, reserved_ids, transactions
 from .core.errors import (
     Conflict,
     ConsentRequired,
@@ -21,44 +21,45 @@ from .core.errors import (
     NotFound,
     StaleVersion,
 )
+from .core.identity.login_revocation import EndedLogins
+from .core.identity.users import current_subject
 from .core.jobs.model import Jobs
-from .core.logins import EndedLogins
 from .core.runtime import Runtime, runtime
-from .core.users import current_subject
 from .dpo import api as dpo_api
-from .dpo import figures, files, fulfilment, maintenance
+from .dpo import export_files, fulfilment, maintenance, statistics
 from .dpo import pages as dpo_pages
-from .importing.writing import IMPORTED
+from .importing.bulk_insert import IMPORTED
 from .ledger import deleted_users
-from .ledger.appending import GRANT_ENDED
-from .ledger.browser import Browser
-from .ledger.checking import has_consent
-from .ledger.guardians import Guardians
+from .ledger.append_records import GRANT_ENDED
+from .ledger.browser_interface import Browser
+from .ledger.consent_state import has_consent
+from .ledger.guardian_interface import Guardians
 from .minors import api as minors_api
-from .minors import approvals, growing_up
+from .minors import coming_of_age, guardian_approvals
+from .minors import messages as minors_wording
 from .minors import pages as minors_pages
-from .minors import wording as minors_wording
 from .notifications import api as notifications_api
+from .notifications import delivery, webhooks
 from .notifications import pages as notifications_pages
-from .notifications import sending, webhooks
 from .notifications.model import Wordings
 from .personal_data import api as data_api
 from .personal_data import pages as data_pages
 from .personal_data import withdrawal
-from .personal_data.holds import HOLD_RELEASED
+from .personal_data.legal_holds import HOLD_RELEASED
 from .personal_data.registry import Registry
-from .policies import following, mailing, standing, syncing, wording
+from .policies import follow_up, git_sync, messages, reconsent_mail, standing_changes
 from .policies import pages as policies_pages
 from .proof import api as proof_api
 from .proof import pages as proof_pages
 from .rights import api as rights_api
-from .rights import erasing, erasure, retention
 from .rights import pages as rights_pages
+from .rights import retention
+from .rights.erasure import erasure_requests, erasure_run
+from .support import access_grants, desk
 from .support import api as support_api
-from .support import desk, grants
+from .support import messages as support_wording
 from .support import pages as support_pages
-from .support import wording as support_wording
-from .web import assets, metrics, openapi
+from .web import assets, metrics_route, openapi
 from .web.pages import Consequences, Panels
 
 _ROUTES = (
@@ -73,31 +74,36 @@ _ROUTES = (
     widget,
     notifications_api,
     notifications_pages,
-    syncing,
+    git_sync,
     data_api,
     data_pages,
     rights_api,
     rights_pages,
-    mailed,
+    email_links,
     minors_api,
     minors_pages,
     proof_api,
     proof_pages,
     dpo_api,
     dpo_pages,
-    files,
+    export_files,
     support_api,
     support_pages,
     desk,
-    metrics,
+    metrics_route,
 )
 
 
 def wire(app: Flask, state: Runtime, registry: Registry) -> None:
     app.extensions["consent"] = state
-    state.provide(Browser(reading.apply_browser, choosing.write, reading.visitor_of))
+    state.provide(Browser(read_choices.apply_browser, save_choices.write, read_choices.visitor_of))
     state.provide(
-        Guardians(approvals.review, approvals.needed, approvals.unconfirmed, minors_pages.prompt)
+        Guardians(
+            guardian_approvals.review,
+            guardian_approvals.needed,
+            guardian_approvals.unconfirmed,
+            minors_pages.prompt,
+        )
     )
     state.provide(registry)
     state.provide(EndedLogins())
@@ -119,11 +125,11 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
     lifecycle.hook_into(app)
 
     handlers = app.error_handler_spec[None][None]  # a handler that the host has already stays
-    handlers.setdefault(ConsentRequired, answers.consent_required)
-    handlers.setdefault(GuardianRequired, answers.guardian_required)
-    handlers.setdefault(StaleVersion, answers.stale_version)
+    handlers.setdefault(ConsentRequired, error_handlers.consent_required)
+    handlers.setdefault(GuardianRequired, error_handlers.guardian_required)
+    handlers.setdefault(StaleVersion, error_handlers.stale_version)
     for error in (NotAllowed, NotFound, Conflict):
-        handlers.setdefault(error, answers.not_allowed)
+        handlers.setdefault(error, error_handlers.not_allowed)
 
     app.jinja_env.globals.update(
         consent_banner=widget.consent_banner,
@@ -135,26 +141,26 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
 
 def _wire_jobs(state: Runtime) -> None:
     modules = (
-        mailing,
-        following,
-        standing,
+        reconsent_mail,
+        follow_up,
+        standing_changes,
         webhooks,
         withdrawal,
-        erasing,
+        erasure_run,
         retention,
         fulfilment,
-        figures,
+        statistics,
         maintenance,
-        grants,
+        access_grants,
     )
     fixed = {name: one for module in modules for name, one in module.HANDLERS.items()}
-    fixed |= growing_up.handlers(state)
+    fixed |= coming_of_age.handlers(state)
     # Looked up late, since the host may add a notifier at any time.
-    state.provide(Jobs(lambda: fixed | sending.handlers(state) | syncing.handlers(state)))
+    state.provide(Jobs(lambda: fixed | delivery.handlers(state) | git_sync.handlers(state)))
 
 
 def _wire_words(state: Runtime) -> None:
-    worded = (wording, erasure, mailed, minors_wording, support_wording)
+    worded = (messages, erasure_requests, email_links, minors_wording, support_wording)
     state.provide(
         Wordings({kind: one for module in worded for kind, one in module.WORDINGS.items()})
     )
@@ -164,13 +170,16 @@ def _wire_words(state: Runtime) -> None:
 
 def _wire_reactions(state: Runtime) -> None:
     state.reactions[GRANT_ENDED] = [withdrawal.on_grant_ended]
-    state.reactions[IMPORTED] = [standing.on_import]
-    state.reactions[HOLD_RELEASED] = [erasing.resume]
-    state.reactions[ENTRY_CHANGED] = [mailing.on_entry_changed, standing.on_entry_changed]
+    state.reactions[IMPORTED] = [standing_changes.on_import]
+    state.reactions[HOLD_RELEASED] = [erasure_run.resume]
+    state.reactions[ENTRY_CHANGED] = [
+        reconsent_mail.on_entry_changed,
+        standing_changes.on_entry_changed,
+    ]
     for signal in (signals.consent_granted, signals.consent_refused, signals.consent_withdrawn):
         state.reactions[signal] = [
-            following.on_decision,
-            standing.on_decision,
+            follow_up.on_decision,
+            standing_changes.on_decision,
             webhooks.on_decision,
         ]
 

@@ -5,10 +5,10 @@ import pytest
 import sqlalchemy as sa
 import time_machine
 
-from tests.support import databases, shortcuts
-from tests.support.shop import CATALOG as SHOP_CATALOG
-from tests.support.shop import make_shop
-from tests.support.site import CATALOG, Site
+from tests.helpers import databases, shortcuts
+from tests.helpers.shop import CATALOG as SHOP_CATALOG
+from tests.helpers.shop import make_shop
+from tests.helpers.site import CATALOG, Site
 
 shortcuts.install()
 

@@ -4,8 +4,8 @@ from flask.views import MethodView
 from flask_login import login_required
 
 from flask_consent import Consent, require_capability, require_consent
-from tests.support.databases import sqlite_only
-from tests.support.site import CATALOG, SECRET
+from tests.helpers.databases import sqlite_only
+from tests.helpers.site import CATALOG, SECRET
 
 PAGE = """<script type="text/plain" data-consent="analytcs"></script>"""
 KEY = "fotos"

@@ -1,9 +1,9 @@
 import pytest
 
 from flask_consent import testing
-from tests.support.databases import sqlite_only
-from tests.support.shop import dump
-from tests.support.site import CATALOG, SECRET
+from tests.helpers.databases import sqlite_only
+from tests.helpers.shop import dump
+from tests.helpers.site import CATALOG, SECRET
 
 
 def test_init_writes_a_catalog_that_publishes_in_two_languages(make_site):

@@ -19,9 +19,9 @@ from sqlalchemy.orm import mapped_column
 
 import flask_consent
 from flask_consent import ApprovalRequired, Consent, signals, testing
-from flask_consent.catalog import file
-from tests.support.servers import ROOT
-from tests.support.site import CATALOG, SECRET, TERMS
+from flask_consent.catalog import toml_file
+from tests.helpers.servers import ROOT
+from tests.helpers.site import CATALOG, SECRET, TERMS
 
 QUICKSTART = ROOT / "docs/quickstart.md"
 MORE = "".join(
@@ -168,7 +168,7 @@ def test_a_catalog_example_is_valid(app, tmp_path, code):
     (tmp_path / "catalog.toml").write_text(code, "utf-8")
     Consent(app)
     with app.app_context():
-        found = file.read(app.extensions["consent"].settings)
+        found = toml_file.read(app.extensions["consent"].settings)
     assert found.keys or found.controller.address
 
 

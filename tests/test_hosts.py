@@ -20,9 +20,9 @@ from flask_consent import (
     require_consent,
     testing,
 )
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit
-from tests.support.site import SECRET
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit
+from tests.helpers.site import SECRET
 
 
 def flask_app(folder, text="Yes.", **config):

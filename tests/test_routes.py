@@ -6,9 +6,9 @@ from datetime import date
 import pytest
 
 from flask_consent import ApprovalRequired, Profile, Subject, testing
-from tests.support.databases import sqlite_only
-from tests.support.office import ACCESS, API, READ, WRITE, file_request, staff
-from tests.support.shop import add_person, make_shop
+from tests.helpers.databases import sqlite_only
+from tests.helpers.office import ACCESS, API, READ, WRITE, file_request, staff
+from tests.helpers.shop import add_person, make_shop
 
 OK = "ok"
 CALLERS = ("nobody", "owner", "other", "reader", "writer", "foreigner", "foreigner at home")

@@ -9,18 +9,18 @@ from marshmallow import Schema, fields, validate
 from ..catalog.current import current_catalog
 from ..catalog.model import Entry
 from ..core import clock
+from ..core.db.transactions import committed, reading
 from ..core.errors import InvalidInput
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.transactions import committed, reading
-from ..core.users import current_subject
-from ..ledger.checking import full_position
+from ..ledger.consent_state import full_position
 from ..ledger.decisions import Decision, decide, say_no
 from ..ledger.evidence import MAX_VISITOR_METADATA
 from ..ledger.history import history_page
-from ..ledger.recording import record
+from ..ledger.record_decisions import record
 from ..ledger.schemas import AnswerSchema, FullRecordSchema, RecordSchema, StatusSchema
 from ..ledger.status import Standing
-from ..web import visitors
+from ..web import visitor_session
 from ..web.api import api_blueprint, operation
 from ..web.idempotency import once
 from ..web.paging import PageQuery, PageSchema
@@ -112,8 +112,8 @@ def create_visitor_token() -> object:
     Send it as the `Consent-Visitor` header. Nothing is stored until it is used for a decision.
     """
     with committed() as store:
-        token = visitors.new_token(store)
-    return {"token": token, "expires_at": clock.now() + visitors.TOKEN_LIFETIME}
+        token = visitor_session.new_token(store)
+    return {"token": token, "expires_at": clock.now() + visitor_session.TOKEN_LIFETIME}
 
 
 def _record(key: str, make: Callable[[Entry], Decision]) -> object:

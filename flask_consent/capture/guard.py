@@ -10,17 +10,17 @@ from flask.views import View
 from werkzeug.exceptions import BadRequest, TooManyRequests
 
 from ..catalog.model import COOKIE_PREFIX
+from ..core.db.transactions import commit_alone, reading
 from ..core.errors import ConsentRequired, GuardianRequired, StaleVersion
+from ..core.identity.subjects import Subject
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.subjects import Subject
-from ..core.transactions import commit_alone, reading
-from ..core.users import current_subject
-from ..ledger.checking import Position, position, position_unless_granted
-from ..ledger.recording import record
+from ..ledger.consent_state import Position, position, position_unless_granted
+from ..ledger.record_decisions import record
 from ..ledger.status import ALLOWED
-from ..web.marks import guard_class, guarded_by
-from ..web.submitted import submitted_form
-from . import ticks
+from ..web.decorators import guard_class, guarded_by
+from ..web.form_data import submitted_form
+from . import checkbox_parsing
 
 V = TypeVar("V", bound=Callable[..., Any])
 
@@ -91,14 +91,17 @@ class Guard:
 
 def take_ticks(subject: Subject, now: Position, keys: list[str], missing: list[str]) -> list[str]:
     """Commit the form's ticked boxes among `keys`, and return what is still missing."""
-    if not ticks.is_form():
+    if not checkbox_parsing.is_form():
         return missing
-    if submitted_form().get(ticks.ANSWER) == "decline" and missing:
+    if submitted_form().get(checkbox_parsing.ANSWER) == "decline" and missing:
         return missing
-    if not set(missing).intersection(ticks.marked_required()) <= ticks.ticked().keys():
+    if (
+        not set(missing).intersection(checkbox_parsing.marked_required())
+        <= checkbox_parsing.ticked().keys()
+    ):
         return missing
     try:
-        decisions = ticks.grants(now.catalog, keys)
+        decisions = checkbox_parsing.grants(now.catalog, keys)
         if decisions:
             commit_alone(lambda store: record(store, subject, decisions))
     except GuardianRequired:

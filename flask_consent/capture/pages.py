@@ -5,22 +5,22 @@ from werkzeug import Response
 from werkzeug.exceptions import BadRequest
 
 from ..catalog.current import current_catalog
+from ..core.db.transactions import committed, reading
 from ..core.errors import ConsentRequired, StaleVersion
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.transactions import committed, reading
-from ..core.users import current_subject
-from ..ledger.checking import full_position, position
+from ..ledger.consent_state import full_position, position
 from ..ledger.decisions import decide, say_no
-from ..ledger.recording import record
+from ..ledger.record_decisions import record
 from ..web import csrf
 from ..web.origins import local_url
 from ..web.pages import Panels, link, page, page_blueprint
 from ..web.paging import cursor_in_query
 from ..web.translations import say
-from . import ticks
-from .carrying import carry
-from .centre import overview
+from . import checkbox_parsing
+from .privacy_centre import overview
 from .prompt import prompt
+from .refused_form import carry
 
 blueprint = page_blueprint("capture")
 
@@ -51,24 +51,24 @@ def ask() -> Response:
 
 @blueprint.post("/ask")
 def answer() -> Response:
-    keys = ticks.marked_required()
-    if not keys and not ticks.ticked():
+    keys = checkbox_parsing.marked_required()
+    if not keys and not checkbox_parsing.ticked():
         abort(400, say("A box in this form names no text of this site. Nothing was saved."))
-    next_url = local_url(request.form.get(ticks.NEXT)) or link("capture.centre")
-    if request.form.get(ticks.ANSWER) == "decline":
+    next_url = local_url(request.form.get(checkbox_parsing.NEXT)) or link("capture.centre")
+    if request.form.get(checkbox_parsing.ANSWER) == "decline":
         return _decline(keys, next_url)
     try:
         csrf.require_genuine_form()
         with committed() as store:
-            if not ticks.ticked():
+            if not checkbox_parsing.ticked():
                 raise ConsentRequired(keys)
-            ticks.record_form(store, current_subject(runtime()))
+            checkbox_parsing.record_form(store, current_subject(runtime()))
     except ConsentRequired as error:
         return prompt(error.missing, 400, next_url=next_url)
     except (BadRequest, StaleVersion) as error:
         if not keys and not isinstance(error, StaleVersion):
             raise
-        return prompt(keys or list(ticks.ticked()), next_url=next_url, cause=error)
+        return prompt(keys or list(checkbox_parsing.ticked()), next_url=next_url, cause=error)
     return redirect(next_url, 303)
 
 
@@ -90,5 +90,5 @@ def _decline(keys: list[str], next_url: str) -> Response:
             decide(now.catalog[key], "withdrawn" if now.allows(key) else "refused") for key in keys
         ]
         record(store, subject, noes)
-    action = local_url(request.form.get(ticks.ACTION))
+    action = local_url(request.form.get(checkbox_parsing.ACTION))
     return prompt(keys, next_url=next_url, carried=carry(action) if action else None, declined=True)

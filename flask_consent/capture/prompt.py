@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from flask import Response
 from werkzeug.exceptions import HTTPException, TooManyRequests
 
-from ..catalog.showing import policy_beside, show
+from ..catalog.display import policy_beside, show
+from ..core.db.transactions import reading
 from ..core.errors import GuardianRequired, StaleVersion
+from ..core.identity.users import current_subject
 from ..core.runtime import log, runtime
-from ..core.transactions import reading
-from ..core.users import current_subject
-from ..ledger.checking import position
-from ..ledger.guardians import guardians
-from ..ledger.review import since_accepted
+from ..ledger.consent_state import position
+from ..ledger.guardian_interface import guardians
+from ..ledger.version_diff import since_accepted
 from ..web.pages import page
 from ..web.translations import say
-from . import ticks
-from .carrying import Carried
+from . import checkbox_parsing
+from .refused_form import Carried
 
 
 def prompt(
@@ -44,7 +44,7 @@ def prompt(
         others = [
             entry
             for entry in now.catalog.in_force(now.now)
-            if carried and entry.key in ticks.ticked().keys() - {*keys, *barred}
+            if carried and entry.key in checkbox_parsing.ticked().keys() - {*keys, *barred}
             if now.state(entry.key) != "granted"
         ]
         boxes = [
@@ -86,6 +86,10 @@ def _error(keys: Sequence[str], cause: Exception | None) -> str | None:
         return cause.description
     if cause is not None:
         return say("Your answer could not be checked, so it was not saved. Please answer again.")
-    if ticks.is_form() and set(keys).intersection(ticks.marked_required()) - ticks.ticked().keys():
+    if (
+        checkbox_parsing.is_form()
+        and set(keys).intersection(checkbox_parsing.marked_required())
+        - checkbox_parsing.ticked().keys()
+    ):
         return say("Nothing was saved. To accept, tick each box that is not marked as optional.")
     return None

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from ..core.secret_names import names_a_password, words_in
-from ..web.marks import marks
+from ..web.decorators import marks
 
 T = TypeVar("T")
 

@@ -7,8 +7,8 @@ from flask import abort
 from marshmallow import Schema, fields
 
 from ..core import clock
-from ..core.store import Store
-from ..core.transactions import reading
+from ..core.db.store import Store
+from ..core.db.transactions import reading
 from ..web import markdown
 from ..web.api import LanguageQuery, api_blueprint, operation
 from ..web.languages import wanted_languages

@@ -6,18 +6,18 @@ from contextlib import nullcontext
 from flask import has_request_context
 
 from ..core import clock
-from ..core.acting import unlimited
+from ..core.crypto.keyring import open_keyring
+from ..core.db.store import Store
+from ..core.db.transactions import beside
 from ..core.errors import CatalogError
-from ..core.keyring import open_keyring
+from ..core.identity.impersonation import unlimited
 from ..core.runtime import Runtime, log
-from ..core.store import Store
-from ..core.transactions import beside
-from . import file, storage
-from .fetching import fetch_all, publish_fetched
-from .file import CatalogFile
+from . import storage, toml_file
+from .apply_plan import carry_out
 from .model import Catalog, Controller, Entry
-from .publishing import carry_out
-from .revising import Plan, plan_file
+from .publish_plan import Plan, plan_file
+from .remote_fetch import fetch_all, publish_fetched
+from .toml_file import CatalogFile
 
 
 def current_catalog(store: Store) -> Catalog:
@@ -75,7 +75,7 @@ def _fetch_unpublished(store: Store) -> None:
 def catalog_file(app: Runtime) -> CatalogFile:
     """Read once for the process."""
     if CatalogFile not in app.cache:
-        app.cache[CatalogFile] = file.read(app.settings)
+        app.cache[CatalogFile] = toml_file.read(app.settings)
     found: CatalogFile = app.cache[CatalogFile]
     return found
 

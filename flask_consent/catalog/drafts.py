@@ -8,9 +8,9 @@ from datetime import datetime
 from ..core.errors import CatalogError, did_you_mean
 from ..web.languages import best_match
 from . import content, cookie_texts
-from .decoding import MAX_FILE_BYTES
+from .file_encoding import MAX_FILE_BYTES
 from .model import COOKIE_PREFIX, Kind, Options, Service, Text
-from .table import MAX_TEXT, Table
+from .validation import MAX_TEXT, Table
 
 CATEGORIES = ("marketing", "analytics", "operational", "subprocessor", "photo", "research")
 DOCUMENT_TYPES = ("privacy_policy", "terms", "code_of_conduct", "dpa", "statutes", "other")

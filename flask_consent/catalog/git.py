@@ -16,7 +16,7 @@ from dulwich.object_store import peel_sha, tree_lookup_path
 from dulwich.repo import Repo
 
 from ..core.errors import CatalogError
-from .decoding import MAX_FILE_BYTES
+from .file_encoding import MAX_FILE_BYTES
 
 TIMEOUT_SECONDS = 30
 

@@ -4,10 +4,10 @@ import json
 from collections import defaultdict
 from collections.abc import Collection
 
-from ..core import schema
-from ..core.keyring import keyring_of
-from ..core.plain import plain
-from ..core.store import Row, Store
+from ..core.crypto.keyring import keyring_of
+from ..core.db import schema
+from ..core.db.store import Row, Store
+from ..core.json_values import plain
 
 # Stored seals depend on these columns and their order.
 _OF_KEY = ("tenant", "key", "kind", "options", "retired_at", "past_retirements")

@@ -10,9 +10,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..core import schema
-from ..core.compiled import Compiled
-from ..core.store import Row, Store, in_tenant
+from ..core.db import schema
+from ..core.db.compiled_query import Compiled
+from ..core.db.store import Row, Store, in_tenant
 from . import seals
 from .model import Entry, Options, Service, Source, Text, Version
 

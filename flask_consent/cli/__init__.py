@@ -2,18 +2,18 @@
 
 from flask.cli import AppGroup
 
-from . import catalog, checking, importing, jobs, rights, storage
+from . import catalog, check_command, database, import_command, jobs, rights
 
 group = AppGroup("consent", help="Set up, publish and verify consent, and serve people's rights.")
 for command in (
     catalog.init,
-    storage.upgrade,
+    database.upgrade,
     catalog.sync,
-    checking.check,
-    storage.verify,
-    storage.checkpoint,
-    storage.keys,
-    importing.import_,
+    check_command.check,
+    database.verify,
+    database.checkpoint,
+    database.keys,
+    import_command.import_,
     jobs.jobs,
     rights.export,
     rights.erase,

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import click
 
-from ..catalog import editing, file, storage
-from ..catalog.fetching import fetch_all, publish_fetched
-from ..core import tenant_settings
+from ..catalog import actions, storage, toml_file
+from ..catalog.remote_fetch import fetch_all, publish_fetched
+from ..core.crypto.keyring import open_keyring
+from ..core.db.transactions import committed
+from ..core.identity import tenant_settings
 from ..core.jobs.outbox import clear_failure
-from ..core.keyring import open_keyring
 from ..core.runtime import runtime
-from ..core.transactions import committed
 from .common import chosen_tenants, in_app, labelled, tenant_option
 
-_STARTER = Path(file.__file__).with_name("starter")
+_STARTER = Path(toml_file.__file__).with_name("starter")
 
 
 @click.command()
@@ -43,7 +43,7 @@ def init() -> None:
 def sync(tenant: str | None, dry_run: bool) -> None:
     """Publish what changed in the catalog file and its repositories, and retire what left it."""
     path = runtime().settings.catalog_path()
-    found = file.read(runtime().settings)
+    found = toml_file.read(runtime().settings)
     if found.path is None:
         raise click.ClickException(f"{path} does not exist. `flask consent init` writes one.")
     if not path.read_bytes().strip():  # more likely a failed copy than a wish to retire everything
@@ -62,7 +62,7 @@ def sync(tenant: str | None, dry_run: bool) -> None:
     with committed() as store:  # one transaction, so that no tenant gets it unless all do
         for name in names:
             own = replace(store, tenant=name)
-            changes, remarks = editing.sync(own, dry_run=dry_run)
+            changes, remarks = actions.sync(own, dry_run=dry_run)
             more, notes, failed = publish_fetched(
                 own, fetched, before[name], sync=True, dry_run=dry_run
             )

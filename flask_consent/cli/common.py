@@ -11,11 +11,11 @@ import click
 import sqlalchemy as sa
 from flask.cli import with_appcontext
 
-from ..core import tenants
+from ..core.crypto.keyring import require_schema
+from ..core.db.transactions import committed, reading, rehearsal
 from ..core.errors import ConsentError, did_you_mean
-from ..core.keyring import require_schema
+from ..core.identity import tenants
 from ..core.runtime import runtime
-from ..core.transactions import committed, reading, rehearsal
 
 Command = Callable[..., None]
 

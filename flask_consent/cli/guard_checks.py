@@ -8,13 +8,13 @@ from typing import Any
 from flask import Flask
 
 from ..capture.guard import GUARDS
-from ..core.autocommit import is_autocommit, tables_without_rollback
-from ..core.findings import Finding
+from ..core.check_findings import Finding
+from ..core.db.autocommit import is_autocommit, tables_without_rollback
+from ..core.db.transactions import committed
 from ..core.runtime import Runtime
-from ..core.transactions import committed
 from ..personal_data.registry import datasets
-from ..web.marks import BYPASSED, GUARD_WRAPPER, IS_GUARD, is_exempt_below
-from . import usage
+from ..web.decorators import BYPASSED, GUARD_WRAPPER, IS_GUARD, is_exempt_below
+from . import key_usage
 
 _CACHE_ATTRIBUTES = ("uncached", "make_cache_key", "cache_info", "cache_clear", "cache")
 
@@ -26,13 +26,13 @@ def placement(app: Flask) -> Iterator[Finding]:
             yield Finding(f"{endpoint} is not guarded: put the guard below the route decorator.")
         for name in ("decorators", "method_decorators"):
             yield from _dropped_by_subclass(endpoint, getattr(view, "view_class", None), name)
-        guarded = [one for one in usage.methods_of(view) if hasattr(one, GUARD_WRAPPER)]
+        guarded = [one for one in key_usage.methods_of(view) if hasattr(one, GUARD_WRAPPER)]
         if any(map(_has_cache_above_guard, [view, *guarded])) or (guarded and any(_caches(view))):
             yield Finding(
                 f"{endpoint} has a cache above its guard, so one person's answer is served to"
                 " everyone. Put the cache decorator below the guard."
             )
-    for endpoint in usage.guarded_before_login(app):
+    for endpoint in key_usage.guarded_before_login(app):
         advice = "Put the guard below @login_required."
         yield Finding(f"{endpoint} asks for consent before the login. {advice}", is_error=False)
 
@@ -44,7 +44,7 @@ def without_documents(app: Runtime, required: Collection[str], has_file: bool) -
         if has_file
         else f"There is no catalog file at {app.settings.catalog_path()}. Was it deployed?"
     )
-    for place, function in () if required else usage.functions(app.app):
+    for place, function in () if required else key_usage.functions(app.app):
         for guard in (one for one in getattr(function, GUARDS, ()) if one.documents):
             if not (guard.keys and has_file):
                 yield Finding(f"{place} finds no required document to ask for. {advice}")

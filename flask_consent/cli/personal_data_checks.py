@@ -3,21 +3,21 @@
 from collections.abc import Iterator
 
 from ..catalog.current import current_catalog
-from ..core.findings import Finding
+from ..core.check_findings import Finding
+from ..core.db.transactions import committed
+from ..core.identity.tenants import using_tenant
 from ..core.runtime import Runtime
-from ..core.tenants import using_tenant
-from ..core.transactions import committed
-from ..personal_data import survey
+from ..personal_data import schema_checks
+from ..personal_data.deletion.checks import forecast
 from ..personal_data.registry import Registry, datasets, declared_purposes
-from ..personal_data.removal.forecast import forecast
-from ..rights import availability, overdue, rehearsal
+from ..rights.erasure import availability, overdue, trial_run
 from .common import chosen_tenants, labelled
 
 
 def declarations(app: Runtime) -> Iterator[Finding]:
-    yield from (Finding(message, is_error=False) for message in survey.undeclared(app))
-    yield from (Finding(message, is_error=False) for message in survey.withheld(app))
-    yield from map(Finding, survey.left_credentials(app))
+    yield from (Finding(message, is_error=False) for message in schema_checks.undeclared(app))
+    yield from (Finding(message, is_error=False) for message in schema_checks.withheld(app))
+    yield from map(Finding, schema_checks.left_credentials(app))
 
 
 def rehearsals(app: Runtime, tenant: str | None) -> Iterator[Finding]:
@@ -33,7 +33,7 @@ def rehearsals(app: Runtime, tenant: str | None) -> Iterator[Finding]:
     with committed() as store:
         if (session := store.pending.session) is not None and datasets(app):
             yield from forecast(app, session, keys)
-            yield from rehearsal.rehearse(store, session, keys)
+            yield from trial_run.rehearse(store, session, keys)
 
 
 def erasures(tenant: str | None) -> Iterator[Finding]:

@@ -7,19 +7,19 @@ from typing import BinaryIO
 
 import click
 
-from ..catalog.decoding import decode, read_bytes
-from ..core import pseudonyms
+from ..catalog.file_encoding import decode, read_bytes
+from ..core.crypto.keyring import keyring_of
+from ..core.db.transactions import committed
 from ..core.errors import InvalidInput
-from ..core.keyring import keyring_of
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+from ..core.identity.tenants import DEFAULT, using_tenant
+from ..core.identity.users import existing, subject_for, users_by_email
 from ..core.runtime import runtime
-from ..core.subjects import Subject
-from ..core.tenants import DEFAULT, using_tenant
-from ..core.transactions import committed
-from ..core.users import existing, subject_for, users_by_email
-from ..personal_data.removal.plan import Plan
-from ..rights import erasing, erasure, replay
+from ..personal_data.deletion.plan import Plan
 from ..rights import export as exporting
 from ..rights import retention as expiring
+from ..rights.erasure import backup_replay, erasure_requests, erasure_run
 from .common import Command, chosen_tenants, counted, in_app, labelled, progress_bar, tenant_option
 
 MAX_LIST_BYTES = 64 * 1024**2
@@ -67,7 +67,7 @@ def erase(who: str, kind: str, tenant: str | None, dry_run: bool, yes: bool) -> 
     subject, tenants = _find(who, kind, tenant)
     with using_tenant(tenants[0] if kind == "user" else _only(tenants)):
         with committed() as store:
-            planned = erasing.preview(store, subject)
+            planned = erasure_run.preview(store, subject)
         for line in _described(planned):
             click.echo(line)
         click.echo("The subject's key: destroy")
@@ -77,10 +77,10 @@ def erase(who: str, kind: str, tenant: str | None, dry_run: bool, yes: bool) -> 
         if not yes:
             click.confirm("This cannot be undone. Erase?", abort=True)
         try:
-            done = erasing.erase_durably(subject)
+            done = erasure_run.erase_durably(subject)
         except Exception:
             with committed() as store:
-                if (left := erasure.status(store, subject)) and left.overdue:
+                if (left := erasure_requests.status(store, subject)) and left.overdue:
                     click.echo("The erasure stays ordered, and the jobs will try it again.")
             raise
     if done.state == "held":
@@ -99,7 +99,7 @@ def erasures() -> None:
 def export_erasures() -> None:
     """Print a line for each erasure. Keep them apart from the database's backups."""
     with committed() as store:
-        for line in replay.lines(store):
+        for line in backup_replay.lines(store):
             click.echo(line)
 
 
@@ -110,14 +110,16 @@ def export_erasures() -> None:
 def replay_erasures(file: Path, dry_run: bool) -> None:
     """Erase again whoever FILE lists and the database still holds."""
     with committed() as store:
-        lines = replay.parse(store, decode(read_bytes(file, MAX_LIST_BYTES), file.name, None))
+        lines = backup_replay.parse(
+            store, decode(read_bytes(file, MAX_LIST_BYTES), file.name, None)
+        )
     notes = {
         "erased": "would be erased" if dry_run else "erased",
         "held": "not erased: under a legal hold",
         "uncertain": "not erased: has the id but another email address, so check by hand",
     }
     counts: Counter[str] = Counter()
-    for line, outcome, subject in replay.replay(lines, dry_run=dry_run):
+    for line, outcome, subject in backup_replay.replay(lines, dry_run=dry_run):
         counts[outcome] += 1
         if subject is not None:
             name = f"User {subject.name}" if subject.kind == "user" else f"A {subject.kind}"
@@ -171,7 +173,7 @@ def _find(who: str, kind: str, tenant: str | None) -> tuple[Subject, list[str]]:
         known = [one for one in candidates if pseudonyms.was_known(store.within(one), subject)]
         if known or (kind == "user" and existing(runtime(), [subject])):
             return subject, known or candidates
-        was_erased = erasure.status(store.within(candidates[0]), subject)
+        was_erased = erasure_requests.status(store.within(candidates[0]), subject)
     if was_erased:
         raise click.ClickException(f"This {kind} has been erased.")
     raise click.ClickException(f"There is no such {kind}.{_advice(who, kind)}")

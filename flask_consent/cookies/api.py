@@ -9,19 +9,20 @@ from flask import abort
 from ..catalog.api import describe
 from ..catalog.current import current_catalog
 from ..catalog.model import Catalog
-from ..core import clock, pseudonyms
+from ..core import clock
+from ..core.db.store import Store
+from ..core.db.transactions import committed, reading
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import THIS_VISITOR, Subject
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.store import Store
-from ..core.subjects import THIS_VISITOR, Subject
-from ..core.transactions import committed, reading
-from ..core.users import current_subject
-from ..ledger.checking import position
+from ..ledger.consent_state import position
 from ..web.api import LanguageQuery, api_blueprint, operation
 from ..web.cors import from_allowed_site
 from ..web.idempotency import once
-from . import jar
-from .choosing import NO_PROOF, Proof, decisions_for, save
+from . import request_cookie
 from .cookie import VISITOR_ID
+from .save_choices import NO_PROOF, Proof, decisions_for, save
 from .schemas import CategoryListSchema, ChoiceSchema, CookieConsentSchema, NewChoiceSchema
 from .summary import Summary, summarize
 
@@ -67,7 +68,7 @@ def add_cookie_choice(body: dict[str, Any]) -> object:
     with committed() as store:
         catalog = current_catalog(store)
         # A proof that waited in the browser may arrive under the next person's login.
-        if subject.kind != "user" or owner not in ("", jar.owner_tag(store, subject)):
+        if subject.kind != "user" or owner not in ("", request_cookie.owner_tag(store, subject)):
             subject = THIS_VISITOR
         return _save(store, catalog, subject, proof, body)
 
@@ -132,9 +133,9 @@ def _caller() -> Subject:
 
 def own_summary(store: Store) -> Summary:
     subject = current_subject(runtime())
-    now, cookie = position(store, subject), jar.held(store)
+    now, cookie = position(store, subject), request_cookie.held(store)
     if subject.kind == "user":
-        return summarize(now, jar.owner_tag(store, subject))
+        return summarize(now, request_cookie.owner_tag(store, subject))
     return summarize(now, cookie.visitor if cookie else None)
 
 
@@ -149,8 +150,8 @@ def _target(store: Store, id: str) -> tuple[Subject, Proof]:
     subject = _caller()
     if subject.kind != "user":
         return THIS_VISITOR, Proof(visitor_id=_visitor(store, id).name)
-    cookie = jar.held_by(store, subject)
-    if id not in (jar.owner_tag(store, subject), cookie and cookie.visitor):
+    cookie = request_cookie.held_by(store, subject)
+    if id not in (request_cookie.owner_tag(store, subject), cookie and cookie.visitor):
         abort(404, "There are no cookie choices under this id.")
     return subject, NO_PROOF
 
@@ -161,13 +162,18 @@ def _save(
     caller = subject
     if subject.kind != "user":
         if proof.visitor_id is None:  # a stranger each time, who never gets someone else's reply
-            proof = replace(proof, visitor_id=(jar.held(store) or jar.fresh(store)).visitor)
+            proof = replace(
+                proof,
+                visitor_id=(request_cookie.held(store) or request_cookie.fresh(store)).visitor,
+            )
         caller = Subject.visitor(proof.visitor_id)
 
     def work() -> Any:
         decisions = decisions_for(catalog, **body, has_taken_effect=bool(proof.choice_id))
         saved = save(store, subject, decisions, proof)
-        shown_id = jar.owner_tag(store, subject) if subject.kind == "user" else saved.visitor
+        shown_id = (
+            request_cookie.owner_tag(store, subject) if subject.kind == "user" else saved.visitor
+        )
         return _REPLY.dump(summarize(saved.position, shown_id))
 
     return once(store, caller, work)

@@ -5,18 +5,18 @@ from werkzeug import Response
 from werkzeug.exceptions import TooManyRequests
 
 from ..catalog.current import current_catalog
-from ..catalog.showing import show
+from ..catalog.display import show
 from ..core import clock
+from ..core.db.transactions import committed, reading
 from ..core.errors import StaleVersion
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.transactions import committed, reading
-from ..core.users import current_subject
-from ..ledger.checking import position
-from ..ledger.recording import record
+from ..ledger.consent_state import position
+from ..ledger.record_decisions import record
 from ..web import csrf
 from ..web.origins import local_url
 from ..web.pages import link, page, page_blueprint
-from .choosing import decisions_for
+from .save_choices import decisions_for
 from .summary import summarize
 
 blueprint = page_blueprint("cookies")

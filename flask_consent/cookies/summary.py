@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from ..ledger.checking import Position
+from ..ledger.consent_state import Position
 from . import gpc
 
 

@@ -12,8 +12,8 @@ from ..catalog import content
 from ..catalog.current import current_catalog
 from ..catalog.model import Catalog
 from ..core import clock
+from ..core.db.transactions import reading
 from ..core.runtime import log, runtime
-from ..core.transactions import reading
 from ..web import assets, translations
 from ..web.languages import best_match, browser_languages, normalize
 from ..web.pages import fragment

@@ -9,7 +9,7 @@ from ..core import clock
 from ..core.runtime import runtime
 from ..web import formats, translations
 from ..web.languages import best_match, primary
-from . import gpc, jar
+from . import gpc, request_cookie
 from .widget_texts import EXTRA_TEXTS, TEXTS
 
 
@@ -38,7 +38,7 @@ def widget_config(reader: Reader) -> dict[str, Any]:
         "fits": _fits(reader),
         "days": settings.cookie_days,
         "domain": settings.cookie_domain,
-        "tenant": jar.tenant_tag(reader.tenant),
+        "tenant": request_cookie.tenant_tag(reader.tenant),
         "policy": _policy(reader),
         "categories": categories,
     }

@@ -9,8 +9,8 @@ from datetime import date, timedelta
 from typing import Literal
 
 from ..catalog.current import current_catalog
-from ..core import tenant_settings
-from ..core.store import Store
+from ..core.db.store import Store
+from ..core.identity import tenant_settings
 
 SETTING, DAYS_SETTING = "jurisdiction", "deadline_days"
 GDPR = "GDPR"

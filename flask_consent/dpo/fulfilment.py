@@ -1,23 +1,25 @@
 """Doing what a request asks for. An export or an erasure is a job, which then closes it."""
 
-from ..core import audit, capabilities, clock, four_eyes, pseudonyms, tenants
-from ..core.audit import Actor
+from ..core import clock
+from ..core.audit import audit_log, capabilities, second_approvals
+from ..core.audit.audit_log import Actor
+from ..core.db.schema import erasures
+from ..core.db.schema import requests as table
+from ..core.db.store import Row, Store
+from ..core.db.transactions import committed
 from ..core.errors import Conflict, InvalidInput
+from ..core.identity import pseudonyms, tenants
+from ..core.identity.subjects import Subject
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue
-from ..core.schema import erasures
-from ..core.schema import requests as table
-from ..core.store import Row, Store
-from ..core.subjects import Subject
-from ..core.transactions import committed
 from ..ledger.restriction import set_restricted
-from ..personal_data.belonging import tenants_of
 from ..personal_data.handlers import still_theirs
-from ..rights import erasing
-from ..rights.availability import require_available
-from ..rights.erasure import DONE
+from ..personal_data.tenant_membership import tenants_of
+from ..rights.erasure import erasure_run
+from ..rights.erasure.availability import require_available
+from ..rights.erasure.erasure_requests import DONE
 from ..web.translations import say
-from . import files, requests
+from . import export_files, requests
 
 
 def act(store: Store, actor: Actor, id: str, move: str, reason: str | None) -> requests.Request:
@@ -39,12 +41,12 @@ def _fulfil(store: Store, actor: Actor, id: str, reason: str | None) -> requests
     if subject is not None and row.type == "erasure":
         _check_reach(store, actor, subject)
         require_available(store, subject)
-        erasing.refuse_if_held(store, subject)
-        four_eyes.require(store, requests.erasure_act(store, row), actor)
-        erasure_id = erasing.begin(store, subject, id).id
+        erasure_run.refuse_if_held(store, subject)
+        second_approvals.require(store, requests.erasure_act(store, row), actor)
+        erasure_id = erasure_run.begin(store, subject, id).id
         requests.change(store, actor, row, "start", reason, erasure_id=erasure_id, **started)
         enqueue(store, "request.erase", id=id)
-    elif row.type in files.TYPES:
+    elif row.type in export_files.TYPES:
         requests.change(store, actor, row, "start", reason, **started)
         enqueue(store, "request.export", id=id)
     else:
@@ -80,7 +82,7 @@ def _unfinished(store: Store, id: str) -> Row | None:
 
 def _give_back(store: Store, row: Row) -> None:
     """Events overtook it, so it is the DPO's to decide again."""
-    requests.change(store, audit.SYSTEM, row, "halt", None, fulfilment_started_at=None)
+    requests.change(store, audit_log.SYSTEM, row, "halt", None, fulfilment_started_at=None)
 
 
 def _export(id: str) -> None:
@@ -91,8 +93,11 @@ def _export(id: str) -> None:
         if (subject := still_theirs(store, owner)) is None:
             _give_back(store, row)
             return
-        size, expires_at = files.write(store, row, owner, subject), clock.now() + files.LIFETIME
-        _close(store, audit.SYSTEM, row, file_bytes=size, file_expires_at=expires_at)
+        size, expires_at = (
+            export_files.write(store, row, owner, subject),
+            clock.now() + export_files.LIFETIME,
+        )
+        _close(store, audit_log.SYSTEM, row, file_bytes=size, file_expires_at=expires_at)
         enqueue(store, "request.remove_file", at=expires_at, id=id)
 
 
@@ -101,21 +106,21 @@ def _erase(id: str) -> None:
         row = _unfinished(store, id)
     if row is None:
         return
-    erasing.carry_out(row.erasure_id)
+    erasure_run.carry_out(row.erasure_id)
     with committed() as store:
         if (row := _unfinished(store, id)) is not None:
             done = erasures.select().where(
                 erasures.c.id == row.erasure_id, erasures.c.stage == DONE
             )
             if store.rows(done):
-                _close(store, audit.SYSTEM, row)
+                _close(store, audit_log.SYSTEM, row)
             else:
-                erasing.call_off(store, row.erasure_id, was_requested=row.erasure_id != id)
+                erasure_run.call_off(store, row.erasure_id, was_requested=row.erasure_id != id)
                 _give_back(store, row)
 
 
 HANDLERS = {
     "request.export": Handler(_export),
     "request.erase": Handler(_erase, is_never_given_up=True),
-    "request.remove_file": Handler(files.remove),
+    "request.remove_file": Handler(export_files.remove),
 }

@@ -7,19 +7,21 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from ..catalog.current import current_catalog
-from ..catalog.showing import Shown, show
-from ..core import capabilities, clock, four_eyes, tenant_settings
-from ..core.audit import Actor
+from ..catalog.display import Shown, show
+from ..core import clock
+from ..core.audit import capabilities, second_approvals
+from ..core.audit.audit_log import Actor
+from ..core.db.schema import jobs
+from ..core.db.schema import requests as table
+from ..core.db.store import Store
+from ..core.db.transactions import committed
 from ..core.errors import NotAllowed
+from ..core.identity import tenant_settings
+from ..core.identity.tenants import using_tenant
 from ..core.runtime import Runtime
-from ..core.schema import jobs
-from ..core.schema import requests as table
-from ..core.store import Store
-from ..core.tenants import using_tenant
-from ..core.transactions import committed
-from ..rights.overdue import Overdue, overdue
-from . import gate, requests
-from .figures import Figures, figures
+from ..rights.erasure.overdue import Overdue, overdue
+from . import auth, requests
+from .statistics import Figures, figures
 
 MAX_TENANTS = 20
 
@@ -83,7 +85,9 @@ def overview(store: Store, actor: Actor) -> Overview:
         open_requests=_open(store),
         near_deadline=_open(store, table.c.due_on <= now.date() + requests.NEAR),
         overdue=_open(store, table.c.due_on < now.date()),
-        approvals=sum(one.state == four_eyes.PENDING for one in four_eyes.waiting(store, actor)),
+        approvals=sum(
+            one.state == second_approvals.PENDING for one in second_approvals.waiting(store, actor)
+        ),
         failed_jobs={row[0]: row[1] for row in store.rows(failed.group_by(jobs.c.name))},
         overdue_erasures=overdue(store),
         last_sync=_outcome(store, tenant_settings.LAST_SYNC),
@@ -93,7 +97,7 @@ def overview(store: Store, actor: Actor) -> Overview:
 
 def across(app: Runtime, actor: Actor, names: list[str]) -> tuple[list[Tile], list[str]]:
     """A tile for each tenant that the actor may read, and the names of the others."""
-    tiles, denied, known = [], [], gate.open_tenants(app)
+    tiles, denied, known = [], [], auth.open_tenants(app)
     for name in dict.fromkeys(names):
         try:
             if name not in known:
@@ -111,7 +115,7 @@ def readable_tenants(app: Runtime, actor: Actor) -> list[str]:
         with using_tenant(name):
             return capabilities.holds(app, actor, capabilities.DPO_READ)
 
-    return list(filter(may_read, gate.open_tenants(app)))
+    return list(filter(may_read, auth.open_tenants(app)))
 
 
 def _tile() -> Tile:

@@ -7,23 +7,25 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from ..catalog.current import current_catalog
-from ..core import audit, periods, pseudonyms
+from ..core import retention_periods
+from ..core.audit import audit_log
+from ..core.db.schema import holds, subjects
+from ..core.db.store import Row, Store
 from ..core.errors import InvalidInput, NotFound
-from ..core.profiles import Profile, profile_of
-from ..core.schema import holds, subjects
-from ..core.store import Row, Store
-from ..core.subjects import Subject
-from ..core.users import user_with, users_by_email
-from ..ledger.checking import full_position
+from ..core.identity import pseudonyms
+from ..core.identity.profiles import Profile, profile_of
+from ..core.identity.subjects import Subject
+from ..core.identity.users import user_with, users_by_email
+from ..ledger.consent_state import full_position
 from ..ledger.history import chain_page
 from ..ledger.records import Record
 from ..ledger.status import Status
-from ..personal_data.access import record_access
-from ..personal_data.belonging import own_row
-from ..personal_data.holds import in_force
-from ..rights import erasure, inventory
-from ..rights.availability import out_of_reach
-from ..rights.overdue import Overdue, overdue
+from ..personal_data.access_log import record_access
+from ..personal_data.legal_holds import in_force
+from ..personal_data.tenant_membership import own_row
+from ..rights.erasure import erasure_requests, inventory
+from ..rights.erasure.availability import out_of_reach
+from ..rights.erasure.overdue import Overdue, overdue
 from ..web.paging import Page
 
 KINDS = ("user", "email", "phone", "visitor")
@@ -47,7 +49,7 @@ class Dossier:
     history: Page[Record]
     restricted: bool
     held_since: datetime | None
-    erasure: erasure.Erasure | None
+    erasure: erasure_requests.Erasure | None
     data: list[inventory.Holding]
     overdue_erasures: list[Overdue]
     linked: list[Person]
@@ -99,7 +101,9 @@ def dossier(
     subject = pseudonyms.reachable(store, row) or (
         pseudonyms.identity(store, row) if row.ref else None
     )
-    audit.write(store, [audit.Event("subject.view", row, period=periods.OPERATIONAL)])
+    audit_log.write(
+        store, [audit_log.Event("subject.view", row, period=retention_periods.OPERATIONAL)]
+    )
     if subject is not None:
         record_access([subject], "read", "consents", None, None)
     now = full_position(store, subject) if subject else None
@@ -116,7 +120,7 @@ def dossier(
         history=chain_page(store, row, cursor=cursor, limit=limit, newest_first=True),
         restricted=bool(now and now.restricted),
         held_since=store.execute(since).scalar(),
-        erasure=erasure.status(store, subject) if subject else None,
+        erasure=erasure_requests.status(store, subject) if subject else None,
         data=holdings(store, subject),
         overdue_erasures=[one for one in overdue(store) if one.subject_id == row.id],
         linked=[person(store, one) for one in store.rows(linked.limit(HISTORY_ROWS))],

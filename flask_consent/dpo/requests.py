@@ -9,15 +9,17 @@ from typing import Any
 import sqlalchemy as sa
 
 from .. import signals
-from ..core import audit, clock, four_eyes, pseudonyms
-from ..core.audit import Actor
+from ..core import clock
+from ..core.audit import audit_log, second_approvals
+from ..core.audit.audit_log import Actor
+from ..core.crypto.cipher import seal, unseal
+from ..core.crypto.keyring import keyring_of
+from ..core.db.schema import requests
+from ..core.db.store import Row, Store
 from ..core.errors import Conflict, InvalidInput, NotFound
-from ..core.keyring import keyring_of
-from ..core.schema import requests
-from ..core.sealing import seal, unseal
-from ..core.store import Row, Store
-from ..personal_data.belonging import tenants_of
+from ..core.identity import pseudonyms
 from ..personal_data.handlers import still_theirs
+from ..personal_data.tenant_membership import tenants_of
 from ..web.paging import Page, page_of
 from ..web.translations import say
 from . import deadlines, people
@@ -89,8 +91,8 @@ def file(
     if key is None:
         raise Conflict(say("This person has been erased."))
     id, where = secrets.token_hex(16), deadlines.jurisdiction(store)
-    ground = audit.checked_reason(legal_ground).encode()
-    remarks = audit.checked_reason(notes).encode() if notes and notes.strip() else None
+    ground = audit_log.checked_reason(legal_ground).encode()
+    remarks = audit_log.checked_reason(notes).encode() if notes and notes.strip() else None
     row = {
         "id": id,
         "subject_id": owner.id,
@@ -106,7 +108,7 @@ def file(
         "extended": False,
     }
     store.insert(requests, [row])
-    audit.write(store, [audit.Event("request.file", owner, id, {"type": type})], actor)
+    audit_log.write(store, [audit_log.Event("request.file", owner, id, {"type": type})], actor)
     return get(store, id)
 
 
@@ -123,12 +125,12 @@ def move(store: Store, actor: Actor, id: str, name: str, reason: str | None = No
         }
     elif changes["state"] not in OPEN:
         changes["closed_at"] = clock.now()
-        four_eyes.call_off(store, id)
+        second_approvals.call_off(store, id)
     change(store, actor, row, name, reason, **changes)
     if name == "review" and row.type == "erasure":
         act = erasure_act(store, row)
         if not act.is_waivable:
-            four_eyes.ask(store, act, actor)
+            second_approvals.ask(store, act, actor)
     return get(store, id)
 
 
@@ -150,24 +152,24 @@ def change(
     changed = {name: {"old": getattr(row, name), "new": values[name]} for name in shown}
     details = {
         "changes": changed,
-        "reason": audit.checked_reason(reason) if reason and reason.strip() else None,
+        "reason": audit_log.checked_reason(reason) if reason and reason.strip() else None,
     }
     owner = pseudonyms.get(store, row.subject_id)
-    event = audit.Event(
+    event = audit_log.Event(
         f"request.{action}", owner, row.id, {name: one for name, one in details.items() if one}
     )
-    audit.write(store, [event], actor)
+    audit_log.write(store, [event], actor)
     if "state" in values:
         named = {"id": row.id, "type": row.type, "state": values["state"]}
         store.announce(signals.request_changed, subject=still_theirs(store, owner), **named)
 
 
-def erasure_act(store: Store, row: Row) -> four_eyes.Act:
+def erasure_act(store: Store, row: Row) -> second_approvals.Act:
     """An account is erased in all its tenants, so each of them has to waive the approval."""
     subject = pseudonyms.reachable(store, pseudonyms.get(store, row.subject_id))
     reach = tenants_of(store, subject) if subject and subject.kind == "user" else set()
-    is_waived = all(four_eyes.is_waived(store.within(one)) for one in {store.tenant, *reach})
-    return four_eyes.Act(
+    is_waived = all(second_approvals.is_waived(store.within(one)) for one in {store.tenant, *reach})
+    return second_approvals.Act(
         "request.erasure",
         _ground(store, row),
         resource=row.id,

@@ -6,19 +6,20 @@ from dataclasses import dataclass
 from itertools import count, pairwise
 from typing import Any
 
-from ..catalog import editing, storage
+from ..catalog import actions, storage
 from ..catalog.current import current_catalog
-from ..catalog.differences import Differences
 from ..catalog.model import COOKIE_PREFIX, Entry, Text, Version
-from ..catalog.revising import plan_draft
-from ..core import audit, clock
-from ..core.audit import Actor
+from ..catalog.publish_plan import plan_draft
+from ..catalog.word_diff import Differences
+from ..core import clock
+from ..core.audit import audit_log
+from ..core.audit.audit_log import Actor
+from ..core.db.store import Store
 from ..core.errors import CatalogError, Conflict, InvalidInput
-from ..core.store import Store
-from ..ledger.review import between
+from ..ledger.version_diff import between
 from ..web.translations import say
-from . import deleting_sooner
-from .figures import figures
+from . import deletion_approvals
+from .statistics import figures
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def preview(store: Store, key: str, settings: Mapping[str, Any]) -> Preview:
     entries = current_catalog(store).entries
     before = entries.get(key)
     try:
-        draft = editing.draft_for(store, key, _completed(before, settings))
+        draft = actions.draft_for(store, key, _completed(before, settings))
         changed = plan_draft(entries, draft, clock.now()).changed
     except CatalogError as error:
         raise _as_input(error) from None
@@ -58,7 +59,7 @@ def publish(
         change = {
             name: settings.get(name) for name in ("reconsent", "grace_days", "effective_from")
         }
-        deleting_sooner.approve_ending_grants(store, actor, key, change)
+        deletion_approvals.approve_ending_grants(store, actor, key, change)
     storage.lock(store)
     store.pending.behind = True
     before = storage.load(store, latest=True).get(key)
@@ -67,7 +68,7 @@ def publish(
             say("Someone else has published a version meanwhile. Read it, then preview again.")
         )
     try:
-        editing.publish(store, key, _completed(before, settings))
+        actions.publish(store, key, _completed(before, settings))
     except CatalogError as error:
         raise _as_input(error) from None
     entry = storage.load(store, latest=True)[key]
@@ -75,16 +76,16 @@ def publish(
         newest = entry.versions[-1]
         changes = {"version": {"old": before and before.versions[-1].label, "new": newest.label}}
         details = {"changes": changes, "reconsent": newest.reconsent}
-        audit.write(store, [audit.Event("scope.publish", None, key, details)], actor)
+        audit_log.write(store, [audit_log.Event("scope.publish", None, key, details)], actor)
     return entry
 
 
 def retire(store: Store, actor: Actor, key: str) -> Entry:
     _refuse_cookies(key)
     if current_catalog(store)[key].retired_at is None:
-        deleting_sooner.approve_ending_grants(store, actor, key, {"retired": True})
-        editing.retire(store, key)
-        audit.write(store, [audit.Event("scope.retire", None, key)], actor)
+        deletion_approvals.approve_ending_grants(store, actor, key, {"retired": True})
+        actions.retire(store, key)
+        audit_log.write(store, [audit_log.Event("scope.retire", None, key)], actor)
     return storage.load(store, latest=True)[key]
 
 

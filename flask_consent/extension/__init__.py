@@ -9,24 +9,25 @@ from typing import Any, TypeVar
 from flask import Blueprint, Flask
 from flask_sqlalchemy import SQLAlchemy
 
-from ..capture import protection
+from ..capture import protect_all
 from ..capture.secret_fields import secret_fields
-from ..catalog import editing
+from ..catalog import actions
+from ..core.db.transactions import joined
 from ..core.errors import SetupError
+from ..core.identity.profiles import Profile
+from ..core.identity.tenants import current_tenant, using_tenant
 from ..core.jobs import celery, dispatch
-from ..core.profiles import Profile
 from ..core.runtime import Loaders, Runtime, runtime
-from ..core.tenants import current_tenant, using_tenant
-from ..core.transactions import joined
 from ..notifications.model import Notification
 from ..personal_data.registry import Registry
 from ..wiring import wire
-from .deciding import Deciding
-from .declaring import Declaring
-from .governing import Governing
-from .reaching import Reaching
+from .contacts import ContactMethods
+from .decisions import Deciding
+from .governance import Governing
+from .minors import Reaching
+from .personal_data import Declaring
 from .rights import Rights
-from .supporting import Supporting
+from .support import Supporting
 
 T = TypeVar("T")
 SubjectLoader = TypeVar("SubjectLoader", bound=Callable[[], object])
@@ -41,7 +42,7 @@ TenantLoader = TypeVar("TenantLoader", bound=Callable[[], str | None])
 Translated = str | Mapping[str, str]
 
 
-class Consent(Deciding, Reaching, Declaring, Rights, Governing, Supporting):
+class Consent(Deciding, ContactMethods, Reaching, Declaring, Rights, Governing, Supporting):
     """Asks for consent, proves it and enforces it.
 
     `who` is a user, a user's id or a `Subject`. Calls that write join `db.session` and leave the
@@ -100,12 +101,12 @@ class Consent(Deciding, Reaching, Declaring, Rights, Governing, Supporting):
         settings.update(title=title, text=text, version=version, reconsent=reconsent)
         settings.update(grace_days=grace_days, effective_from=effective_from)
         with joined() as store:
-            return editing.publish(store, key, settings)
+            return actions.publish(store, key, settings)
 
     def retire(self, key: str) -> None:
         """Stop asking for a key, and stop counting its grants. Its records and texts stay."""
         with joined() as store:
-            editing.retire(store, key)
+            actions.retire(store, key)
 
     # Enforcing
 
@@ -115,11 +116,11 @@ class Consent(Deciding, Reaching, Declaring, Rights, Governing, Supporting):
         Our own routes, static files, login, logout and `exempt` views stay open. With
         `visitors=False`, so does everything for people who are not logged in.
         """
-        protection.protect(target, keys, visitors=visitors)
+        protect_all.protect(target, keys, visitors=visitors)
 
     def exempt(self, view: T) -> T:
         """Keep `protect` off a view, a view class or a blueprint."""
-        return protection.exempt(view)
+        return protect_all.exempt(view)
 
     def secret_fields(self, *names: str) -> Callable[[T], T]:
         """Name the form fields of a view, view class or blueprint that the prompt asks for again.

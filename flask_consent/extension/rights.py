@@ -4,16 +4,17 @@ import json
 from datetime import datetime
 from typing import Any
 
+from ..core.db.transactions import joined, reading
+from ..core.identity.users import subject_for
 from ..core.runtime import runtime
-from ..core.transactions import joined, reading
-from ..core.users import subject_for
-from ..ledger import checking, restriction
-from ..personal_data import holds, vault
+from ..ledger import consent_state, restriction
+from ..personal_data import legal_holds, vault
 from ..personal_data.vault import Archive
-from ..rights import erasing, erasure, export, retention
-from ..rights.erasure import Erasure, named
+from ..rights import export, retention
+from ..rights.erasure import erasure_requests, erasure_run
+from ..rights.erasure.erasure_requests import Erasure, named
 from ..rights.retention import Expired
-from .declaring import actor_or_caller
+from .personal_data import actor_or_caller
 
 
 class Rights:
@@ -23,37 +24,37 @@ class Rights:
 
     def erase(self, who: object) -> Erasure:
         """Erase now, in all tenants, once you commit. Raises `UnderLegalHold`."""
-        return erasing.erase(subject_for(who))
+        return erasure_run.erase(subject_for(who))
 
     def request_erasure(self, who: object) -> Erasure:
         """Erase after `CONSENT_ERASURE_DAYS`, unless it is cancelled. The person is told."""
         subject = subject_for(who)
         with joined() as store:
-            return erasure.request(store, subject)
+            return erasure_requests.request(store, subject)
 
     def cancel_erasure(self, who: object) -> bool:
         """Whether there was a request that could still be cancelled."""
         subject = subject_for(who)
         with joined() as store:
-            return erasure.cancel(store, subject)
+            return erasure_requests.cancel(store, subject)
 
     def erasure(self, who: object) -> Erasure | None:
         """The subject's request, or their finished erasure."""
         subject = subject_for(who)
         with reading() as store:
-            return erasure.status(store, subject)
+            return erasure_requests.status(store, subject)
 
     def hold(self, who: object, reason: str, *, until: datetime | None = None) -> None:
         """Place a legal hold, which puts off erasure, deletion on withdrawal and retention."""
         subject = named(subject_for(who))
         with joined() as store:
-            holds.place(store, subject, reason, until)
+            legal_holds.place(store, subject, reason, until)
 
     def release_hold(self, who: object, reason: str | None = None) -> int:
         """End the hold that was placed for `reason`, or all of them. Returns how many ended."""
         subject = subject_for(who)
         with joined() as store:
-            return holds.release(store, subject, reason)
+            return legal_holds.release(store, subject, reason)
 
     def open_vault(self, who: object, reason: str, *, actor: object = None) -> list[Archive]:
         """The subject's archives, or with None those of nobody. The opening is audited.
@@ -80,7 +81,7 @@ class Rights:
         """For processing that does not rest on consent, which only you can pause."""
         subject = subject_for(who)
         with reading() as store:
-            return checking.position(store, subject, cookies=False).restricted
+            return consent_state.position(store, subject, cookies=False).restricted
 
     def set_retention(self, category: str, days: int | None, action: str | None = None) -> None:
         """Set this tenant's period for a category of data. None goes back to the declared one."""

@@ -5,7 +5,7 @@ import json
 from datetime import datetime
 from operator import attrgetter
 
-from ..core.keyring import Keyring
+from ..core.crypto.keyring import Keyring
 from .records import LedgerRow
 
 # Stored hashes depend on this order. The evidence enters as ciphertext, so a chain still verifies

@@ -6,10 +6,10 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapper
 
+from ..core.identity.subjects import Subject
+from ..core.identity.users import is_user_model
 from ..core.runtime import runtime_if_any
-from ..core.subjects import Subject
-from ..core.users import is_user_model
-from .linking import unlink
+from .account_links import unlink
 
 
 @cache

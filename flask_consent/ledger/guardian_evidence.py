@@ -8,11 +8,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..core import pseudonyms
-from ..core.schema import erasures
-from ..core.sealing import seal, unseal
-from ..core.store import Store
-from ..core.subjects import Kind, Subject
+from ..core.crypto.cipher import seal, unseal
+from ..core.db.schema import erasures
+from ..core.db.store import Store
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Kind, Subject
 
 #: In `recorded_by`, for a guardian who has been erased.
 ERASED_GUARDIAN = "guardian"

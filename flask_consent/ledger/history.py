@@ -4,13 +4,13 @@ import sqlalchemy as sa
 
 from ..catalog.current import current_catalog
 from ..catalog.model import COOKIE_PREFIX
-from ..core import pseudonyms
-from ..core.schema import records
-from ..core.store import Row, Store
-from ..core.subjects import THIS_VISITOR, Subject
-from ..web import visitors
+from ..core.db.schema import records
+from ..core.db.store import Row, Store
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import THIS_VISITOR, Subject
+from ..web import visitor_session
 from ..web.paging import Page, page_of
-from .browser import browser_of
+from .browser_interface import browser_of
 from .records import Record, record_of
 
 
@@ -40,7 +40,7 @@ def history_page(
 ) -> Page[Record]:
     """From one chain. A visitor's cookie choices are left out: their id opens no evidence."""
     current_catalog(store)
-    owners = _owners(store, visitors.known_as(store, subject), None)
+    owners = _owners(store, visitor_session.known_as(store, subject), None)
     if not owners:
         return Page([], None)
     return chain_page(store, owners[-1], cursor=cursor, limit=limit, newest_first=newest_first)
@@ -64,7 +64,7 @@ def _owners(store: Store, subject: Subject | None, key: str | None) -> list[Row]
     """The chains that hold the subject's decisions. A linked contact's go on in the account's."""
     named = [subject]
     if subject is THIS_VISITOR:
-        named = [visitors.known_as(store, subject)]
+        named = [visitor_session.known_as(store, subject)]
         if (key is None or key.startswith(COOKIE_PREFIX)) and (
             browser := browser_of(store, subject)
         ):

@@ -6,8 +6,8 @@ from datetime import datetime
 from types import SimpleNamespace
 from typing import Any, Literal
 
-from ..core.sealing import seal, unseal
-from ..core.store import Row, Store
+from ..core.crypto.cipher import seal, unseal
+from ..core.db.store import Row, Store
 from . import guardian_evidence
 
 Action = Literal["granted", "refused", "withdrawn"]

@@ -1,17 +1,19 @@
 """Restricting processing, by GDPR Article 18: every purpose pauses, and no decision changes."""
 
 from .. import signals
-from ..core import audit, clock, pseudonyms
-from ..core.acting import require_owner
-from ..core.keyring import keyring_of
-from ..core.schema import restrictions
-from ..core.store import Store
-from ..core.subjects import Subject
+from ..core import clock
+from ..core.audit import audit_log
+from ..core.crypto.keyring import keyring_of
+from ..core.db.schema import restrictions
+from ..core.db.store import Store
+from ..core.identity import pseudonyms
+from ..core.identity.impersonation import require_owner
+from ..core.identity.subjects import Subject
 
 
 def set_restricted(store: Store, subject: Subject, wanted: bool, reason: str | None) -> None:
     require_owner()
-    details = {} if reason is None else {"reason": audit.checked_reason(reason)}
+    details = {} if reason is None else {"reason": audit_log.checked_reason(reason)}
     keyring_of(store)
     owner = pseudonyms.lock_decider(store, subject)
     own = restrictions.c.subject_id == owner.id
@@ -23,7 +25,7 @@ def set_restricted(store: Store, subject: Subject, wanted: bool, reason: str | N
         store.delete(restrictions, own)
     pseudonyms.attest(store, owner.id, restricted=wanted)
     action = "restriction.start" if wanted else "restriction.end"
-    audit.write(store, [audit.Event(action, owner, details=details)])
+    audit_log.write(store, [audit_log.Event(action, owner, details=details)])
     store.announce(
         signals.restriction_changed, at_stake="a restriction", subject=subject, restricted=wanted
     )

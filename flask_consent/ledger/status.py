@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Literal
 
 from ..catalog.model import Entry
-from .states import Held
+from .current_decisions import Held
 
 State = Literal["undecided", "granted", "grace", "outdated", "expired", "refused", "withdrawn"]
 Standing = Literal["active", "grace", "inactive"]

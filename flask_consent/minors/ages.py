@@ -3,14 +3,15 @@
 from contextlib import suppress
 from datetime import date, datetime
 
-from ..core import clock, tenant_settings
+from ..core import clock
+from ..core.db.store import Store
 from ..core.errors import InvalidInput, SetupError
-from ..core.profiles import profile_of
+from ..core.identity import tenant_settings
+from ..core.identity.profiles import profile_of
+from ..core.identity.subjects import Subject
+from ..core.identity.users import user_class
 from ..core.runtime import Runtime, log
 from ..core.settings import AGES
-from ..core.store import Store
-from ..core.subjects import Subject
-from ..core.users import user_class
 
 SETTING = "age_of_consent"
 DEFAULT_AGE, ADULT = 16, 18

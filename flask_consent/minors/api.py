@@ -6,15 +6,15 @@ from marshmallow import Schema, fields, validate
 
 from ..catalog.api import PurposeSchema, describe
 from ..catalog.model import Catalog
-from ..core.transactions import committed, reading
+from ..core.db.transactions import committed, reading
 from ..ledger.decisions import Decision, decide, say_no
 from ..ledger.schemas import AnswerSchema, RecordSchema, StatusSchema
-from ..web import links
+from ..web import signed_links
 from ..web.api import LanguageQuery, api_blueprint, operation
 from ..web.idempotency import once
 from ..web.paging import PageSchema
-from ..web.visitors import logged_in_user
-from . import asking, deciding
+from ..web.visitor_session import logged_in_user
+from . import guardian_actions, guardian_requests
 
 blueprint = api_blueprint("minors_api")
 
@@ -66,7 +66,7 @@ def request_guardian(body: dict[str, Any]) -> object:
     with committed() as store:
 
         def work() -> Any:
-            return GuardianRequestSchema().dump(asking.ask(store, user, **body))
+            return GuardianRequestSchema().dump(guardian_requests.ask(store, user, **body))
 
         return once(store, user, work)
 
@@ -82,8 +82,8 @@ def request_guardian(body: dict[str, Any]) -> object:
 def get_guardian_request(token: str, query: object) -> object:
     """Read what the caller is asked to approve. The token is the end of the mailed link."""
     user = logged_in_user()
-    with links.followed(links.GUARDIAN, token) as named, reading() as store:
-        asked = deciding.question(store, user, *named)
+    with signed_links.followed(signed_links.GUARDIAN, token) as named, reading() as store:
+        asked = guardian_actions.question(store, user, *named)
         return {"name": asked.name, "purposes": [describe(one.entry, store) for one in asked.texts]}
 
 
@@ -107,11 +107,11 @@ def answer_guardian_request(token: str, body: dict[str, Any]) -> object:
             decide(catalog[key], "granted", **text) if text.pop("granted") else say_no(catalog[key])
         )
 
-    with links.followed(links.GUARDIAN, token) as named, committed() as store:
+    with signed_links.followed(signed_links.GUARDIAN, token) as named, committed() as store:
 
         def work() -> Any:
-            records = deciding.answer(
-                store, user, deciding.question(store, user, *named), decision_on
+            records = guardian_actions.answer(
+                store, user, guardian_actions.question(store, user, *named), decision_on
             )
             return RecordsSchema().dump({"records": records})
 
@@ -123,7 +123,7 @@ def list_wards() -> object:
     """List the minors for whom the caller has approved something."""
     user = logged_in_user()
     with reading() as store:
-        return {"items": deciding.wards(store, user), "next_cursor": None}
+        return {"items": guardian_actions.wards(store, user), "next_cursor": None}
 
 
 @operation(
@@ -139,5 +139,7 @@ def withdraw_for_ward(id: str, key: str) -> object:
     user = logged_in_user()
     with committed() as store:
         return once(
-            store, user, lambda: RecordSchema().dump(deciding.withdraw(store, user, id, key))
+            store,
+            user,
+            lambda: RecordSchema().dump(guardian_actions.withdraw(store, user, id, key)),
         )

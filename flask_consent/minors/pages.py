@@ -8,20 +8,20 @@ from werkzeug import Response as AnyResponse
 from werkzeug.exceptions import TooManyRequests
 
 from ..catalog.current import current_catalog
+from ..catalog.display import named_by, show
 from ..catalog.model import Catalog
-from ..catalog.showing import named_by, show
+from ..core.db.transactions import committed, reading
 from ..core.errors import InvalidInput, StaleVersion
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.transactions import committed, reading
-from ..core.users import current_subject
-from ..ledger.checking import position
+from ..ledger.consent_state import position
 from ..ledger.decisions import Decision, decide, say_no
-from ..web import csrf, links
+from ..web import csrf, signed_links
 from ..web.origins import local_url
 from ..web.pages import fragment, link, member_blueprint, page
 from ..web.translations import say
-from ..web.visitors import logged_in_user
-from . import ages, asking, deciding
+from ..web.visitor_session import logged_in_user
+from . import ages, guardian_actions, guardian_requests
 
 blueprint = member_blueprint("minors")
 
@@ -39,7 +39,7 @@ def prompt(
         context = {
             "texts": [show(catalog[key]) for key in keys],
             "held": position(store, logged_in_user(), cookies=False).ever_granted(),
-            "waiting": asking.waiting(store, logged_in_user()),
+            "waiting": guardian_requests.waiting(store, logged_in_user()),
             "controller": catalog.controller,
         }
     return page(
@@ -56,7 +56,7 @@ def ask_guardian() -> AnyResponse:
     )
     try:
         with committed() as store:
-            asking.ask(store, logged_in_user(), request.form.get("guardian", ""), keys)
+            guardian_requests.ask(store, logged_in_user(), request.form.get("guardian", ""), keys)
     except InvalidInput as error:
         return prompt(keys, 400, next_url=next_url, error=str(error))
     except TooManyRequests as error:
@@ -67,13 +67,13 @@ def ask_guardian() -> AnyResponse:
 @blueprint.route("/guardian/<token>", methods=["GET", "POST"])
 def decide_as_guardian(token: str) -> AnyResponse:
     guardian, error, status = logged_in_user(), None, 200
-    with links.followed(links.GUARDIAN, token) as (ward_id, request_id):
+    with signed_links.followed(signed_links.GUARDIAN, token) as (ward_id, request_id):
         if request.method == "POST":
             csrf.require_genuine_form()
             try:
                 with committed() as store:
-                    asked = deciding.question(store, guardian, ward_id, request_id)
-                    deciding.answer(store, guardian, asked, _decision_on)
+                    asked = guardian_actions.question(store, guardian, ward_id, request_id)
+                    guardian_actions.answer(store, guardian, asked, _decision_on)
                 return redirect(link("capture.centre", saved=1, _anchor="consent-wards"), 303)
             except InvalidInput as invalid:
                 error, status = str(invalid), 400
@@ -83,7 +83,7 @@ def decide_as_guardian(token: str) -> AnyResponse:
                 )
                 status = 409
         with reading() as store:
-            asked = deciding.question(store, guardian, ward_id, request_id)
+            asked = guardian_actions.question(store, guardian, ward_id, request_id)
             controller = current_catalog(store).controller
         return page("guardian.html", status, asked=asked, error=error, controller=controller)
 
@@ -92,7 +92,7 @@ def decide_as_guardian(token: str) -> AnyResponse:
 def withdraw_as_guardian(ward: str, key: str) -> AnyResponse:
     csrf.require_genuine_form()
     with committed() as store:
-        deciding.withdraw(store, logged_in_user(), ward, key)
+        guardian_actions.withdraw(store, logged_in_user(), ward, key)
     return redirect(link("capture.centre", saved=1), 303)
 
 
@@ -102,7 +102,7 @@ def panel() -> Markup:
     if user.kind != "user" or not ages.can_be_known(app):
         return Markup()
     with reading() as store:
-        catalog, wards = current_catalog(store), deciding.wards(store, user)
+        catalog, wards = current_catalog(store), guardian_actions.wards(store, user)
     texts = {one.key: show(catalog[one.key]) for ward in wards for one in ward.consents}
     return fragment("wards.html", wards=wards, texts=texts) if wards else Markup()
 

@@ -4,11 +4,11 @@ from flask import abort, request
 from marshmallow import INCLUDE, Schema, fields
 
 from ..catalog.current import current_catalog
-from ..core.transactions import committed, reading
+from ..core.db.transactions import committed, reading
 from ..web.api import Dumped, Flag, LanguageQuery, api_blueprint, operation
 from ..web.idempotency import once
 from ..web.paging import PageSchema
-from ..web.visitors import logged_in_user
+from ..web.visitor_session import logged_in_user
 from . import inbox, preferences
 
 blueprint = api_blueprint("notifications_api")

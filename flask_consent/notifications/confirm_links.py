@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from ..core import pseudonyms
-from ..core.store import Row, Store
-from ..ledger.appending import standing_records
-from ..web import links
+from ..core.db.store import Row, Store
+from ..core.identity import pseudonyms
+from ..ledger.append_records import standing_records
+from ..web import signed_links
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ConfirmLink:
 def path(store: Store, pseudonym: str, keys: Sequence[str], method: str) -> str:
     found = _standing(store, pseudonyms.get(store, pseudonym))
     standing = [_short_id(found.get(key)) for key in keys]
-    return links.path(store, links.CONFIRM, pseudonym, list(keys), method, standing)
+    return signed_links.path(store, signed_links.CONFIRM, pseudonym, list(keys), method, standing)
 
 
 def _standing(store: Store, row: Row) -> dict[str, Row]:

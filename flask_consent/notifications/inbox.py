@@ -3,10 +3,10 @@
 import sqlalchemy as sa
 
 from ..catalog.current import current_catalog
-from ..core import pseudonyms
-from ..core.schema import notices, subjects
-from ..core.store import Row, Store
-from ..core.subjects import Subject
+from ..core.db.schema import notices, subjects
+from ..core.db.store import Row, Store
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
 from .model import Wording, Wordings
 
 _MOST = 20

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..core.profiles import Profile
-from ..core.store import Row, Store
-from ..core.subjects import Subject
+from ..core.db.store import Row, Store
+from ..core.identity.profiles import Profile
+from ..core.identity.subjects import Subject
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from markupsafe import Markup
 from werkzeug import Response
 
 from ..catalog.current import current_catalog
-from ..core.acting import acting
+from ..core.db.transactions import committed, reading
+from ..core.identity.impersonation import acting
+from ..core.identity.users import current_subject
 from ..core.runtime import log, runtime
-from ..core.transactions import committed, reading
-from ..core.users import current_subject
 from ..web import csrf
 from ..web.origins import home_url, local_url, this_url
 from ..web.pages import fragment, link, page_blueprint
-from ..web.visitors import logged_in_user
+from ..web.visitor_session import logged_in_user
 from . import inbox, preferences
 
 blueprint = page_blueprint("notifications")

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Mapping
 
-from ..core import pseudonyms
+from ..core.db.schema import preferences
+from ..core.db.store import Store
 from ..core.errors import InvalidInput, did_you_mean
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
 from ..core.runtime import Runtime
-from ..core.schema import preferences
-from ..core.store import Store
-from ..core.subjects import Subject
 
 EMAIL, IN_APP = "email", "in_app"
 

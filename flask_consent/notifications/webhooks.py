@@ -7,16 +7,17 @@ from urllib.parse import urlsplit
 import urllib3
 from standardwebhooks.webhooks import Webhook
 
-from ..core import clock, pseudonyms
+from ..core import clock
+from ..core.crypto.cipher import seal, unseal
+from ..core.crypto.keyring import keyring_of
+from ..core.db.schema import records
+from ..core.db.store import Store
+from ..core.db.transactions import committed
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
 from ..core.jobs.model import Handler, JobFailed
 from ..core.jobs.outbox import enqueue_many
-from ..core.keyring import keyring_of
 from ..core.runtime import runtime
-from ..core.schema import records
-from ..core.sealing import seal, unseal
-from ..core.store import Store
-from ..core.subjects import Subject
-from ..core.transactions import committed
 from ..ledger.records import Record, record_of
 from ..ledger.schemas import RecordSchema
 

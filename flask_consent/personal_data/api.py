@@ -4,15 +4,15 @@ from typing import Any
 
 from marshmallow import Schema, fields
 
-from ..core import audit, capabilities
+from ..core.audit import audit_log, capabilities
+from ..core.db.transactions import committed, reading
+from ..core.identity.users import user_with
 from ..core.runtime import runtime
-from ..core.transactions import committed, reading
-from ..core.users import user_with
 from ..web.api import Flag, api_blueprint, operation
 from ..web.idempotency import once
 from ..web.paging import PageQuery, PageSchema
-from ..web.visitors import logged_in_user
-from . import access, visibility
+from ..web.visitor_session import logged_in_user
+from . import access_log, privacy_settings
 
 blueprint = api_blueprint("personal_data_api")
 
@@ -68,7 +68,7 @@ def list_own_accesses(query: dict[str, Any]) -> object:
     """List the reads and exports of the caller's data, newest first."""
     user = logged_in_user()
     with reading() as store:
-        return vars(access.listing(store, subject=user, **query))
+        return vars(access_log.listing(store, subject=user, **query))
 
 
 @operation(
@@ -82,12 +82,12 @@ def list_own_accesses(query: dict[str, Any]) -> object:
 def list_accesses(query: dict[str, Any]) -> object:
     """List the tenant's access log, newest first. Needs `gdpr:dpo:read`."""
     app = runtime()
-    capabilities.require(app, audit.Actor("user", logged_in_user()), capabilities.DPO_READ)
+    capabilities.require(app, audit_log.Actor("user", logged_in_user()), capabilities.DPO_READ)
     for name in ("subject", "actor"):
         if f"{name}_id" in query:
             query[name] = user_with(app, query.pop(f"{name}_id"))
     with reading() as store:
-        return vars(access.listing(store, **query))
+        return vars(access_log.listing(store, **query))
 
 
 @operation(blueprint, "GET", "/me/privacy-settings", returns=PrivacySettingsSchema, errors=(401,))
@@ -95,7 +95,7 @@ def get_privacy_settings() -> object:
     """Get what others may see of the caller's profile."""
     user = logged_in_user()
     with reading() as store:
-        return visibility.read(store, user)
+        return privacy_settings.read(store, user)
 
 
 @operation(
@@ -112,7 +112,7 @@ def set_privacy_settings(body: dict[str, Any]) -> object:
     with committed() as store:
 
         def work() -> Any:
-            changed = visibility.change(store, user, body.get("profile"), body.get("fields"))
+            changed = privacy_settings.change(store, user, body.get("profile"), body.get("fields"))
             return PrivacySettingsSchema().dump(changed)
 
         return once(store, user, work)

@@ -8,7 +8,7 @@ from functools import lru_cache
 import sqlalchemy as sa
 
 from ..core.secret_names import names_a_password, words_in
-from .columns import Column, base_type
+from .model_columns import Column, base_type
 
 WITHHELD = "[withheld]"
 

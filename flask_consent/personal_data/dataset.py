@@ -8,16 +8,16 @@ from typing import Any, cast
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapper, Session
 
+from ..core.db.host_rows import select_row
 from ..core.errors import SetupError
-from ..core.host_rows import select_row
-from ..core.subjects import Subject
+from ..core.identity.subjects import Subject
 from ..web.languages import in_reader_language
 from ..web.translations import say
-from .columns import Column, Condition, Key, Values, attribute, base_type, columns_of, key_in
 from .credentials import is_credential, is_password
 from .declaration import Declaration
-from .envelope import Sealed
-from .ownership import path_from
+from .model_columns import Column, Condition, Key, Values, attribute, base_type, columns_of, key_in
+from .sealed_type import Sealed
+from .subject_paths import path_from
 
 BATCH = 500
 

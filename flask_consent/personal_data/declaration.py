@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..core.errors import InvalidInput, did_you_mean
-from ..core.periods import checked_days
+from ..core.retention_periods import checked_days
 
 ACTIONS = ("delete", "anonymize", "archive")
 

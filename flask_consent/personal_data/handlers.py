@@ -3,11 +3,11 @@
 import inspect
 from collections.abc import Callable
 
-from ..core import pseudonyms
+from ..core.db.store import Row, Store
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+from ..core.identity.users import existing, user_with
 from ..core.runtime import Runtime
-from ..core.store import Row, Store
-from ..core.subjects import Subject
-from ..core.users import existing, user_with
 
 
 def call(app: Runtime, handler: Callable[..., object], subject: Subject, more: object) -> None:

@@ -4,15 +4,15 @@ from flask import redirect, request
 from markupsafe import Markup
 from werkzeug import Response
 
+from ..core.db.transactions import committed, reading
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.transactions import committed, reading
-from ..core.users import current_subject
 from ..web import csrf
 from ..web.languages import in_reader_language
 from ..web.pages import fragment, link, member_blueprint, page
 from ..web.paging import cursor_in_query
-from ..web.visitors import logged_in_user
-from . import access, visibility
+from ..web.visitor_session import logged_in_user
+from . import access_log, privacy_settings
 from .registry import datasets
 
 blueprint = member_blueprint("personal_data")
@@ -26,7 +26,7 @@ def panel() -> Markup:
     if user.kind != "user" or labels is None:
         return Markup()
     with reading() as store:
-        settings = visibility.read(store, user)
+        settings = privacy_settings.read(store, user)
     named = {name: in_reader_language(label) for name, label in labels.items()}
     return fragment("visibility.html", settings=settings, labels=named)
 
@@ -37,14 +37,14 @@ def choose_visibility() -> Response:
     ticked = request.form.getlist("field")
     fields = {name: name in ticked for name in runtime().settings.profile_fields or ()}
     with committed() as store:
-        visibility.change(store, logged_in_user(), "profile" in request.form, fields)
+        privacy_settings.change(store, logged_in_user(), "profile" in request.form, fields)
     return redirect(link("capture.centre", saved=1), 303)
 
 
 @blueprint.get("/access")
 def accesses() -> Response:
     with reading() as store:
-        found = access.listing(
+        found = access_log.listing(
             store, subject=logged_in_user(), cursor=cursor_in_query(), limit=ACCESS_ROWS
         )
     titles = {dataset.name: dataset.title for dataset in datasets(runtime())}

@@ -10,8 +10,8 @@ from sqlalchemy.orm import Mapper
 from sqlalchemy.sql.util import sort_tables
 
 from ..core.errors import SetupError
+from ..core.identity.users import user_mapper
 from ..core.runtime import Runtime, runtime_if_any
-from ..core.users import user_mapper
 from .dataset import Dataset
 from .declaration import Declaration
 

@@ -8,19 +8,21 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from ..core import audit, capabilities, clock, four_eyes, periods, pseudonyms
-from ..core.audit import Actor
+from ..core import clock, retention_periods
+from ..core.audit import audit_log, capabilities, second_approvals
+from ..core.audit.audit_log import Actor
+from ..core.crypto.cipher import new_key, seal, unseal
+from ..core.crypto.keyring import keyring_of
+from ..core.db.schema import vault
+from ..core.db.store import Row, Store
+from ..core.db.transactions import commit_alone
 from ..core.errors import ApprovalRequired
-from ..core.keyring import keyring_of
-from ..core.plain import plain
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+from ..core.json_values import plain
 from ..core.runtime import Runtime
-from ..core.schema import vault
-from ..core.sealing import new_key, seal, unseal
-from ..core.store import Row, Store
-from ..core.subjects import Subject
-from ..core.transactions import commit_alone
-from .columns import Values
 from .dataset import Dataset
+from .model_columns import Values
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ def put(
     for (tenant, owner), contents in groups.items():
         own, id, key = store.within(tenant), secrets.token_hex(16), new_key()
         if tenant not in kept_for:
-            kept_for[tenant] = timedelta(days) if days else periods.own(own)[periods.LEGAL]
+            kept_for[tenant] = (
+                timedelta(days) if days else retention_periods.own(own)[retention_periods.LEGAL]
+            )
         entry = {
             "id": id,
             "owner": _digest(store, owner),
@@ -71,25 +75,27 @@ def put(
 
 def open_vault(app: Runtime, owner: Subject | None, reason: str, actor: Actor) -> list[Archive]:
     """With a second person's approval. It is audited before anything is returned."""
-    reason = audit.checked_reason(reason)
+    reason = audit_log.checked_reason(reason)
     capabilities.require(app, actor, capabilities.DPO_WRITE)
 
-    act = four_eyes.Act(
+    act = second_approvals.Act(
         "vault.open", reason, details={"owner": owner and owner.name}, is_waivable=True
     )
 
     def work(store: Store) -> list[Archive] | None:
-        if not four_eyes.take(store, act, actor):
+        if not second_approvals.take(store, act, actor):
             return None
         query = store.select(vault).where(vault.c.owner == _digest(store, owner))
         entries = store.rows(query.order_by(vault.c.archived_at, vault.c.model))
         details = {"reason": reason, "entries": [entry.id for entry in entries]}
         subject = pseudonyms.find(store, owner) if owner else None
-        audit.write(store, [audit.Event("vault.open", subject, details=details)], actor)
+        audit_log.write(store, [audit_log.Event("vault.open", subject, details=details)], actor)
         return [_opened(store, entry) for entry in entries]
 
     if (archives := commit_alone(work)) is None:
-        raise ApprovalRequired(commit_alone(lambda store: four_eyes.ask(store, act, actor)).id)
+        raise ApprovalRequired(
+            commit_alone(lambda store: second_approvals.ask(store, act, actor)).id
+        )
     return archives
 
 

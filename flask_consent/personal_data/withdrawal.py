@@ -11,21 +11,22 @@ from sqlalchemy.orm import Session
 
 from ..catalog.current import cached_catalog, current_catalog
 from ..catalog.model import COOKIE_PREFIX, Entry
-from ..core import audit, pseudonyms
-from ..core.batches import batched
+from ..core.audit import audit_log
+from ..core.db.batches import batched
+from ..core.db.schema import deletions, records, restrictions, states, subjects
+from ..core.db.store import Row, Store, in_tenant
+from ..core.db.transactions import committed
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue, enqueue_many
 from ..core.runtime import runtime
-from ..core.schema import deletions, records, restrictions, states, subjects
-from ..core.store import Row, Store, in_tenant
-from ..core.subjects import Subject
-from ..core.transactions import committed
 from ..ledger.records import Record, record_of
-from . import handlers, holds
-from .belonging import tenants_of
+from . import handlers, legal_holds
+from .deletion.planner import Planner, SparedFields
+from .deletion.run import remove
 from .registry import Registry, datasets, declared_purposes
-from .removal.planner import Planner, SparedFields
-from .removal.run import remove
+from .tenant_membership import tenants_of
 
 #: In place of a key: whatever else is declared, the account included.
 EVERYTHING = "*"
@@ -137,7 +138,9 @@ def _delete(
                 planner.erase_dataset(dataset, user, store.tenant)
 
     details = {"keys": sorted(keys), "rows": remove(store, session, select, spared)}
-    audit.write(store, [audit.Event("withdrawal.delete", owner, details=details)], audit.SYSTEM)
+    audit_log.write(
+        store, [audit_log.Event("withdrawal.delete", owner, details=details)], audit_log.SYSTEM
+    )
 
 
 def _claim(store: Store, owner: Row, keys: Collection[str]) -> set[str]:
@@ -152,7 +155,7 @@ def _must_wait(store: Store, user: Subject) -> bool:
     """For any tenant's sake, since they may share the rows."""
     restricted = restrictions.select().join(subjects, subjects.c.id == restrictions.c.subject_id)
     restricted = restricted.where(subjects.c.kind == "user", subjects.c.ref == user.name)
-    return bool(store.rows(restricted) or holds.held(store, [user]))
+    return bool(store.rows(restricted) or legal_holds.held(store, [user]))
 
 
 def _granted_since(store: Store, subject_id: str, sequence: int, keys: Collection[str]) -> bool:

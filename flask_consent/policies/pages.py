@@ -2,12 +2,12 @@
 
 from flask import Response, abort, request
 
-from ..catalog.showing import show
+from ..catalog.display import show
+from ..core.db.transactions import reading
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.transactions import reading
-from ..core.users import current_subject
-from ..ledger.checking import full_position
-from ..ledger.review import since_accepted
+from ..ledger.consent_state import full_position
+from ..ledger.version_diff import since_accepted
 from ..web.pages import page, page_blueprint
 
 blueprint = page_blueprint("policies")

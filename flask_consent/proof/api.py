@@ -2,9 +2,9 @@
 
 from marshmallow import Schema, fields
 
-from ..core.transactions import reading
+from ..core.db.transactions import reading
 from ..web.api import api_blueprint, operation
-from . import finding, receipts, signing
+from . import lookup, receipts, signatures
 
 blueprint = api_blueprint("proof_api")
 
@@ -22,12 +22,12 @@ class KeySetSchema(Schema):
 def get_receipt(id: str) -> object:
     """Get the receipt of one of the caller's records, or with `gdpr:dpo:read` of anyone's."""
     with reading() as store:
-        receipt = receipts.receipt(store, finding.for_caller(store, id)[0])
-        return {"receipt": receipt, "jws": signing.sign(store, receipts.KIND, receipt)}
+        receipt = receipts.receipt(store, lookup.for_caller(store, id)[0])
+        return {"receipt": receipt, "jws": signatures.sign(store, receipts.KIND, receipt)}
 
 
 @operation(blueprint, "GET", "/jwks.json", returns=KeySetSchema)
 def get_public_keys() -> object:
     """Get the public key of receipts and checkpoints."""
     with reading() as store:
-        return {"keys": [signing.public_key(store)]}
+        return {"keys": [signatures.public_key(store)]}

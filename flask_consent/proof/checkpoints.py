@@ -10,14 +10,15 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..core import clock, tenant_settings
+from ..core import clock
+from ..core.crypto.keyring import open_keyring
+from ..core.db.schema import marks, records, settings, subjects
+from ..core.db.store import Store
+from ..core.db.transactions import committed
 from ..core.errors import ConsentError, InvalidInput
-from ..core.keyring import open_keyring
-from ..core.schema import marks, records, settings, subjects
-from ..core.store import Store
-from ..core.tenants import using_tenant
-from ..core.transactions import committed
-from . import signing
+from ..core.identity import tenant_settings
+from ..core.identity.tenants import using_tenant
+from . import signatures
 
 KIND = "consent-checkpoint"
 
@@ -47,12 +48,12 @@ def make(tenants: list[str]) -> str:
         counts = {"subjects": summary.subjects, "records": summary.records}
         found[tenant] = {"number": number, **counts, "digest": summary.digest}
     with committed() as store:
-        return signing.sign(store, KIND, {"at": clock.now().isoformat(), "tenants": found})
+        return signatures.sign(store, KIND, {"at": clock.now().isoformat(), "tenants": found})
 
 
 def read(store: Store, text: str, name: str) -> dict[str, Any]:
     """By tenant. Line breaks, as mail adds them, are ignored."""
-    statement = signing.opened(store, KIND, "".join(text.split()))
+    statement = signatures.opened(store, KIND, "".join(text.split()))
     if statement is None:
         raise InvalidInput(
             f"{name} is not a checkpoint of this database: it was changed, is something else,"

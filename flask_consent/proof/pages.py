@@ -2,12 +2,13 @@
 
 from flask import Response
 
-from ..core import clock, pseudonyms
-from ..core.profiles import Profile, profile_of
-from ..core.transactions import reading
-from ..ledger import verifying
+from ..core import clock
+from ..core.db.transactions import reading
+from ..core.identity import pseudonyms
+from ..core.identity.profiles import Profile, profile_of
+from ..ledger import verification
 from ..web.pages import page, page_blueprint
-from . import finding, receipts
+from . import lookup, receipts
 
 blueprint = page_blueprint("proof")
 
@@ -15,10 +16,10 @@ blueprint = page_blueprint("proof")
 @blueprint.get("/proof/<id>")
 def record(id: str) -> Response:
     with reading() as store:
-        case, is_own = finding.for_caller(store, id)
+        case, is_own = lookup.for_caller(store, id)
         subject = pseudonyms.reachable(store, case.owner)
         profile = profile_of(store.runtime, subject) if subject else Profile()
-        is_whole = verifying.is_whole(store, case.owner, case.record.key)
+        is_whole = verification.is_whole(store, case.owner, case.record.key)
     context = {"case": case, "profile": profile, "controller": case.controller}
     return page("proof.html", is_own=is_own, is_whole=is_whole, now=clock.now(), **context)
 
@@ -26,7 +27,7 @@ def record(id: str) -> Response:
 @blueprint.get("/proof/<id>/receipt")
 def receipt(id: str) -> Response:
     with reading() as store:
-        case = finding.for_caller(store, id)[0]
+        case = lookup.for_caller(store, id)[0]
         signed = receipts.signed(store, case)
     headers = {
         "Content-Disposition": f'attachment; filename="receipt-{case.record.id}.jws"',

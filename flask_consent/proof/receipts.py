@@ -4,15 +4,15 @@ import uuid
 from typing import Any
 
 from ..core import clock
+from ..core.db.store import Store
 from ..core.errors import Conflict
-from ..core.store import Store
-from ..ledger import verifying
+from ..ledger import verification
 from ..ledger.guardian_evidence import ERASED_GUARDIAN
 from ..personal_data.registry import datasets
-from ..web import links
+from ..web import signed_links
 from ..web.languages import speaking
-from . import signing
-from .finding import Case
+from . import signatures
+from .lookup import Case
 
 KIND = "consent-receipt+ld+json"
 
@@ -41,13 +41,13 @@ Node = dict[str, Any]
 
 
 def signed(store: Store, case: Case) -> str:
-    return signing.sign(store, KIND, receipt(store, case))
+    return signatures.sign(store, KIND, receipt(store, case))
 
 
 def receipt(store: Store, case: Case) -> Node:
     """It is made when asked for, so `dct:created` is now and the controller is today's."""
     record, id = case.record, str(uuid.uuid4())
-    if not verifying.is_whole(store, case.owner, record.key):
+    if not verification.is_whole(store, case.owner, record.key):
         raise Conflict("This record does not verify, so it gets no receipt.")
     with speaking(record.language):
         process = _process(store, case)
@@ -210,4 +210,4 @@ def _node(kind: str, properties: Node) -> Node:
 
 
 def _url(store: Store, path: str) -> str | None:
-    return links.url(store, path) if store.runtime.settings.base_url else None
+    return signed_links.url(store, path) if store.runtime.settings.base_url else None

@@ -8,24 +8,24 @@ from marshmallow import Schema, fields
 from ..cookies.api import own_summary
 from ..cookies.schemas import CookieConsentSchema
 from ..core import clock
+from ..core.db.store import Store
+from ..core.db.transactions import committed, reading
+from ..core.identity.subjects import Subject
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.store import Store
-from ..core.subjects import Subject
-from ..core.transactions import committed, reading
-from ..core.users import current_subject
-from ..ledger.checking import full_position
+from ..ledger.consent_state import full_position
 from ..ledger.restriction import set_restricted
 from ..ledger.schemas import FullRecordSchema, StatusSchema
 from ..ledger.status import Standing
 from ..notifications import preferences
-from ..personal_data import access, visibility
+from ..personal_data import access_log, privacy_settings
 from ..personal_data.api import AccessSchema, PrivacySettingsSchema
 from ..web.api import Flag, api_blueprint, operation
 from ..web.idempotency import once
-from ..web.visitors import logged_in_user
-from . import erasure, inventory
+from ..web.visitor_session import logged_in_user
+from .erasure import erasure_requests, inventory
 from .export import export
-from .streaming import spooled
+from .json_stream import spooled
 
 blueprint = api_blueprint("rights_api")
 
@@ -35,7 +35,7 @@ _NO_REQUEST = "There is no request to delete your data."
 
 class ErasureSchema(Schema):
     id = fields.String(required=True)
-    state = fields.String(required=True, metadata={"enum": list(get_args(erasure.State))})
+    state = fields.String(required=True, metadata={"enum": list(get_args(erasure_requests.State))})
     requested_at = fields.DateTime(required=True)
     due_at = fields.DateTime(required=True)
     erased_at = fields.DateTime(required=True, allow_none=True)
@@ -118,7 +118,7 @@ def get_deletion_request() -> object:
     """Get the caller's request for erasure."""
     user = logged_in_user()
     with reading() as store:
-        return erasure.status(store, user) or abort(404, _NO_REQUEST)
+        return erasure_requests.status(store, user) or abort(404, _NO_REQUEST)
 
 
 @operation(
@@ -133,7 +133,9 @@ def request_deletion() -> object:
     """Ask for erasure. It is carried out at `due_at`, and can be cancelled until then."""
     user = logged_in_user()
     with committed() as store:
-        return once(store, user, lambda: ErasureSchema().dump(erasure.request(store, user)))
+        return once(
+            store, user, lambda: ErasureSchema().dump(erasure_requests.request(store, user))
+        )
 
 
 @operation(
@@ -150,7 +152,7 @@ def cancel_deletion() -> object:
         return once(
             store,
             user,
-            lambda: {"cancelled": erasure.cancel(store, user) or abort(404, _NO_REQUEST)},
+            lambda: {"cancelled": erasure_requests.cancel(store, user) or abort(404, _NO_REQUEST)},
         )
 
 
@@ -175,11 +177,11 @@ def set_restriction(body: dict[str, Any]) -> object:
 
 
 def _for_user(store: Store, user: Subject) -> dict[str, object]:
-    recent = access.listing(store, subject=user, cursor=None, limit=RECENT_ACCESSES)
+    recent = access_log.listing(store, subject=user, cursor=None, limit=RECENT_ACCESSES)
     return {
-        "privacy_settings": visibility.read(store, user),
+        "privacy_settings": privacy_settings.read(store, user),
         "notification_preferences": preferences.read(store, user),
-        "erasure": erasure.status(store, user),
+        "erasure": erasure_requests.status(store, user),
         "data": inventory.holdings(store, user),
         "recent_accesses": recent.items,
     }

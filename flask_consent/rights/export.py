@@ -10,27 +10,30 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
 from ..catalog.current import current_catalog
-from ..core import clock, commit_hooks, pseudonyms, schema
-from ..core.acting import require_owner
+from ..core import clock
+from ..core.db import commit_hooks, schema
+from ..core.db.store import Row, Store
+from ..core.db.transactions import joined
+from ..core.identity import pseudonyms
+from ..core.identity.impersonation import require_owner
+from ..core.identity.subjects import Subject
+from ..core.identity.users import user_mapper
 from ..core.runtime import runtime
-from ..core.store import Row, Store
-from ..core.subjects import Subject
-from ..core.transactions import joined
-from ..core.users import user_mapper
-from ..ledger.checking import position
+from ..ledger.consent_state import position
 from ..ledger.history import history
 from ..ledger.records import record_of
 from ..ledger.schemas import FullRecordSchema, StatusSchema
 from ..notifications import preferences
-from ..personal_data import access, visibility
+from ..personal_data import access_log, privacy_settings
 from ..personal_data.api import AccessSchema
-from ..personal_data.columns import Column
 from ..personal_data.credentials import looks_like_credential, may_be_secret, without_credentials
 from ..personal_data.dataset import Dataset
+from ..personal_data.model_columns import Column
 from ..personal_data.registry import Registry, datasets
 from ..support import portal
 from ..web.paging import every_item
-from . import erasure, streaming
+from . import json_stream
+from .erasure import erasure_requests
 
 FORMAT = 1
 
@@ -43,7 +46,7 @@ def export(subject: Subject) -> Iterator[bytes]:
     with joined() as store:
         current_catalog(store)
         datasets(store.runtime)  # which fails here if the declared models are out of reach
-    access.record_access([subject], "export", "everything", None, None)
+    access_log.record_access([subject], "export", "everything", None, None)
     return stream(subject)
 
 
@@ -51,7 +54,7 @@ def stream(subject: Subject, *, portable: bool = False) -> Iterator[bytes]:
     """`portable` leaves out what we have noted about the person, and keeps what they provided."""
     with joined() as store:
         contents = _contents(store, subject)
-        yield from streaming.encoded(
+        yield from json_stream.encoded(
             {name: contents[name] for name in _PORTABLE} if portable else contents
         )
 
@@ -71,10 +74,10 @@ def _contents(store: Store, subject: Subject) -> dict[str, object]:
         "consents": StatusSchema(many=True).dump(now.statuses().values()),
         "records": FullRecordSchema(many=True).dump(history(store, subject)),
         "linked": _linked(store, row) if row else [],
-        "privacy_settings": visibility.read(store, subject) if is_user else None,
+        "privacy_settings": privacy_settings.read(store, subject) if is_user else None,
         "notification_preferences": preferences.read(store, subject),
         "restricted": now.restricted,
-        "erasure": erasure.status(store, subject),
+        "erasure": erasure_requests.status(store, subject),
         "accesses": _accesses(store, subject),
         **portal.exported(store, subject),
         **_kept_by_us(store, subject, row),
@@ -144,7 +147,7 @@ def _linked(store: Store, account: Row) -> Iterator[dict[str, object]]:
 
 
 def _accesses(store: Store, subject: Subject) -> Iterator[object]:
-    return map(AccessSchema().dump, every_item(partial(access.listing, store, subject=subject)))
+    return map(AccessSchema().dump, every_item(partial(access_log.listing, store, subject=subject)))
 
 
 def _kept_by_us(store: Store, subject: Subject, row: Row | None) -> dict[str, list[Any]]:

@@ -7,17 +7,17 @@ from markupsafe import Markup
 from werkzeug import Response
 
 from ..core import clock
+from ..core.db.transactions import committed, reading
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.transactions import committed, reading
-from ..core.users import current_subject
-from ..ledger.checking import position
+from ..ledger.consent_state import position
 from ..ledger.restriction import set_restricted
 from ..web import csrf
 from ..web.pages import fragment, link, member_blueprint, page
 from ..web.translations import say
-from ..web.visitors import logged_in_user
-from . import erasure, inventory
-from .availability import ErasureUnavailable, is_available
+from ..web.visitor_session import logged_in_user
+from .erasure import erasure_requests, inventory
+from .erasure.availability import ErasureUnavailable, is_available
 
 blueprint = member_blueprint("rights")
 
@@ -29,7 +29,7 @@ def panel() -> Markup:
         return Markup()
     with reading() as store:
         restricted = position(store, user, cookies=False).restricted
-        waiting = erasure.waiting(store, user)
+        waiting = erasure_requests.waiting(store, user)
         is_overdue = waiting is not None and waiting.due_at <= clock.now()
         can_erase = is_available(store, user)
     context = {"waiting": waiting, "is_overdue": is_overdue, "can_erase": can_erase}
@@ -48,7 +48,7 @@ def request_erasure() -> Response:
         return _erasure_page(400, say("Nothing was saved. Tick the box to confirm."))
     try:
         with committed() as store:
-            erasure.request(store, logged_in_user())
+            erasure_requests.request(store, logged_in_user())
     except ErasureUnavailable:
         return _erasure_page(409, None)
     return redirect(link("rights.erase"), 303)
@@ -58,7 +58,7 @@ def request_erasure() -> Response:
 def cancel_erasure() -> Response:
     csrf.require_genuine_form()
     with committed() as store:
-        is_cancelled = erasure.cancel(store, logged_in_user())
+        is_cancelled = erasure_requests.cancel(store, logged_in_user())
     return redirect(link("capture.centre", saved=1) if is_cancelled else link("rights.erase"), 303)
 
 
@@ -77,9 +77,9 @@ def _erasure_page(status: int, error: str | None) -> Response:
         holdings = inventory.holdings(store, user, in_all_tenants=True) if can_erase else []
         context = {
             "can_erase": can_erase,
-            "can_cancel": erasure.waiting(store, user) is not None,
+            "can_cancel": erasure_requests.waiting(store, user) is not None,
             "controller": position(store, user, cookies=False).catalog.controller,
-            "erasure": erasure.status(store, user),
+            "erasure": erasure_requests.status(store, user),
             "holdings": inventory.by_title(holdings),
         }
     due_at = clock.now() + timedelta(runtime().settings.erasure_days)

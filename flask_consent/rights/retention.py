@@ -8,26 +8,29 @@ from functools import partial
 import sqlalchemy as sa
 
 from ..catalog.current import current_catalog
-from ..core import audit, clock, periods, pseudonyms, schema, tenants
+from ..core import clock, retention_periods
+from ..core.audit import audit_log
+from ..core.db import schema
+from ..core.db.store import Store
+from ..core.db.transactions import committed
 from ..core.errors import InvalidInput, did_you_mean
+from ..core.identity import pseudonyms, tenants
+from ..core.identity.subjects import Subject
+from ..core.identity.users import existing
 from ..core.jobs.model import Handler
-from ..core.periods import Policy
+from ..core.retention_periods import Policy
 from ..core.runtime import runtime
-from ..core.store import Store
-from ..core.subjects import Subject
-from ..core.transactions import committed
-from ..core.users import existing
-from ..ledger.checking import Position
-from ..ledger.crowds import positions_held
-from ..personal_data import holds
-from ..personal_data.columns import Column, Condition, Values, takes_time_zone
+from ..ledger.bulk_check import positions_held
+from ..ledger.consent_state import Position
+from ..personal_data import legal_holds
 from ..personal_data.dataset import Dataset
 from ..personal_data.declaration import checked_action
+from ..personal_data.deletion.placeholders import holds_data
+from ..personal_data.deletion.planner import Planner
+from ..personal_data.deletion.run import remove
+from ..personal_data.model_columns import Column, Condition, Values, takes_time_zone
 from ..personal_data.registry import datasets
-from ..personal_data.removal.placeholders import holds_data
-from ..personal_data.removal.planner import Planner
-from ..personal_data.removal.run import remove
-from . import housekeeping
+from . import retention_internal
 
 
 @dataclass(frozen=True)
@@ -54,21 +57,27 @@ class _Rule:
 def set_policy(store: Store, category: str, days: int | None, action: str | None) -> None:
     """With no days, go back to what the declarations say."""
     check_policy(store, category, days, action)
-    before, policy = periods.policies(store).get(category), Policy(days, action) if days else None
+    before, policy = (
+        retention_periods.policies(store).get(category),
+        Policy(days, action) if days else None,
+    )
     if policy is None:
         store.delete(schema.retention, schema.retention.c.category == category)
     else:
         store.upsert(schema.retention, [{"category": category, **vars(policy)}])
     changes = {"old": before, "new": policy}
-    audit.write(store, [audit.Event("retention.set", None, category, {"changes": changes})])
+    audit_log.write(store, [audit_log.Event("retention.set", None, category, {"changes": changes})])
     store.pending.stake("a retention policy")
 
 
 def check_policy(store: Store, category: str, days: int | None, action: str | None) -> None:
     current_catalog(store)
     covered = [one for one in datasets(store.runtime) if one.category == category]
-    if not covered and category not in periods.OWN:
-        known = [*periods.OWN, *dict.fromkeys(one.category for one in datasets(store.runtime))]
+    if not covered and category not in retention_periods.OWN:
+        known = [
+            *retention_periods.OWN,
+            *dict.fromkeys(one.category for one in datasets(store.runtime)),
+        ]
         advice = did_you_mean(category, known) or f"Use one of: {', '.join(known)}."
         raise InvalidInput(f"{category!r} is not a category of data. {advice}")
     if not covered and action not in (None, "delete"):
@@ -80,7 +89,7 @@ def check_policy(store: Store, category: str, days: int | None, action: str | No
             raise InvalidInput(f"{dataset.name} has no date to count from. Declare retain_from.")
         if store.runtime.loaders.tenant and not dataset.tenant:
             raise InvalidInput(f"All tenants share {dataset.name}. Declare its tenant column.")
-    periods.checked_days(days, "days")
+    retention_periods.checked_days(days, "days")
     checked_action(action, "action")
 
 
@@ -113,19 +122,19 @@ def apply(
             count += done
             progress(done)
         found.append(Expired(rule.dataset.category, rule.dataset.name, rule.action, count))
-    found += [Expired(*one) for one in housekeeping.tidy(dry_run=dry_run, progress=progress)]
+    found += [Expired(*one) for one in retention_internal.tidy(dry_run=dry_run, progress=progress)]
     found = [one for one in found if one.count]
     if found and not dry_run:
         with committed() as store:
-            event = audit.Event(
-                "retention.run", details={"expired": found}, period=periods.OPERATIONAL
+            event = audit_log.Event(
+                "retention.run", details={"expired": found}, period=retention_periods.OPERATIONAL
             )
-            audit.write(store, [event])
+            audit_log.write(store, [event])
     return found
 
 
 def _rules(store: Store) -> Iterator[_Rule]:
-    app, policies = store.runtime, periods.policies(store)
+    app, policies = store.runtime, retention_periods.policies(store)
     everywhere = tenants.all_tenants(app, store.connection)
     for dataset in datasets(app):
         if (dated_by := dataset.dated_by) is None:
@@ -175,7 +184,7 @@ def _not_kept(
     store: Store, rule: _Rule, rows: Sequence[Values], owners: Sequence[Subject | None]
 ) -> list[Values]:
     users, longer = set(filter(None, owners)), rule.dataset.declared.extended_by
-    kept, names = holds.held(store, users), {user.name for user in users}
+    kept, names = legal_holds.held(store, users), {user.name for user in users}
     positions = [positions_held(store.within(one), names, longer) for one in rule.tenants]
 
     def keeps(now: Position | None, row: Values) -> bool:
@@ -211,7 +220,7 @@ def _is_older(stamp: date, days: int) -> bool:
 
 
 def _daily() -> None:
-    housekeeping.resume_postponed()
+    retention_internal.resume_postponed()
     apply()
 
 

@@ -6,18 +6,18 @@ from typing import Any
 from flask import abort
 from marshmallow import Schema, fields
 
-from ..core import schema
-from ..core.audit import Actor
+from ..core.audit.audit_log import Actor
+from ..core.db import schema
+from ..core.db.store import Row, Store
+from ..core.db.transactions import committed, reading
+from ..core.identity.subjects import Subject
 from ..core.runtime import runtime
-from ..core.store import Row, Store
-from ..core.subjects import Subject
-from ..core.transactions import committed, reading
 from ..web.api import LanguageQuery, View, api_blueprint, operation
-from ..web.feeds import FeedQuery
 from ..web.idempotency import once
+from ..web.merged_lists import FeedQuery
 from ..web.paging import PageSchema
-from ..web.visitors import logged_in_user
-from . import grants, owners, portal, stream, tickets, timeline, usage
+from ..web.visitor_session import logged_in_user
+from . import access_grants, accounts, event_stream, operator_activity, portal, tickets, timeline
 from .schemas import AccessGrantSchema, EventSchema, ThreadSchema, TicketSchema
 
 blueprint = api_blueprint("support_api")
@@ -98,23 +98,29 @@ def get_support() -> object:
 def list_grants(query: dict[str, Any]) -> object:
     """List operators' requests for access to the caller's account, newest first."""
     with reading() as store:
-        return vars(grants.listing(store, grants.of_user(store, logged_in_user()), **query))
+        return vars(
+            access_grants.listing(store, access_grants.of_user(store, logged_in_user()), **query)
+        )
 
 
-@_route("GET", "/access-grants/stream", returns=AccessGrantSchema, media_type=stream.MEDIA_TYPE)
+@_route(
+    "GET", "/access-grants/stream", returns=AccessGrantSchema, media_type=event_stream.MEDIA_TYPE
+)
 def stream_grants() -> object:
     """Follow the caller's grants as Server-Sent Events.
 
     Each `grant` event holds one as it is now. `Last-Event-ID` resumes. A response may end at once.
     """
-    return stream.respond(logged_in_user())
+    return event_stream.respond(logged_in_user())
 
 
 @_route("GET", "/access-grants/<id>", returns=AccessGrantSchema)
 def get_grant(id: str) -> object:
     """Get one request for access."""
     with reading() as store:
-        return grants.described(store, owners.find(store, schema.grants, id, logged_in_user()))
+        return access_grants.described(
+            store, accounts.find(store, schema.grants, id, logged_in_user())
+        )
 
 
 @_route(
@@ -123,28 +129,31 @@ def get_grant(id: str) -> object:
 def get_activity_summary(id: str, query: dict[str, Any]) -> object:
     """Count and list what the operator did under a grant."""
     with reading() as store:
-        owners.find(store, schema.grants, id, logged_in_user())
-        (reads, writes), (first, last) = usage.counts(store, id), usage.span(store, id)
-        page = usage.listing(store, id, **query)
+        accounts.find(store, schema.grants, id, logged_in_user())
+        (reads, writes), (first, last) = (
+            operator_activity.counts(store, id),
+            operator_activity.span(store, id),
+        )
+        page = operator_activity.listing(store, id, **query)
     return {"reads": reads, "writes": writes, "first_at": first, "last_at": last, **vars(page)}
 
 
 @_route("POST", "/access-grants/<id>/approve", body=DurationSchema, returns=AccessGrantSchema)
 def approve_grant(id: str, body: dict[str, int]) -> object:
     """Give the access that was asked for, or the same for fewer minutes."""
-    return _change_grant(lambda store, user: grants.approve(store, user, id, **body))
+    return _change_grant(lambda store, user: access_grants.approve(store, user, id, **body))
 
 
 @_route("POST", "/access-grants/<id>/deny", returns=AccessGrantSchema)
 def deny_grant(id: str) -> object:
     """Decline a request for access."""
-    return _change_grant(lambda store, user: grants.refuse(store, user, id, "deny"))
+    return _change_grant(lambda store, user: access_grants.refuse(store, user, id, "deny"))
 
 
 @_route("POST", "/access-grants/<id>/revoke", returns=AccessGrantSchema)
 def revoke_grant(id: str) -> object:
     """End an operator's access at once."""
-    return _change_grant(lambda store, user: grants.refuse(store, user, id, "revoke"))
+    return _change_grant(lambda store, user: access_grants.refuse(store, user, id, "revoke"))
 
 
 @_route("GET", "/tickets", query=FeedQuery, returns=TicketListSchema)
@@ -166,7 +175,7 @@ def open_ticket(body: dict[str, str]) -> object:
 def get_ticket(id: str) -> object:
     """Get a ticket with its messages."""
     with reading() as store:
-        return portal.with_thread(store, owners.find(store, schema.tickets, id, logged_in_user()))
+        return portal.with_thread(store, accounts.find(store, schema.tickets, id, logged_in_user()))
 
 
 @_route("POST", "/tickets/<id>/reply", body=ReplySchema, returns=ThreadSchema)
@@ -174,7 +183,7 @@ def reply_to_ticket(id: str, body: dict[str, str]) -> object:
     """Add a message to a ticket."""
     return _change_ticket(
         lambda store, user: tickets.reply(
-            store, owners.find(store, schema.tickets, id, user), Actor("user", user), body["text"]
+            store, accounts.find(store, schema.tickets, id, user), Actor("user", user), body["text"]
         )
     )
 
@@ -184,7 +193,7 @@ def close_ticket(id: str) -> object:
     """Close a ticket, which ends the access that was asked for under it."""
     return _change_ticket(
         lambda store, user: tickets.close(
-            store, owners.find(store, schema.tickets, id, user), Actor("user", user)
+            store, accounts.find(store, schema.tickets, id, user), Actor("user", user)
         )
     )
 
@@ -206,7 +215,7 @@ def list_activity(query: dict[str, Any]) -> object:
 
 
 def _change_grant(change: Change) -> object:
-    return _write(change, grants.described, AccessGrantSchema())
+    return _write(change, access_grants.described, AccessGrantSchema())
 
 
 def _change_ticket(change: Change) -> object:

@@ -5,24 +5,25 @@ from typing import Any
 from flask import Response, redirect, request
 from werkzeug import Response as AnyResponse
 
-from ..core import capabilities, four_eyes, schema
-from ..core.audit import Actor
+from ..core.audit import capabilities, second_approvals
+from ..core.audit.audit_log import Actor
+from ..core.crypto.keyring import keyring_of
+from ..core.db import schema
+from ..core.db.store import Store
+from ..core.db.transactions import reading
 from ..core.errors import ApprovalRequired, InvalidInput, NotFound
-from ..core.keyring import keyring_of
+from ..core.identity.subjects import Subject
+from ..core.identity.users import user_with, users_by_email
 from ..core.runtime import runtime
-from ..core.store import Store
-from ..core.subjects import Subject
-from ..core.transactions import reading
-from ..core.users import user_with, users_by_email
-from ..personal_data.access import record_access
+from ..personal_data.access_log import record_access
 from ..web import csrf
-from ..web.feeds import cursor_in_query
 from ..web.forms import attempt, number_in
+from ..web.merged_lists import cursor_in_query
 from ..web.origins import home_url
 from ..web.pages import link, log_in, page, page_blueprint
 from ..web.translations import say
-from ..web.visitors import logged_in_user
-from . import asking, grants, impersonation, owners, tickets
+from ..web.visitor_session import logged_in_user
+from . import access_grants, access_requests, accounts, impersonation_hooks, tickets
 from .operators import ACCESS, BREAK_GLASS
 
 blueprint = page_blueprint("desk", url_prefix="/support/desk")
@@ -49,15 +50,19 @@ def home(status: int = 200, error: str | None = None) -> Response:
         listed = store.select(schema.tickets).where(
             wanted, schema.subjects.c.id == schema.tickets.c.subject_id, is_there
         )
-        own = grants.of_operator(store, logged_in_user())
+        own = access_grants.of_operator(store, logged_in_user())
         context = {
             "tickets": tickets.listing(store, listed, cursor_in_query(), ROWS),
-            "grants": grants.listing(store, own.where(grants.is_open()), None, ROWS).items,
-            "past": grants.listing(store, own.where(~grants.is_open()), None, 10).items,
+            "grants": access_grants.listing(
+                store, own.where(access_grants.is_open()), None, ROWS
+            ).items,
+            "past": access_grants.listing(
+                store, own.where(~access_grants.is_open()), None, 10
+            ).items,
             "approvals": [
                 one
-                for one in four_eyes.waiting(store, _operator())
-                if one.action == asking.EMERGENCY
+                for one in second_approvals.waiting(store, _operator())
+                if one.action == access_requests.EMERGENCY
             ],
         }
     return _show("desk", status, error, **context)
@@ -66,7 +71,7 @@ def home(status: int = 200, error: str | None = None) -> Response:
 @blueprint.get("/tickets/<id>")
 def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
     with reading() as store:
-        row = owners.find(store, schema.tickets, id, None)
+        row = accounts.find(store, schema.tickets, id, None)
         found = tickets.described(store, row)
         reporter = user_with(store.runtime, str(found.user_id))
         # Staff are users too, and the notes on their own tickets are not for them.
@@ -78,7 +83,7 @@ def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
 @blueprint.post("/tickets/<id>")
 def answer(id: str) -> AnyResponse:
     def work(store: Store) -> str:
-        row, form = owners.find(store, schema.tickets, id, None), request.form
+        row, form = accounts.find(store, schema.tickets, id, None), request.form
         options = {"closing": "close" in form, "internal": "internal" in form}
         tickets.answer(store, row, _operator(), form.get("text", ""), **options)
         return link("desk.ticket", id=id)
@@ -92,7 +97,7 @@ def ask() -> AnyResponse:
     ticket_id = form.get("ticket") or None
 
     def work(store: Store) -> str:
-        wish = asking.Wish(
+        wish = access_requests.Wish(
             reason=form.get("reason", ""),
             minutes=number_in("minutes") or 0,
             read_only="write" not in form,
@@ -101,7 +106,9 @@ def ask() -> AnyResponse:
         )
         try:
             user = _account(form.get("account", "").strip())
-            asking.request(store, _operator(), user, wish, break_glass="break_glass" in form)
+            access_requests.request(
+                store, _operator(), user, wish, break_glass="break_glass" in form
+            )
         except ApprovalRequired:
             pass  # the desk lists it as waiting
         except NotFound:
@@ -115,9 +122,9 @@ def ask() -> AnyResponse:
 def use(id: str, move: str) -> AnyResponse:
     def work(store: Store) -> str:
         if move == "end":
-            grants.give_up(store, logged_in_user(), id)
+            access_grants.give_up(store, logged_in_user(), id)
             return link("desk.home")
-        impersonation.start(store, logged_in_user(), id)
+        impersonation_hooks.start(store, logged_in_user(), id)
         return home_url()
 
     return attempt(work, home)
@@ -126,7 +133,7 @@ def use(id: str, move: str) -> AnyResponse:
 @blueprint.post("/approvals/<id>")
 def decide(id: str) -> AnyResponse:
     def work(store: Store) -> str:
-        four_eyes.decide(store, id, _operator(), approve="approve" in request.form)
+        second_approvals.decide(store, id, _operator(), approve="approve" in request.form)
         return link("desk.home")
 
     return attempt(work, home)
@@ -134,7 +141,7 @@ def decide(id: str) -> AnyResponse:
 
 @blueprint.post("/leave")
 def leave() -> AnyResponse:
-    impersonation.stop()
+    impersonation_hooks.stop()
     return redirect(link("desk.home"), 303)
 
 

@@ -1,8 +1,8 @@
 """Support's staff: their capabilities, and whether people are told their names."""
 
-from ..core import pseudonyms, tenant_settings
-from ..core.profiles import profile_of
-from ..core.store import Store
+from ..core.db.store import Store
+from ..core.identity import pseudonyms, tenant_settings
+from ..core.identity.profiles import profile_of
 
 ACCESS, BREAK_GLASS = "support:access", "support:break_glass"
 #: The tenant's setting that is True where people see who an operator is.

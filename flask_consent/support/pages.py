@@ -6,19 +6,19 @@ from flask import Response, abort, request
 from markupsafe import Markup
 from werkzeug import Response as AnyResponse
 
-from ..core import schema
-from ..core.audit import Actor
+from ..core.audit.audit_log import Actor
+from ..core.db import schema
+from ..core.db.store import Store
+from ..core.db.transactions import reading
 from ..core.errors import InvalidInput
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.store import Store
-from ..core.transactions import reading
-from ..core.users import current_subject
 from ..web import csrf
-from ..web.feeds import cursor_in_query
 from ..web.forms import attempt, day_in, number_in
+from ..web.merged_lists import cursor_in_query
 from ..web.pages import fragment, link, member_blueprint, page
-from ..web.visitors import logged_in_user
-from . import grants, owners, portal, tickets, timeline, usage
+from ..web.visitor_session import logged_in_user
+from . import access_grants, accounts, operator_activity, portal, tickets, timeline
 
 blueprint = member_blueprint("support")
 blueprint.before_request(csrf.check_posts)
@@ -31,7 +31,7 @@ def panel() -> Markup:
     if user.kind != "user":
         return Markup()
     with reading() as store:
-        queries = grants.of_user(store, user), tickets.of_user(store, user)
+        queries = access_grants.of_user(store, user), tickets.of_user(store, user)
         has_support = any(store.rows(query.limit(1)) for query in queries)
     return fragment("support/panel.html", has_support=has_support)
 
@@ -47,8 +47,10 @@ def home(status: int = 200, error: str | None = None) -> Response:
 @blueprint.get("/support/access/<id>")
 def grant(id: str) -> Response:
     with reading() as store:
-        found = grants.described(store, owners.find(store, schema.grants, id, logged_in_user()))
-        uses = usage.listing(store, id, cursor_in_query(), ROWS)
+        found = access_grants.described(
+            store, accounts.find(store, schema.grants, id, logged_in_user())
+        )
+        uses = operator_activity.listing(store, id, cursor_in_query(), ROWS)
     return page("support/grant.html", grant=found, uses=uses)
 
 
@@ -56,9 +58,9 @@ def grant(id: str) -> Response:
 def decide(id: str, move: str) -> AnyResponse:
     def work(store: Store) -> str:
         if move == "approve":
-            grants.approve(store, logged_in_user(), id, number_in("minutes"))
+            access_grants.approve(store, logged_in_user(), id, number_in("minutes"))
         else:
-            grants.refuse(store, logged_in_user(), id, move)
+            access_grants.refuse(store, logged_in_user(), id, move)
         return link("support.home", saved=1)
 
     return attempt(work, home)
@@ -76,7 +78,7 @@ def open_ticket() -> AnyResponse:
 @blueprint.get("/support/tickets/<id>")
 def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
     with reading() as store:
-        row = owners.find(store, schema.tickets, id, logged_in_user())
+        row = accounts.find(store, schema.tickets, id, logged_in_user())
         found = portal.with_thread(store, row)
     return page("support/ticket.html", status, ticket=found, error=error)
 
@@ -85,7 +87,7 @@ def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
 def answer(id: str) -> AnyResponse:
     def work(store: Store) -> str:
         actor = Actor("user", logged_in_user())
-        row = owners.find(store, schema.tickets, id, actor.user)
+        row = accounts.find(store, schema.tickets, id, actor.user)
         tickets.answer(
             store, row, actor, request.form.get("text", ""), closing="close" in request.form
         )

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.schema import grants as grant_table
-from ..core.store import Row, Store
-from ..core.subjects import Subject
+from ..core.db.schema import grants as grant_table
+from ..core.db.store import Row, Store
+from ..core.identity.subjects import Subject
 from ..web.paging import MAX_LIMIT, every_item
-from . import grants, tickets, timeline
-from .grants import AccessGrant
+from . import access_grants, tickets, timeline
+from .access_grants import AccessGrant
 from .schemas import AccessGrantSchema, EventSchema, ThreadSchema
 from .tickets import Ticket
 
@@ -25,15 +25,17 @@ class Portal:
 
 
 def portal(store: Store, user: Subject) -> Portal:
-    asked, filed = grants.of_user(store, user), tickets.of_user(store, user)
-    current = grants.listing(store, asked.where(grants.is_open()), None, MAX_LIMIT).items
+    asked, filed = access_grants.of_user(store, user), tickets.of_user(store, user)
+    current = access_grants.listing(
+        store, asked.where(access_grants.is_open()), None, MAX_LIMIT
+    ).items
     unclosed = tickets.is_unclosed()
     return Portal(
-        pending=[one for one in current if one.state == grants.PENDING],
-        active=[one for one in current if one.state == grants.ACTIVE],
+        pending=[one for one in current if one.state == access_grants.PENDING],
+        active=[one for one in current if one.state == access_grants.ACTIVE],
         open_tickets=list(tickets.listing(store, filed.where(unclosed), None, MAX_LIMIT).items),
         recent_grants=list(
-            grants.listing(store, asked.where(~grants.is_open()), None, RECENT).items
+            access_grants.listing(store, asked.where(~access_grants.is_open()), None, RECENT).items
         ),
         closed_tickets=list(tickets.listing(store, filed.where(~unclosed), None, RECENT).items),
     )
@@ -44,11 +46,13 @@ def with_thread(store: Store, ticket: Row) -> dict[str, Any]:
 
 
 def exported(store: Store, user: Subject) -> dict[str, object]:
-    asked = store.rows(grants.of_user(store, user).order_by(grant_table.c.requested_at))
+    asked = store.rows(access_grants.of_user(store, user).order_by(grant_table.c.requested_at))
     filed = store.rows(tickets.of_user(store, user).order_by("opened_at"))
     events = every_item(lambda **page: timeline.events(store, user, **page))
     return {
         "tickets": (ThreadSchema().dump(with_thread(store, row)) for row in filed),
-        "access_grants": (AccessGrantSchema().dump(grants.described(store, row)) for row in asked),
+        "access_grants": (
+            AccessGrantSchema().dump(access_grants.described(store, row)) for row in asked
+        ),
         "activity": (EventSchema().dump(event) for event in events),
     }

@@ -2,7 +2,7 @@
 
 from marshmallow import Schema, fields, validate
 
-from .grants import STATES
+from .access_grants import STATES
 
 
 class AccessGrantSchema(Schema):

@@ -7,22 +7,24 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from .. import signals
-from ..core import audit, clock, periods, pseudonyms
-from ..core.audit import Actor
+from ..core import clock, retention_periods
+from ..core.audit import audit_log
+from ..core.audit.audit_log import Actor
+from ..core.crypto.keyring import keyring_of
+from ..core.db.schema import messages, tickets
+from ..core.db.store import Query, Row, Store
 from ..core.errors import Conflict
-from ..core.keyring import keyring_of
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
 from ..core.runtime import Runtime
-from ..core.schema import messages, tickets
-from ..core.store import Query, Row, Store
-from ..core.subjects import Subject
-from ..core.texts import checked_text
+from ..core.validators import checked_text
 from ..notifications import inbox
+from ..notifications.delivery import notify
 from ..notifications.model import Notice
-from ..notifications.sending import notify
-from ..web.feeds import Source, newest
+from ..web.merged_lists import Source, newest
 from ..web.paging import Page
 from ..web.translations import say
-from . import grants, owners
+from . import access_grants, accounts
 from .operators import Names
 
 #: Waiting for support, waiting for the reporter, and over.
@@ -63,13 +65,13 @@ def open_new(store: Store, user: Subject, title: str, text: str) -> Row:
     if len(store.rows(unclosed, latest=True)) >= MOST_OPEN:
         raise Conflict(say("You have too many open tickets. Close one, or reply to it."))
     new = {"id": id, "subject_id": owner.id, "state": OPEN, "opened_at": now, "updated_at": now}
-    store.insert(tickets, [{**new, "title": owners.sealed(store, owner, title, f"ticket {id}")}])
+    store.insert(tickets, [{**new, "title": accounts.sealed(store, owner, title, f"ticket {id}")}])
     _add_message(store, id, owner, owner, text)
     return _note_change(store, id, owner, Actor("user", user), "open", OPEN)
 
 
 def reply(store: Store, ticket: Row, actor: Actor, text: str, *, internal: bool = False) -> Row:
-    ticket, owner = owners.lock(store, tickets, ticket)
+    ticket, owner = accounts.lock(store, tickets, ticket)
     if ticket.state == CLOSED:
         raise Conflict(say("This ticket is closed."))
     author = actor.row(store)
@@ -86,10 +88,10 @@ def reply(store: Store, ticket: Row, actor: Actor, text: str, *, internal: bool 
 
 def close(store: Store, ticket: Row, actor: Actor) -> Row:
     """This also ends the access that was asked for under it."""
-    ticket, owner = owners.lock(store, tickets, ticket)
+    ticket, owner = accounts.lock(store, tickets, ticket)
     if ticket.state == CLOSED:
         return ticket
-    grants.end_under(store, ticket.id, owner, actor)
+    access_grants.end_under(store, ticket.id, owner, actor)
     return _note_change(store, ticket.id, owner, actor, "close", CLOSED)
 
 
@@ -118,7 +120,7 @@ def listing(store: Store, query: Query, cursor: str | None, limit: int) -> Page[
 
 def described(store: Store, row: Row) -> Ticket:
     owner = pseudonyms.get(store, row.subject_id)
-    title = owners.opened(store, owner, row.title, f"ticket {row.id}")
+    title = accounts.opened(store, owner, row.title, f"ticket {row.id}")
     return Ticket(row.id, title, row.state, row.opened_at, row.updated_at, owner.ref)
 
 
@@ -130,7 +132,7 @@ def thread(store: Store, ticket: Row, *, for_staff: bool = False) -> list[Messag
     return [
         Message(
             at=row.at,
-            text=owners.opened(store, owner, row.text, f"message {ticket.id} {row.number}"),
+            text=accounts.opened(store, owner, row.text, f"message {ticket.id} {row.number}"),
             from_support=row.author_id != owner.id,
             operator=names[row.author_id] if row.author_id != owner.id else None,
             internal=row.internal,
@@ -148,15 +150,15 @@ def _add_message(
     if number > MOST_MESSAGES:
         raise Conflict(say("This ticket is full. Open a new one."))
     row = {"ticket_id": id, "number": number, "subject_id": owner.id, "author_id": author.id}
-    content = owners.sealed(store, owner, text, f"message {id} {number}")
+    content = accounts.sealed(store, owner, text, f"message {id} {number}")
     store.insert(messages, [{**row, "internal": internal, "at": clock.now(), "text": content}])
     return number
 
 
 def _note_change(store: Store, id: str, owner: Row, actor: Actor, action: str, state: str) -> Row:
     store.update(tickets, tickets.c.id == id, state=state, updated_at=clock.now())
-    event = audit.Event(f"ticket.{action}", owner, id, period=periods.OPERATIONAL)
-    audit.write(store, [event], actor)
+    event = audit_log.Event(f"ticket.{action}", owner, id, period=retention_periods.OPERATIONAL)
+    audit_log.write(store, [event], actor)
     reporter = pseudonyms.reachable(store, owner)
     if actor.user == reporter:
         inbox.settle(store, owner.id, f"ticket {id}")

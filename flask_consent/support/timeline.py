@@ -5,20 +5,20 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from ..catalog.current import current_catalog
-from ..catalog.showing import show
-from ..core import pseudonyms
-from ..core.schema import activity, audit, notices, records
-from ..core.store import Row, Store
-from ..core.subjects import Subject
+from ..catalog.display import show
+from ..core.db.schema import activity, audit, notices, records
+from ..core.db.store import Row, Store
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
 from ..notifications.model import Wordings
-from ..web.feeds import NUMBERED, Source, newest
 from ..web.languages import in_reader_language
+from ..web.merged_lists import NUMBERED, Source, newest
 from ..web.paging import Page
 from ..web.translations import later, say
-from . import owners, usage
-from .activity import LOGIN
+from . import accounts, operator_activity
+from .messages import MOVE_TITLES
 from .operators import Names
-from .wording import MOVE_TITLES
+from .timeline_entries import LOGIN
 
 CONSENT, NOTIFICATION = "consent", "notification"
 KINDS = (LOGIN, CONSENT, NOTIFICATION, "support_grant", "support_action", "legal")
@@ -32,8 +32,11 @@ _DECISIONS = {
 # Nothing else of the audit log is shown. Telling someone of a legal hold can be unlawful.
 _AUDITED = {
     **{f"support.{name}": ("support_grant", title) for name, title in MOVE_TITLES.items()},
-    usage.READ: ("support_action", later("A support agent viewed your account")),
-    usage.WRITE: ("support_action", later("A support agent sent a change to your account")),
+    operator_activity.READ: ("support_action", later("A support agent viewed your account")),
+    operator_activity.WRITE: (
+        "support_action",
+        later("A support agent sent a change to your account"),
+    ),
     "erasure.request": ("legal", later("You asked us to delete your data")),
     "erasure.cancel": ("legal", later("The deletion of your data was cancelled")),
     "restriction.start": ("legal", later("The use of your data was paused")),
@@ -121,7 +124,7 @@ def _notice(store: Store, user: Subject, row: Row) -> Event:
 
 
 def _added(store: Store, owner: Row, row: Row) -> Event:
-    text = row.text and owners.opened(store, owner, row.text, f"activity {row.id}")
+    text = row.text and accounts.opened(store, owner, row.text, f"activity {row.id}")
     return Event(row.at, row.kind, in_reader_language(text) if text else say("You logged in"))
 
 

@@ -15,13 +15,13 @@ import sqlalchemy as sa
 from flask import Response, after_this_request
 from sqlalchemy.orm import Session
 
-from ..core import commit_hooks, schema
-from ..core.acting import Acting, limited
+from ..core.db import commit_hooks, schema
 from ..core.errors import NotAllowed
+from ..core.identity.impersonation import Acting, limited
+from ..core.identity.users import user_table
 from ..core.runtime import Runtime, runtime
-from ..core.users import user_table
-from ..personal_data.columns import columns_of
 from ..personal_data.credentials import is_credential, is_password
+from ..personal_data.model_columns import columns_of
 from ..web.translations import say
 
 _NAME = r"""(?:[\w"`]+\.)*["`]?(\w+)"""

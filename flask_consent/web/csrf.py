@@ -4,7 +4,7 @@ from flask import current_app, request
 from flask_wtf.csrf import CSRFError, generate_csrf, validate_csrf
 from wtforms import ValidationError
 
-from .submitted import submitted_form
+from .form_data import submitted_form
 from .translations import say
 
 #: Our token, inside a host's form. Under the host's own name it would renew the host's token.

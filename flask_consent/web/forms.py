@@ -6,9 +6,9 @@ from datetime import date
 from flask import Response, redirect, request
 from werkzeug import Response as AnyResponse
 
+from ..core.db.store import Store
+from ..core.db.transactions import committed
 from ..core.errors import ApprovalRequired, Conflict, InvalidInput, NotAllowed
-from ..core.store import Store
-from ..core.transactions import committed
 from . import formats
 from .problems import status_of
 from .translations import say

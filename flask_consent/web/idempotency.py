@@ -17,17 +17,18 @@ from typing import Any, TypeVar, cast
 import sqlalchemy as sa
 from flask import Response, abort, make_response, request
 
-from ..core import clock, pseudonyms
+from ..core import clock
+from ..core.crypto.cipher import seal, unseal
+from ..core.crypto.keyring import keyring_of
+from ..core.db.schema import replies
+from ..core.db.store import Store
+from ..core.db.transactions import committed, joined
 from ..core.errors import SetupError
-from ..core.keyring import keyring_of
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..core.schema import replies
-from ..core.sealing import seal, unseal
-from ..core.store import Store
-from ..core.subjects import Subject
-from ..core.transactions import committed, joined
-from ..core.users import current_subject
-from . import visitors
+from . import visitor_session
 from .api import Dumped
 
 KEPT_FOR = timedelta(hours=24)
@@ -93,7 +94,7 @@ def _claim(store: Store, caller: Subject) -> Claim | None:
     if len(key) > MAX_KEY_LENGTH:
         abort(400, f"Idempotency-Key is longer than {MAX_KEY_LENGTH} characters.")
 
-    keyring, caller = keyring_of(store), visitors.enrol(store, caller)
+    keyring, caller = keyring_of(store), visitor_session.enrol(store, caller)
     scope = (store.tenant, caller.kind, caller.name, key)
     id, secret = (
         keyring.digest("reply", *scope),

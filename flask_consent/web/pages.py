@@ -8,9 +8,9 @@ from flask import Blueprint, Response, current_app, make_response, render_templa
 from markupsafe import Markup
 from werkzeug.exceptions import HTTPException
 
-from ..core.profiles import profile_of
+from ..core.identity.profiles import profile_of
+from ..core.identity.users import current_subject, user_with
 from ..core.runtime import runtime
-from ..core.users import current_subject, user_with
 from . import csrf, formats, markdown, translations
 from .assets import asset_url
 from .languages import normalize

@@ -7,9 +7,9 @@ from playwright.sync_api import sync_playwright
 from examples import club
 from flask_consent.core.jobs import dispatch
 from scripts import chromium
-from tests.support.servers import http_server
-from tests.support.site import SECRET
-from tests.support.stage import WIDGET_CATALOG, Stage
+from tests.helpers.servers import http_server
+from tests.helpers.site import SECRET
+from tests.helpers.stage import WIDGET_CATALOG, Stage
 
 
 @pytest.fixture(scope="module")

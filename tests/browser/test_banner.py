@@ -1,8 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browsing import button, eventually, settle, violations
-from tests.support.stage import allowed, gated, ran
+from tests.helpers.browsing import button, eventually, settle, violations
+from tests.helpers.stage import allowed, gated, ran
 
 LOOK = """element => {
   const style = getComputedStyle(element), box = element.getBoundingClientRect();

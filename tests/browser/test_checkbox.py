@@ -2,7 +2,7 @@ import pytest
 from flask import render_template_string
 from playwright.sync_api import expect
 
-from tests.support.browsing import button, settle
+from tests.helpers.browsing import button, settle
 
 
 @pytest.fixture

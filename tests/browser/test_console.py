@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from examples.club import Member, db
-from tests.support.browsing import button, eventually, staff_login, violations
+from tests.helpers.browsing import button, eventually, staff_login, violations
 
 
 @pytest.fixture

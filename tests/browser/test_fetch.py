@@ -5,7 +5,7 @@ from flask import request
 from playwright.sync_api import expect
 
 from flask_consent import require_consent
-from tests.support.browsing import button, violations
+from tests.helpers.browsing import button, violations
 
 SEND = """count => { window.replies = Promise.all(Array.from({ length: count }, async () => {
   const reply = await FlaskConsent.fetch("/upload", { method: "POST", body: new Blob(["data"]) });

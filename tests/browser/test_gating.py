@@ -1,8 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browsing import button, eventually, settle
-from tests.support.stage import allowed, gated, library, mark, ran
+from tests.helpers.browsing import button, eventually, settle
+from tests.helpers.stage import allowed, gated, library, mark, ran
 
 FRAME = '<iframe title="{0}" data-consent="marketing" data-src="/hit/{0}"></iframe>'
 

@@ -7,8 +7,8 @@ from playwright.sync_api import expect
 
 from examples.club import consent, db
 from flask_consent import Subject
-from tests.support.browsing import button, eventually, join_club, settle, violations
-from tests.support.servers import Mailbox
+from tests.helpers.browsing import button, eventually, join_club, settle, violations
+from tests.helpers.servers import Mailbox
 
 
 def test_a_guardian_approves_from_their_mail(club_app, serve, new_page, monkeypatch, screenshot):

@@ -4,8 +4,8 @@ import pytest
 from playwright.sync_api import expect
 
 from flask_consent import Subject
-from tests.support.browsing import button, eventually, settle
-from tests.support.stage import Stage, allowed, gated, ran
+from tests.helpers.browsing import button, eventually, settle
+from tests.helpers.stage import Stage, allowed, gated, ran
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 from flask import redirect, request
 
 from flask_consent import require_consent
-from tests.support.browsing import button
+from tests.helpers.browsing import button
 
 FORM = """<!doctype html><meta charset="utf-8">
 <form method="post" action="/save" enctype="multipart/form-data">

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.browsing import eventually
-from tests.support.stage import gated, ran
+from tests.helpers.browsing import eventually
+from tests.helpers.stage import gated, ran
 
 DOC = (Path(__file__).parents[2] / "docs" / "vendors.md").read_text("utf-8")
 META = "<script>calls = []; fbq = (...call) => calls.push(call)</script>"

@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browsing import button, eventually, settle
-from tests.support.stage import allowed, gated, ran
+from tests.helpers.browsing import button, eventually, settle
+from tests.helpers.stage import allowed, gated, ran
 
 PROOFS = "**/api/cookie-consent"
 

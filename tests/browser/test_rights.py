@@ -6,7 +6,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from examples.club import Member, consent, db
-from tests.support.browsing import button, join_club, violations
+from tests.helpers.browsing import button, join_club, violations
 
 
 def test_a_member_uses_each_right(club_app, serve, new_page, screenshot):

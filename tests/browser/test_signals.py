@@ -2,8 +2,8 @@
 
 from playwright.sync_api import expect
 
-from tests.support.browsing import button, eventually, settle
-from tests.support.stage import allowed, gated, ran
+from tests.helpers.browsing import button, eventually, settle
+from tests.helpers.stage import allowed, gated, ran
 
 COMMANDS = "dataLayer.map(entry => [String(entry), ...entry])"
 

@@ -5,7 +5,7 @@ import sqlalchemy as sa
 from playwright.sync_api import expect
 
 from examples.club import Member, consent, db
-from tests.support.browsing import button, eventually, join_club, settle, violations
+from tests.helpers.browsing import button, eventually, join_club, settle, violations
 
 ABOUT = 'I walk <b>slowly</b> & "far".\nSecond line, ñ.'
 

@@ -7,9 +7,9 @@ import pytest
 import urllib3
 from playwright.sync_api import expect
 
-from tests.support.browsing import button, join_club, staff_login, violations
-from tests.support.servers import gunicorn
-from tests.support.site import SECRET
+from tests.helpers.browsing import button, join_club, staff_login, violations
+from tests.helpers.servers import gunicorn
+from tests.helpers.site import SECRET
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browsing import button, eventually, settle, violations
-from tests.support.stage import allowed
+from tests.helpers.browsing import button, eventually, settle, violations
+from tests.helpers.stage import allowed
 
 TRACKER = '<script type="text/plain" data-consent="analytics">setInterval(() => fetch("/hit/ping").catch(() => {}), 40)</script>'
 FORM = """<form><input type="hidden" name="stars" value="0">

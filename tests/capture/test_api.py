@@ -5,8 +5,8 @@ import pytest
 from flask_wtf import CSRFProtect
 
 from flask_consent import testing
-from tests.support.databases import sqlite_only
-from tests.support.threads import at_once
+from tests.helpers.databases import sqlite_only
+from tests.helpers.threads import at_once
 
 CONSENTS = "/consent/api/me/consents"
 

@@ -5,9 +5,9 @@ from flask_wtf import FlaskForm
 from wtforms import StringField
 
 from flask_consent import ConsentField, require_consent, testing
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit, words
-from tests.support.site import CATALOG
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit, words
+from tests.helpers.site import CATALOG
 
 pytestmark = sqlite_only
 

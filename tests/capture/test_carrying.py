@@ -10,8 +10,8 @@ from flask_wtf.csrf import generate_csrf
 from werkzeug.datastructures import MultiDict
 
 from flask_consent import require_consent
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit
 
 TYPED = MultiDict(
     [("bio", '"><script>alert(1)</script>\n{{ 7*7 }} ñ'), ("tag", "a"), ("tag", "b"), ("empty", "")]

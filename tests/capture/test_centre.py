@@ -1,8 +1,8 @@
 from flask_babel import Babel
 
 from flask_consent import testing
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit, words
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit, words
 
 
 def headings(response):

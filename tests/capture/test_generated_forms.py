@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
 from flask_consent import require_consent, testing
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup
 
 ORDINARY = [
     "a",

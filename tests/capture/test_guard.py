@@ -6,9 +6,9 @@ from flask.views import MethodView
 from flask_login import current_user, login_required
 
 from flask_consent import ConsentRequired, require_consent, require_documents, signals, testing
-from tests.support.databases import sqlite_only
-from tests.support.forms import submit, words
-from tests.support.signals import heard
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import submit, words
+from tests.helpers.signals import heard
 
 HTML = {"Accept": "text/html,application/xhtml+xml,*/*;q=0.8"}
 

@@ -5,10 +5,10 @@ from flask_wtf import CSRFProtect
 
 from flask_consent import InvalidInput, SetupError, Subject
 from flask_consent.ledger.records import METHODS
-from tests.support.databases import sqlite_only
-from tests.support.forms import submit, words
-from tests.support.shop import add_person, make_shop
-from tests.support.site import SECRET
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import submit, words
+from tests.helpers.shop import add_person, make_shop
+from tests.helpers.site import SECRET
 
 BASE = {"CONSENT_BASE_URL": "https://localhost"}
 ANA, ONE_CLICK = Subject.email("Ana@example.org"), {"List-Unsubscribe": "One-Click"}

@@ -10,8 +10,8 @@ from flask_login import login_required
 from flask_restful import Api, Resource
 
 from flask_consent import require_consent, require_documents, testing
-from tests.support.databases import sqlite_only
-from tests.support.shop import make_shop
+from tests.helpers.databases import sqlite_only
+from tests.helpers.shop import make_shop
 
 JSON = {"Accept": "application/json"}
 

@@ -9,7 +9,7 @@ import pytest
 from flask import Flask
 
 from flask_consent import CatalogError
-from flask_consent.catalog import file
+from flask_consent.catalog import toml_file
 from flask_consent.core.settings import Settings
 
 PURPOSE = '[purposes.news]\ntitle = "News"\ntext = "Yes."\n'
@@ -36,7 +36,7 @@ def read(tmp_path):
             (tmp_path / name).write_bytes(data if isinstance(data, bytes) else data.encode())
         app = Flask(__name__)
         app.config["CONSENT_CATALOG"] = tmp_path / "catalog.toml"
-        return file.read(Settings(app)).drafts[0]
+        return toml_file.read(Settings(app)).drafts[0]
 
     return read
 

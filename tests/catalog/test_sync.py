@@ -3,7 +3,7 @@
 import pytest
 
 from flask_consent import CatalogError
-from tests.support.site import CATALOG
+from tests.helpers.site import CATALOG
 
 CHANGED = CATALOG.replace("Keep my profile.", "Keep and share my profile.")
 

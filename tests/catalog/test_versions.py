@@ -3,8 +3,8 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from flask_consent import CatalogError, StaleVersion, signals
-from tests.support.signals import heard
-from tests.support.threads import at_once
+from tests.helpers.signals import heard
+from tests.helpers.threads import at_once
 
 
 def state(site, key, who=1):

@@ -4,9 +4,9 @@ from datetime import timedelta
 import pytest
 
 from flask_consent import Subject, require_consent, testing
-from tests.support.cookies import ROUTE, VISITOR, choose, cookie_of, has
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit
+from tests.helpers.cookies import ROUTE, VISITOR, choose, cookie_of, has
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit
 
 
 def test_an_anonymous_choice_is_recorded_and_read_from_the_cookie(site):

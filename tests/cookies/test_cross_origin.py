@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.cookies import ROUTE, VISITOR, choose, cookie_of
-from tests.support.databases import sqlite_only
+from tests.helpers.cookies import ROUTE, VISITOR, choose, cookie_of
+from tests.helpers.databases import sqlite_only
 
 pytestmark = sqlite_only
 

@@ -1,8 +1,8 @@
 import pytest
 from flask import make_response
 
-from tests.support.cookies import choose
-from tests.support.databases import sqlite_only
+from tests.helpers.cookies import choose
+from tests.helpers.databases import sqlite_only
 
 pytestmark = sqlite_only
 

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from flask_consent import Subject
-from tests.support.cookies import choose, cookie_of, has
+from tests.helpers.cookies import choose, cookie_of, has
 
 
 @pytest.fixture

@@ -1,9 +1,9 @@
 import pytest
 
 from flask_consent import Subject, testing
-from tests.support.cookies import VISITOR, choose, has
-from tests.support.databases import sqlite_only
-from tests.support.forms import submit
+from tests.helpers.cookies import VISITOR, choose, has
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import submit
 
 pytestmark = sqlite_only
 

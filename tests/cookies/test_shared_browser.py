@@ -5,7 +5,7 @@ from flask import session
 from flask_login import login_user, logout_user
 
 from flask_consent import Subject, testing
-from tests.support.cookies import choose
+from tests.helpers.cookies import choose
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import pytest
 
 from flask_consent import testing
 from flask_consent.web import translations
-from tests.support.cookies import choose
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup
+from tests.helpers.cookies import choose
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup
 
 pytestmark = sqlite_only
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 from flask_consent import testing
-from tests.support.celery_worker import connect
-from tests.support.databases import AVAILABLE, sqlite_only
-from tests.support.servers import Mailbox, free_port, until
+from tests.helpers.celery_worker import connect
+from tests.helpers.databases import AVAILABLE, sqlite_only
+from tests.helpers.servers import Mailbox, free_port, until
 
 MEMBERS = 60
 
@@ -40,7 +40,7 @@ def test_with_a_worker_killed_mid_batch_everyone_is_told(make_site, variable):
 
     def start_worker():
         arguments = [site.url, site.folder, broker, queue, json.dumps(mailbox.config)]
-        command = [sys.executable, "-m", "tests.support.celery_worker", *arguments]
+        command = [sys.executable, "-m", "tests.helpers.celery_worker", *arguments]
         return subprocess.Popen(command, cwd=Path(__file__).parents[2], start_new_session=True)
 
     def kill_at_the_twentieth(message):

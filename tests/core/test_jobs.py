@@ -4,9 +4,9 @@ import pytest
 
 from flask_consent import testing
 from flask_consent.core.jobs import runner
-from tests.support.databases import sqlite_only
-from tests.support.servers import until
-from tests.support.threads import at_once
+from tests.helpers.databases import sqlite_only
+from tests.helpers.servers import until
+from tests.helpers.threads import at_once
 
 
 def withdraw(site, *users):

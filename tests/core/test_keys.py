@@ -1,8 +1,8 @@
 import pytest
 
 from flask_consent import SetupError, Subject, WrongKey
-from flask_consent.core import schema
-from tests.support.site import SECRET
+from flask_consent.core.db import schema
+from tests.helpers.site import SECRET
 
 NEW = "the next key, as long and as varied as the last: 7q1z"
 

@@ -8,8 +8,8 @@ from flask_migrate import Migrate
 from flask_migrate.cli import db as group
 
 from flask_consent import SetupError, testing
-from flask_consent.core import migrations, schema
-from tests.support.threads import at_once
+from flask_consent.core.db import migrations, schema
+from tests.helpers.threads import at_once
 
 
 def tables(site):

@@ -4,8 +4,8 @@ import pytest
 import sqlalchemy as sa
 
 from flask_consent import InvalidInput, Subject, signals
-from tests.support.databases import sqlite_only
-from tests.support.signals import heard
+from tests.helpers.databases import sqlite_only
+from tests.helpers.signals import heard
 
 ID = uuid.UUID("0198c3a4-7b1e-7c55-9d0a-1f2e3d4c5b6a")
 OTHER = uuid.UUID("0198c3a4-7b1e-7c55-9d0a-000000000000")

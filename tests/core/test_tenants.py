@@ -2,7 +2,7 @@ import pytest
 from flask import request
 
 from flask_consent import SetupError, Subject, testing
-from flask_consent.core import schema
+from flask_consent.core.db import schema
 
 
 @pytest.fixture

@@ -3,9 +3,9 @@ from flask import Flask
 from flask_sqlalchemy import SQLAlchemy
 
 from flask_consent import Consent, SetupError, signals
-from tests.support.databases import sqlite_only
-from tests.support.signals import heard
-from tests.support.site import SECRET
+from tests.helpers.databases import sqlite_only
+from tests.helpers.signals import heard
+from tests.helpers.site import SECRET
 
 
 def test_an_account_and_its_consent_land_together_or_not_at_all(inside):

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.office import WRITE, staff
-from tests.support.shop import make_shop
+from tests.helpers.office import WRITE, staff
+from tests.helpers.shop import make_shop
 
 
 @pytest.fixture

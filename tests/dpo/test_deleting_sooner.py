@@ -4,9 +4,9 @@ from datetime import timedelta
 
 import pytest
 
-from tests.support.forms import soup, submit, words
-from tests.support.office import API, WRITE
-from tests.support.shop import add_person, texts
+from tests.helpers.forms import soup, submit, words
+from tests.helpers.office import API, WRITE
+from tests.helpers.shop import add_person, texts
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ from flask import request
 from prometheus_client import REGISTRY
 
 from flask_consent import ApprovalRequired, InvalidInput, Subject, require_capability, testing
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit, words
-from tests.support.office import API, READ, WRITE, file_request, staff
-from tests.support.servers import ROOT
-from tests.support.shop import add_person, audited, dump, make_shop
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit, words
+from tests.helpers.office import API, READ, WRITE, file_request, staff
+from tests.helpers.servers import ROOT
+from tests.helpers.shop import add_person, audited, dump, make_shop
 
 
 def test_someone_is_found_by_any_name_and_sees_the_look(office, dpo):

@@ -4,12 +4,12 @@ from datetime import date, timedelta
 import pytest
 
 from flask_consent import Subject, signals
-from flask_consent.dpo import deadlines, files, requests
-from tests.support.databases import sqlite_only
-from tests.support.office import API, READ, WRITE, file_request, move, staff
-from tests.support.shop import add_person, audited, dump, make_shop
-from tests.support.signals import heard
-from tests.support.threads import at_once
+from flask_consent.dpo import deadlines, export_files, requests
+from tests.helpers.databases import sqlite_only
+from tests.helpers.office import API, READ, WRITE, file_request, move, staff
+from tests.helpers.shop import add_person, audited, dump, make_shop
+from tests.helpers.signals import heard
+from tests.helpers.threads import at_once
 
 WAYS = {
     "draft": ([], {"submit", "cancel"}),
@@ -51,7 +51,7 @@ def test_of_cancelling_and_fulfilling_at_once_one_wins(office, dpo):
 def test_an_export_is_sealed_downloaded_by_a_signed_link_and_removed(
     office, dpo, clock, monkeypatch
 ):
-    monkeypatch.setattr(files, "_PART_BYTES", 1000)
+    monkeypatch.setattr(export_files, "_PART_BYTES", 1000)
     ana = add_person(office, "anastasia")
     id = file_request(
         dpo, ana.id, "data_export", "submit", "review", "fulfil", notes="anastasia rang"

@@ -1,11 +1,11 @@
 from datetime import timedelta
 
 from flask_consent import Subject
-from flask_consent.dpo import figures
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit, words
-from tests.support.office import API, WRITE
-from tests.support.threads import at_once
+from flask_consent.dpo import statistics
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit, words
+from tests.helpers.office import API, WRITE
+from tests.helpers.threads import at_once
 
 URL = f"{API}/consent-scopes"
 
@@ -92,7 +92,7 @@ def test_a_large_ledger_is_counted_by_a_job_and_a_small_one_at_once(
     small = {"granted": 3, "withdrawn": 1}, {"granted": 5, "withdrawn": 1}
     assert counts() == small
 
-    monkeypatch.setattr(figures, "SMALL", 2)
+    monkeypatch.setattr(statistics, "SMALL", 2)
     assert counts() == small
     clock.shift(timedelta(minutes=11))
     with office.transaction() as consent:

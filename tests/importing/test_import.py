@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from flask_consent import Subject
-from flask_consent.importing import moments
-from tests.support.databases import sqlite_only
+from flask_consent.importing import dates
+from tests.helpers.databases import sqlite_only
 
 CLEAN = """email,key,granted,at
 ana@example.org,newsletter,yes,2024-03-25
@@ -151,14 +151,14 @@ def test_a_file_as_people_save_it_gives_the_same(site, form):
     ],
 )
 def test_a_spelling_of_a_date(written, meant):
-    assert set(moments.readings(written, UTC).values()) == {utc(*meant)}
+    assert set(dates.readings(written, UTC).values()) == {utc(*meant)}
 
 
 @pytest.mark.parametrize(
     "written", ["", "2024", "March 2024", "31/02/2024", "2024-03-05 25:00", "10:03:24", "612345678"]
 )
 def test_what_is_no_date(written):
-    assert moments.readings(written, UTC) == {}
+    assert dates.readings(written, UTC) == {}
 
 
 @sqlite_only

@@ -4,9 +4,9 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from flask_consent import InvalidInput, StaleVersion, UnknownPurpose
-from tests.support.databases import sqlite_only
-from tests.support.site import TERMS_ES
-from tests.support.threads import at_once
+from tests.helpers.databases import sqlite_only
+from tests.helpers.site import TERMS_ES
+from tests.helpers.threads import at_once
 
 
 def test_a_record_names_the_exact_text(inside, clock):

@@ -5,7 +5,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from flask_consent import testing
-from flask_consent.core import schema
+from flask_consent.core.db import schema
 
 OTHER_PROCESS = """
 import sys

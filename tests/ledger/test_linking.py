@@ -1,7 +1,7 @@
 import pytest
 
 from flask_consent import InvalidInput, Subject, signals, testing
-from tests.support.signals import heard
+from tests.helpers.signals import heard
 
 PHONE = Subject.phone("+212612345678")
 

@@ -7,12 +7,12 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 
 from flask_consent import ConsentError, Subject
-from flask_consent.core import schema
-from flask_consent.core.transactions import joined
-from flask_consent.ledger.verifying import verify
-from tests.support.databases import sqlite_only
-from tests.support.servers import ROOT
-from tests.support.site import CATALOG
+from flask_consent.core.db import schema
+from flask_consent.core.db.transactions import joined
+from flask_consent.ledger.verification import verify
+from tests.helpers.databases import sqlite_only
+from tests.helpers.servers import ROOT
+from tests.helpers.site import CATALOG
 
 READ = ("catalogs", "keys", "versions", "texts", "subjects", "states", "restrictions")
 #: What docs/security.md lists, of the edits that are made here.

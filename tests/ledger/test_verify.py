@@ -1,6 +1,6 @@
 import pytest
 
-from flask_consent.core.schema import records
+from flask_consent.core.db.schema import records
 
 
 @pytest.fixture

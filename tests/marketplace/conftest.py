@@ -7,8 +7,8 @@ import sqlalchemy as sa
 from examples import marketplace
 from examples.marketplace import issuer, seed
 from examples.marketplace.extensions import db
-from tests.support.servers import http_server
-from tests.support.site import SECRET
+from tests.helpers.servers import http_server
+from tests.helpers.site import SECRET
 
 ROMA, CENTRO = {"lat": 19.41, "lng": -99.17}, {"lat": 19.44, "lng": -99.13}
 BOGOTA, LIMA, DESERT = (

@@ -4,7 +4,7 @@ from pathlib import Path
 from prometheus_client import REGISTRY
 
 from examples import marketplace
-from tests.support.databases import sqlite_only
+from tests.helpers.databases import sqlite_only
 
 pytestmark = sqlite_only
 

@@ -1,7 +1,7 @@
 import jwt
 
+from tests.helpers.databases import sqlite_only
 from tests.marketplace.conftest import BOGOTA, DESERT, LIMA, ROMA
-from tests.support.databases import sqlite_only
 
 pytestmark = sqlite_only
 

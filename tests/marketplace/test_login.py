@@ -1,8 +1,8 @@
 import pytest
 
 from examples.marketplace.rules import PERMISSIONS
+from tests.helpers.databases import sqlite_only
 from tests.marketplace.conftest import ACCEPTED
-from tests.support.databases import sqlite_only
 
 pytestmark = sqlite_only
 

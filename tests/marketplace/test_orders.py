@@ -4,8 +4,8 @@ from datetime import timedelta
 import pytest
 
 from examples.marketplace.extensions import consent
+from tests.helpers.databases import sqlite_only
 from tests.marketplace.conftest import CENTRO, DESERT, PHOTO, ROMA
-from tests.support.databases import sqlite_only
 
 
 @sqlite_only

@@ -1,8 +1,8 @@
 import pytest
 
 from examples.marketplace.extensions import consent
+from tests.helpers.databases import sqlite_only
 from tests.marketplace.conftest import CENTRO, DESERT, PAPERS, ROMA
-from tests.support.databases import sqlite_only
 
 pytestmark = sqlite_only
 

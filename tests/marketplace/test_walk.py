@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.support.servers import ROOT, free_port, until
+from tests.helpers.servers import ROOT, free_port, until
 
 EXAMPLE = ROOT / "examples" / "marketplace"
 

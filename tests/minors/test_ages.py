@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from flask_consent import InvalidInput, SetupError
-from tests.support.databases import sqlite_only
+from tests.helpers.databases import sqlite_only
 
 pytestmark = sqlite_only
 

@@ -4,10 +4,10 @@ import pytest
 from flask import redirect, request
 
 from flask_consent import GuardianRequired, NotAllowed, Profile, Subject, testing
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit, words
-from tests.support.shop import dump
-from tests.support.threads import at_once
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit, words
+from tests.helpers.shop import dump
+from tests.helpers.threads import at_once
 
 API, HTML = "/consent/api", {"Accept": "text/html"}
 

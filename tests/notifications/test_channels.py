@@ -4,8 +4,8 @@ import pytest
 from flask import render_template_string
 
 from flask_consent import Subject, testing
-from tests.support.databases import sqlite_only
-from tests.support.forms import submit, words
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import submit, words
 
 PREFERENCES = "/consent/api/me/support/notifications/preferences"
 NOTICES = "/consent/api/me/notices"

@@ -2,8 +2,8 @@ import pytest
 from flask_mail import Mail
 
 from flask_consent import Profile, Subject
-from tests.support.databases import sqlite_only
-from tests.support.servers import Mailbox
+from tests.helpers.databases import sqlite_only
+from tests.helpers.servers import Mailbox
 
 pytestmark = sqlite_only
 

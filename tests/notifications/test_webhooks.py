@@ -6,8 +6,8 @@ from standardwebhooks.webhooks import Webhook
 from werkzeug import Request, Response
 
 from flask_consent import Consent, SetupError, Subject, testing
-from tests.support.databases import sqlite_only
-from tests.support.servers import http_server, until
+from tests.helpers.databases import sqlite_only
+from tests.helpers.servers import http_server, until
 
 OLD, NEW = (f"whsec_{letter * 32}" for letter in "ab")
 

@@ -6,9 +6,9 @@ from flask import abort
 from flask_login import current_user
 from sqlalchemy.orm import load_only
 
-from tests.support.databases import sqlite_only
-from tests.support.forms import words
-from tests.support.shop import add_person, audited, dump, make_shop
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import words
+from tests.helpers.shop import add_person, audited, dump, make_shop
 
 OWN, ALL = "/consent/api/data-access-audit/me", "/consent/api/data-access-audit"
 

@@ -4,7 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from flask_consent import ConsentRequired, InvalidInput, SetupError
-from tests.support.databases import sqlite_only
+from tests.helpers.databases import sqlite_only
 
 pytestmark = sqlite_only
 

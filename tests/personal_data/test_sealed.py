@@ -4,8 +4,8 @@ from alembic.autogenerate import render_python_code
 from alembic.operations import ops
 
 from flask_consent import InvalidInput, Sealed
-from tests.support.databases import sqlite_only
-from tests.support.shop import add_person, dump, texts
+from tests.helpers.databases import sqlite_only
+from tests.helpers.shop import add_person, dump, texts
 
 
 def test_a_value_is_sealed_at_rest_and_opens_in_any_query(shop):

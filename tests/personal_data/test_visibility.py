@@ -2,9 +2,9 @@ import pytest
 import sqlalchemy as sa
 
 from flask_consent import InvalidInput
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit
-from tests.support.shop import KEYS, add_person, make_shop
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit
+from tests.helpers.shop import KEYS, add_person, make_shop
 
 FIELDS = {"phone": {"en": "Phone", "es": "Teléfono"}, "ranking": "Ranking"}
 URL = "/consent/api/me/privacy-settings"

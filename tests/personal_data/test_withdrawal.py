@@ -6,10 +6,10 @@ import pytest
 import sqlalchemy as sa
 
 from flask_consent import ConsentRequired
-from tests.support import databases
-from tests.support.forms import soup, submit, words
-from tests.support.shop import CATALOG, Mood, add_person, audited, dump, now, texts
-from tests.support.threads import at_once
+from tests.helpers import databases
+from tests.helpers.forms import soup, submit, words
+from tests.helpers.shop import CATALOG, Mood, add_person, audited, dump, now, texts
+from tests.helpers.threads import at_once
 
 #: SQLite has one writer at a time.
 on_servers = pytest.mark.parametrize("database", databases.AVAILABLE[1:], indirect=True)

@@ -8,11 +8,12 @@ from sqlalchemy.dialects import sqlite
 from sqlalchemy.orm import Session
 
 from flask_consent import ConsentRequired, InvalidInput, SetupError
-from flask_consent.core import audit, schema
-from flask_consent.core.transactions import joined
-from tests.support.databases import sqlite_only
-from tests.support.forms import submit, words
-from tests.support.shop import add_person, audited, dump, texts
+from flask_consent.core.audit import audit_log
+from flask_consent.core.db import schema
+from flask_consent.core.db.transactions import joined
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import submit, words
+from tests.helpers.shop import add_person, audited, dump, texts
 
 HTML = {"Accept": "text/html"}
 
@@ -215,7 +216,7 @@ def test_unguarded_covers_its_block_alone_and_is_audited(shop):
         shop.db.session.add(m.Idea(user_id=user))
     with shop.transaction(), joined() as store:
         (entry,) = store.rows(store.select(schema.audit))
-        (details,) = audit.details_of(store, [entry])
+        (details,) = audit_log.details_of(store, [entry])
     assert details == {"reason": "Moving from the old site", "missing": ["submission"]}
 
     def write(session):

@@ -1,5 +1,5 @@
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit, words
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit, words
 
 pytestmark = sqlite_only
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.forms import soup, submit
+from tests.helpers.forms import soup, submit
 
 FOLDER = Path(__file__).parents[3] / "shared" / "data" / "legal"
 

@@ -3,10 +3,10 @@ from datetime import timedelta
 import pytest
 
 from flask_consent import Subject, signals, testing
-from flask_consent.policies import mailing, standing
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup
-from tests.support.signals import heard
+from flask_consent.policies import reconsent_mail, standing_changes
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup
+from tests.helpers.signals import heard
 
 
 def publish(site, text="New.", **settings):
@@ -78,9 +78,9 @@ def test_mail_that_waited_is_dropped_once_the_person_has_accepted(site):
 
 
 def test_the_mailing_resumes_after_a_crash_between_batches(site, clock, monkeypatch):
-    monkeypatch.setattr(mailing, "BATCH", 3)
+    monkeypatch.setattr(reconsent_mail, "BATCH", 3)
     grant(site, *range(1, 11))
-    sent, calls, real = site.listen(), [], mailing.notify
+    sent, calls, real = site.listen(), [], reconsent_mail.notify
 
     def crashing(store, notices):
         real(store, notices)
@@ -88,7 +88,7 @@ def test_the_mailing_resumes_after_a_crash_between_batches(site, clock, monkeypa
         if len(calls) == 2:
             raise SystemExit
 
-    monkeypatch.setattr(mailing, "notify", crashing)
+    monkeypatch.setattr(reconsent_mail, "notify", crashing)
     publish(site)
     with pytest.raises(SystemExit):
         site.run_jobs()
@@ -99,7 +99,7 @@ def test_the_mailing_resumes_after_a_crash_between_batches(site, clock, monkeypa
 
 
 def test_standing_changes_reach_the_host_in_order(site, clock, monkeypatch):
-    monkeypatch.setattr(standing, "BATCH", 2)
+    monkeypatch.setattr(standing_changes, "BATCH", 2)
 
     def changes():
         found = sorted((one["subject"].id, one["previous"], one["standing"]) for _, one in sent)

@@ -10,10 +10,10 @@ import pytest
 from bs4 import BeautifulSoup
 
 from flask_consent import require_documents, testing
-from flask_consent.catalog import fetching
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, submit
-from tests.support.servers import Mailbox, Repository, free_port, http_server
+from flask_consent.catalog import remote_fetch
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, submit
+from tests.helpers.servers import Mailbox, Repository, free_port, http_server
 
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 
@@ -209,12 +209,12 @@ def test_a_slow_fetch_of_an_older_commit_undoes_nothing(make_site, repository, m
     served(slow)
 
     def overtaken(*arguments):
-        fetched = fetching.fetch_all(*arguments)
+        fetched = remote_fetch.fetch_all(*arguments)
         repository.commit({"docs/terms.md": "Two.\n"})
         quick.cli("sync")
         return fetched
 
-    monkeypatch.setattr("flask_consent.policies.syncing.fetch_all", overtaken)
+    monkeypatch.setattr("flask_consent.policies.git_sync.fetch_all", overtaken)
     slow.run_jobs()
     assert served(slow) == "Two.\n"
 

@@ -1,8 +1,8 @@
 import pytest
 
-from flask_consent.ledger import verifying
+from flask_consent.ledger import verification
 from flask_consent.proof import checkpoints
-from tests.support.databases import sqlite_only
+from tests.helpers.databases import sqlite_only
 
 OF_ONE = "(SELECT id FROM consent_subjects WHERE ref = '1')"
 REMOVED_LAST = [
@@ -41,7 +41,7 @@ def verify(site):
 
 
 def test_it_is_small_and_allows_for_what_came_since(site, monkeypatch):
-    monkeypatch.setattr(verifying, "_RECORDS", 2)  # so that the longer chains are read in parts
+    monkeypatch.setattr(verification, "_RECORDS", 2)  # so that the longer chains are read in parts
     assert len(site.cli("checkpoint").output) < 500
     site.cli("checkpoint", site.file)
     decide(site, "profile_data")

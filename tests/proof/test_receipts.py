@@ -8,9 +8,9 @@ from jwcrypto import jwk, jws
 from pyld import jsonld
 
 from flask_consent import NotFound, Profile, Subject, testing
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, words
-from tests.support.shop import CATALOG, add_person, make_shop
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, words
+from tests.helpers.shop import CATALOG, add_person, make_shop
 
 TERMS = Path(__file__).parents[3] / "shared" / "data" / "dpv-2.3-terms.txt"
 DPV = "https://w3id.org/dpv#"

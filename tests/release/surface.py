@@ -16,11 +16,11 @@ FILE = Path(__file__).with_name("surface.txt")
 JINJA = ("consent_banner", "consent_checkbox", "consent_notices", "has_consent")
 #: Returned by public calls, and described in the docs, though they cannot be imported.
 RESULTS = {
-    "core.four_eyes": "Approval",
+    "core.audit.second_approvals": "Approval",
     "personal_data.vault": "Archive",
-    "personal_data.visibility": "PrivacySettings",
+    "personal_data.privacy_settings": "PrivacySettings",
     "rights.retention": "Expired",
-    "support.grants": "AccessGrant",
+    "support.access_grants": "AccessGrant",
 }
 
 

@@ -14,7 +14,7 @@ import pytest
 import time_machine
 
 from flask_consent import Subject
-from flask_consent.core import logins
+from flask_consent.core.identity import login_revocation
 from tests.release.host import ANA, BOB, GONE, NOW, STAFF, create_app
 
 HERE = Path(__file__).parent
@@ -123,5 +123,5 @@ def test_its_waiting_jobs_run(app, clock):
 
 def test_the_logins_of_an_account_that_it_erased_end(app):
     with app.app_context():
-        ended = logins._refreshed(app.extensions["consent"])
+        ended = login_revocation._refreshed(app.extensions["consent"])
     assert [bool(ended.marker_for(id)) for id in (GONE, ANA)] == [True, False]

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
+from tests.helpers.servers import ROOT
 from tests.release import surface
-from tests.support.servers import ROOT
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ import sqlalchemy_continuum as continuum
 from sqlalchemy import orm
 
 from flask_consent import InvalidInput, Sealed
-from tests.support.databases import sqlite_only
-from tests.support.models import erase, model, start, text, to
-from tests.support.shop import CATALOG, dump
+from tests.helpers.databases import sqlite_only
+from tests.helpers.models import erase, model, start, text, to
+from tests.helpers.shop import CATALOG, dump
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ import pytest
 import sqlalchemy as sa
 
 from flask_consent import ApprovalRequired, NotAllowed, Subject, UnderLegalHold, signals
-from tests.support.databases import sqlite_only
-from tests.support.forms import submit, words
-from tests.support.shop import KEYS, add_person, audited, dump, make_shop, texts
-from tests.support.signals import heard
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import submit, words
+from tests.helpers.shop import KEYS, add_person, audited, dump, make_shop, texts
+from tests.helpers.signals import heard
 
 
 def erase(site, who):

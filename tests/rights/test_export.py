@@ -6,9 +6,9 @@ import sqlalchemy as sa
 
 from flask_consent import Subject
 from flask_consent.personal_data import dataset
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup
-from tests.support.shop import KEYS, add_person, make_shop
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup
+from tests.helpers.shop import KEYS, add_person, make_shop
 
 URL = "/consent/api/me/data-export"
 

@@ -11,9 +11,9 @@ import sqlalchemy as sa
 from hypothesis import HealthCheck, Phase, given, note, seed, settings
 from hypothesis import strategies as st
 
-from tests.support.generated import PEOPLE, Schema, mark
-from tests.support.shop import dump
-from tests.support.site import CATALOG, Site
+from tests.helpers.generated import PEOPLE, Schema, mark
+from tests.helpers.shop import dump
+from tests.helpers.site import CATALOG, Site
 
 ERASED = PEOPLE[0]
 

@@ -12,12 +12,12 @@ from sqlalchemy import orm
 
 from flask_consent import Consent, SetupError, Subject
 from flask_consent.core.jobs import dispatch
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, words
-from tests.support.models import erase, model, start, to
-from tests.support.office import WRITE, file_request, move, staff
-from tests.support.shop import CATALOG, add_person
-from tests.support.site import SECRET
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, words
+from tests.helpers.models import erase, model, start, to
+from tests.helpers.office import WRITE, file_request, move, staff
+from tests.helpers.shop import CATALOG, add_person
+from tests.helpers.site import SECRET
 
 REQUEST = "/consent/api/me/data-deletion-request"
 LATE = "taking longer than it should"

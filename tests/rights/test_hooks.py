@@ -8,9 +8,9 @@ import sqlalchemy as sa
 from sqlalchemy import orm
 
 from flask_consent import ConsentRequired, Profile, Sealed
-from tests.support.databases import sqlite_only
-from tests.support.models import erase, model, start, text, to
-from tests.support.shop import audited, dump
+from tests.helpers.databases import sqlite_only
+from tests.helpers.models import erase, model, start, text, to
+from tests.helpers.shop import audited, dump
 
 OWN = {"subject": "user_id"}
 

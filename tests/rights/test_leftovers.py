@@ -9,15 +9,16 @@ from flask_login import current_user
 from werkzeug.security import generate_password_hash
 
 from flask_consent import Profile, Subject
-from flask_consent.core import pseudonyms, schema, table_rules
-from flask_consent.core.table_rules import OnErasure
-from flask_consent.core.transactions import joined
+from flask_consent.core.db import schema, table_rules
+from flask_consent.core.db.table_rules import OnErasure
+from flask_consent.core.db.transactions import joined
+from flask_consent.core.identity import pseudonyms
 from flask_consent.ledger import guardian_evidence
-from flask_consent.rights import housekeeping
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup
-from tests.support.models import erase, model, start, text, to
-from tests.support.servers import ROOT
+from flask_consent.rights import retention_internal
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup
+from tests.helpers.models import erase, model, start, text, to
+from tests.helpers.servers import ROOT
 
 SECRETS = """pwhash passhash pwdhash hashed_pw PasswordHash passphrase passcode _pw pass pin_code
     userPass passwort contrasena wachtwoord mot_de_passe accessToken refreshtoken api_key apiKey
@@ -139,7 +140,7 @@ def test_each_of_our_tables_says_what_becomes_of_it(bare):
     assert set(table_rules.RULES) == set(schema.metadata.tables.values())
     with bare.transaction() as consent, joined() as store:
         parts = consent.export(1)
-        expiring = {chore.table for chore in housekeeping._chores(store)}
+        expiring = {chore.table for chore in retention_internal._chores(store)}
     documented = (ROOT / "docs/erasure.md").read_text("utf-8")
     for table, rule in table_rules.RULES.items():
         assert rule.expires == (table in expiring), table.name

@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 from flask_login import current_user
 
-from tests.support.databases import sqlite_only
-from tests.support.models import erase, start, text
-from tests.support.shop import CATALOG
+from tests.helpers.databases import sqlite_only
+from tests.helpers.models import erase, start, text
+from tests.helpers.shop import CATALOG
 
 
 @pytest.fixture

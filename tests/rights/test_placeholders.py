@@ -9,10 +9,10 @@ import sqlalchemy_utils as utils
 from sqlalchemy.dialects import postgresql as pg
 
 from flask_consent import SetupError
-from tests.support import databases
-from tests.support.databases import sqlite_only
-from tests.support.models import erase, model, start, text, to
-from tests.support.shop import dump, now
+from tests.helpers import databases
+from tests.helpers.databases import sqlite_only
+from tests.helpers.models import erase, model, start, text, to
+from tests.helpers.shop import dump, now
 
 SESSION_EVENTS = ("before_commit", "after_commit", "after_rollback", "before_flush")
 Size = Enum("Size", {"S": "s"})

@@ -4,11 +4,11 @@ import pytest
 import sqlalchemy as sa
 from sqlalchemy import orm
 
-from tests.support.databases import sqlite_only
-from tests.support.forms import soup, words
-from tests.support.models import erase, model, start, text, to
-from tests.support.office import WRITE, file_request, staff
-from tests.support.shop import now
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import soup, words
+from tests.helpers.models import erase, model, start, text, to
+from tests.helpers.office import WRITE, file_request, staff
+from tests.helpers.shop import now
 
 OWN = {"subject": "user_id"}
 

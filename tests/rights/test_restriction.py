@@ -2,9 +2,9 @@ import pytest
 import sqlalchemy as sa
 
 from flask_consent import ConsentRequired, testing
-from tests.support.databases import sqlite_only
-from tests.support.forms import submit, words
-from tests.support.shop import add_person, audited, dump
+from tests.helpers.databases import sqlite_only
+from tests.helpers.forms import submit, words
+from tests.helpers.shop import add_person, audited, dump
 
 
 def test_it_pauses_every_purpose_and_changes_nothing(shop):

@@ -5,8 +5,8 @@ import sqlalchemy as sa
 
 from flask_consent import InvalidInput, Subject
 from flask_consent.personal_data import dataset
-from tests.support.databases import sqlite_only
-from tests.support.shop import add_person, dump, now, texts
+from tests.helpers.databases import sqlite_only
+from tests.helpers.shop import add_person, dump, now, texts
 
 
 def expire(site, **options):

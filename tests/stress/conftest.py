@@ -8,8 +8,8 @@ import pytest
 import urllib3
 
 from flask_consent import Subject
+from tests.helpers.servers import gunicorn
 from tests.stress import host
-from tests.support.servers import gunicorn
 
 API = "/consent/api"
 

@@ -9,7 +9,7 @@ from flask import Flask, has_request_context, request
 from flask_sqlalchemy import SQLAlchemy
 
 from flask_consent import Consent, require_consent
-from tests.support.site import SECRET
+from tests.helpers.site import SECRET
 
 CATALOG = """
 [purposes.newsletter]

@@ -7,9 +7,9 @@ import sqlalchemy as sa
 from werkzeug import Request, Response
 
 from flask_consent import testing
-from tests.support.databases import sqlite_only
-from tests.support.servers import Mailbox, http_server
-from tests.support.site import SECRET
+from tests.helpers.databases import sqlite_only
+from tests.helpers.servers import Mailbox, http_server
+from tests.helpers.site import SECRET
 
 DECISIONS = "/consent/api/me/consents"
 READ_ONLY = {

@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 
-from tests.support.databases import sqlite_only
-from tests.support.servers import free_port, http_server, until
-from tests.support.stage import WIDGET_CATALOG, Stage, gated
+from tests.helpers.databases import sqlite_only
+from tests.helpers.servers import free_port, http_server, until
+from tests.helpers.stage import WIDGET_CATALOG, Stage, gated
 
 # Marionette's own code is older than our warnings policy.
 pytestmark = [sqlite_only, pytest.mark.filterwarnings("ignore")]

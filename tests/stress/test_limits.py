@@ -9,7 +9,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from tests.support.site import CATALOG, Site
+from tests.helpers.site import CATALOG, Site
 
 resource = pytest.importorskip("resource")
 

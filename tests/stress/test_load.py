@@ -10,9 +10,9 @@ from itertools import cycle, islice
 import pytest
 import sqlalchemy as sa
 
+from tests.helpers.databases import AVAILABLE
+from tests.helpers.threads import at_once
 from tests.stress import host
-from tests.support.databases import AVAILABLE
-from tests.support.threads import at_once
 
 CLIENTS = 32
 

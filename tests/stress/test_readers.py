@@ -11,10 +11,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from flask_consent import CatalogError, Subject
-from flask_consent.catalog import file
+from flask_consent.catalog import toml_file
 from flask_consent.cookies import cookie
-from tests.support.databases import sqlite_only
-from tests.support.site import CATALOG
+from tests.helpers.databases import sqlite_only
+from tests.helpers.site import CATALOG
 
 pytestmark = sqlite_only
 
@@ -101,7 +101,7 @@ def test_a_catalog_is_read_or_named_as_wrong(site, check):
         site.write_catalog(content)
         try:
             with site.app.app_context():
-                file.read(site.app.extensions["consent"].settings)
+                toml_file.read(site.app.extensions["consent"].settings)
         except CatalogError as error:
             message = str(error)
         else:

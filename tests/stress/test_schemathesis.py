@@ -8,7 +8,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 from flask_consent import testing
-from tests.support.office import API, file_request
+from tests.helpers.office import API, file_request
 
 CHECKS = [
     not_a_server_error,

@@ -6,8 +6,8 @@ from flask import request
 from prometheus_client import REGISTRY
 
 from flask_consent import InvalidInput
-from tests.support.databases import sqlite_only
-from tests.support.threads import at_once
+from tests.helpers.databases import sqlite_only
+from tests.helpers.threads import at_once
 
 KEY = {"Idempotency-Key": "one"}
 

@@ -4,7 +4,7 @@ from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
 from flask_consent import testing
-from tests.support.databases import sqlite_only
+from tests.helpers.databases import sqlite_only
 
 pytestmark = sqlite_only
 

@@ -6,9 +6,9 @@ from datetime import timedelta
 import sqlalchemy as sa
 
 from .. import clock
+from ..db.schema import jobs
+from ..db.store import Row
 from ..runtime import Runtime
-from ..schema import jobs
-from ..store import Row
 from .runner import across_tenants
 
 _MOST_LISTED = 100

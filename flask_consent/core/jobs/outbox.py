@@ -7,8 +7,8 @@ from datetime import datetime
 from typing import Any
 
 from .. import clock
-from ..schema import jobs
-from ..store import Store
+from ..db.schema import jobs
+from ..db.store import Store
 from . import dispatch, runner
 
 

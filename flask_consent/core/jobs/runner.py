@@ -9,14 +9,15 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from .. import clock, tenants
+from .. import clock
+from ..audit.metrics import observe
+from ..crypto.keyring import keyring_of
+from ..db.schema import jobs
+from ..db.store import Row, Store
+from ..db.transactions import committed
 from ..errors import ConsentError, InvalidInput
-from ..keyring import keyring_of
-from ..observing import observe
+from ..identity import tenants
 from ..runtime import Runtime, log
-from ..schema import jobs
-from ..store import Row, Store
-from ..transactions import committed
 from .model import Handler, JobFailed, Jobs
 
 #: Longer than any handler's own time limits.

@@ -5,12 +5,12 @@ from typing import Any
 
 from marshmallow import Schema, fields
 
-from ...core.store import Store
-from ...core.transactions import committed
+from ...core.db.store import Store
+from ...core.db.transactions import committed
 from ...web.api import View, api_blueprint, operation
 from ...web.idempotency import once
-from ...web.visitors import logged_in_user
-from ..gate import guard
+from ...web.visitor_session import logged_in_user
+from ..auth import guard
 
 blueprint = guard(api_blueprint("dpo_api"))
 

@@ -4,17 +4,17 @@ from typing import Any
 
 from marshmallow import Schema, fields, validate
 
-from ...core import four_eyes
+from ...core.audit import second_approvals
+from ...core.db.store import Store
+from ...core.db.transactions import committed, reading
+from ...core.identity.users import user_with
 from ...core.runtime import runtime
-from ...core.store import Store
-from ...core.transactions import committed, reading
-from ...core.users import user_with
 from ...personal_data import vault
 from ...web.api import Flag
-from ...web.feeds import FeedQuery
+from ...web.merged_lists import FeedQuery
 from ...web.paging import PageSchema
-from .. import deadlines, governing, overview, trail
-from ..gate import officer, only_reads
+from .. import audit_search, deadlines, overview, settings
+from ..auth import officer, only_reads
 from .common import AuditEntrySchema, ReasonSchema, route, write
 
 _COUNTS = fields.Dict(fields.String(), fields.Integer())
@@ -145,14 +145,15 @@ def get_cross_tenant_overview(body: dict[str, Any]) -> object:
 def list_approvals() -> object:
     """List the approvals that are asked for or unused, among those that the caller could give."""
     with reading() as store:
-        return {"items": four_eyes.waiting(store, officer()), "next_cursor": None}
+        return {"items": second_approvals.waiting(store, officer()), "next_cursor": None}
 
 
 @route("POST", "/approvals/<id>/approve", body=ReasonSchema, returns=ApprovalSchema, errors=(409,))
 def approve(id: str, body: dict[str, Any]) -> object:
     """Approve what someone else has asked for."""
     return write(
-        ApprovalSchema, lambda store: four_eyes.decide(store, id, officer(), approve=True, **body)
+        ApprovalSchema,
+        lambda store: second_approvals.decide(store, id, officer(), approve=True, **body),
     )
 
 
@@ -160,7 +161,8 @@ def approve(id: str, body: dict[str, Any]) -> object:
 def reject(id: str, body: dict[str, Any]) -> object:
     """Refuse an approval."""
     return write(
-        ApprovalSchema, lambda store: four_eyes.decide(store, id, officer(), approve=False, **body)
+        ApprovalSchema,
+        lambda store: second_approvals.decide(store, id, officer(), approve=False, **body),
     )
 
 
@@ -184,27 +186,27 @@ def list_audit_log(query: dict[str, Any]) -> object:
     """List the audit log and the ledger's decisions together, newest first."""
     paging = {name: query.pop(name) for name in ("cursor", "limit")}
     with reading() as store:
-        return trail.entries(store, trail.Filter(**query), **paging)
+        return audit_search.entries(store, audit_search.Filter(**query), **paging)
 
 
 @route("GET", "/settings", returns=SettingsSchema)
 def get_settings() -> object:
     """Get the tenant's settings."""
     with reading() as store:
-        return governing.read(store)
+        return settings.read(store)
 
 
 @route("PUT", "/settings", body=SettingsSchema, returns=SettingsSchema, errors=(409,))
 def set_settings(body: dict[str, Any]) -> object:
     """Change the tenant's settings. What is left out stays as it is."""
-    return write(SettingsSchema, lambda store: governing.change(store, officer(), body))
+    return write(SettingsSchema, lambda store: settings.change(store, officer(), body))
 
 
 @route("GET", "/retention-policies", returns=PolicyListSchema)
 def list_retention_policies() -> object:
     """List the categories of data, with their periods."""
     with reading() as store:
-        return {"items": governing.policies(store), "next_cursor": None}
+        return {"items": settings.policies(store), "next_cursor": None}
 
 
 @route(
@@ -218,7 +220,7 @@ def set_retention_policy(category: str, body: dict[str, Any]) -> object:
     """Set a category's period. Null days go back to the default."""
 
     def work(store: Store) -> object:
-        governing.set_policy(store, officer(), category, **body)
+        settings.set_policy(store, officer(), category, **body)
         return body
 
     return write(NewPolicySchema, work)

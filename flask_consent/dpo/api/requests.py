@@ -4,15 +4,15 @@ from typing import Any
 
 from marshmallow import Schema, fields, validate
 
+from ...core.db.schema import requests as table
+from ...core.db.store import Row, Store
+from ...core.db.transactions import committed, reading
 from ...core.errors import NotFound
-from ...core.schema import requests as table
-from ...core.store import Row, Store
-from ...core.transactions import committed, reading
 from ...ledger.schemas import RecordSchema, StatusSchema
 from ...rights.api import ErasureSchema, HoldingSchema
 from ...web.paging import MAX_LIMIT, PageQuery, PageSchema
-from .. import files, fulfilment, people, requests, trail
-from ..gate import may_write, officer, only_reads
+from .. import audit_search, export_files, fulfilment, people, requests
+from ..auth import may_write, officer, only_reads
 from .common import AuditEntrySchema, PersonSchema, ReasonSchema, route, write
 
 
@@ -97,7 +97,7 @@ class ExportJobListSchema(PageSchema):
     items = fields.List(fields.Nested(ExportJobSchema), required=True)
 
 
-_IS_EXPORT = table.c.type.in_(files.TYPES) & table.c.fulfilment_started_at.is_not(None)
+_IS_EXPORT = table.c.type.in_(export_files.TYPES) & table.c.fulfilment_started_at.is_not(None)
 
 
 @route("POST", "/subjects/search", body=SearchSchema, returns=PersonListSchema)
@@ -146,7 +146,7 @@ def get_request(id: str) -> object:
     """Get a request with its trail, oldest first."""
     with reading() as store:
         found = requests.get(store, id)
-        steps = trail.entries(store, trail.Filter(resource=id), limit=MAX_LIMIT).items
+        steps = audit_search.entries(store, audit_search.Filter(resource=id), limit=MAX_LIMIT).items
     return vars(found) | {"moves": found.moves, "audit_trail": steps[::-1]}
 
 
@@ -183,7 +183,7 @@ def list_export_jobs(query: dict[str, Any]) -> object:
     with reading() as store:
         page = requests.listing(store, _IS_EXPORT, **query)
         return vars(page) | {
-            "items": [files.job(store, row, with_link=may_write()) for row in page.items]
+            "items": [export_files.job(store, row, with_link=may_write()) for row in page.items]
         }
 
 
@@ -191,7 +191,7 @@ def list_export_jobs(query: dict[str, Any]) -> object:
 def get_export_job(id: str) -> object:
     """Get an export's status and its signed link. The id is the request's."""
     with reading() as store:
-        if job := files.of_request(store, requests.get(store, id).id, with_link=may_write()):
+        if job := export_files.of_request(store, requests.get(store, id).id, with_link=may_write()):
             return job
     raise NotFound("There is no such export.")
 

@@ -7,11 +7,11 @@ from marshmallow import Schema, fields
 from ...catalog.api import PurposeSchema, describe
 from ...catalog.current import current_catalog
 from ...catalog.model import Entry
-from ...core.transactions import committed, reading
+from ...core.db.transactions import committed, reading
 from ...web.api import Flag
 from ...web.paging import PageSchema
 from .. import scopes
-from ..gate import officer, only_reads
+from ..auth import officer, only_reads
 from .common import route, write
 
 _TRANSLATED = {"description": "A string in the canonical language, or strings by language."}

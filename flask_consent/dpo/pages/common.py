@@ -4,11 +4,11 @@ from typing import Any
 
 from flask import Response
 
+from ...core.identity.tenants import current_tenant
 from ...core.runtime import runtime
-from ...core.tenants import current_tenant
 from ...web import csrf
 from ...web.pages import link, member_blueprint, page
-from ..gate import guard, may_write
+from ..auth import guard, may_write
 
 blueprint = guard(member_blueprint("dpo", url_prefix="/dpo"))
 blueprint.before_request(csrf.check_posts)

@@ -3,19 +3,22 @@
 from flask import Response, request, stream_with_context
 from werkzeug import Response as AnyResponse
 
-from ...core import audit, clock, four_eyes
+from ...core import clock
+from ...core.audit import audit_log as audit
+from ...core.audit import second_approvals
+from ...core.db.store import Store
+from ...core.db.transactions import committed, reading
 from ...core.errors import ApprovalRequired, InvalidInput
+from ...core.identity.users import user_with
 from ...core.runtime import runtime
-from ...core.store import Store
-from ...core.transactions import committed, reading
-from ...core.users import user_with
 from ...personal_data.declaration import ACTIONS
 from ...personal_data.vault import open_vault
-from ...web.feeds import cursor_in_query
 from ...web.forms import attempt, day_in, number_in
+from ...web.merged_lists import cursor_in_query
 from ...web.origins import local_url
-from .. import deadlines, governing, trail
-from ..gate import officer
+from .. import audit_search, deadlines
+from .. import settings as dpo_settings
+from ..auth import officer
 from .common import blueprint, saved, show
 
 LOG_ROWS = 50
@@ -24,14 +27,14 @@ LOG_ROWS = 50
 @blueprint.get("/approvals")
 def approvals(status: int = 200, error: str | None = None) -> Response:
     with reading() as store:
-        found = four_eyes.waiting(store, officer())
+        found = second_approvals.waiting(store, officer())
     return show("approvals", status, approvals=found, me=officer().user, error=error)
 
 
 @blueprint.post("/approvals/<id>")
 def decide(id: str) -> AnyResponse:
     def work(store: Store) -> str:
-        four_eyes.decide(store, id, officer(), approve="approve" in request.form)
+        second_approvals.decide(store, id, officer(), approve="approve" in request.form)
         return local_url(request.form.get("next")) or saved("approvals")
 
     return attempt(work, approvals)
@@ -55,7 +58,7 @@ def vault() -> Response:
 def audit_log() -> Response:
     try:
         with reading() as store:
-            found = trail.entries(store, _filter(), cursor=cursor_in_query(), limit=LOG_ROWS)
+            found = audit_search.entries(store, _filter(), cursor=cursor_in_query(), limit=LOG_ROWS)
     except InvalidInput as error:
         return show("audit_log", 422, entries=None, query=_query(), error=str(error))
     return show("audit_log", entries=found, query=_query())
@@ -65,20 +68,20 @@ def audit_log() -> Response:
 def audit_csv() -> Response:
     wanted = _filter()
     with committed() as store:
-        trail.entries(store, wanted, limit=1)  # a bad filter fails here, and not half-way
+        audit_search.entries(store, wanted, limit=1)  # a bad filter fails here, and not half-way
         audit.write(store, [audit.Event("audit.export", details={"filter": _query()})])
     headers = {
         "Content-Disposition": f'attachment; filename="audit-log-{clock.now():%Y-%m-%d}.csv"',
         "Cache-Control": "no-store",
     }
-    body = stream_with_context(trail.as_csv(store.tenant, wanted))
+    body = stream_with_context(audit_search.as_csv(store.tenant, wanted))
     return Response(body, headers=headers, mimetype="text/csv")
 
 
 @blueprint.get("/settings")
 def settings(status: int = 200, error: str | None = None) -> Response:
     with reading() as store:
-        context = {"chosen": governing.read(store), "policies": governing.policies(store)}
+        context = {"chosen": dpo_settings.read(store), "policies": dpo_settings.policies(store)}
     return show("settings", status, terms=deadlines.TERMS, actions=ACTIONS, error=error, **context)
 
 
@@ -90,7 +93,7 @@ def change_settings() -> AnyResponse:
             "jurisdiction": request.form.get("jurisdiction"),
             **{name: name in request.form for name in ("four_eyes", "show_operator_names")},
         }
-        governing.change(store, officer(), wishes)
+        dpo_settings.change(store, officer(), wishes)
         return saved("settings")
 
     return attempt(work, settings)
@@ -99,22 +102,24 @@ def change_settings() -> AnyResponse:
 @blueprint.post("/retention")
 def change_retention() -> AnyResponse:
     def work(store: Store) -> str:
-        for policy in governing.policies(store):
+        for policy in dpo_settings.policies(store):
             days = number_in(f"days.{policy.category}")
             action = request.form.get(f"action.{policy.category}") or None if days else None
             if (days, action) != (policy.days, policy.action):
-                governing.set_policy(store, officer(), policy.category, days, action)
+                dpo_settings.set_policy(store, officer(), policy.category, days, action)
         return saved("settings")
 
     return attempt(work, settings)
 
 
 def _query() -> dict[str, str]:
-    given = {name: request.args.get(name, "").strip() for name in trail.Filter.__annotations__}
+    given = {
+        name: request.args.get(name, "").strip() for name in audit_search.Filter.__annotations__
+    }
     return {name: text for name, text in given.items() if text}
 
 
-def _filter() -> trail.Filter:
+def _filter() -> audit_search.Filter:
     if not all(text.isprintable() for text in _query().values()):
         raise InvalidInput("A filter holds a control character.")
-    return trail.Filter(**{**_query(), "since": day_in("since"), "until": day_in("until")})  # type: ignore[arg-type]
+    return audit_search.Filter(**{**_query(), "since": day_in("since"), "until": day_in("until")})  # type: ignore[arg-type]

@@ -3,10 +3,10 @@
 from flask import Response, redirect, request
 from werkzeug import Response as AnyResponse
 
+from ...core.db.transactions import committed
 from ...core.runtime import runtime
-from ...core.transactions import committed
 from .. import charts, maintenance, overview
-from ..gate import officer
+from ..auth import officer
 from .common import blueprint, saved, show
 
 

@@ -4,21 +4,21 @@ from flask import Response, redirect, request
 from werkzeug import Response as AnyResponse
 
 from ...catalog.current import current_catalog
-from ...catalog.showing import show as shown
+from ...catalog.display import show as shown
+from ...core.db.schema import requests as table
+from ...core.db.store import Store
+from ...core.db.transactions import committed
 from ...core.errors import Conflict
-from ...core.schema import requests as table
-from ...core.store import Store
-from ...core.transactions import committed
 from ...ledger.restriction import set_restricted
-from ...personal_data import holds
+from ...personal_data import legal_holds
 from ...personal_data.handlers import still_theirs
 from ...proof import pages as proof
 from ...web.forms import attempt, day_in
 from ...web.pages import link
 from ...web.paging import cursor_in_query
 from ...web.translations import say
-from .. import deleting_sooner, people, requests
-from ..gate import officer, only_reads
+from .. import deletion_approvals, people, requests
+from ..auth import officer, only_reads
 from .common import blueprint, saved, show
 
 # The same pages again, so that they open in the tenant that the console is showing.
@@ -64,12 +64,12 @@ def act_on_subject(id: str, action: str) -> AnyResponse:
         if who is None:
             raise Conflict(say("This person is no longer here."))
         if action == "hold":
-            holds.place(store, who, request.form.get("reason", ""), None)
+            legal_holds.place(store, who, request.form.get("reason", ""), None)
         elif action == "release":
-            deleting_sooner.approve_resuming(store, officer(), row, who, "hold")
-            holds.release(store, who, None)
+            deletion_approvals.approve_resuming(store, officer(), row, who, "hold")
+            legal_holds.release(store, who, None)
         else:
-            deleting_sooner.approve_resuming(store, officer(), row, who, "restriction")
+            deletion_approvals.approve_resuming(store, officer(), row, who, "restriction")
             set_restricted(store, who, False, None)
         return saved("subject", id=id)
 

@@ -3,15 +3,16 @@
 from flask import Response, request
 from werkzeug import Response as AnyResponse
 
-from ...core import four_eyes, pseudonyms
-from ...core.schema import requests as table
-from ...core.store import Store
-from ...core.transactions import reading
-from ...rights.overdue import overdue
+from ...core.audit import second_approvals
+from ...core.db.schema import requests as table
+from ...core.db.store import Store
+from ...core.db.transactions import reading
+from ...core.identity import pseudonyms
+from ...rights.erasure.overdue import overdue
 from ...web.forms import attempt
 from ...web.paging import MAX_LIMIT
-from .. import files, fulfilment, people, requests, trail
-from ..gate import may_write, officer
+from .. import audit_search, export_files, fulfilment, people, requests
+from ..auth import may_write, officer
 from .common import blueprint, saved, show
 
 OPEN_CARDS, CLOSED_CARDS = 100, 10
@@ -54,8 +55,12 @@ def _page(id: str, status: int, error: str | None) -> Response:
             "filed": filed,
             "holdings": people.holdings(store, who) if is_erasure else [],
             "overdue_erasures": [one for one in late if one.subject_id == filed.subject.id],
-            "steps": trail.entries(store, trail.Filter(resource=id), limit=MAX_LIMIT).items[::-1],
-            "job": files.of_request(store, id, with_link=may_write()),
-            "approvals": [one for one in four_eyes.waiting(store, officer()) if one.resource == id],
+            "steps": audit_search.entries(
+                store, audit_search.Filter(resource=id), limit=MAX_LIMIT
+            ).items[::-1],
+            "job": export_files.of_request(store, id, with_link=may_write()),
+            "approvals": [
+                one for one in second_approvals.waiting(store, officer()) if one.resource == id
+            ],
         }
     return show("request", status, error=error, me=officer().user, **context)

@@ -5,18 +5,18 @@ from typing import Any
 from flask import Response, abort, redirect, request
 from werkzeug import Response as AnyResponse
 
-from ...catalog import showing, storage
+from ...catalog import display, storage
 from ...catalog.current import current_catalog
 from ...catalog.drafts import CATEGORIES
+from ...core.db.store import Store
+from ...core.db.transactions import committed, reading
 from ...core.errors import InvalidInput
-from ...core.store import Store
-from ...core.transactions import committed, reading
 from ...web.forms import attempt, number_in
 from ...web.languages import normalize
 from ...web.translations import say
 from .. import scopes
-from ..figures import figures
-from ..gate import officer
+from ..auth import officer
+from ..statistics import figures
 from .common import blueprint, saved, show
 
 _PARTS = ("title", "text", "details", "changes")
@@ -25,7 +25,7 @@ _PARTS = ("title", "text", "details", "changes")
 @blueprint.get("/consent-scopes", endpoint="scopes")
 def list_scopes() -> Response:
     with committed() as store:
-        shown = [showing.show(entry) for entry in current_catalog(store)]
+        shown = [display.show(entry) for entry in current_catalog(store)]
         return show("scopes", scopes=shown, figures=figures(store))
 
 
@@ -36,7 +36,7 @@ def scope(key: str) -> Response:
         versions = [(*one, scopes.status(entry, one[0])) for one in scopes.history(store, entry)]
         return show(
             "scope",
-            shown=showing.show(entry),
+            shown=display.show(entry),
             versions=versions,
             holders=figures(store).holders(key),
         )
@@ -47,7 +47,7 @@ def document(key: str) -> Response:
     with reading() as store:
         entry = current_catalog(store)[key]
         version = entry.labelled(request.args.get("version", "")) or abort(404)
-        return show("text", shown=showing.show(entry, version, body_from=store))
+        return show("text", shown=display.show(entry, version, body_from=store))
 
 
 @blueprint.post("/consent-scopes/<key>/retire")

@@ -1,0 +1,92 @@
+"""The boxes of a submitted form, and the grants that they amount to."""
+
+from collections.abc import Collection, Iterable
+
+from flask import abort, has_request_context, request
+
+from ..catalog.display import named_by
+from ..catalog.model import Catalog
+from ..core import clock
+from ..core.db.store import Store
+from ..core.errors import ConsentRequired, InvalidInput
+from ..core.identity.subjects import Subject
+from ..core.runtime import request_notes
+from ..ledger.consent_state import position
+from ..ledger.decisions import Decision, decide
+from ..ledger.record_decisions import record
+from ..ledger.records import Record
+from ..web import csrf
+from ..web.form_data import submitted_form
+from ..web.languages import normalize
+from ..web.translations import say
+
+PREFIX = "consent."
+#: Fields of our own. No key starts with an underscore.
+REQUIRED, ANSWER, NEXT, ACTION = (
+    f"{PREFIX}_{name}" for name in ("required", "answer", "next", "action")
+)
+
+_FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data")
+
+
+def is_form() -> bool:
+    return request.method not in ("GET", "HEAD") and request.mimetype in _FORM_TYPES
+
+
+def ticked() -> dict[str, str]:
+    """The value of each ticked box, by key."""
+    return {
+        name.removeprefix(PREFIX): value
+        for name, value in submitted_form().items()
+        if name.startswith(PREFIX) and not name.startswith(f"{PREFIX}_") and value
+    }
+
+
+def marked_required() -> list[str]:
+    return list(dict.fromkeys(submitted_form().getlist(REQUIRED)))
+
+
+def grants(catalog: Catalog, keys: Collection[str] | None = None) -> list[Decision]:
+    """A grant for each ticked box, or each among `keys`. Raises for a forged or stale one."""
+    boxes = {key: value for key, value in ticked().items() if keys is None or key in keys}
+    if boxes:
+        csrf.require_genuine_form()
+    now = clock.now()
+    # A box whose key was retired meanwhile has nothing left to grant, and nothing new to show.
+    gone = {entry.key for entry in catalog if entry.key in boxes and not entry.in_force(now)}
+    return [grant_for(catalog, key, value) for key, value in boxes.items() if key not in gone]
+
+
+def grant_for(catalog: Catalog, key: str, box_value: str) -> Decision:
+    named = named_by(box_value)
+    if (
+        named is None
+        or not normalize(named[1])
+        or key not in catalog.entries
+        or catalog[key].kind == "notice"
+    ):
+        abort(400, say("A box in this form names no text of this site. Nothing was saved."))
+    version, language, content_hash = named
+    return decide(
+        catalog[key], "granted", version=version, language=language, content_hash=content_hash
+    )
+
+
+def record_form(store: Store, subject: Subject, required: Iterable[str] = ()) -> list[Record]:
+    """All the ticked boxes, or none of them where a required one is neither ticked nor granted."""
+    if not has_request_context():
+        raise InvalidInput("record_form reads the submitted form, so it needs a request.")
+    request_notes()["ticks_taken"] = True
+    now = position(store, subject)
+    needed = [*required, *(key for key in marked_required() if key in now.catalog.entries)]
+    lacking = [
+        key
+        for key in dict.fromkeys(needed)
+        # As for `protect`, a document that is not in force binds nobody.
+        if not now.allows(key)
+        and (now.catalog[key].kind != "document" or now.catalog[key].in_force(now.now))
+    ]
+    decisions = grants(now.catalog)
+    if not set(lacking) <= {decision.key for decision in decisions}:
+        raise ConsentRequired(lacking)
+    return record(store, subject, decisions)

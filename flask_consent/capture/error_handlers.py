@@ -1,0 +1,162 @@
+"""What a client gets when consent is missing: a redirect, the prompt or a problem."""
+
+from contextlib import suppress
+
+import sqlalchemy as sa
+from flask import Flask, g, redirect, request
+from flask_login import logout_user
+from werkzeug import Response
+
+from .. import signals
+from ..core.audit.metrics import observe
+from ..core.db.transactions import reading
+from ..core.errors import ConsentError, ConsentRequired, DataRefused, GuardianRequired, StaleVersion
+from ..core.identity.subjects import Subject
+from ..core.identity.tenants import current_tenant
+from ..core.identity.users import current_subject
+from ..core.runtime import request_notes, runtime
+from ..ledger.consent_state import position
+from ..ledger.guardian_interface import guardians
+from ..web.denied_response import is_browser
+from ..web.origins import from_own_origin, home_url, local_url, this_url
+from ..web.pages import link, page
+from ..web.problems import problem, problem_for, status_of
+from ..web.translations import say
+from . import checkbox_parsing
+from .guard import Stopped, take_ticks
+from .prompt import prompt
+from .refused_form import carry
+
+
+def keep_from_api_extensions(app: Flask) -> None:
+    """Flask-RESTful and Flask-RESTX replace the app's error handling, and would answer 500."""
+    if (replaced := vars(app).get("handle_user_exception")) is None:
+        return
+
+    def handle(error: Exception) -> object:
+        if isinstance(error, ConsentError):
+            with suppress(ConsentError):  # which means that it has no handler
+                return type(app).handle_user_exception(app, error)
+        return replaced(error)
+
+    vars(app)["handle_user_exception"] = handle
+
+
+def consent_required(error: ConsentRequired) -> Response:
+    app = runtime()
+    missing, cause = error.missing, getattr(error, "cause", None)
+    if not isinstance(error, Stopped):
+        _undo_view()
+    subject = current_subject(app)
+    with reading() as store:
+        now = position(store, subject, tuple(missing))
+    if paused := [key for key in missing if now.pauses(key)]:
+        return _restricted(subject, paused)
+    if not isinstance(error, Stopped) and "ticks_taken" not in request_notes() and is_browser():
+        # The view itself raised, so no guard will see the prompt's answer. This does.
+        if isinstance(error, DataRefused):
+            missing = sorted(error.by_subject.get(subject, ()))
+        missing = [key for key in missing if not now.allows(key)]
+        if not missing:  # it is someone else's consent that is missing, so asking cannot help
+            return page("error.html", 403, message=say("This needs someone else's consent."))
+        try:
+            missing = take_ticks(subject, now, missing, missing)
+        except Stopped as stopped:
+            cause = stopped.cause
+        except GuardianRequired as refusal:
+            return guardian_required(refusal)
+        if not missing:
+            return redirect(this_url(), 307)
+
+    _signal_denial(subject, missing)
+    if not is_browser():
+        return _problem(ConsentRequired(missing))
+    if request.method != "POST":
+        response = redirect(link("capture.ask", key=missing, next=this_url()))
+        response.headers["Cache-Control"] = "no-store"
+        return response
+    return _carrying_prompt(missing, cause)
+
+
+def guardian_required(error: GuardianRequired) -> Response:
+    _undo_view()
+    if not is_browser():
+        return _problem(error)
+    subject = current_subject(runtime())
+    with reading() as store:
+        is_own = bool(guardians(store).needed(store, subject, error.missing))
+    is_ours = str(request.endpoint).startswith("consent.")
+    if is_own and (is_ours or request.method != "POST"):
+        next_url = local_url(request.form.get(checkbox_parsing.NEXT)) if is_ours else this_url()
+        return redirect(link("capture.ask", key=error.missing, next=next_url), 303)
+    if is_own:
+        return _carrying_prompt(error.missing, None)
+    # A sign-up, whose account is undone. It can go on without the boxes that are optional.
+    required = checkbox_parsing.marked_required()
+    if set(error.missing) <= checkbox_parsing.ticked().keys() - required and subject.kind != "user":
+        return _carrying_prompt(required, error)
+    return page("error.html", 403, message=say("A parent or guardian has to approve this first."))
+
+
+def not_allowed(error: ConsentError) -> Response:
+    """For a host's view that met a missing capability or approval, or a legal hold."""
+    _undo_view()
+    if not is_browser():
+        return problem_for(error)
+    return page("error.html", status_of(error), message=str(error))
+
+
+def stale_version(error: StaleVersion) -> Response:
+    """A host's view recorded a box whose text has been replaced since the form was shown."""
+    _undo_view()
+    if not (is_browser() and checkbox_parsing.is_form()):
+        return problem_for(error)
+    return _carrying_prompt(checkbox_parsing.marked_required(), error)
+
+
+def _restricted(subject: Subject, keys: list[str]) -> Response:
+    """No answer to the prompt would help, so there is none."""
+    _signal_denial(subject, keys)
+    message = say("The use of your data is paused. You can resume it in the privacy centre.")
+    if is_browser():
+        return page("error.html", 403, message=message)
+    return problem(403, message, missing=keys, consent_url=link("capture.centre"), restricted=True)
+
+
+def _signal_denial(subject: Subject, missing: list[str]) -> None:
+    app = runtime()
+    observe("denial", current_tenant(app), reason="consent")
+    signals.access_denied.send(
+        app.app,
+        _async_wrapper=app.app.ensure_sync,
+        tenant=current_tenant(app),
+        subject=subject,
+        missing=missing,
+    )
+
+
+def _carrying_prompt(keys: list[str], cause: Exception | None) -> Response:
+    if from_own_origin():
+        return prompt(keys, 403, carried=carry(this_url()), cause=cause)
+    # Carrying another site's form would launder it into one of ours.
+    return prompt(keys, 403, next_url=home_url(), cause=cause)
+
+
+def _problem(error: ConsentRequired | GuardianRequired) -> Response:
+    missing = error.missing
+    came_from = request.headers.get("HX-Current-URL") or request.referrer
+    url = link("capture.ask", key=missing, next=local_url(came_from))
+    more = {"guardian_required": True} if isinstance(error, GuardianRequired) else {}
+    response = problem(403, str(error), missing=missing, consent_url=url, **more)
+    if "HX-Request" in request.headers:
+        response.headers["HX-Redirect"] = url
+    return response
+
+
+def _undo_view() -> None:
+    """The view did not finish, so a hook that commits later must not store half of its work."""
+    if (db := runtime().db) is not None:
+        db.session.rollback()
+        state = sa.inspect(g.get("_login_user"), raiseerr=False)
+        if getattr(state, "transient", False):  # it logged in an account that is now undone
+            logout_user()

@@ -1,0 +1,59 @@
+"""What the privacy centre shows."""
+
+from dataclasses import dataclass
+
+from ..catalog.display import Shown, show
+from ..catalog.model import Controller
+from ..core.db.store import Store
+from ..core.identity.subjects import Subject
+from ..ledger.consent_state import full_position
+from ..ledger.history import history_page
+from ..ledger.records import Record
+from ..ledger.status import Status
+from ..web.paging import Page
+
+HISTORY_ROWS = 25
+
+
+@dataclass(frozen=True)
+class Item:
+    shown: Shown
+    status: Status
+
+    @property
+    def needs_attention(self) -> bool:
+        entry = self.shown.entry
+        if (
+            entry.is_cookie_category and not self.status.unconfirmed
+        ) or self.status.current_version is None:
+            return False
+        return self.status.needs_reconsent or (entry.options.required and not self.status.granted)
+
+
+@dataclass(frozen=True)
+class Overview:
+    controller: Controller
+    attention: list[Item]
+    documents: list[Item]
+    purposes: list[Item]
+    cookies: list[Item]
+    history: Page[Record]
+    titles: dict[str, str]
+
+
+def overview(store: Store, subject: Subject, cursor: str | None) -> Overview:
+    history = history_page(store, subject, cursor=cursor, limit=HISTORY_ROWS, newest_first=True)
+    now = full_position(store, subject)
+    shown = {entry.key: show(entry) for entry in now.catalog}
+    items = [Item(shown[key], status) for key, status in now.statuses().items()]
+    settled = [item for item in items if not item.needs_attention]
+    others = [item for item in settled if not item.shown.entry.is_cookie_category]
+    return Overview(
+        controller=now.catalog.controller,
+        attention=[item for item in items if item.needs_attention],
+        documents=[item for item in others if item.shown.entry.kind == "document"],
+        purposes=[item for item in others if item.shown.entry.kind != "document"],
+        cookies=[item for item in settled if item.shown.entry.is_cookie_category],
+        history=history,
+        titles={key: one.text.title for key, one in shown.items()},
+    )

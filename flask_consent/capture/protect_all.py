@@ -1,0 +1,50 @@
+"""Guarding every route of an app or a blueprint, but for those that must stay reachable."""
+
+import re
+from typing import TypeVar
+
+from flask import Blueprint, Flask, Response, current_app, request
+
+from ..core.identity.users import current_subject
+from ..core.runtime import runtime
+from ..web.decorators import EXEMPT, is_marked, mark
+from .guard import GUARDS, Guard
+
+T = TypeVar("T")
+
+_ALWAYS_OPEN = re.compile(r"^consent\.|(^|\.)(static|(log|sign)_?(in|out))$")
+
+
+def protect(target: Flask | Blueprint, keys: tuple[str, ...], *, visitors: bool) -> None:
+    guard = Guard(keys, documents=True)
+    blueprint = target if isinstance(target, Blueprint) else None
+
+    def require_consent_first() -> Response | None:
+        if _is_open(blueprint) or not (visitors or current_subject(runtime()).kind == "user"):
+            return None
+        return guard.enforce()
+
+    vars(require_consent_first)[GUARDS] = (guard,)
+    target.before_request(require_consent_first)
+
+
+def exempt(target: T) -> T:
+    return mark(target, EXEMPT)
+
+
+def _is_open(protected: Blueprint | None) -> bool:
+    """Exempting a blueprint lifts the protection around it, and never its own or its children's."""
+    endpoint = request.endpoint
+    if endpoint is None or _ALWAYS_OPEN.search(endpoint) or _is_login_page(endpoint):
+        return True
+    return is_marked(EXEMPT, inside=protected)
+
+
+def _is_login_page(endpoint: str) -> bool:
+    if request.blueprint == "security" and "security" in current_app.extensions:
+        return True  # Flask-Security's: logging in can take several of them
+    manager = getattr(current_app, "login_manager", None)
+    if manager is None:
+        return False
+    pages = {manager.login_view, manager.refresh_view, *manager.blueprint_login_views.values()}
+    return endpoint in pages or request.path in pages

@@ -1,0 +1,63 @@
+"""Making a form that comes back from the prompt look as it did when it was first sent."""
+
+from functools import cache
+from typing import Any, cast
+from urllib.parse import urlsplit
+
+from flask import request
+from werkzeug.datastructures import MultiDict
+from werkzeug.formparser import FormDataParser
+
+from ..core.runtime import request_notes
+from ..web import csrf, form_data
+from ..web.origins import from_own_origin, local_url, this_url
+from . import checkbox_parsing
+from .refused_form import original_of
+
+
+def prepare() -> None:
+    """Call this before the app's hooks. The body is still parsed only when something reads it."""
+    if request.method != "POST" or not checkbox_parsing.is_form():
+        return
+    if "form" in vars(request._get_current_object()):  # type: ignore[attr-defined]
+        request.form = _restored(request.form)
+        return
+    request.form_data_parser_class = _restoring(cast(Any, request.form_data_parser_class))
+    # A view may read the referrer and no field. Only the prompt has a POST-only route's address.
+    is_post_only = "GET" not in (getattr(request.url_rule, "methods", None) or ["GET"])
+    if is_post_only and _path(local_url(request.referrer)) == _path(this_url()):
+        form_data.submitted_form()
+
+
+@cache
+def _restoring(base: type[FormDataParser]) -> type[FormDataParser]:
+    def parse(parser: FormDataParser, *args: Any, **kwargs: Any) -> Any:
+        stream, form, files = base.parse(parser, *args, **kwargs)
+        return stream, _restored(form), files
+
+    return type(base.__name__, (base,), {"parse": parse})
+
+
+def _restored(form: Any) -> Any:
+    """Put the first referrer back, and take the prompt's own fields out."""
+    if (original := original_of(form)) is None or not from_own_origin():
+        return form
+    if local_url(original.referrer):
+        request.environ["HTTP_REFERER"] = original.referrer
+    else:
+        request.environ.pop("HTTP_REFERER", None)
+    if str(request.endpoint).startswith("consent."):
+        return form
+    request_notes()[form_data.NOTE] = form
+    own = {checkbox_parsing.PREFIX + key for key in original.boxes}
+    own |= {csrf.BOX_TOKEN, checkbox_parsing.REQUIRED} if own else set()
+    pairs = form.items(multi=True)
+    return type(form)(MultiDict(one for one in pairs if one[0] in own or not _is_ours(one[0])))
+
+
+def _is_ours(name: str) -> bool:
+    return name.startswith(checkbox_parsing.PREFIX)
+
+
+def _path(url: str | None) -> str | None:
+    return url and urlsplit(url).path

@@ -1,0 +1,88 @@
+"""Changing the catalog on purpose: `publish`, `retire` and `sync`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from datetime import datetime
+from typing import Any
+
+from ..core import clock
+from ..core.crypto.keyring import open_keyring
+from ..core.db.store import Store
+from . import drafts, seals, storage, toml_file
+from .apply_plan import carry_out, describe
+from .current import current_catalog
+from .model import COOKIE_PREFIX, Entry
+from .publish_plan import Plan, plan_draft, plan_file
+from .validation import Table
+
+
+def publish(store: Store, key: str, settings: Mapping[str, Any]) -> str:
+    """Returns the version's label."""
+    draft = draft_for(store, key, settings)
+    before, plan = carry_out(store, lambda entries, now: plan_draft(entries, draft, now))
+    return draft.label or (plan.changed[0] if plan.changed else before[key]).versions[-1].label
+
+
+def draft_for(store: Store, key: str, settings: Mapping[str, Any]) -> drafts.Draft:
+    """A key keeps the options and services that are not given."""
+    catalog = current_catalog(store)
+    entry = catalog.entries.get(key)
+    if key.startswith(COOKIE_PREFIX):
+        make, allowed = drafts.cookie_category, drafts.COOKIE_SETTINGS
+    elif entry.kind == "document" if entry else settings.keys() & {"type", "required", "full_text"}:
+        make, allowed = drafts.document, drafts.DOCUMENT_SETTINGS
+    else:
+        make, allowed = drafts.purpose, drafts.PURPOSE_SETTINGS
+
+    kept = {name: value for name, value in _kept(entry).items() if name in allowed}
+    given = {
+        name: value for name, value in settings.items() if name in allowed or value is not None
+    }
+    table = Table(f"publish({key!r}):", kept | given, allowed)
+    return make(key, table, entry.versions[-1].language if entry else catalog.controller.language)
+
+
+def retire(store: Store, key: str) -> None:
+    current_catalog(store)[key]
+
+    def planner(entries: Mapping[str, Entry], now: datetime) -> Plan:
+        entry = entries[key]
+        return Plan([] if entry.retired_at else [replace(entry, retired_at=now)])
+
+    carry_out(store, planner)
+
+
+def sync(store: Store, *, dry_run: bool = False) -> tuple[list[str], list[str]]:
+    """Bring the catalog in line with the file. Returns what changed, and remarks."""
+    found = toml_file.read(store.runtime.settings)
+    open_keyring(store)
+
+    def planner(entries: Mapping[str, Entry], now: datetime) -> Plan:
+        return plan_file(entries, found, now, sync=True)
+
+    if dry_run:
+        before = storage.load(store)
+        plan = planner(before, clock.now())
+    else:
+        before, plan = carry_out(store, planner)
+        store.runtime.cache[toml_file.CatalogFile] = found
+        seals.renew(store, seals.missing(store))
+    return describe(before, plan), plan.remarks
+
+
+def _kept(entry: Entry | None) -> dict[str, Any]:
+    if entry is None:
+        return {}
+    newest = entry.versions[-1]
+    services = [
+        {name: value for name, value in asdict(service).items() if value}
+        for service in newest.canonical.services
+    ]
+    for position, service in enumerate(services):
+        if "duration" in service:
+            service["duration"] = {
+                text.language: text.services[position].duration
+                for text in newest.texts.values()
+                if len(text.services) == len(services)
+            }
+    return {**asdict(entry.options), "informational": entry.kind == "notice", "services": services}

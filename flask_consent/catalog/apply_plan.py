@@ -1,0 +1,74 @@
+"""Carrying out a plan: whole or not at all, one publisher at a time, and whatever the audience."""
+
+from collections.abc import Callable, Mapping
+from datetime import datetime
+
+from .. import signals
+from ..core import clock
+from ..core.db.store import Store
+from . import storage
+from .model import Entry
+from .publish_plan import Plan
+
+#: For `Runtime.reactions`, with the `old` entry, if there was one, and the `new`.
+ENTRY_CHANGED = "entry changed"
+
+Planner = Callable[[Mapping[str, Entry], datetime], Plan]
+
+
+def carry_out(store: Store, planner: Planner) -> tuple[dict[str, Entry], Plan]:
+    """Returns the entries as they were before, and the plan that was applied to them."""
+    before = storage.load(store)
+    plan = planner(before, clock.now())
+    if not plan.changed:
+        return before, plan
+
+    storage.lock(store)
+    before = storage.load(store, latest=True)
+    plan = planner(before, clock.now())
+    storage.save(store, before, plan.changed)
+    store.pending.behind = True
+    for entry in plan.changed:
+        old = before.get(entry.key)
+        for version in entry.versions[len(old.versions) if old else 0 :]:
+            store.announce(
+                signals.version_published,
+                at_stake=f"version {version.label} of {entry.key}",
+                key=entry.key,
+                version=version.label,
+            )
+        store.react(ENTRY_CHANGED, old=old, new=entry)
+        if entry.retired_at and not (old and old.retired_at):
+            store.announce(signals.key_retired, at_stake=f"retiring {entry.key}", key=entry.key)
+    return before, plan
+
+
+def describe(before: Mapping[str, Entry], plan: Plan) -> list[str]:
+    """A line for each thing that the plan does."""
+    return [
+        f"{entry.key}: {change}"
+        for entry in plan.changed
+        for change in _changes(before.get(entry.key), entry)
+    ]
+
+
+def _changes(old: Entry | None, new: Entry) -> list[str]:
+    known = old.versions if old else ()
+    changes = [
+        f"{', '.join(added)} added to version {version.label}"
+        for earlier, version in zip(known, new.versions, strict=False)
+        if (added := sorted({*version.texts} - {*earlier.texts}))
+    ]
+    for version in new.versions[len(known) :]:
+        when = f", from {version.starts_at:%Y-%m-%d}" * (version.starts_at > version.published_at)
+        commit = f" (commit {version.commit[:7]})" if version.commit else ""
+        changes.append(f"version {version.label}{commit}{when}{', asks again' * version.reconsent}")
+        if version.cancels_from:
+            changes.append(
+                f"scheduled version {new.version(version.cancels_from).label} called off"
+            )
+    if old and old.options != new.options:
+        changes.append("settings changed")
+    if bool(new.retired_at) != bool(old and old.retired_at):
+        changes.append("retired" if new.retired_at else "in use again")
+    return changes

@@ -1,0 +1,57 @@
+"""A text as a page shows it, and the value by which a box names exactly that text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..core import clock
+from ..core.db.store import Store
+from ..web.languages import wanted_languages
+from . import storage
+from .model import Catalog, Entry, Text, Version
+
+
+@dataclass(frozen=True)
+class Shown:
+    entry: Entry
+    version: Version
+    text: Text
+    #: A document's body, where it was asked for.
+    markdown: str = ""
+
+    @property
+    def key(self) -> str:
+        return self.entry.key
+
+    @property
+    def changes(self) -> str:
+        return self.version.changes_in([self.text.language])
+
+    @property
+    def box_value(self) -> str:
+        return f"{self.version.label}:{self.text.language}:{self.text.content_hash}"
+
+
+def show(entry: Entry, version: Version | None = None, *, body_from: Store | None = None) -> Shown:
+    """In the reader's language, and by default the version in force."""
+    version = version or entry.shown(clock.now())
+    text = version.text_in(wanted_languages())
+    if body_from is None or entry.kind != "document":
+        return Shown(entry, version, text)
+    return Shown(
+        entry, version, text, storage.markdown(body_from, entry.key, version, text.language)
+    )
+
+
+def named_by(box_value: str) -> tuple[str, str, str] | None:
+    """The version, language and hash in a box's value, or None if it is not one of ours."""
+    match box_value.rsplit(":", 2):
+        case [label, language, content_hash] if label and language and content_hash:
+            return label, language, content_hash
+    return None
+
+
+def policy_beside(catalog: Catalog, asked: Sequence[Entry]) -> Shown | None:
+    """The privacy policy, to link to where a purpose is asked for."""
+    policy = catalog.privacy_policy(clock.now())
+    is_wanted = policy not in asked and any(entry.kind == "purpose" for entry in asked)
+    return show(policy) if policy and is_wanted else None

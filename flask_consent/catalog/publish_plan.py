@@ -1,0 +1,216 @@
+"""What a draft does to an entry. Pure functions: nothing here reads or writes the database."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from itertools import count
+
+from ..core.errors import CatalogError
+from .content import same_words
+from .drafts import Draft
+from .model import Entry, Source, Text, Version
+from .toml_file import CatalogFile
+
+
+@dataclass
+class Plan:
+    changed: list[Entry] = field(default_factory=list)
+    #: What the file asks for and does not get, for the log and the command line.
+    remarks: list[str] = field(default_factory=list)
+
+
+def plan_draft(entries: Mapping[str, Entry], draft: Draft, now: datetime) -> Plan:
+    """For `publish`. Repeating a call, as an app does each time that it starts, changes nothing."""
+    before = entries.get(draft.key)
+    entry, _ = _with_texts(_entry_for(before, draft), draft, now)
+    entry = _with_options(entry, draft, now)
+    return Plan([entry] if entry != before else [])
+
+
+def plan_file(
+    entries: Mapping[str, Entry], file: CatalogFile, now: datetime, *, sync: bool
+) -> Plan:
+    """Without `sync`, skip whatever was seen before: the file may be an old worker's."""
+    plan = Plan()
+    for draft in file.drafts:
+        before = entries.get(draft.key)
+        if before is None or file.path is not None:
+            entry = _from_file(before, draft, now, sync, plan.remarks)
+            if entry != before:
+                plan.changed.append(entry)
+
+    listed = set(file.keys)
+    for entry in entries.values():
+        is_the_files = entry.source.version == len(entry.versions) and entry.retired_at is None
+        if entry.key in listed or file.path is None or not is_the_files:
+            continue
+        if sync:
+            source = replace(entry.source, options=None)
+            plan.changed.append(replace(entry, retired_at=now, source=source))
+        else:
+            plan.remarks.append(
+                f"{entry.key} is no longer in {file.path}. `flask consent sync` retires it."
+            )
+    return plan
+
+
+def plan_fetched(entries: Mapping[str, Entry], draft: Draft, now: datetime, *, sync: bool) -> Plan:
+    """For a document from a repository, whose text is always the latest word.
+
+    Its options come from this worker's file, so without `sync` those seen before are skipped.
+    """
+    before = entries.get(draft.key)
+    entry, plan = before, Plan()
+    if before is not None and before.source.version:
+        last = before.version(before.source.version)
+        if not _edited(last, draft):  # so a commit to the front matter alone publishes nothing
+            draft = replace(draft, label=last.label)
+        seen = tuple(digest for digest in before.source.seen if digest != draft.texts_digest)
+        entry = replace(before, source=replace(before.source, seen=seen))
+    entry = _from_file(entry, draft, now, sync, plan.remarks)
+    if before is None or replace(entry, source=before.source) != before:
+        plan.changed.append(entry)
+    return plan
+
+
+def _from_file(
+    before: Entry | None, draft: Draft, now: datetime, sync: bool, remarks: list[str]
+) -> Entry:
+    texts, options = draft.texts_digest, draft.options_digest
+    source = before.source if before else Source()
+    differing = {texts, options} - {source.texts, source.options}
+    wanted = differing if sync else differing - set(source.seen)
+    if wanted != differing:
+        remarks.append(
+            f"{draft.where} is as it was once before, and was skipped."
+            " If that is a revert, `flask consent sync` publishes it."
+        )
+    entry = _entry_for(before, draft) if wanted or before is None else before
+    if texts in wanted:
+        entry, number = _with_texts(entry, draft, now, last=source.version)
+        source = replace(source, texts=texts, version=number)
+    if options in wanted:
+        entry = _with_options(entry, draft, now)
+        source = replace(source, options=options)
+    if texts == source.texts and source.version:
+        remarks += _fixed_settings(entry.version(source.version), draft)
+    return replace(entry, source=replace(source, seen=tuple(sorted({*source.seen, *wanted}))))
+
+
+def _entry_for(before: Entry | None, draft: Draft) -> Entry:
+    if before is None:
+        return Entry(draft.key, draft.kind, draft.options)
+    if before.kind != draft.kind:
+        raise CatalogError(
+            f"{draft.where} was published as a {before.kind} and cannot become a {draft.kind},"
+            " since that would change what its records mean. Use a new key."
+        )
+    return before
+
+
+def _with_options(entry: Entry, draft: Draft, now: datetime) -> Entry:
+    entry = replace(entry, options=draft.options)
+    if draft.retired:
+        return replace(entry, retired_at=entry.retired_at or now)
+    if entry.retired_at is None:
+        return entry
+    periods = (*entry.past_retirements, (entry.retired_at, now))
+    return replace(entry, retired_at=None, past_retirements=periods)
+
+
+def _with_texts(
+    entry: Entry, draft: Draft, now: datetime, last: int | None = None
+) -> tuple[Entry, int]:
+    """The entry with the draft's texts in it, and the number of the version that holds them.
+
+    `last` is the version that the draft's source published before.
+    """
+    newest = len(entry.versions)
+    if draft.label is None:
+        for number in filter(None, (newest, last)):
+            version = entry.version(number)
+            if set(version.texts) <= set(draft.texts) and not _edited(version, draft):
+                return _translated(entry, version, draft), number
+    elif (named := entry.labelled(draft.label)) is not None:
+        if language := _edited(named, draft):
+            raise CatalogError(
+                f"{draft.where} changes the {language} text of {draft.key!r} under version"
+                f" {draft.label!r}, which is published and cannot be edited. Give it a new version."
+            )
+        is_revert = last not in (None, named.number) and named.number != newest
+        if not is_revert:
+            return _translated(entry, named, draft), named.number
+    return replace(entry, versions=(*entry.versions, _next_version(entry, draft, now))), newest + 1
+
+
+def _edited(version: Version, draft: Draft) -> str | None:
+    """A language in which the draft departs from the version."""
+    if draft.language != version.language:
+        return draft.language
+    for language, text in draft.texts.items():
+        published = version.texts.get(language)
+        if published and not (text.title == published.title and same_words(text, published)):
+            return language
+    return None
+
+
+def _translated(entry: Entry, version: Version, draft: Draft) -> Entry:
+    joined = replace(version, texts={**draft.texts, **version.texts})
+    return replace(entry, versions=tuple(joined if v is version else v for v in entry.versions))
+
+
+def _next_version(entry: Entry, draft: Draft, now: datetime) -> Version:
+    number = len(entry.versions) + 1
+    effective_from = draft.effective_from or now
+    starts_at = max(effective_from, now)
+    # People hold the newest version, or the one in force where the newest is only scheduled.
+    started = [version for version in entry.versions if version.has_started(starts_at)]
+    held = [*entry.versions[-1:], *started[-1:]]
+    new = draft.texts[draft.language]
+    is_news = draft.label is not None or any(_departs(entry, new, version) for version in held)
+    is_called_off = _calls_off(entry, draft, now)
+    if is_called_off and draft.label in (None, started[-1].label):
+        is_news = False
+    return Version(
+        number=number,
+        label=draft.label or next(str(n) for n in count(number) if not entry.labelled(str(n))),
+        language=draft.language,
+        published_at=now,
+        effective_from=effective_from,
+        reconsent=draft.reconsent and is_news and number > 1,
+        grace_ends_at=starts_at + timedelta(days=draft.grace_days),
+        changes=draft.changes,
+        texts=draft.texts,
+        commit=draft.commit,
+        cancels_from=started[-1].number + 1 if is_called_off else None,
+    )
+
+
+def _calls_off(entry: Entry, draft: Draft, now: datetime) -> bool:
+    """Whether the draft goes back, at once, to the text in force while a newer one is scheduled."""
+    started = [version for version in entry.versions if version.has_started(now)]
+    if not started or started[-1] is entry.versions[-1] or (draft.effective_from or now) > now:
+        return False
+    return not _edited(started[-1], draft)
+
+
+def _departs(entry: Entry, new: Text, held: Version) -> bool:
+    if not entry.is_cookie_category:
+        return not same_words(new, held.canonical)
+    known = {(service.name, service.provider) for service in held.canonical.services}
+    return any((service.name, service.provider) not in known for service in new.services)
+
+
+def _fixed_settings(version: Version, draft: Draft) -> list[str]:
+    differs = {
+        "effective_from": draft.effective_from not in (None, version.effective_from),
+        "grace_days": version.reconsent
+        and version.grace_ends_at != version.starts_at + timedelta(days=draft.grace_days),
+        "reconsent": version.reconsent and not draft.reconsent,
+    }
+    return [
+        f"{draft.where} {name} was fixed when version {version.label} was published."
+        " The new value applies from the next version."
+        for name in differs
+        if differs[name]
+    ]

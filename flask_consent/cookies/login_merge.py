@@ -1,0 +1,103 @@
+"""Bringing a logged-in person's browser and account to the same, newest choices."""
+
+from dataclasses import replace
+
+from flask import Response, request
+from werkzeug.exceptions import HTTPException
+
+from ..catalog.model import Catalog
+from ..core.db.store import Store
+from ..core.db.transactions import commit_alone, reading
+from ..core.identity import pseudonyms
+from ..core.identity.impersonation import acting
+from ..core.identity.subjects import Subject
+from ..core.identity.users import current_subject
+from ..core.runtime import log, request_notes, runtime
+from ..ledger import current_decisions
+from ..ledger.account_links import LinkedElsewhere, link
+from ..ledger.append_records import append
+from ..ledger.decisions import say_no
+from ..web import visitor_session
+from . import request_cookie
+from .cookie import NAME, Cookie, parse, serialize
+from .read_choices import choices_for, decisions_in, newer_refusals, refusals_for_minor
+
+
+def merge_on_response(response: Response) -> Response:
+    """Runs on each page, so that remembered and token logins are covered too.
+
+    For an app that logs in by JSON it also runs at a login, and while the cookie has no owner.
+    """
+    is_page = response.mimetype == "text/html"
+    is_due = is_page or "logged_in" in request_notes() or (response.is_json and _is_unowned())
+    if (
+        is_due
+        and request.endpoint
+        and response.status_code < 500
+        and not response.direct_passthrough
+    ):
+        try:
+            _merge()
+        except HTTPException:
+            pass  # a loader that turns anonymous requests away
+        except Exception:
+            log.exception("Cookie choices could not be merged. The next page will try again.")
+    return response
+
+
+def _is_unowned() -> bool:
+    cookie = parse(request.cookies.get(NAME))
+    return cookie is not None and not cookie.owner
+
+
+def _merge() -> None:
+    user = current_subject(runtime())
+    if user.kind != "user" or acting():
+        return
+    visitor_session.note_login(user)
+    with reading() as store:
+        if store.pending.locking:  # the host's own consent calls are still uncommitted
+            return
+        catalog, account = current_decisions.read(store, user)
+        before, cookie = request_cookie.held(store), request_cookie.held_by(store, user)
+        after = _for_account(store, user, cookie, account)
+    if cookie is not None and _differs(cookie, after):
+        after = commit_alone(lambda store: _take_from_browser(store, catalog, user, cookie))
+    if _differs(before, after):
+        request_cookie.put(after)
+
+
+def _take_from_browser(
+    store: Store, catalog: Catalog, user: Subject, cookie: Cookie
+) -> Cookie | None:
+    """Grants come from the visitor's records alone, since the cookie proves nothing."""
+    visitor = Subject.visitor(cookie.visitor)
+    try:
+        if pseudonyms.find(store, visitor) is not None:
+            link(store, visitor, user)
+    except LinkedElsewhere:
+        return _for_account(store, user, None, current_decisions.read(store, user)[1])
+    pseudonyms.lock(store, user)
+    _, account = current_decisions.read(store, user)
+    if refusals := newer_refusals(decisions_in(store, catalog, cookie), account):
+        append(store, user, [say_no(catalog[key]) for key in refusals])
+        _, account = current_decisions.read(store, user)
+    return _for_account(store, user, cookie, account)
+
+
+def _for_account(
+    store: Store, user: Subject, cookie: Cookie | None, account: dict[str, current_decisions.Held]
+) -> Cookie | None:
+    choices = refusals_for_minor(store, user, cookie) | choices_for(account, cookie)
+    if cookie is None and not choices:
+        return None  # nothing is stored before a choice
+    # A refusal whose proof is still on its way keeps the banner away meanwhile.
+    refusals = {
+        name: one for name, one in (cookie.choices if cookie else {}).items() if not one.granted
+    }
+    owner = request_cookie.owner_tag(store, user)
+    return replace(cookie or request_cookie.fresh(store), owner=owner, choices=refusals | choices)
+
+
+def _differs(one: Cookie | None, other: Cookie | None) -> bool:
+    return (one and serialize(one)) != (other and serialize(other))

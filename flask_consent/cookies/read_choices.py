@@ -1,0 +1,98 @@
+"""What a browser's cookie and signals allow."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+from ..catalog.current import cached_catalog, current_catalog
+from ..catalog.model import COOKIE_PREFIX, Catalog
+from ..core import clock
+from ..core.db.store import Store
+from ..core.identity.subjects import Subject
+from ..ledger.current_decisions import Held
+from ..ledger.guardian_interface import guardians
+from ..ledger.records import Action
+from . import gpc, request_cookie
+from .cookie import Choice, Cookie
+
+_CLOCK_TOLERANCE = timedelta(minutes=5)
+
+
+def apply_browser(
+    store: Store, catalog: Catalog, subject: Subject, held: dict[str, Held]
+) -> dict[str, Held]:
+    """A visitor stands where the cookie says. For a user, it can only take grants away."""
+    cookie = request_cookie.held_by(store, subject)
+    in_cookie = decisions_in(store, catalog, cookie)
+    if subject.kind == "visitor":
+        held = {
+            key: one for key, one in held.items() if not key.startswith(COOKIE_PREFIX)
+        } | in_cookie
+    else:
+        held = held | newer_refusals(in_cookie, held)
+    for name in gpc.DENIES if gpc.is_on() else ():
+        choice = cookie.choices.get(name) if cookie else None
+        one = held.get(COOKIE_PREFIX + name)
+        if (
+            one
+            and one.action == "granted"
+            and not (choice and choice.granted and choice.despite_gpc)
+        ):
+            held[COOKIE_PREFIX + name] = one._replace(action="refused")
+    return held
+
+
+def visitor_of(store: Store) -> Subject | None:
+    cookie = request_cookie.held(store)
+    return Subject.visitor(cookie.visitor) if cookie and not cookie.owner else None
+
+
+def decisions_in(store: Store, catalog: Catalog, cookie: Cookie | None) -> dict[str, Held]:
+    """The cookie's choices that fit the catalog. A client's clock cannot make one last longer."""
+    now, lifetime = clock.now(), timedelta(days=store.runtime.settings.cookie_days)
+    found = {}
+    for name, choice in cookie.choices.items() if cookie else ():
+        entry = catalog.entries.get(COOKIE_PREFIX + name)
+        if entry is None or entry.kind == "notice" or choice.version_number > len(entry.versions):
+            continue
+        if not choice.granted or choice.at <= now + _CLOCK_TOLERANCE:
+            until = min(choice.until, choice.at + lifetime)
+            action: Action = "granted" if choice.granted else "refused"
+            found[entry.key] = Held(action, choice.version_number, choice.at, until)
+    return found
+
+
+def newer_refusals(in_cookie: Mapping[str, Held], account: Mapping[str, Held]) -> dict[str, Held]:
+    """The cookie's refusals that end a grant of the account's. These need no proof to count."""
+    return {
+        key: one
+        for key, one in in_cookie.items()
+        if one.action != "granted" and key in account
+        if account[key].action == "granted" and account[key].at < one.at
+    }
+
+
+def refusals_for_minor(store: Store, user: Subject, cookie: Cookie | None) -> dict[str, Choice]:
+    """A no in the cookie for each category that needs a guardian, so that no banner asks."""
+    now, catalog = clock.now(), cached_catalog(store) or current_catalog(store)
+    keys = [one.key for one in catalog.cookie_categories(now)]
+    until, found = now + timedelta(days=store.runtime.settings.cookie_days), {}
+    for entry in (catalog[key] for key in guardians(store).needed(store, user, keys)):
+        old, number = (
+            cookie.choices.get(entry.category_name) if cookie else None,
+            entry.shown(now).number,
+        )
+        is_usable = old and not old.granted and old.version_number == number and old.until > now
+        found[entry.category_name] = old if old and is_usable else Choice(False, number, now, until)
+    return found
+
+
+def choices_for(held: Mapping[str, Held], before: Cookie | None) -> dict[str, Choice]:
+    """Standing decisions as the cookie holds them. `despite_gpc` stays with its browser."""
+    now, choices = clock.now(), {}
+    for key, one in held.items():
+        if key.startswith(COOKIE_PREFIX) and one.expires_at and one.expires_at > now:
+            name, granted = key.removeprefix(COOKIE_PREFIX), one.action == "granted"
+            old = before.choices.get(name) if before else None
+            despite_gpc = granted and old is not None and old.granted and old.despite_gpc
+            choices[name] = Choice(granted, one.version_number, one.at, one.expires_at, despite_gpc)
+    return choices

@@ -1,0 +1,206 @@
+"""Recording a cookie choice, and keeping the browser's cookie in step with it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+from werkzeug.exceptions import TooManyRequests
+
+from ..catalog.model import COOKIE_PREFIX, Catalog, Entry
+from ..core import clock
+from ..core.db.store import Store
+from ..core.errors import InvalidInput, StaleVersion, did_you_mean
+from ..core.identity.subjects import Subject
+from ..ledger import current_decisions
+from ..ledger.append_records import append
+from ..ledger.consent_state import Position
+from ..ledger.decisions import Decision, decide, say_no
+from ..ledger.guardian_interface import guardians
+from ..ledger.records import Record
+from ..ledger.visitor_rate_limit import admit
+from . import gpc, request_cookie
+from .cookie import MAX_COUNTER, Choice, Cookie
+from .read_choices import choices_for, refusals_for_minor
+
+# A proof that took less than this to arrive was made now, as far as its order is concerned.
+_IN_TRANSIT = timedelta(seconds=10)
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What the widget tells of a choice that has already taken effect in the browser."""
+
+    visitor_id: str | None = None
+    choice_id: str | None = None
+    counter: int | None = None
+    #: Seconds since the choice. It can only move a decision back, never extend it.
+    age: int = 0
+    gpc: bool = False
+    #: The cookie had no owner when the choice was made.
+    was_logged_out: bool = False
+
+
+NO_PROOF = Proof()
+
+
+@dataclass(frozen=True)
+class Saved:
+    visitor: str
+    records: list[Record]
+    position: Position
+
+
+def decisions_for(
+    catalog: Catalog,
+    choices: Mapping[str, bool],
+    versions: Mapping[str, str] = {},
+    language: str | None = None,
+    *,
+    has_taken_effect: bool = False,
+) -> list[Decision]:
+    """`versions` names the texts that were shown; the default is those in force.
+
+    Where the choice `has_taken_effect` in a browser, one stale grant leaves the others their proof.
+    """
+    decisions, stale = [], None
+    for name, granted in choices.items():
+        entry = catalog.entries.get(COOKIE_PREFIX + name)
+        if entry is None:
+            names = [entry.category_name for entry in catalog.cookie_categories(clock.now())]
+            advice = did_you_mean(name, names) or f"Use: {', '.join(names)}."
+            raise InvalidInput(f"{name!r} is not a cookie category. {advice}")
+        if entry.kind == "notice":  # essential cookies are not a choice
+            continue
+        if granted:
+            try:
+                decisions.append(_grant(entry, versions.get(name), language))
+            except StaleVersion as error:
+                stale = error
+        else:
+            decisions.append(say_no(entry, version=versions.get(name), language=language))
+    if stale and not (has_taken_effect and any(one.action == "granted" for one in decisions)):
+        raise stale
+    return decisions
+
+
+def save(
+    store: Store, subject: Subject, decisions: Sequence[Decision], proof: Proof = NO_PROOF
+) -> Saved:
+    """Record for a user's account, or else for the browser's visitor."""
+    held = request_cookie.held_by(store, subject)
+    is_this_browser = held is None or proof.visitor_id in (None, held.visitor)
+    before = held if held and is_this_browser else request_cookie.fresh(store, proof.visitor_id)
+    cookie = replace(before, counter=_counter(before, decisions, proof))
+    # A browser whose counter has moved on holds a newer choice, and its proof will follow.
+    sets_cookie = is_this_browser and cookie.counter >= before.counter
+
+    decider = subject if subject.kind == "user" else Subject.visitor(cookie.visitor)
+    if decider.kind == "visitor":
+        try:
+            admit(store, decider, decisions)
+        except TooManyRequests:
+            if sets_cookie:
+                _refuse_in_cookie(cookie, decisions)
+            raise
+    elif proof.choice_id:  # from the widget, which would send a refused choice for ever
+        barred = guardians(store).needed(store, decider, [one.key for one in decisions])
+        if proof.age and proof.was_logged_out:  # anyone at this browser may have said that yes
+            standing = current_decisions.read(store, decider)[1]
+            barred += [key for key, one in standing.items() if _is_standing_no(one)]
+        decisions = [one for one in decisions if one.action != "granted" or one.key not in barred]
+    records = append(store, decider, [_dated(one, cookie, proof) for one in decisions])
+    catalog, standing = current_decisions.read(store, decider)
+    if sets_cookie:
+        after = _after(store, subject, cookie, records, standing, proof)
+        store.pending.after_commit(lambda: request_cookie.put(after))
+    return Saved(cookie.visitor, records, Position(catalog, standing, clock.now()))
+
+
+def write(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
+    return save(store, subject, decisions).records
+
+
+def _is_standing_no(held: current_decisions.Held) -> bool:
+    return held.action != "granted" and (held.expires_at is None or held.expires_at > clock.now())
+
+
+def _counter(cookie: Cookie, decisions: Sequence[Decision], proof: Proof) -> int:
+    if proof.counter is not None:
+        return proof.counter
+    if proof.choice_id and not cookie.counter:
+        return 0  # unknown, so the ledger orders this choice by its time
+    return min(cookie.counter + any(_changes(cookie, one) for one in decisions), MAX_COUNTER)
+
+
+def _after(
+    store: Store,
+    subject: Subject,
+    cookie: Cookie,
+    records: Sequence[Record],
+    standing: Mapping[str, current_decisions.Held],
+    proof: Proof,
+) -> Cookie:
+    """The cookie once `records` are written."""
+    choices = choices_for(standing, cookie)
+    decided = {record.key.removeprefix(COOKIE_PREFIX): record for record in records}
+    despite_gpc = proof.gpc or gpc.is_on()
+    for name, record in decided.items():
+        is_news = name in choices and record.granted and not record.history_only
+        if is_news and choices[name].despite_gpc != despite_gpc:
+            choices[name] = replace(
+                choices[name], despite_gpc=despite_gpc and choices[name].granted
+            )
+    if subject.kind == "user":
+        choices = refusals_for_minor(store, subject, cookie) | choices
+        return replace(cookie, owner=request_cookie.owner_tag(store, subject), choices=choices)
+    # After a logout the cookie holds the account's choices, which the visitor's chain lacks.
+    others = {name: one for name, one in cookie.choices.items() if name not in decided}
+    return replace(cookie, choices=choices | others)
+
+
+def _refuse_in_cookie(cookie: Cookie, decisions: Sequence[Decision]) -> None:
+    """A refusal takes effect even where its record has to wait."""
+    now = clock.now()
+    refusals = {
+        one.key.removeprefix(COOKIE_PREFIX): Choice(False, one.version_number, now, now + one.lasts)
+        for one in decisions
+        if one.action != "granted" and one.lasts
+    }
+    if refusals:
+        request_cookie.put(replace(cookie, choices={**cookie.choices, **refusals}))
+
+
+def _grant(entry: Entry, label: str | None, language: str | None) -> Decision:
+    """A cached widget may show wording that has since been replaced. Its grant still counts."""
+    decision = decide(entry, "granted", language=language)
+    if label in (None, decision.version):
+        return decision
+    shown, now = entry.labelled(str(label)), clock.now()
+    if shown is None or shown.number > decision.version_number or entry.deadline(shown.number, now):
+        raise StaleVersion(entry.key, f"version {decision.version!r} is in force, not {label!r}")
+    text = shown.text_in([decision.language])
+    return replace(
+        decision,
+        version=shown.label,
+        version_number=shown.number,
+        language=text.language,
+        content_hash=text.content_hash,
+    )
+
+
+def _changes(cookie: Cookie, decision: Decision) -> bool:
+    choice = cookie.choices.get(decision.key.removeprefix(COOKIE_PREFIX))
+    if choice is None or choice.granted != (decision.action == "granted"):
+        return True
+    return choice.granted and gpc.is_on() and not choice.despite_gpc
+
+
+def _dated(decision: Decision, cookie: Cookie, proof: Proof) -> Decision:
+    age = timedelta(seconds=proof.age)
+    name = proof.choice_id or proof.counter
+    return replace(
+        decision,
+        evidence=replace(decision.evidence, browser=cookie.visitor, counter=cookie.counter),
+        at=clock.now() - age if age > _IN_TRANSIT else None,
+        once=f"{cookie.visitor} {name}" if name else None,
+    )

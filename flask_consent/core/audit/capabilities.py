@@ -1,0 +1,48 @@
+"""What staff may do. The host says who has which capability, and by default nobody has any."""
+
+from typing import NoReturn
+
+from flask import has_request_context, request
+
+from .. import retention_periods
+from ..db.transactions import afterwards
+from ..errors import NotAllowed, SetupError
+from ..identity.impersonation import acting
+from ..identity.tenants import current_tenant
+from ..runtime import Runtime, request_notes, runtime
+from . import audit_log
+from .audit_log import Actor
+from .metrics import observe
+
+DPO_READ, DPO_WRITE = "gdpr:dpo:read", "gdpr:dpo:write"
+#: Holds every capability.
+SYSTEM_SCOPE = "system"
+
+
+def holds(app: Runtime, actor: Actor, capability: str) -> bool:
+    """Nobody holds any during an impersonation: neither the operator's nor the user's count."""
+    if actor.user is None or app.loaders.capabilities is None or acting():
+        return False
+    granted = app.loaders.capabilities(actor.user.id, current_tenant(app)) or ()
+    if isinstance(granted, str):
+        raise SetupError("The capability_loader must return a set of strings, not one string.")
+    enough = {capability, SYSTEM_SCOPE, DPO_WRITE if capability == DPO_READ else capability}
+    return not enough.isdisjoint(granted)
+
+
+def require(app: Runtime, actor: Actor, capability: str) -> None:
+    if not holds(app, actor, capability):
+        deny(actor, capability)
+    if has_request_context():
+        request_notes()["capability"] = capability
+
+
+def deny(actor: Actor, capability: str) -> NoReturn:
+    """Raises `NotAllowed`, which is audited whatever becomes of the caller's transaction."""
+    where = {"endpoint": request.endpoint} if has_request_context() else {}
+    denial = audit_log.Event(
+        "capability.deny", None, capability, where, retention_periods.OPERATIONAL, "none"
+    )
+    observe("denial", current_tenant(runtime()), reason="capability")
+    afterwards(lambda store: audit_log.write(store, [denial], actor))
+    raise NotAllowed(f"This needs the capability {capability}.")

@@ -1,0 +1,80 @@
+"""What operators watch: a log line in JSON and a Prometheus counter for each event.
+
+Neither names a person, not even by pseudonym.
+"""
+
+import json
+import logging
+import re
+import threading
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from flask import has_request_context, request
+
+from ..errors import InvalidInput
+from ..runtime import request_id
+
+events = logging.getLogger("flask_consent.events")
+
+#: By event: the counter's name, and what it counts.
+_COUNTERS = {
+    "decision": ("decisions", "Records written."),
+    "denial": ("denials", "Requests and writes that were refused."),
+    "job": ("jobs", "Attempts at jobs."),
+    "shred": ("shreds", "Subjects' keys destroyed."),
+    "audit": ("audit_entries", "Entries of the audit log."),
+}
+_TRACE = re.compile(r"[0-9a-f]{2}-([0-9a-f]{32})-")
+_NAME = re.compile(r"(?!(tenant|event|count)$|flask_consent)[a-z][a-z0-9_]{0,63}")
+
+_made: dict[tuple[str, tuple[str, ...]], Any] = {}
+_creating = threading.Lock()  # a counter can be registered only once
+
+
+def observe(event: str, tenant: str, count: int = 1, /, **labels: str) -> None:
+    """An event always has the same labels, and each has few values."""
+    name, meaning = _COUNTERS[event]
+    _emit(event, _counter(f"flask_consent_{name}", meaning, *sorted(labels)), tenant, count, labels)
+
+
+def count(name: str, tenant: str, labels: Mapping[str, object]) -> None:
+    """One of the host's own events."""
+    for word in (name, *labels):
+        if not (isinstance(word, str) and _NAME.fullmatch(word)):
+            raise InvalidInput(
+                f"{word!r} cannot name a counter or a label. Use a name like login_fail."
+            )
+    try:
+        counter = _counter(name, "One of the app's own events.", *sorted(labels))
+    except ValueError:
+        raise InvalidInput(
+            f"There is a metric {name} already, or it had other labels before."
+        ) from None
+    _emit(name, counter, tenant, 1, {label: str(value) for label, value in labels.items()})
+
+
+def _emit(event: str, counter: Any, tenant: str, count: int, labels: Mapping[str, str]) -> None:
+    if counter is not None:
+        counter.labels(tenant=tenant, **labels).inc(count)
+    if events.isEnabledFor(logging.INFO):
+        fields: dict[str, object] = {"event": event, "tenant": tenant, **labels, "count": count}
+        if has_request_context():
+            fields |= {"endpoint": request.endpoint, "request_id": request_id()}
+            if trace := _TRACE.match(request.headers.get("traceparent", "")):
+                fields["trace_id"] = trace[1]
+        events.info("%s", json.dumps(fields), extra={"consent": fields})
+
+
+@cache
+def _counter(name: str, meaning: str, *labels: str) -> Any:
+    """None without the `metrics` extra."""
+    try:
+        from prometheus_client import Counter
+    except ImportError:
+        return None
+    with _creating:
+        if (name, labels) not in _made:
+            _made[name, labels] = Counter(name, meaning, ("tenant", *labels))
+        return _made[name, labels]

@@ -1,0 +1,225 @@
+"""Acts that need a second person's approval. An approval covers one exact act, once."""
+
+import json
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+from .. import clock
+from ..crypto.cipher import seal, unseal
+from ..crypto.keyring import keyring_of
+from ..db.schema import sign_offs
+from ..db.store import Row, Store
+from ..db.transactions import commit_alone
+from ..errors import ApprovalRequired, Conflict, NotAllowed, NotFound
+from ..identity import pseudonyms, tenant_settings
+from ..identity.impersonation import require_owner
+from ..identity.subjects import Subject
+from ..json_values import plain
+from . import audit_log, capabilities
+from .audit_log import Actor
+
+#: The tenant's setting that is False where it has one DPO.
+SETTING = "four_eyes"
+LIFETIME = timedelta(days=7)
+PENDING, APPROVED, REJECTED, USED = "pending", "approved", "rejected", "used"
+
+_MOST_LISTED = 200
+
+
+@dataclass(frozen=True)
+class Act:
+    action: str
+    reason: str
+    #: What the second person needs.
+    capability: str = capabilities.DPO_WRITE
+    resource: str | None = None
+    subject: Subject | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    #: Only whoever asked may use the approval.
+    is_personal: bool = True
+    lifetime: timedelta = LIFETIME
+    #: By a tenant that has one DPO.
+    is_waivable: bool = False
+    #: How many rows it affects now. The approval still holds when that number has changed.
+    rows: int | None = None
+
+
+@dataclass(frozen=True)
+class Approval:
+    id: str
+    action: str
+    resource: str | None
+    state: str
+    capability: str
+    requested_at: datetime
+    expires_at: datetime
+    #: Users' ids.
+    requested_by: str | None
+    decided_by: str | None
+    subject_id: str | None
+    reason: str | None = field(repr=False)
+    details: dict[str, Any] = field(repr=False)
+
+
+def require(store: Store, act: Act, actor: Actor) -> None:
+    """Use the act's approval up, or else raise, having asked for one whatever the caller does."""
+    if not take(store, act, actor):
+        id = secrets.token_hex(16)
+        raise ApprovalRequired(commit_alone(lambda own: ask(own, act, actor, id)).id, act.rows)
+
+
+def take(store: Store, act: Act, actor: Actor) -> bool:
+    if act.is_waivable and is_waived(store):
+        return True
+    row = find(store, act, actor)
+    if row and not act.is_personal and (taker := actor.row(store)) and taker.id == row.decider_id:
+        raise NotAllowed("You approved this, so someone else has to carry it out.")
+    if row is None or not _move(store, row, APPROVED, state=USED):
+        return False
+    _log(store, "approval.use", row, actor)
+    return True
+
+
+def ask(store: Store, act: Act, actor: Actor, id: str | None = None) -> Approval:
+    """Asking again for the same act changes nothing."""
+    require_owner()
+    if actor.user is None:
+        raise NotAllowed("A second person's approval needs a first: name the actor.")
+    if row := find(store, act, actor):
+        return described(store, row)
+    rows = pseudonyms.ensure(store, {actor.user, act.subject or actor.user})
+    requester, keeper = rows[actor.user], rows[act.subject or actor.user]
+    id, now = id or secrets.token_hex(16), clock.now()
+    details = {**act.details} | ({} if act.rows is None else {"rows": act.rows})
+    content = json.dumps(
+        plain({"reason": audit_log.checked_reason(act.reason), "details": details})
+    )
+    new = {
+        "id": id,
+        "digest": _digest(store, act, actor),
+        "action": act.action,
+        "resource": act.resource,
+        "capability": act.capability,
+        "state": PENDING,
+        "requester_id": requester.id,
+        "subject_id": keeper.id if act.subject else None,
+        "requested_at": now,
+        "expires_at": now + act.lifetime,
+        "details": seal(
+            pseudonyms.own_key(store, keeper) or b"", content.encode(), f"approval {id}"
+        ),
+    }
+    store.insert(sign_offs, [new])
+    row = _row(store, id)
+    _log(store, "approval.request", row, actor, act.reason)
+    return described(store, row)
+
+
+def decide(
+    store: Store, id: str, actor: Actor, *, approve: bool, reason: str | None = None
+) -> Approval:
+    """Whoever asked can take it back by rejecting it."""
+    row = _row(store, id)
+    own = pseudonyms.find(store, actor.user) if actor.user else None
+    is_taken_back = not approve and own is not None and own.id == row.requester_id
+    if not is_taken_back:
+        capabilities.require(store.runtime, actor, row.capability)
+        if own is not None and own.id in (row.requester_id, row.subject_id):
+            raise NotAllowed("This needs someone else's approval.")
+    decider = actor.row(store)
+    outcome = {"state": APPROVED if approve else REJECTED, "decider_id": decider and decider.id}
+    if not _move(store, row, PENDING, **outcome):
+        raise Conflict("This has been decided already, or has expired.")
+    _log(store, "approval.grant" if approve else "approval.reject", row, actor, reason)
+    store.pending.stake("an approval")
+    return described(store, _row(store, id))
+
+
+def waiting(store: Store, actor: Actor) -> list[Approval]:
+    """What is asked for or approved and not yet used, among what the actor could approve."""
+    keyring_of(store)
+    query = store.select(sign_offs).where(_is_open()).order_by(sign_offs.c.requested_at)
+    rows = store.rows(query.limit(_MOST_LISTED))
+    held = {
+        one
+        for one in {row.capability for row in rows}
+        if capabilities.holds(store.runtime, actor, one)
+    }
+    return [described(store, row) for row in rows if row.capability in held]
+
+
+def find(store: Store, act: Act, actor: Actor) -> Row | None:
+    query = store.select(sign_offs).where(
+        sign_offs.c.digest == _digest(store, act, actor), _is_open()
+    )
+    return next(iter(store.rows(query.order_by(sign_offs.c.state))), None)
+
+
+def call_off(store: Store, resource: str) -> None:
+    store.update(sign_offs, (sign_offs.c.resource == resource) & _is_open(), state=REJECTED)
+
+
+def is_waived(store: Store) -> bool:
+    return tenant_settings.read(store, SETTING) is False
+
+
+def described(store: Store, row: Row) -> Approval:
+    key = pseudonyms.own_key(store, pseudonyms.get(store, row.subject_id or row.requester_id))
+    content = json.loads(unseal(key, row.details, f"approval {row.id}")) if key else {}
+    users = pseudonyms.user_ids(store, [row.requester_id, row.decider_id, row.subject_id])
+    return Approval(
+        id=row.id,
+        action=row.action,
+        resource=row.resource,
+        state=row.state,
+        capability=row.capability,
+        requested_at=row.requested_at,
+        expires_at=row.expires_at,
+        requested_by=users.get(row.requester_id),
+        decided_by=users.get(row.decider_id),
+        subject_id=users.get(row.subject_id),
+        reason=content.get("reason"),
+        details=content.get("details", {}),
+    )
+
+
+def _is_open() -> Any:
+    return sign_offs.c.state.in_((PENDING, APPROVED)) & (sign_offs.c.expires_at > clock.now())
+
+
+def _digest(store: Store, act: Act, actor: Actor) -> str:
+    parts = [
+        *(store.tenant, act.action, act.capability, act.resource, act.details),
+        act.subject and (act.subject.kind, act.subject.name),
+        (actor.user.name if actor.user else "") if act.is_personal else None,
+    ]
+    return keyring_of(store).digest("approval", json.dumps(plain(parts), sort_keys=True))
+
+
+def _move(store: Store, row: Row, before: str, **values: Any) -> bool:
+    this = (
+        sign_offs.c.id == row.id,
+        sign_offs.c.state == before,
+        sign_offs.c.expires_at > clock.now(),
+    )
+    return row.state == before and bool(
+        store.execute(sign_offs.update().where(*this).values(values)).rowcount
+    )
+
+
+def _row(store: Store, id: str) -> Row:
+    keyring_of(store)
+    if row := store.one(sign_offs, id, latest=True):
+        return row
+    raise NotFound("There is no such approval.")
+
+
+def _log(store: Store, action: str, row: Row, actor: Actor, reason: str | None = None) -> None:
+    details = {"approval": row.id, "for": row.action}
+    if reason:
+        details["reason"] = audit_log.checked_reason(reason)
+    subject = pseudonyms.get(store, row.subject_id) if row.subject_id else None
+    audit_log.write(store, [audit_log.Event(action, subject, row.resource, details)], actor)

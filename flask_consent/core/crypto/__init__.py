@@ -1,0 +1,1 @@
+"""Encryption, keyed hashes and the keys that they use."""

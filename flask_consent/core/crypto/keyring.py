@@ -1,0 +1,121 @@
+"""The stored root secret that all other keys come from.
+
+The configured keys only seal this one row, so replacing them rewrites nothing else.
+"""
+
+import hmac
+from contextlib import suppress
+
+import sqlalchemy as sa
+
+from ..db import migrations, schema
+from ..db.store import Store
+from ..errors import SetupError, WrongKey
+from .cipher import BrokenSeal, derive, new_key, seal, unseal
+
+
+class Keyring:
+    def __init__(self, root: bytes) -> None:
+        #: Seals each subject's own key.
+        self.wrapping = derive(root, "wrapping")
+        #: Keys the hash chain.
+        self.chain = derive(root, "chain")
+        #: Signs what clients hold.
+        self.signing = derive(root, "signing")
+        #: The private Ed25519 key, which signs receipts and checkpoints for anyone to verify.
+        self.attesting = derive(root, "attesting")
+        self._lookup = derive(root, "lookup")
+
+    def digest(self, *parts: str) -> str:
+        """A keyed hash, by which something can be found without being stored."""
+        message = "".join(f"{len(part)}:{part}" for part in parts)
+        return hmac.digest(self._lookup, message.encode(errors="replace"), "sha256").hex()
+
+
+def keyring_of(store: Store) -> Keyring:
+    keyring: Keyring | None = store.recall(Keyring)
+    return keyring or open_keyring(store)
+
+
+def open_keyring(store: Store) -> Keyring:
+    """Read the keyring afresh, creating it, and on SQLite the schema, on first use."""
+    require_schema(store)
+    secrets = store.runtime.settings.secrets()
+    slots = _slots(store) or _create(store, secrets[0])
+    root = _root(slots, secrets)
+    if _try(slots, secrets[0]) is None:
+        # The older slots stay until `rotate`, so workers that have only the old key still start.
+        _save(store, [*_slots(store, lock=True), _slot(root, secrets[0])])
+    keyring = Keyring(root)
+    store.remember(Keyring, keyring)
+    return keyring
+
+
+def require_schema(store: Store) -> None:
+    installed = migrations.installed_revision(store.connection)
+    if installed == migrations.HEAD:
+        return
+    if store.connection.dialect.name != "sqlite":
+        state = "missing" if installed is None else "out of date"
+        raise SetupError(f"The consent tables are {state}. Run `flask consent upgrade`.")
+    store.pending.provisional = True
+    migrations.upgrade(store.connection)
+
+
+def rotate(store: Store) -> int:
+    """Leave the first configured key as the only one that opens. Returns how many no longer do."""
+    open_keyring(store)
+    secrets = store.runtime.settings.secrets()
+    slots = _slots(store, lock=True)
+    _save(store, [_slot(_root(slots, secrets), secrets[0])])
+    return len(slots) - 1
+
+
+def opening_keys(store: Store) -> tuple[list[bool], int]:
+    """Whether each configured key opens the keyring, and how many keys do in all."""
+    open_keyring(store)
+    slots = _slots(store)
+    secrets = store.runtime.settings.secrets()
+    return [_try(slots, secret) is not None for secret in secrets], len(slots)
+
+
+def _slots(store: Store, *, lock: bool = False) -> list[str]:
+    query = sa.select(schema.keyring.c.slots)
+    return store.connection.scalar(query.with_for_update() if lock else query) or []
+
+
+def _create(store: Store, secret: bytes) -> list[str]:
+    in_use = store.connection.scalar(sa.select(schema.subjects.c.id).limit(1))
+    if in_use and not _slots(store):
+        raise WrongKey(
+            "The table consent_keyring is empty, but there are sealed records."
+            " Restore that table from a backup."
+        )
+    store.pending.provisional = True
+    store.insert_if_absent(schema.keyring, {"id": 1, "slots": [_slot(new_key(), secret)]})
+    return _slots(store, lock=True)
+
+
+def _save(store: Store, slots: list[str]) -> None:
+    store.connection.execute(schema.keyring.update().values(slots=slots))
+
+
+def _slot(root: bytes, secret: bytes) -> str:
+    return seal(derive(secret, "keyring"), root, "the keyring").hex()
+
+
+def _try(slots: list[str], secret: bytes) -> bytes | None:
+    for slot in slots:
+        with suppress(BrokenSeal):
+            return unseal(derive(secret, "keyring"), bytes.fromhex(slot), "the keyring")
+    return None
+
+
+def _root(slots: list[str], secrets: list[bytes]) -> bytes:
+    for secret in secrets:
+        if root := _try(slots, secret):
+            return root
+    raise WrongKey(
+        "No configured key opens the consent keyring. Put the key that it was sealed with"
+        " in CONSENT_KEYS or, if that is not set, in SECRET_KEY_FALLBACKS."
+    )

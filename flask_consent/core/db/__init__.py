@@ -1,0 +1,1 @@
+"""The database: our tables, migrations, transactions, and working with the app's session."""

@@ -1,0 +1,99 @@
+"""The schema's history, and bringing a database to its end.
+
+A step receives Alembic's operations as an argument. The usual `alembic.op` is one global for the
+process, so using it would break a host's migration, or another thread, that is running.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import sqlalchemy as sa
+from alembic.migration import MigrationContext
+from alembic.operations import Operations
+
+from ...errors import SetupError
+from .. import schema, triggers
+from ..columns import MARIADB
+from ..sqlite import in_sqlite_transaction
+from . import initial, logins_and_seals
+
+# Earlier numbers were those of drafts, whose databases must not pass for this one.
+STEPS = {"0100": initial.upgrade, "0101": logins_and_seals.upgrade}
+HEAD = max(STEPS)
+_DRAFT = "before the first release. They cannot be upgraded: drop them, and start afresh"
+
+version_table = sa.Table(
+    "consent_alembic_version",
+    sa.MetaData(),
+    sa.Column("version_num", sa.String(32), primary_key=True),
+)
+
+TABLE_NAMES = frozenset({*schema.metadata.tables, version_table.name, triggers.ANCHOR})
+
+
+def installed_revision(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table(version_table.name):
+        return None
+    revision: str | None = connection.scalar(sa.select(version_table))
+    if revision is not None and revision not in STEPS:
+        origin = "a newer flask_consent. Upgrade the package" if revision > HEAD else _DRAFT
+        raise SetupError(f"The consent tables are at revision {revision}, from {origin}.")
+    return revision
+
+
+def upgrade(connection: sa.Connection) -> list[str]:
+    """Apply the missing steps, which are returned, and restore missing triggers."""
+    with _alone(connection):
+        _refuse_foreign_tables(connection)
+        version_table.create(connection, checkfirst=True)
+        installed = installed_revision(connection) or ""
+        missing = [revision for revision in STEPS if revision > installed]
+        for revision in missing:
+            STEPS[revision](Operations(MigrationContext.configure(connection)))
+        if missing:
+            triggers.drop_anchor(connection)  # a step may have added a table to protect
+        triggers.install(connection)
+        if missing:
+            connection.execute(sa.delete(version_table))
+            connection.execute(sa.insert(version_table).values(version_num=HEAD))
+    return missing
+
+
+def drop(connection: sa.Connection) -> None:
+    triggers.drop_anchor(connection)
+    schema.metadata.drop_all(connection)
+    version_table.drop(connection, checkfirst=True)
+
+
+def _refuse_foreign_tables(connection: sa.Connection) -> None:
+    present = TABLE_NAMES.intersection(sa.inspect(connection).get_table_names())
+    if present and version_table.name not in present:
+        raise SetupError(
+            f"The table {min(present)} exists, but flask_consent did not create it."
+            " Rename it, then run `flask consent upgrade`."
+        )
+
+
+@contextmanager
+def _alone(connection: sa.Connection) -> Iterator[None]:
+    """Keep out other processes that start at the same moment."""
+    if connection.dialect.name in MARIADB:
+        name = "CONCAT('flask_consent.', MD5(DATABASE()))"
+        if not connection.scalar(sa.text(f"SELECT GET_LOCK({name}, 600)")):
+            raise SetupError(
+                "Another process has been upgrading the consent tables for 10 minutes."
+            )
+        try:
+            yield
+        finally:
+            connection.execute(sa.text(f"SELECT RELEASE_LOCK({name})"))
+        return
+    if connection.dialect.name == "postgresql":
+        connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext('flask_consent'))"))
+    elif connection.dialect.name != "sqlite":
+        raise SetupError(
+            f"flask_consent runs on SQLite, PostgreSQL and MariaDB, not {connection.dialect.name}."
+        )
+    elif not in_sqlite_transaction(connection):
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    yield

@@ -1,0 +1,124 @@
+"""What waits for a transaction to commit, and following the host's session to learn when."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.orm import Session, SessionTransaction
+
+from ..runtime import log
+
+_SLOT = "flask_consent"
+
+
+@dataclass(frozen=True)
+class Callback:
+    run: Callable[[], object]
+    savepoint: SessionTransaction | None
+    #: What is lost without a commit, for the log.
+    at_stake: str | None
+
+
+@dataclass
+class Pending:
+    session: Session | None = None
+    callbacks: list[Callback] = field(default_factory=list)
+    #: The transaction created the schema, keyring or catalog, so what it reads may yet vanish.
+    provisional: bool = False
+    #: Stands in for the app's cache while the transaction is provisional.
+    cache: dict[object, Any] = field(default_factory=dict)
+    #: The transaction reads from a snapshot that another one has overtaken.
+    behind: bool = False
+    #: The transaction holds locks on our rows, for which a second connection would wait for ever.
+    locking: bool = False
+    committed: bool = False
+    #: Its end without a commit would be no news: it was rolled back, or a request has reported it.
+    accounted_for: bool = False
+
+    def after_commit(self, run: Callable[[], object], *, at_stake: str | None = None) -> None:
+        savepoint = self.session.get_nested_transaction() if self.session else None
+        self.callbacks.append(Callback(run, savepoint, at_stake))
+
+    def stake(self, what: str) -> None:
+        """Name something that is lost, and reported as lost, if the caller never commits."""
+        self.after_commit(lambda: None, at_stake=what)
+
+    def discount(self, first: int) -> None:
+        """Nothing is at stake in the callbacks from this one on."""
+        self.callbacks[first:] = [replace(one, at_stake=None) for one in self.callbacks[first:]]
+
+    def report_loss(self) -> None:
+        """Tell a caller who believes that their changes are stored."""
+        if self.accounted_for or not self.callbacks:
+            return
+        lost = [callback.at_stake for callback in self.callbacks if callback.at_stake]
+        if lost:
+            log.error(
+                "Consent changes were left uncommitted, and are lost: %s."
+                " Call db.session.commit() after them.",
+                ", ".join(lost[:10]) + " and more" * (len(lost) > 10),
+            )
+
+    def run_callbacks(self) -> None:
+        """The commit has happened, so a failure here must not look like a failure to commit."""
+        for callback in self.callbacks:
+            try:
+                callback.run()
+            except Exception:
+                log.exception("Work that follows a commit failed.")
+
+
+def pending_of(session: Session) -> Pending:
+    pending: Pending | None = session.info.get(_SLOT)
+    if pending is None:
+        pending = session.info[_SLOT] = Pending(session)
+    return pending
+
+
+def pending_if_any(session: Session) -> Pending | None:
+    pending: Pending | None = session.info.get(_SLOT)
+    return pending
+
+
+@cache
+def listen() -> None:
+    sa.event.listen(Session, "after_commit", _note_commit)
+    sa.event.listen(Session, "after_rollback", _note_rollback)
+    sa.event.listen(Session, "after_soft_rollback", _forget_savepoint)
+    sa.event.listen(Session, "after_transaction_end", _finish)
+
+
+def _note_commit(session: Session) -> None:
+    if _SLOT in session.info and not session.in_nested_transaction():
+        session.info[_SLOT].committed = True
+
+
+def _note_rollback(session: Session) -> None:
+    if _SLOT in session.info and not session.in_nested_transaction():
+        session.info[_SLOT].accounted_for = True
+
+
+def _forget_savepoint(session: Session, rolled_back: SessionTransaction) -> None:
+    pending: Pending | None = session.info.get(_SLOT)
+    if pending is not None:
+        pending.cache.clear()
+        pending.callbacks = [
+            callback
+            for callback in pending.callbacks
+            if not is_within(callback.savepoint, rolled_back)
+        ]
+
+
+def is_within(inner: SessionTransaction | None, outer: SessionTransaction) -> bool:
+    return inner is not None and (inner is outer or is_within(inner.parent, outer))
+
+
+def _finish(session: Session, transaction: SessionTransaction) -> None:
+    if transaction.parent is None:
+        pending: Pending | None = session.info.pop(_SLOT, None)
+        if pending is not None and pending.committed:
+            pending.run_callbacks()
+        elif pending is not None:
+            pending.report_loss()

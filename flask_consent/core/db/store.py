@@ -1,0 +1,151 @@
+"""One tenant's view of the database, inside one transaction.
+
+`select`, `insert`, `update` and `delete` apply the tenant. `execute` and `rows` run a statement as
+it is, which is how erasure and holds reach across tenants.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+from blinker import Signal
+from sqlalchemy.dialects import mysql, postgresql, sqlite
+
+from ..audit.metrics import observe
+from ..identity.tenants import using_tenant
+from ..runtime import Runtime, log
+from .columns import MARIADB
+from .pending import Pending
+
+if TYPE_CHECKING:
+    Row = sa.Row[*tuple[Any, ...]]
+    Query = sa.Select[*tuple[Any, ...]]
+else:  # SQLAlchemy 2.0 takes one type argument, and 2.1 takes one for each column
+    Row, Query = sa.Row, sa.Select
+
+
+def in_tenant(table: sa.Table) -> sa.ColumnElement[bool]:
+    """The condition for a statement that is built once. `Store.execute` gives it its value.
+
+    A table with no such column is shared by all tenants.
+    """
+    return table.c.tenant == sa.bindparam("in_tenant") if "tenant" in table.c else sa.true()
+
+
+@dataclass(slots=True)
+class Store:
+    runtime: Runtime
+    connection: sa.Connection
+    tenant: str
+    pending: Pending
+
+    def execute(self, statement: sa.Executable, **values: Any) -> sa.CursorResult[Any]:
+        """Run a statement that was built with `in_tenant`."""
+        return self.connection.execute(statement, {"in_tenant": self.tenant, **values})
+
+    def within(self, tenant: str) -> "Store":
+        """The same transaction, as another tenant."""
+        return Store(self.runtime, self.connection, tenant, self.pending)
+
+    def rows(
+        self, query: Query, *, latest: bool = False, shared: bool = False, **values: Any
+    ) -> Sequence[Row]:
+        """With `latest`, read past a MariaDB snapshot, which only a locking read does."""
+        if latest and self.connection.dialect.name in MARIADB:
+            query = query.with_for_update(read=shared)
+        return self.execute(query, **values).all()
+
+    def one(self, table: sa.Table, id: str, *, latest: bool = False) -> Row | None:
+        """By an id that may have come from a client."""
+        is_usable = isinstance(id, str) and id.isascii() and id.isprintable()
+        query = self.select(table).where(table.c.id == id)
+        return next(iter(self.rows(query, latest=latest)), None) if is_usable else None
+
+    def select(self, table: sa.Table, *columns: Any) -> Query:
+        return sa.select(*(columns or [table])).where(in_tenant(table))
+
+    def insert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+        if rows:
+            self.connection.execute(table.insert(), self._owned(table, rows))
+
+    def insert_if_absent(self, table: sa.Table, row: Mapping[str, Any]) -> bool:
+        """Insert, unless the row exists. Waits for a transaction that is inserting it.
+
+        True where it is certain that the row is new, which MariaDB's count never tells.
+        """
+        dialect = self.connection.dialect.name
+        statement = _on_conflict(dialect, table, replace=False)
+        count = self.connection.execute(statement, self._owned(table, [row])).rowcount
+        return count == 1 and dialect not in MARIADB
+
+    def upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+        if rows:
+            statement = _on_conflict(self.connection.dialect.name, table, replace=True)
+            self.connection.execute(statement, self._owned(table, rows))
+
+    def update(self, table: sa.Table, where: sa.ColumnElement[bool], **values: Any) -> None:
+        self.execute(table.update().where(in_tenant(table), where).values(values))
+
+    def delete(self, table: sa.Table, where: sa.ColumnElement[bool]) -> None:
+        self.execute(table.delete().where(in_tenant(table), where))
+
+    def recall(self, name: object) -> Any:
+        return self.pending.cache.get(name) or self.runtime.cache.get(name)
+
+    def remember(self, name: object, value: object) -> None:
+        """Cache what was read, for other transactions only once it is sure to last."""
+        if self.pending.provisional:
+            self.pending.cache[name] = value
+            self.pending.after_commit(lambda: self.runtime.cache.update({name: value}))
+        else:
+            self.runtime.cache[name] = value
+
+    def announce(self, signal: Signal, *, at_stake: str | None = None, **details: Any) -> None:
+        """Let our own features react in this transaction, and tell the host once it commits."""
+        self.pending.after_commit(lambda: self._send(signal, details), at_stake=at_stake)
+        self.react(signal, **details)
+
+    def observe(self, event: str, count: int = 1, **labels: str) -> None:
+        """Log and count it, once it is committed."""
+        self.pending.after_commit(lambda: observe(event, self.tenant, count, **labels))
+
+    def react(self, event: object, **details: Any) -> None:
+        """For an event that concerns our own features alone."""
+        for react in self.runtime.reactions.get(event, ()):
+            react(self, **details)
+
+    def _send(self, signal: Signal, details: Mapping[str, Any]) -> None:
+        app = self.runtime.app
+        for receiver in signal.receivers_for(app):
+            # A context of its own gives the receiver a fresh `db.session`: the one that has
+            # just committed cannot run statements yet.
+            try:
+                with app.app_context(), using_tenant(self.tenant):
+                    app.ensure_sync(receiver)(app, tenant=self.tenant, **details)
+            except Exception:
+                log.exception("The signal receiver %r failed.", receiver)
+
+    def _owned(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+        owner = {"tenant": self.tenant} if "tenant" in table.c else {}
+        return [{**row, **owner} for row in rows]
+
+
+@cache
+def _on_conflict(dialect: str, table: sa.Table, *, replace: bool) -> sa.Insert:
+    others = [column.name for column in table.c if not column.primary_key]
+    if dialect in MARIADB:
+        duplicate = mysql.insert(table)
+        # INSERT IGNORE would hide real errors, and its shared lock deadlocks two waiting writers.
+        changes = {name: duplicate.inserted[name] for name in others}
+        return duplicate.on_duplicate_key_update(
+            changes if replace else {others[0]: table.c[others[0]]}
+        )
+    conflict = postgresql.insert(table) if dialect == "postgresql" else sqlite.insert(table)
+    if not replace:
+        return conflict.on_conflict_do_nothing()
+    return conflict.on_conflict_do_update(
+        index_elements=list(table.primary_key),
+        set_={name: conflict.excluded[name] for name in others},
+    )

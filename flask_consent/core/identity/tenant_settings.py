@@ -1,0 +1,35 @@
+"""What a tenant has chosen for itself, kept in the database so that staff can change it."""
+
+from typing import Any
+
+from .. import clock
+from ..audit import audit_log
+from ..crypto.keyring import keyring_of
+from ..db.schema import settings
+from ..db.store import Store
+
+LAST_SYNC, LAST_VERIFICATION = "last_sync", "last_verification"
+
+
+def read(store: Store, name: str, *, latest: bool = False) -> Any:
+    """None where nothing was chosen."""
+    keyring_of(store)
+    rows = store.rows(store.select(settings).where(settings.c.name == name), latest=latest)
+    return rows[0].value if rows else None
+
+
+def note(store: Store, name: str, value: object) -> None:
+    """For what nobody chooses, and so is not audited."""
+    store.upsert(settings, [{"name": name, "value": value}])
+
+
+def note_run(store: Store, name: str, faults: int) -> None:
+    note(store, name, {"at": clock.now().isoformat(), "faults": faults})
+
+
+def change(store: Store, name: str, value: object) -> None:
+    if (before := read(store, name)) != value:
+        note(store, name, value)
+        changes = {"changes": {name: {"old": before, "new": value}}}
+        audit_log.write(store, [audit_log.Event("setting.change", None, name, changes)])
+        store.pending.stake(f"the setting {name}")

@@ -1,0 +1,37 @@
+"""How long a tenant keeps each category of data."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from .db.schema import retention
+from .db.store import Store
+from .errors import InvalidInput
+
+ACCESS, OPERATIONAL, LEGAL = "access", "operational", "legal"
+#: The categories of our own tables, in days.
+OWN = {ACCESS: 90, OPERATIONAL: 365, LEGAL: 7 * 365 + 2}
+MAX_DAYS = 100 * 365
+
+
+@dataclass(frozen=True)
+class Policy:
+    days: int
+    #: None leaves it to each declaration.
+    action: str | None = None
+
+
+def checked_days(days: object, name: str) -> int:
+    if isinstance(days, bool) or not isinstance(days, int) or not 1 <= days <= MAX_DAYS:
+        raise InvalidInput(f"{name} must be a number of days from 1 to {MAX_DAYS}, not {days!r}.")
+    return days
+
+
+def policies(store: Store) -> dict[str, Policy]:
+    """Those that the tenant has set, by category."""
+    rows = store.rows(store.select(retention))
+    return {row.category: Policy(row.days, row.action) for row in rows}
+
+
+def own(store: Store) -> dict[str, timedelta]:
+    chosen = policies(store)
+    return {name: timedelta(chosen.get(name, Policy(days)).days) for name, days in OWN.items()}

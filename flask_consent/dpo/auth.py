@@ -1,0 +1,81 @@
+"""Who gets into the console, and in which tenant. Every route of it passes here first."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+from flask import Blueprint, abort, current_app, request
+
+from ..core.audit import capabilities
+from ..core.audit.audit_log import Actor
+from ..core.audit.capabilities import DPO_READ, DPO_WRITE
+from ..core.crypto.keyring import keyring_of
+from ..core.db.transactions import reading
+from ..core.identity import tenants
+from ..core.runtime import Runtime, request_notes, runtime
+from ..web.visitor_session import logged_in_user
+
+V = TypeVar("V", bound=Callable[..., Any])
+
+_ONLY_READS = "consent_only_reads"
+
+
+def guard(blueprint: Blueprint) -> Blueprint:
+    """GET needs `gdpr:dpo:read`, and the other methods `gdpr:dpo:write`."""
+    blueprint.before_request(_enter)
+    blueprint.after_request(_leave)
+    blueprint.teardown_request(_leave)
+    blueprint.url_defaults(
+        lambda _, values: values.setdefault(
+            "tenant", request.args.get("tenant") if request else None
+        )
+    )
+    return blueprint
+
+
+def only_reads(view: V) -> V:
+    """For a POST that changes nothing, and is one to keep what it asks out of the URL."""
+    vars(view)[_ONLY_READS] = True
+    return view
+
+
+def officer() -> Actor:
+    return Actor("user", logged_in_user())
+
+
+def may_write() -> bool:
+    return capabilities.holds(runtime(), officer(), DPO_WRITE)
+
+
+def open_tenants(app: Runtime) -> list[str]:
+    """Those that exist and show the console."""
+    with tenants.using_tenant(tenants.DEFAULT), reading() as store:
+        keyring_of(store)
+        known = tenants.all_tenants(app, store.connection)
+    return [name for name in known if _is_shown(app, name)]
+
+
+def _enter() -> None:
+    app, actor = runtime(), officer()
+    view = current_app.view_functions[str(request.endpoint)]
+    reads = request.method in ("GET", "HEAD", "OPTIONS") or getattr(view, _ONLY_READS, False)
+    capability, named = DPO_READ if reads else DPO_WRITE, request.args.get("tenant")
+    if named is not None:
+        if named not in open_tenants(app):  # refused like any other, so that it tells nothing
+            capabilities.deny(actor, capability)
+        stack = request_notes()["console"] = ExitStack()
+        stack.enter_context(tenants.using_tenant(named))
+    if not _is_shown(app, tenants.current_tenant(app)):
+        abort(404)
+    capabilities.require(app, actor, capability)
+
+
+def _leave(outcome: Any) -> Any:
+    """Before the app's own hooks run, which belong to the request's tenant."""
+    if stack := request_notes().pop("console", None):
+        stack.close()
+    return outcome
+
+
+def _is_shown(app: Runtime, tenant: str) -> bool:
+    return app.loaders.console is None or bool(app.loaders.console(tenant))

@@ -1,0 +1,113 @@
+"""What a DPO sets for the tenant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from ..core import retention_periods
+from ..core.audit import capabilities, second_approvals
+from ..core.audit.audit_log import Actor
+from ..core.audit.capabilities import DPO_WRITE
+from ..core.db.schema import subjects
+from ..core.db.store import Store
+from ..core.errors import InvalidInput
+from ..core.identity import tenant_settings
+from ..core.identity.users import all_users, user_table, user_with
+from ..minors import ages
+from ..personal_data.registry import datasets
+from ..rights import retention
+from ..support import operators
+from . import deadlines, deletion_approvals
+
+_MOST_ASKED = 20_000
+
+
+@dataclass(frozen=True)
+class Policy:
+    category: str
+    #: The titles of the host's models in it.
+    covers: list[str]
+    #: What the tenant has set, and what holds without that.
+    days: int | None
+    action: str | None
+    default_days: int | None
+
+
+def read(store: Store) -> dict[str, Any]:
+    return {
+        "age_of_consent": tenant_settings.read(store, ages.SETTING),
+        "jurisdiction": deadlines.jurisdiction(store),
+        "deadline_days": tenant_settings.read(store, deadlines.DAYS_SETTING),
+        "four_eyes": not second_approvals.is_waived(store),
+        operators.SETTING: bool(tenant_settings.read(store, operators.SETTING)),
+    }
+
+
+def change(store: Store, actor: Actor, wishes: Mapping[str, Any]) -> dict[str, Any]:
+    """What is left out stays as it is."""
+    before = read(store)
+    for name, wish in ((name, wish) for name, wish in wishes.items() if wish != before[name]):
+        if name == "age_of_consent":
+            ages.set_age_of_consent(store, wish)
+            continue
+        if name == "jurisdiction" and wish not in deadlines.TERMS:
+            raise InvalidInput(f"The jurisdiction is one of: {', '.join(deadlines.TERMS)}.")
+        if name == "deadline_days" and wish is not None:
+            retention_periods.checked_days(wish, name)
+        if name == "four_eyes" and not wish and _has_colleague(store, actor):
+            act = second_approvals.Act("four_eyes.off", "Turning second approvals off")
+            second_approvals.require(store, act, actor)
+        tenant_settings.change(store, name, wish)
+    return read(store)
+
+
+def policies(store: Store) -> list[Policy]:
+    """The host's categories that a tenant can set, and then ours."""
+    chosen, app = retention_periods.policies(store), store.runtime
+    settable = [
+        one
+        for one in datasets(app)
+        if one.dated_by is not None and (one.tenant or not app.loaders.tenant)
+    ]
+    found = []
+    for category in dict.fromkeys(
+        [*sorted(one.category for one in settable), *retention_periods.OWN]
+    ):
+        covered, policy = (
+            [one for one in settable if one.category == category],
+            chosen.get(category),
+        )
+        default = retention_periods.OWN.get(category) or max(
+            one.declared.retain_days or 0 for one in covered
+        )
+        titles = list(dict.fromkeys(one.title for one in covered))
+        days, action = (policy.days, policy.action) if policy else (None, None)
+        found.append(Policy(category, titles, days, action, default or None))
+    return found
+
+
+def set_policy(
+    store: Store, actor: Actor, category: str, days: int | None, action: str | None
+) -> None:
+    retention.check_policy(store, category, days, action)
+    deletion_approvals.approve_period(store, actor, category, days, action)
+    retention.set_policy(store, category, days, action)
+
+
+def _has_colleague(store: Store, actor: Actor) -> bool:
+    """Whether anyone else could approve. The app can only be asked about one user at a time.
+
+    Where there are too many users to ask about, the answer is yes.
+    """
+    app = store.runtime
+    known = store.select(subjects, subjects.c.ref).where(
+        subjects.c.kind == "user", subjects.c.ref.is_not(None)
+    )
+    if user_table(app) is None:
+        users = [user_with(app, row.ref) for row in store.rows(known.limit(_MOST_ASKED + 1))]
+    else:
+        users = list(islice(all_users(app), _MOST_ASKED + 1))
+    return len(users) > _MOST_ASKED or any(
+        capabilities.holds(app, Actor("user", one), DPO_WRITE) for one in users if one != actor.user
+    )

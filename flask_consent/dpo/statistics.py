@@ -1,0 +1,110 @@
+"""The overview's counts.
+
+A small ledger is counted for each page. A large one is counted by a job and the result is kept,
+so that no page grows with it and no decision has to update a shared counter.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+import sqlalchemy as sa
+
+from ..catalog.current import current_catalog
+from ..catalog.model import Catalog
+from ..core import clock
+from ..core.db.schema import records, states, subjects
+from ..core.db.store import Store
+from ..core.db.transactions import committed
+from ..core.identity import tenant_settings
+from ..core.jobs.model import Handler
+from ..core.jobs.outbox import enqueue_once
+from ..ledger.current_decisions import Held
+from ..ledger.status import state_of
+
+DAYS = 30
+SMALL = 5000
+FRESH_FOR = timedelta(minutes=10)
+
+_KEPT = "figures"
+
+
+@dataclass(frozen=True)
+class Figures:
+    counted_at: datetime
+    #: Records by action, for each of the last `DAYS` days.
+    days: dict[date, Counter[str]]
+    #: People by key and state.
+    states: dict[str, Counter[str]]
+
+    def holders(self, key: str) -> int:
+        """How many have a grant that a new version could ask for again."""
+        return self.states[key]["granted"] + self.states[key]["grace"]
+
+
+def figures(store: Store) -> Figures:
+    """The caller commits."""
+    catalog = current_catalog(store)
+    kept = tenant_settings.read(store, _KEPT)
+    if kept is None and not store.rows(
+        store.select(records, records.c.sequence).offset(SMALL).limit(1)
+    ):
+        return _read(catalog, _count(store))
+    if kept is None:
+        kept = _keep(store)
+    elif datetime.fromisoformat(kept["at"]) < clock.now() - FRESH_FOR:
+        enqueue_once(store, "figures", "")
+    return _read(catalog, kept)
+
+
+def _keep(store: Store) -> dict[str, Any]:
+    counted = _count(store)
+    tenant_settings.note(store, _KEPT, counted)
+    return counted
+
+
+def _count(store: Store) -> dict[str, Any]:
+    now = clock.now()
+    since = datetime.combine(now.date() - timedelta(DAYS - 1), time(), now.tzinfo)
+    day = sa.func.date(records.c.at)
+    by_day = store.select(records, day, records.c.action, sa.func.count())
+    by_day = by_day.where(records.c.recorded_at >= since, records.c.at >= since)
+    # Not those who are gone, nor a linked contact or browser, whose account counts for it.
+    counted = (subjects.c.ref.is_not(None), subjects.c.account_id.is_(None))
+    expired = sa.case((states.c.expires_at <= now, 1), else_=0).label("expired")
+    each = store.select(states, states.c.key, states.c.action, states.c.version_number, expired)
+    people = (
+        each.join_from(states, subjects, subjects.c.id == states.c.subject_id)
+        .where(*counted)
+        .subquery()
+    )
+    by_state = sa.select(people, sa.func.count()).group_by(*people.c)
+    return {
+        "at": now.isoformat(),
+        "days": [
+            [str(row[0]), *row[1:]] for row in store.rows(by_day.group_by(day, records.c.action))
+        ],
+        "states": [list(row) for row in store.rows(by_state)],
+    }
+
+
+def _read(catalog: Catalog, counted: dict[str, Any]) -> Figures:
+    """States go by today's catalog, so a new version shows at once."""
+    at, now = datetime.fromisoformat(counted["at"]), clock.now()
+    days = {at.date() - timedelta(back): Counter[str]() for back in reversed(range(DAYS))}
+    for day, action, count in counted["days"]:
+        days.get(date.fromisoformat(day), Counter())[action] += count
+    found: dict[str, Counter[str]] = defaultdict(Counter)
+    for key, action, number, is_expired, count in counted["states"]:
+        held = Held(action, number, at, at if is_expired else None)
+        found[key][state_of(catalog[key], held, max(at, now))] += count
+    return Figures(at, days, found)
+
+
+def _refresh() -> None:
+    with committed() as store:
+        _keep(store)
+
+
+HANDLERS = {"figures": Handler(_refresh)}

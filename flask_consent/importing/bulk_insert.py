@@ -1,0 +1,174 @@
+"""Appending imported decisions in bulk. They are history: nobody is told, nothing is deleted."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from ..core import clock
+from ..core.audit import audit_log
+from ..core.db.batches import batched
+from ..core.db.schema import erasures, records, states, subjects
+from ..core.db.store import Row, Store
+from ..core.errors import GuardianRequired
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+from ..core.identity.users import existing
+from ..ledger.append_records import Chain, in_context, record_id_for, save
+from ..ledger.decisions import Decision, lifetime
+from ..ledger.guardian_interface import guardians
+from ..ledger.records import Action, Evidence
+from .row_parser import BadRows, Item
+
+#: For `Runtime.reactions`, with the `entries` that got records.
+IMPORTED = "imported"
+
+ADDED, SUPERSEDED, KNOWN, ERASED = "added", "superseded", "known", "erased"
+
+
+def write(
+    store: Store, items: Sequence[Item], source: str, progress: Callable[[int], object]
+) -> Counter[str]:
+    """How many rows had each outcome. Raises `BadRows`, and the caller must then roll back."""
+    if store.connection.dialect.name == "sqlite":
+        # Its default of 2 MB is too little for indexes that are filled in no order.
+        store.connection.exec_driver_sql("PRAGMA cache_size = -262144")
+    by_subject: dict[Subject, list[Item]] = defaultdict(list)
+    # Oldest first. Of a yes and a no at the same moment, the no stands.
+    for item in sorted(items, key=lambda item: (item.at, not item.granted)):
+        by_subject[item.subject].append(item)
+    counts: Counter[str] = Counter()
+    problems: dict[int, str] = {}
+    erased = _erasures(store)
+    for batch in batched(by_subject):
+        wanted = _admitted(store, {one: by_subject[one] for one in batch}, erased, counts, problems)
+        _append(store, wanted, source, counts, problems)
+        progress(sum(len(by_subject[one]) for one in batch))
+    if problems:
+        raise BadRows(problems)
+    if counts[ADDED] or counts[SUPERSEDED]:
+        audit_log.write(
+            store, [audit_log.Event("ledger.import", details={"file": source, **counts})]
+        )
+        store.react(IMPORTED, entries={item.entry.key: item.entry for item in items}.values())
+    return counts
+
+
+def _erasures(store: Store) -> dict[str, datetime]:
+    """When each was last erased, by the keyed hash of an account or of one of its contacts."""
+    query = sa.select(*erasures.c["owner", "trace", "erased_at"]).where(
+        erasures.c.erased_at.is_not(None)
+    )
+    return {
+        digest: row.erased_at
+        for row in store.rows(query.order_by(erasures.c.erased_at))
+        for digest in (row.owner, *row.trace.get("contacts", ()))
+    }
+
+
+def _admitted(
+    store: Store,
+    batch: dict[Subject, list[Item]],
+    erased: dict[str, datetime],
+    counts: Counter[str],
+    problems: dict[int, str],
+) -> dict[Subject, list[Item]]:
+    """An old list must not bring back someone who was erased, or name a user who never was."""
+    users = [one for one in batch if one.kind == "user"]
+    strangers = set(users) - existing(store.runtime, users) if users else set()
+    admitted = {}
+    for subject, items in batch.items():
+        since = erased.get(pseudonyms.owner_digest(store, subject)) if erased else None
+        later = [item for item in items if since is None or item.at > since]
+        counts[ERASED] += len(items) - len(later)
+        if subject in strangers:
+            problems |= {item.line: f"there is no user {subject.name}." for item in later}
+        elif later:
+            admitted[subject] = later
+    return admitted
+
+
+def _append(
+    store: Store,
+    batch: dict[Subject, list[Item]],
+    source: str,
+    counts: Counter[str],
+    problems: dict[int, str],
+) -> None:
+    rows, now = pseudonyms.lock_many(store, batch), clock.now()
+    chains = _chains(store, rows)
+    # Named after the subject's own row, so that linking it later does not make them new again.
+    planned = [
+        (item, decision := _decision(item, source), record_id_for(rows[subject], decision))
+        for subject, items in batch.items()
+        for item in items
+    ]
+    known = _known(
+        store,
+        [
+            id
+            for item, _, id in planned
+            if chains[item.subject].owner.sequence or rows[item.subject].sequence
+        ],
+    )
+    for item, decision, id in planned:
+        if id in known:
+            counts[KNOWN] += 1
+            continue
+        known.add(id)
+        chain = chains[item.subject]
+        try:
+            (decision,) = guardians(store).review(store, chain.owner, [decision])
+        except GuardianRequired:
+            problems[item.line] = "this user was a minor then, and no guardian had approved it."
+            continue
+        decision = in_context(decision, item.subject, chain.standing.get(decision.key))
+        counts[SUPERSEDED if chain.add(id, decision, now).history_only else ADDED] += 1
+    save(store, set(chains.values()))
+
+
+def _chains(store: Store, rows: dict[Subject, Row]) -> dict[Subject, Chain]:
+    """A linked contact's decisions go on its account's chain."""
+    owners = {row.id: row for row in rows.values() if row.account_id is None}
+    if accounts := {row.account_id for row in rows.values()} - {None, *owners}:
+        query = store.select(subjects).where(subjects.c.id.in_(accounts)).with_for_update()
+        owners |= {row.id: row for row in store.rows(query)}
+    standing: dict[str, dict[str, Row]] = defaultdict(dict)
+    if begun := [id for id, row in owners.items() if row.sequence]:
+        stands = (states.c.subject_id == records.c.subject_id) & (
+            states.c.sequence == records.c.sequence
+        )
+        query = store.select(states, records).join_from(states, records, stands)
+        for row in store.rows(query.where(states.c.subject_id.in_(begun)), latest=True):
+            standing[row.subject_id][row.key] = row
+    chains = {id: Chain(store, row, standing[id]) for id, row in owners.items()}
+    return {subject: chains[row.account_id or row.id] for subject, row in rows.items()}
+
+
+def _known(store: Store, ids: list[str]) -> set[str]:
+    query = store.select(records, records.c.id)
+    found = (store.rows(query.where(records.c.id.in_(some)), latest=True) for some in batched(ids))
+    return {row.id for rows in found for row in rows}
+
+
+def _decision(item: Item, source: str) -> Decision:
+    """With no version it counts for the first, and has no hash, since its text is not known."""
+    version = item.version or item.entry.version(1)
+    text = version.texts[item.language or version.language]
+    action: Action = "granted" if item.granted else "refused"
+    return Decision(
+        key=item.entry.key,
+        action=action,
+        version=version.label,
+        version_number=version.number,
+        language=text.language,
+        content_hash=text.content_hash if item.version else "",
+        method=item.method,
+        evidence=Evidence(metadata={"file": source, "line": item.line}),
+        at=item.at,
+        lasts=lifetime(item.entry, action),
+        either_no=not item.granted,
+        once=f"import {item.at.isoformat()} {action}",
+        imported=True,
+    )

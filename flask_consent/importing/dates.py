@@ -1,0 +1,135 @@
+"""Dates as people and spreadsheets write them. Where one has two readings, both are returned."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import cache, lru_cache
+
+from babel.dates import get_day_names, get_month_names
+
+from .spreadsheets import folded
+
+ORDERS = ("dmy", "mdy", "ymd")
+#: By the order of day, month and year. Most spellings give the same moment for each.
+Readings = dict[str, datetime]
+
+_LANGUAGES = ("en", "es", "fr", "pt", "de", "it", "nl", "nb", "ar")
+_FILLERS = {
+    "de",
+    "del",
+    "of",
+    "the",
+    "at",
+    "le",
+    "a",
+    "as",
+    "las",
+    "um",
+    "st",
+    "nd",
+    "rd",
+    "th",
+    "er",
+    "o",
+}
+_ISO = re.compile(r"\d{4}-?\d\d-?\d\d($|[T ]\d\d:?\d\d)")
+_CLOCK = re.compile(
+    r"(?:(?<=\d)T|[\s,]+)(\d{1,2})[:h.](\d\d)(?:[:.](\d\d)(?:[.,](\d+))?)?"
+    r"\s*(?:([ap])\.?\s?m\.?)?\s*(Z|UTC|GMT)?\s*(?:([+-])(\d\d?):?(\d\d)?)?$",
+    re.IGNORECASE,
+)
+# Days since 1899 as Excel counts them, from 1982; and seconds since 1970, from 2001.
+_EXCEL_DAYS, _UNIX_SECONDS = (30_000, 73_000), (1e9, 4.1e9)
+
+
+def readings(text: str, zone: tzinfo) -> Readings:
+    """Empty for what is no date. A time that names no zone is in `zone`."""
+
+    def in_utc(moment: datetime) -> datetime:
+        return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
+
+    try:
+        if (moment := _unmistakable(text)) is not None:
+            return dict.fromkeys(ORDERS, in_utc(moment))
+        clock = _CLOCK.search(text)
+        days = _days(text[: clock.start()] if clock else text)
+        return {order: in_utc(datetime.combine(day, _time(clock))) for order, day in days.items()}
+    except (ValueError, OverflowError):
+        return {}
+
+
+def _unmistakable(text: str) -> datetime | None:
+    if _ISO.match(text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    is_number = re.fullmatch(r"\d+([.,]\d+)?", text)
+    return _from_number(float(text.replace(",", "."))) if is_number else None
+
+
+def _from_number(number: float) -> datetime:
+    if _EXCEL_DAYS[0] < number < _EXCEL_DAYS[1]:
+        return datetime.fromisoformat("1899-12-30") + timedelta(seconds=round(number * 86400))
+    for seconds in (number, number / 1000):
+        if _UNIX_SECONDS[0] < seconds < _UNIX_SECONDS[1]:
+            return datetime.fromtimestamp(seconds, UTC)
+    raise ValueError(number)
+
+
+def _time(clock: re.Match[str] | None) -> time:
+    if clock is None:
+        return time()
+    hours, minutes, seconds, fraction, half, utc, sign, zone_hours, zone_minutes = clock.groups("")
+    if half and not 1 <= int(hours) <= 12:
+        raise ValueError(hours)
+    hour = int(hours) % 12 + 12 * (half.lower() == "p") if half else int(hours)
+    offset = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+    zone = timezone(-offset if sign == "-" else offset) if utc or sign else None
+    return time(hour, int(minutes), int(seconds or 0), int(fraction[:6].ljust(6, "0")), zone)
+
+
+@lru_cache(maxsize=4096)
+def _days(text: str) -> dict[str, date]:
+    parts = [one for one in re.findall(r"\d+|[^\W\d_]+", folded(text)) if one not in _FILLERS]
+    if len(parts) == 4 and parts[0] in _weekdays():
+        del parts[0]
+    numbers = [one for one in parts if one.isdecimal()]
+    if ":" in text or len(parts) != 3 or len(numbers) < 2:
+        return {}
+    if len(numbers) == 2:
+        month = _months().get(next(one for one in parts if one not in numbers), 0)
+        day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+        return dict.fromkeys(ORDERS, _date(year, str(month), day))
+    if len(parts[0]) == 4:
+        return dict.fromkeys(ORDERS, _date(*parts))
+    found = {}
+    for order in ORDERS:
+        with suppress(ValueError):
+            found[order] = _date(*(parts[order.index(letter)] for letter in "ymd"))
+    return found
+
+
+def _date(year: str, month: str, day: str) -> date:
+    if len(year) not in (2, 4) or len(day) > 2:
+        raise ValueError(year)
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
+    return date(century + int(year), int(month), int(day))
+
+
+@cache
+def _months() -> dict[str, int]:
+    names = {"sept": 9, "set": 9, "setiembre": 9}
+    for language in reversed(_LANGUAGES):
+        for width in ("wide", "abbreviated"):
+            for number, name in get_month_names(width, locale=language).items():
+                names[folded(name)] = number
+    return names
+
+
+@cache
+def _weekdays() -> set[str]:
+    return {
+        folded(name)
+        for language in _LANGUAGES
+        for width in ("wide", "abbreviated")
+        for name in get_day_names(width, locale=language).values()
+    }

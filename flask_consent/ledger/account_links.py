@@ -1,0 +1,133 @@
+"""Joining a visitor or a contact to an account, and cutting a deleted account loose."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+
+import sqlalchemy as sa
+
+from .. import signals
+from ..catalog.current import current_catalog
+from ..core import clock
+from ..core.crypto.keyring import Keyring, require_schema
+from ..core.db.schema import restrictions, subjects
+from ..core.db.store import Row, Store
+from ..core.db.transactions import joined
+from ..core.errors import GuardianRequired, InvalidInput
+from ..core.identity import pseudonyms
+from ..core.identity.impersonation import require_owner
+from ..core.identity.subjects import THIS_VISITOR, Subject
+from ..core.identity.tenants import DEFAULT, using_tenant
+from ..web import visitor_session
+from .append_records import append, standing_records
+from .browser_interface import browser_of
+from .decisions import Decision
+from .guardian_interface import guardians
+from .records import evidence_of
+from .restriction import set_restricted
+
+
+class LinkedElsewhere(InvalidInput):
+    """One person's decisions never pass to another."""
+
+
+def link(store: Store, subject: Subject, user: Subject) -> None:
+    """Copy the subject's standing decisions to the account, wherever they are the newer ones."""
+    require_owner()
+    if subject.kind == "user" or user.kind != "user":
+        raise InvalidInput("link joins a visitor, a phone number or an email address to a user.")
+    current_catalog(store)
+    if subject is not THIS_VISITOR:
+        _link(store, subject, user)
+        return
+    browser = browser_of(store, subject)
+    if browser is None:
+        raise InvalidInput("Outside a request, name the visitor: Subject.visitor(id).")
+    for visitor in filter(None, [browser.visitor(store), visitor_session.known_as(store, subject)]):
+        _link(store, visitor, user)
+    store.pending.after_commit(
+        visitor_session.forget
+    )  # the next person at this browser starts afresh
+
+
+def unlink(subject: Subject) -> None:
+    """Make the subject's records unreachable by its id, in the host's transaction.
+
+    An account is the same in all tenants, so for a user this covers them all, and needs none.
+    """
+    require_owner()
+    is_user = subject.kind == "user"
+    with using_tenant(DEFAULT) if is_user else nullcontext(), joined() as store:
+        if store.recall(Keyring) is None:
+            require_schema(store)
+        named = (subjects.c.kind == subject.kind) & (
+            subjects.c.ref == pseudonyms.ref(store, subject)
+        )
+        if not store.connection.scalar(sa.select(subjects.c.id).where(named).with_for_update()):
+            return
+        store.pending.locking = True
+        trace = {"former_ref": pseudonyms.owner_digest(store, subject), "unlinked_at": clock.now()}
+        store.connection.execute(sa.update(subjects).where(named).values(ref=None, **trace))
+        store.announce(signals.subject_unlinked, at_stake="an unlink", subject=subject)
+
+
+def _link(store: Store, subject: Subject, user: Subject) -> None:
+    # Always the visitor or contact first and the account second, so that two writers never cross.
+    row = pseudonyms.lock(store, subject)
+    account = pseudonyms.lock(store, user)
+    source = row
+    if row.account_id not in (None, account.id):
+        earlier = pseudonyms.get(store, row.account_id)
+        if not subject.is_contact or earlier.ref is not None:
+            raise LinkedElsewhere(f"This {subject.kind} is already linked to another account.")
+        source = pseudonyms.relock(store, earlier)  # a deleted account, which holds its decisions
+
+    key = pseudonyms.own_key(store, source)
+    held = standing_records(store, account)
+    newer = [
+        _copy(store, record, key)
+        for record in sorted(standing_records(store, source).values(), key=lambda r: r.sequence)
+        if record.key not in held or _replaces(subject, record, held[record.key])
+    ]
+    append(store, user, [one for one in newer if _may_take(store, account, one)])
+    if row.account_id != account.id:
+        if store.rows(store.select(restrictions).where(restrictions.c.subject_id == source.id)):
+            set_restricted(store, user, True, None)  # from now on the account answers for both
+        store.update(subjects, subjects.c.id == row.id, account_id=account.id)
+        pseudonyms.attest(store, row.id, account_id=account.id)
+        store.announce(signals.subject_linked, at_stake="a link", subject=subject, user=user)
+
+
+def _replaces(subject: Subject, record: Row, held: Row) -> bool:
+    """A visitor may be anyone at that browser, so their yes never replaces the account's no."""
+    is_standing_no = held.action != "granted" and not (
+        held.expires_at and held.expires_at <= clock.now()
+    )
+    is_barred = subject.kind == "visitor" and record.action == "granted" and is_standing_no
+    return bool(record.at >= held.at and not is_barred)
+
+
+def _may_take(store: Store, account: Row, decision: Decision) -> bool:
+    """A minor's grant does not come in this way either."""
+    try:
+        guardians(store).review(store, account, [decision])
+    except GuardianRequired:
+        return False
+    return True
+
+
+def _copy(store: Store, record: Row, key: bytes | None) -> Decision:
+    evidence = evidence_of(store, record, key)
+    return Decision(
+        key=record.key,
+        action=record.action,
+        version=record.version,
+        version_number=record.version_number,
+        language=record.language,
+        content_hash=record.content_hash,
+        method=record.method,
+        evidence=replace(evidence, metadata={**evidence.metadata, "linked_from": record.id}),
+        at=record.at,
+        expires_at=record.expires_at,
+        once=record.id,
+        imported=bool(record.imported),
+    )

@@ -1,0 +1,216 @@
+"""The one place where records are written, together with the current state that they change."""
+
+import uuid
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from operator import attrgetter
+from types import SimpleNamespace
+from typing import Any
+
+import sqlalchemy as sa
+
+from .. import signals
+from ..catalog.model import COOKIE_PREFIX
+from ..core import clock
+from ..core.crypto.keyring import keyring_of
+from ..core.db.schema import records, states
+from ..core.db.store import Row, Store, in_tenant
+from ..core.errors import InvalidInput
+from ..core.identity import pseudonyms
+from ..core.identity.impersonation import require_owner
+from ..core.identity.subjects import Subject
+from . import chain, evidence
+from .decisions import Decision
+from .guardian_interface import guardians
+from .records import LedgerRow, Record, evidence_of, record_of, seal_evidence
+
+#: The same decision again within this time is a double click or a retry, and is stored once.
+REPEAT_WINDOW = timedelta(seconds=60)
+
+#: For `Runtime.reactions`, with the `subject`, its `owner` row and the `record` of the no.
+GRANT_ENDED = "grant ended"
+
+_SIGNALS = {
+    "granted": signals.consent_granted,
+    "refused": signals.consent_refused,
+    "withdrawn": signals.consent_withdrawn,
+}
+_STATE_COLUMNS = states.c.keys()
+_STANDING = (
+    sa.select(records)
+    .join(
+        states,
+        (states.c.subject_id == records.c.subject_id) & (states.c.sequence == records.c.sequence),
+    )
+    .where(in_tenant(states), states.c.subject_id == sa.bindparam("subject_id"))
+)
+_WITH_IDS = sa.select(records).where(
+    in_tenant(records), records.c.id.in_(sa.bindparam("ids", expanding=True))
+)
+
+
+class Chain:
+    """A locked subject's chain, with the records that are being added to it."""
+
+    def __init__(self, store: Store, owner: Row, standing: Mapping[str, LedgerRow]) -> None:
+        key = pseudonyms.own_key(store, owner)
+        if key is None:
+            raise InvalidInput("This subject was erased, and takes no more decisions.")
+        self.owner, self.key, self.standing = owner, key, dict(standing)
+        self.new: list[SimpleNamespace] = []
+        self._store = store
+
+    def add(self, record_id: str, decision: Decision, now: datetime) -> SimpleNamespace:
+        owner, new = self.owner, self.new
+        row = _row(self._store, record_id, decision, self.standing.get(decision.key), self.key, now)
+        row.tenant, row.subject_id = self._store.tenant, owner.id
+        row.sequence = owner.sequence + len(new) + 1
+        row.previous = new[-1].hash if new else owner.head
+        row.hash = chain.hash_of(keyring_of(self._store), row, row.sequence)
+        new.append(row)
+        if not row.history_only:
+            self.standing[row.key] = row
+        return row
+
+
+def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
+    """A record for each decision. A repeated one gets the record that it has already."""
+    if not decisions:
+        return []
+    require_owner()
+    owner = pseudonyms.lock_decider(store, subject)
+    own, now = Chain(store, owner, standing_records(store, owner)), clock.now()
+    decisions = guardians(store).review(store, owner, decisions)
+    ids = [record_id_for(owner, decision) for decision in decisions]
+    stored = (
+        stored_records(store, ids) if owner.sequence and any(one.once for one in decisions) else {}
+    )
+
+    results = []
+    for record_id, decision in zip(ids, decisions, strict=True):
+        held = own.standing.get(decision.key)
+        decision = in_context(decision, subject, held)
+        if repeated := stored.get(record_id) or _repeated(store, decision, held, own.key, now):
+            results.append(record_of(store, repeated, own.key))
+            continue
+        results.append(record := record_of(store, own.add(record_id, decision, now), own.key))
+        at_stake = f"{record.key} {record.action}"
+        store.announce(_SIGNALS[record.action], at_stake=at_stake, subject=subject, record=record)
+        store.observe("decision", key=record.key, action=record.action)
+        if held and held.action == "granted" and not (record.granted or record.history_only):
+            store.react(GRANT_ENDED, subject=subject, owner=owner, record=record)
+    save(store, [own])
+    return results
+
+
+def save(store: Store, chains: Collection[Chain]) -> None:
+    grown = [own for own in chains if own.new]
+    store.insert(records, [vars(row) for own in grown for row in own.new])
+    standing = (row for own in grown for row in own.new if own.standing[row.key] is row)
+    store.upsert(states, list(map(state_of, standing)))
+    pseudonyms.advance(
+        store, ((own.owner, own.new[-1].sequence, own.new[-1].hash) for own in grown)
+    )
+
+
+def standing_records(store: Store, owner: Row) -> dict[str, Row]:
+    """The record that stands for each key of a subject whose row is locked."""
+    if owner.sequence == 0:
+        return {}
+    rows = store.rows(_STANDING, latest=store.pending.behind, subject_id=owner.id)
+    return {row.key: row for row in rows}
+
+
+def state_of(row: LedgerRow) -> dict[str, Any]:
+    return {name: getattr(row, name) for name in _STATE_COLUMNS}
+
+
+def record_id_for(owner: Row, decision: Decision) -> str:
+    if decision.once is None:
+        return str(uuid.uuid4())
+    return str(uuid.uuid5(uuid.UUID(owner.id), f"{decision.key} {decision.once}"))
+
+
+def stored_records(store: Store, ids: list[str]) -> dict[str, Row]:
+    return {row.id: row for row in store.rows(_WITH_IDS, latest=store.pending.behind, ids=ids)}
+
+
+def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> Decision:
+    if subject.kind == "visitor":
+        given = decision.evidence
+        ip = evidence.truncated(given.ip) if decision.key.startswith(COOKIE_PREFIX) else given.ip
+        agent = evidence.shortened_user_agent(given.user_agent)
+        decision = replace(decision, evidence=replace(given, ip=ip, user_agent=agent))
+    is_no = decision.either_no or decision.action == "withdrawn"
+    if is_no and held and held.action == "granted" and not (decision.at and decision.at < held.at):
+        # A withdrawal names the text that was agreed to, whatever is in force by now.
+        text = ("version", "version_number", "language", "content_hash")
+        return replace(decision, action="withdrawn", **{name: getattr(held, name) for name in text})
+    return decision
+
+
+def _repeated(
+    store: Store, decision: Decision, held: LedgerRow | None, key: bytes, now: datetime
+) -> LedgerRow | None:
+    """`held`, if the decision only says it again."""
+    if held is None or decision.once or decision.at or not now - REPEAT_WINDOW < held.at <= now:
+        return None
+    if decision.action == "granted":
+        same = held.action == "granted" and (
+            (held.version_number, held.content_hash, held.expires_at)
+            == (decision.version_number, decision.content_hash, _expiry(decision, held.at))
+        )
+    else:
+        same = held.action == decision.action or (decision.either_no and held.action != "granted")
+    if not same or held.method != decision.method:
+        return None
+    old, new = evidence_of(store, held, key), decision.evidence
+    said = attrgetter("metadata", "counter", "recorded_by")
+    return held if said(old) == said(new) else None
+
+
+def _row(
+    store: Store,
+    record_id: str,
+    decision: Decision,
+    held: LedgerRow | None,
+    key: bytes,
+    now: datetime,
+) -> SimpleNamespace:
+    at = min(decision.at or now, now)
+    late = False
+    if held is not None and _is_older(store, decision, held, key):
+        late, at = True, min(at, held.at)
+    return SimpleNamespace(
+        id=record_id,
+        key=decision.key,
+        action=decision.action,
+        version=decision.version,
+        version_number=decision.version_number,
+        language=decision.language,
+        content_hash=decision.content_hash,
+        method=decision.method,
+        at=at,
+        recorded_at=now,
+        expires_at=_expiry(decision, at),
+        history_only=late,
+        imported=decision.imported,
+        evidence=seal_evidence(store, decision.evidence, key, record_id),
+    )
+
+
+def _expiry(decision: Decision, at: datetime) -> datetime | None:
+    return decision.expires_at or (at + decision.lasts if decision.lasts else None)
+
+
+def _is_older(store: Store, decision: Decision, held: LedgerRow, key: bytes) -> bool:
+    """One browser's choices go by its counter. A decision made just now is never the older."""
+    new = decision.evidence
+    if decision.once and new.counter:
+        old = evidence_of(store, held, key)
+        if old.browser == new.browser and old.counter and old.counter != new.counter:
+            return new.counter < old.counter
+    if decision.at is None:
+        return False
+    return bool(decision.at < held.at or (decision.at == held.at and decision.action == "granted"))

@@ -1,0 +1,54 @@
+"""Where many users stand, for a transaction that is about to store their data."""
+
+from collections.abc import Collection
+
+import sqlalchemy as sa
+
+from ..catalog.current import current_catalog
+from ..core import clock
+from ..core.db import schema
+from ..core.db.batches import batched
+from ..core.db.columns import MARIADB
+from ..core.db.schema import restrictions, subjects
+from ..core.db.store import Query, Store, in_tenant
+from .consent_state import Position
+from .current_decisions import Held
+
+_NAMED = in_tenant(subjects), subjects.c.kind == "user", subjects.c.ref.in_(sa.bindparam("names"))
+# With a column that the index lacks, or MariaDB would lock the index alone and not the row.
+_SHARE = (
+    sa.select(subjects.c.sequence)
+    .where(*_NAMED)
+    .order_by(subjects.c.ref)
+    .with_for_update(read=True)
+)
+_HELD = schema.states.c
+_OF_USERS: Query = (
+    sa.select(subjects.c.ref, restrictions.c.since, _HELD.key, *_HELD[Held._fields])
+    .select_from(subjects)
+    .outerjoin(restrictions, restrictions.c.subject_id == subjects.c.id)
+    .outerjoin(
+        schema.states, (_HELD.subject_id == subjects.c.id) & _HELD.key.in_(sa.bindparam("keys"))
+    )
+    .where(*_NAMED)
+)
+
+
+def positions_held(
+    store: Store, names: Collection[str], keys: Collection[str]
+) -> dict[str, Position]:
+    """By user's name, for those who have a row. None of them can decide until the commit."""
+    catalog, now, dialect = current_catalog(store), clock.now(), store.connection.dialect.name
+    store.pending.locking = True
+    found: dict[str, Position] = {}
+    for batch in batched(sorted(names)):
+        # The lock comes in a statement of its own, so that the next sees what it waited for.
+        # On SQLite the caller's write has shut all other writers out already.
+        if dialect != "sqlite":
+            store.execute(_SHARE, names=batch)
+        query = _OF_USERS.with_for_update(read=True) if dialect in MARIADB else _OF_USERS
+        for name, restricted, key, *held in store.rows(query, names=batch, keys=list(keys)):
+            one = found.setdefault(name, Position(catalog, {}, now, restricted is not None))
+            if key is not None:
+                one.held[key] = Held(*held)
+    return found

@@ -1,0 +1,99 @@
+"""Where each subject stands on each key, read in one statement with the catalog's revision."""
+
+from datetime import datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from ..catalog.current import cached_catalog, current_catalog, refreshed_catalog
+from ..catalog.model import Catalog
+from ..core import clock
+from ..core.db.compiled_query import Compiled, Rows, moment
+from ..core.db.schema import catalogs, restrictions, states, subjects
+from ..core.db.store import Store, in_tenant
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+from .records import Action
+
+
+class Held(NamedTuple):
+    """The decision that stands."""
+
+    action: Action
+    version_number: int
+    at: datetime
+    expires_at: datetime | None
+
+
+def read(store: Store, subject: Subject | None) -> tuple[Catalog, dict[str, Held]]:
+    """The catalog, and the subject's decisions. Never cached."""
+    catalog, rows = fetch(store, subject, None)
+    return catalog, held_in(rows)
+
+
+def held_in(rows: Rows) -> dict[str, Held]:
+    return {
+        key: Held(action, number, moment(at), expires_at and moment(expires_at))
+        for _, key, action, number, at, expires_at, _ in rows
+        if key is not None
+    }
+
+
+def is_restricted(rows: Rows) -> bool:
+    return bool(rows) and rows[0][-1] is not None
+
+
+def are_plain_grants(catalog: Catalog, rows: Rows, count: int) -> bool:
+    """A shortcut for the commonest answer: `count` running grants, each of the newest version."""
+    for _, key, action, number, _, expires_at, restricted in rows:
+        if action != "granted" or restricted or (expires_at and moment(expires_at) <= clock.now()):
+            return False
+        entry = catalog.entries[key]
+        if number != len(entry.versions) or entry.retired_at:
+            return False
+    return len(rows) == count
+
+
+def fetch(
+    store: Store, subject: Subject | None, keys: tuple[str, ...] | None
+) -> tuple[Catalog, Rows]:
+    if subject is None:
+        return current_catalog(store), []
+    catalog = cached_catalog(store) or refreshed_catalog(store)
+    query = _query(keys, subject.is_contact, store.connection.dialect)
+    rows = query.rows(store, pseudonyms.lookup(store, subject))
+    if not rows or rows[0][0] != catalog.revision:
+        catalog = refreshed_catalog(store)
+        rows = query.rows(store, pseudonyms.lookup(store, subject))
+        # A version that was published in between is unknown to the catalog just read.
+        if any(_is_unknown(catalog, row[1], row[3]) for row in rows):
+            catalog = refreshed_catalog(store)
+    return catalog, rows
+
+
+def _is_unknown(catalog: Catalog, key: str | None, number: int) -> bool:
+    return key is not None and (key not in catalog.entries or number > len(catalog[key].versions))
+
+
+@lru_cache(maxsize=512)
+def _query(keys: tuple[str, ...] | None, contact: bool, dialect: sa.Dialect) -> Compiled:
+    # A contact that is linked to an account stands where the account does.
+    owner = sa.func.coalesce(subjects.c.account_id, subjects.c.id) if contact else subjects.c.id
+    wanted = states.c.subject_id == owner
+    if keys is not None and len(keys) == 1:
+        wanted &= states.c.key == keys[0]
+    elif keys is not None:
+        # For IN, SQLite builds a temporary index on each run. A subject has few rows to go through.
+        yes = sa.literal_column("1", sa.Integer)
+        wanted &= sa.case(dict.fromkeys(keys, yes), value=states.c.key) == yes
+    held = (states.c[name] for name in Held._fields)
+    query = (
+        sa.select(catalogs.c.revision, states.c.key, *held, restrictions.c.subject_id)
+        .select_from(catalogs)
+        .outerjoin(subjects, pseudonyms.NAMED)
+        .outerjoin(restrictions, restrictions.c.subject_id == owner)
+        .outerjoin(states, wanted)
+        .where(in_tenant(catalogs))
+    )
+    return Compiled(query, dialect)

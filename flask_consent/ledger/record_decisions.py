@@ -1,0 +1,53 @@
+"""Recording decisions for anyone, the person behind the current request included."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..catalog.current import current_catalog
+from ..catalog.model import COOKIE_PREFIX
+from ..core.db.store import Store
+from ..core.db.transactions import joined
+from ..core.identity.impersonation import require_owner
+from ..core.identity.subjects import THIS_VISITOR, Subject
+from ..core.identity.users import current_subject, subject_for
+from ..core.runtime import runtime
+from ..web import visitor_session
+from .append_records import append
+from .browser_interface import browser_of
+from .decisions import Decision, decide
+from .records import Action, Record
+from .visitor_rate_limit import admit
+
+
+def record_one(
+    who: object, key: str, action: Action, *, recorded_by: object = None, **details: Any
+) -> Record:
+    """In the host's transaction. `details` are those of `decide`."""
+    subject = subject_for(who, save=True)
+    details["recorded_by"] = recorder(subject, recorded_by)
+    with joined() as store:
+        return record(store, subject, [decide(current_catalog(store)[key], action, **details)])[0]
+
+
+def recorder(subject: Subject, given: object) -> str | None:
+    """A name as it was given, or a user's id. By default the caller's, if they are someone else."""
+    if isinstance(given, str):
+        return Subject("user", given.strip()).name or None
+    if given is not None:
+        return subject_for(given).name
+    caller = current_subject(runtime())
+    return caller.name if caller.kind == "user" and subject not in (caller, THIS_VISITOR) else None
+
+
+def record(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
+    """A record for each decision, which are all on different keys, in their order."""
+    require_owner()
+    cookies = [decision for decision in decisions if decision.key.startswith(COOKIE_PREFIX)]
+    browser = browser_of(store, subject) if cookies else None
+    written = browser.write(store, subject, cookies) if browser else []
+    if others := [decision for decision in decisions if not (browser and decision in cookies)]:
+        if subject is THIS_VISITOR:
+            admit(store, visitor_session.known_as(store, subject), others)
+        written += append(store, visitor_session.enrol(store, subject), others)
+    by_key = {record.key: record for record in written}
+    return [by_key[decision.key] for decision in decisions]

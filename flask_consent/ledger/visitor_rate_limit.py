@@ -1,0 +1,22 @@
+"""The rate limit on anonymous decisions, which never keeps a grant alive."""
+
+from collections.abc import Sequence
+
+from flask import has_request_context
+
+from ..core.db.store import Store
+from ..core.identity.subjects import Subject
+from ..web import rate_limit
+from . import current_decisions
+from .decisions import Decision
+
+
+def admit(store: Store, visitor: Subject | None, decisions: Sequence[Decision]) -> None:
+    """Raises `TooManyRequests`. Ending a grant is always admitted: each can end only once."""
+    over = rate_limit.count_write(store.runtime) if has_request_context() else None
+    if over is None:
+        return
+    _, held = current_decisions.read(store, visitor)
+    ends_a_grant = any(one.key in held and held[one.key].action == "granted" for one in decisions)
+    if not ends_a_grant or any(one.action == "granted" for one in decisions):
+        raise over

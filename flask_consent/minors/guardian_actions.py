@@ -1,0 +1,206 @@
+"""What a guardian does: answering a request, and later withdrawing."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from flask import abort
+from werkzeug import Response
+
+from ..catalog.current import current_catalog
+from ..catalog.display import Shown, show
+from ..catalog.model import Catalog
+from ..core import clock
+from ..core.audit import audit_log
+from ..core.db.schema import approvals
+from ..core.db.store import Row, Store
+from ..core.errors import InvalidInput, NotAllowed, SetupError
+from ..core.identity import pseudonyms
+from ..core.identity.profiles import profile_of
+from ..core.identity.subjects import Subject
+from ..core.identity.users import existing
+from ..ledger.append_records import append, standing_records
+from ..ledger.consent_state import position
+from ..ledger.decisions import Decision, say_no
+from ..ledger.records import Record
+from ..ledger.status import Status
+from ..notifications.delivery import notify
+from ..notifications.model import Notice
+from ..web import signed_links
+from ..web.translations import say
+from . import ages, guardian_requests
+from .guardian_approvals import account_of, is_the_minor, named
+
+BY_LINK = "email link and login"
+#: The audit entry that joins a guardian's account to the address at which they were asked.
+ADDRESS_USED = "guardian.address"
+
+
+@dataclass(frozen=True)
+class Question:
+    """A request, as the guardian who may answer it sees it."""
+
+    request: Row
+    minor: Subject
+    name: str | None
+    texts: list[Shown]
+    held: set[str]
+    verified: str
+
+
+@dataclass(frozen=True)
+class Ward:
+    #: The pseudonym.
+    id: str
+    name: str | None
+    consents: list[Status]
+
+
+def question(store: Store, guardian: Subject, ward_id: str, request_id: str) -> Question:
+    found = guardian_requests.find(store, ward_id, request_id)
+    if found is None or not ages.is_minor(store, found[1]):
+        abort(410, signed_links.dead_link())
+    request, minor = found
+    _check_fitness(store, guardian, minor)
+    verified = _verification(store, guardian, minor)
+    catalog, now = current_catalog(store), clock.now()
+    texts = [
+        show(catalog[key], body_from=store) for key in request.wanted if catalog[key].in_force(now)
+    ]
+    name, held = profile_of(store.runtime, minor).name, position(store, minor).ever_granted()
+    return Question(request, minor, name, texts, held, verified)
+
+
+def answer(
+    store: Store,
+    guardian: Subject,
+    asked: Question,
+    decision_on: Callable[[Catalog, str], Decision | None],
+) -> list[Record]:
+    catalog = current_catalog(store)
+    decisions = [one for text in asked.texts if (one := decision_on(catalog, text.key))]
+    if len(decisions) < len(asked.texts):
+        raise InvalidInput(say("Nothing was saved. Answer each one."))
+    owner = pseudonyms.lock(store, asked.minor)
+    guardian_requests.use_up(store, asked.request)
+    # A no that the minor has said since asking stands. The approval lets them say yes again.
+    retracted = {
+        key
+        for key, held in standing_records(store, owner).items()
+        if held.action != "granted" and held.sequence > asked.request.sequence
+    }
+    records = _record(store, guardian, asked.minor, decisions, asked.verified, retracted)
+    # Erasing the guardian finds the address by this entry, where it is not their account's.
+    used = audit_log.Event(ADDRESS_USED, pseudonyms.get(store, asked.request.contact_id))
+    audit_log.write(store, [used], audit_log.Actor("user", guardian))
+    notify(store, [Notice(owner.id, "guardian_answered", asked.request.id, {})])
+    return records
+
+
+def grant_directly(
+    store: Store, guardian: Subject, minor: Subject, decision: Decision, verified: str
+) -> Record:
+    """For an approval that the host has taken in some other way, such as on paper."""
+    if not _is_a_method(verified):
+        raise InvalidInput("verified says how the guardian was verified, in 1 to 80 characters.")
+    if not ages.is_minor(store, minor):
+        raise InvalidInput("This person is not a minor, and decides alone.")
+    if guardian.kind == "visitor" or (
+        guardian.kind == "user" and not existing(store.runtime, [guardian])
+    ):
+        raise InvalidInput(
+            "The guardian must be a user who exists, Subject.email or Subject.phone."
+        )
+    _check_fitness(store, guardian, minor)
+    return _record(store, guardian, minor, [decision], verified)[0]
+
+
+def wards(store: Store, guardian: Subject) -> list[Ward]:
+    found = []
+    for id, (minor, given) in _wards(store, guardian).items():
+        now = position(store, minor, cookies=False)
+        statuses = [now.status(key) for key in sorted(given)]
+        found.append(Ward(id, profile_of(store.runtime, minor).name, statuses))
+    return found
+
+
+def withdraw(store: Store, guardian: Subject, ward_id: str, key: str) -> Record:
+    minor, given = _wards(store, guardian).get(ward_id, (None, {}))
+    if minor is None or key not in given:
+        abort(404, "You have given no such approval.")
+    decision = say_no(current_catalog(store)[key])
+    return _record(store, guardian, minor, [decision], given[key].verified)[0]
+
+
+def _record(
+    store: Store,
+    guardian: Subject,
+    minor: Subject,
+    decisions: Sequence[Decision],
+    verified: str,
+    approve_only: set[str] | None = None,
+) -> list[Record]:
+    owner, acting = pseudonyms.lock(store, minor), pseudonyms.ensure(store, [guardian])[guardian]
+    now = clock.now()
+    common = {"subject_id": owner.id, "guardian_id": acting.id, "verified": verified}
+    given = [
+        {**common, "key": one.key, "version_number": one.version_number}
+        | {
+            "at": now,
+            "ended": False,
+            "expires_at": one.expires_at or (one.lasts and now + one.lasts),
+        }
+        for one in decisions
+        if one.action == "granted"
+    ]
+    refused = [one.key for one in decisions if one.action != "granted"]
+    store.upsert(approvals, given)
+    store.delete(approvals, (approvals.c.subject_id == owner.id) & approvals.c.key.in_(refused))
+    details = {"approved": [one["key"] for one in given], "refused": refused}
+    event = audit_log.Event("guardian.decide", owner, details=details)
+    audit_log.write(
+        store, [event], audit_log.Actor("user", guardian) if guardian.kind == "user" else None
+    )
+    by: dict[str, Any] = {"guardian": named(guardian, verified), "recorded_by": guardian.name}
+    by["guardian_pseudonym"] = acting.id
+    signed = [replace(one, evidence=replace(one.evidence, **by)) for one in decisions]
+    return append(store, minor, [one for one in signed if one.key not in (approve_only or ())])
+
+
+def _wards(store: Store, guardian: Subject) -> dict[str, tuple[Subject, dict[str, Row]]]:
+    """By pseudonym, with their approvals. Access ends on the birthday, whatever job has run."""
+    current_catalog(store)
+    acting = pseudonyms.find(store, guardian)
+    if acting is None:
+        return {}
+    given: dict[str, dict[str, Row]] = defaultdict(dict)
+    for row in store.rows(store.select(approvals).where(approvals.c.guardian_id == acting.id)):
+        given[row.subject_id][row.key] = row
+    minors = {id: pseudonyms.reachable(store, pseudonyms.get(store, id)) for id in given}
+    return {id: (one, given[id]) for id, one in minors.items() if one and ages.is_minor(store, one)}
+
+
+def _check_fitness(store: Store, guardian: Subject, minor: Subject) -> None:
+    if is_the_minor(store, guardian, minor):
+        raise NotAllowed(
+            say("Your parent or guardian must open this with an account of their own.")
+        )
+    if ages.is_minor(store, account_of(store, guardian) or guardian, least=ages.ADULT):
+        raise NotAllowed(say("Only an adult can answer as a guardian."))
+
+
+def _verification(store: Store, guardian: Subject, minor: Subject) -> str:
+    verifier = store.runtime.loaders.guardian_verifier
+    outcome = BY_LINK if verifier is None else verifier(guardian.id, minor.id)
+    if isinstance(outcome, Response):
+        abort(outcome)
+    if not outcome:
+        raise NotAllowed(say("We could not confirm that you are this person's guardian."))
+    if not _is_a_method(outcome):
+        raise SetupError("A guardian_verifier returns its method's name, a response or None.")
+    return str(outcome)
+
+
+def _is_a_method(name: object) -> bool:
+    return isinstance(name, str) and 0 < len(name.strip()) <= len(name) <= 80

@@ -1,0 +1,153 @@
+"""Storing notices with a job for each channel, and those jobs."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import partial
+
+import sqlalchemy as sa
+
+from ..catalog.current import current_catalog
+from ..catalog.model import Controller
+from ..core import clock
+from ..core.db.schema import notices, records
+from ..core.db.store import Store, in_tenant
+from ..core.db.transactions import committed
+from ..core.identity import pseudonyms
+from ..core.identity.profiles import profile_of
+from ..core.identity.subjects import Subject
+from ..core.jobs.model import Handler
+from ..core.jobs.outbox import enqueue_many
+from ..core.runtime import Runtime
+from ..web import signed_links, translations
+from ..web.languages import speaking
+from ..web.pages import fragment
+from . import confirm_links, mail, preferences
+from .model import Notice, Notification, Wording, Wordings
+from .preferences import EMAIL, IN_APP
+
+_OWN = notices.c.subject_id == sa.bindparam("subject_id")
+_NOTICE = sa.select(notices).where(in_tenant(notices), _OWN, notices.c.id == sa.bindparam("id"))
+_LAST_LANGUAGE = (
+    sa.select(records.c.language)
+    .where(in_tenant(records), records.c.subject_id == sa.bindparam("subject_id"))
+    .order_by(records.c.sequence.desc())
+    .limit(1)
+)
+
+
+def notify(store: Store, wanted: Sequence[Notice]) -> None:
+    """A notice that was given before is skipped, so a job that runs again tells nobody twice."""
+    if not wanted:
+        return
+    subject_ids = {notice.subject_id for notice in wanted}
+    by_id = {_id(notice): notice for notice in wanted}
+    given = store.select(notices, notices.c.id).where(notices.c.subject_id.in_(subject_ids))
+    for row in store.rows(given):
+        by_id.pop(row.id, None)
+    muted = preferences.muted(store, subject_ids)
+
+    def wants(notice: Notice, channel: str) -> bool:
+        return notice.required or channel not in muted.get(notice.subject_id, ())
+
+    rows = [
+        {
+            "subject_id": notice.subject_id,
+            "id": notice_id,
+            "kind": notice.kind,
+            "details": notice.details,
+            "required": notice.required,
+            "created_at": clock.now(),
+            "in_app": notice.in_app and wants(notice, IN_APP),
+        }
+        for notice_id, notice in by_id.items()
+    ]
+    store.insert(notices, rows)
+    for channel in _outward(store.runtime):
+        payloads = (
+            {"subject_id": notice.subject_id, "id": notice_id}
+            for notice_id, notice in by_id.items()
+            if wants(notice, channel)
+        )
+        enqueue_many(store, f"notify.{channel}", payloads)
+
+
+def handlers(app: Runtime) -> dict[str, Handler]:
+    def is_ready(channel: str) -> bool:
+        return channel in app.loaders.notifiers or mail.is_configured(app)
+
+    return {
+        f"notify.{channel}": Handler(
+            partial(_deliver, channel), is_ready=partial(is_ready, channel)
+        )
+        for channel in _outward(app)
+    }
+
+
+def _outward(app: Runtime) -> list[str]:
+    return [channel for channel in preferences.channels(app) if channel != IN_APP]
+
+
+def _id(notice: Notice) -> str:
+    name = f"{notice.subject_id} {notice.kind} {notice.occasion}"
+    return hashlib.sha256(name.encode()).hexdigest()[:32]
+
+
+def _deliver(channel: str, subject_id: str, id: str) -> None:
+    with committed() as store:  # ended before anything slow begins
+        controller = current_catalog(store).controller
+        notification = _compose(store, controller, subject_id, id)
+    if notification is None:
+        return
+    if notifier := store.runtime.loaders.notifiers.get(channel):
+        store.runtime.app.ensure_sync(notifier)(notification)
+    elif channel == EMAIL:
+        mail.send(store.runtime, notification, controller)
+
+
+def _compose(
+    store: Store, controller: Controller, subject_id: str, notice_id: str
+) -> Notification | None:
+    app = store.runtime
+    subject = pseudonyms.reachable(store, pseudonyms.get(store, subject_id))
+    notice = store.execute(_NOTICE, subject_id=subject_id, id=notice_id).first()
+    if subject is None or notice is None:
+        return None
+    profile = profile_of(app, subject)
+    last_read = store.execute(_LAST_LANGUAGE, subject_id=subject_id).scalar()
+    chosen = profile.language and str(profile.language)
+    with speaking(chosen, notice.details.get("language"), last_read, controller.language):
+        wording = app.part(Wordings).by_kind[notice.kind](store, subject, notice)
+        if wording is None:
+            return None
+        url = _url(store, subject, subject_id, wording)
+        context = {"notice": wording, "kind": notice.kind, "profile": profile, "url": url}
+        text, html = (
+            fragment(f"mail/notice.{form}", controller=controller, **context)
+            for form in ("txt", "html")
+        )
+        return Notification(
+            id=notice.id,
+            kind=notice.kind,
+            subject=subject,
+            profile=profile,
+            language=translations.page_language(),
+            title=" ".join(wording.title.split()),
+            text=str(text).strip() + "\n",
+            html=str(html),
+            url=url,
+            required=notice.required,
+        )
+
+
+def _url(store: Store, subject: Subject, subject_id: str, wording: Wording) -> str | None:
+    if wording.is_signed:
+        return signed_links.url(store, wording.path)
+    if store.runtime.settings.base_url is None:
+        return None
+    if subject.kind == "user":
+        return signed_links.url(store, f"{wording.path}?login=1")
+    if wording.key is None:
+        return None  # our other pages would take a contact for a stranger
+    return signed_links.url(
+        store, confirm_links.path(store, subject_id, [wording.key], subject.kind)
+    )

@@ -1,0 +1,164 @@
+"""The access log: who read whose data."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from flask import has_request_context, request
+
+from ..core import clock, retention_periods
+from ..core.audit import audit_log
+from ..core.audit.audit_log import Actor
+from ..core.crypto.cipher import seal, unseal
+from ..core.crypto.keyring import keyring_of
+from ..core.db.batches import batched
+from ..core.db.schema import accesses, subjects
+from ..core.db.store import Row, Store
+from ..core.db.transactions import afterwards
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import THIS_VISITOR, Subject
+from ..core.identity.users import existing
+from ..core.runtime import runtime
+from ..web.paging import Page, page_of
+
+#: Within this time, one reader's reads of one person's model are one row.
+REPEAT_WINDOW = timedelta(hours=1)
+
+_READS = ("read", "list")
+_PLACE = "the reason for an access"
+
+
+@dataclass(frozen=True)
+class Touch:
+    subject: Subject
+    action: str
+    resource: str
+    reason: str | None = None
+
+    @property
+    def is_plain_read(self) -> bool:
+        return self.action in _READS and self.reason is None
+
+
+@dataclass(frozen=True)
+class Access:
+    id: int
+    at: datetime
+    action: str
+    resource: str
+    endpoint: str | None
+    reason: str | None
+    #: "self", "user", "visitor" or "system".
+    actor: str
+    #: These two are for staff. Each is a user's id, and None for anyone else or anyone erased.
+    subject_id: str | None
+    actor_id: str | None
+
+
+def record_access(
+    who: Iterable[Subject], action: str, resource: str, reason: str | None, actor: Actor | None
+) -> None:
+    audit_log.check_names(action=action)
+    audit_log.check_names(resource=resource)
+    reason = None if reason is None else audit_log.checked_reason(reason)
+    touches = [Touch(one, action, resource, reason) for one in who if one is not THIS_VISITOR]
+    acting = actor or audit_log.current_actor(runtime())
+    afterwards(lambda store: write(store, acting, touches))
+
+
+def write(store: Store, actor: Actor, touches: Iterable[Touch]) -> None:
+    keyring_of(store)
+    touches = list(dict.fromkeys(touches))
+    named = {*(touch.subject for touch in touches), *filter(None, [actor.user])}
+    users = {one for one in named if one.kind == "user"}
+    rows = pseudonyms.find_users(store, users)
+    # An id that has just been deleted gets no row, which its next holder would inherit.
+    rows |= pseudonyms.ensure(store, (named - users) | existing(store.runtime, users - rows.keys()))
+    now = clock.now()
+    common = {
+        "at": now,
+        "retain_until": now + retention_periods.own(store)[retention_periods.ACCESS],
+        "actor_kind": actor.kind,
+        "actor_id": rows[actor.user].id if actor.user in rows and actor.user else None,
+        "endpoint": (request.endpoint or "")[:255] or None if has_request_context() else None,
+    }
+
+    def entry(touch: Touch, owner: Row) -> dict[str, object]:
+        key = pseudonyms.own_key(store, owner) if touch.reason else None
+        reason = seal(key, touch.reason.encode(), _PLACE) if key and touch.reason else None
+        what = {"action": touch.action, "resource": touch.resource, "reason": reason}
+        return {**common, **what, "subject_id": owner.id}
+
+    known = [(one, rows[one.subject]) for one in touches if one.subject in rows]
+    logged = _recent_reads(store, common, {owner.id for one, owner in known if one.is_plain_read})
+    new = []
+    for touch, owner in known:
+        if not touch.is_plain_read or (owner.id, touch.resource) not in logged:
+            new.append(entry(touch, owner))
+        if touch.is_plain_read:
+            logged.add((owner.id, touch.resource))
+    store.insert(accesses, new)
+
+
+def _recent_reads(
+    store: Store, reader: Mapping[str, Any], subject_ids: set[str]
+) -> set[tuple[str, str]]:
+    """The people and models for which this reader has a row. All visitors are one reader."""
+    query = store.select(accesses, accesses.c.subject_id, accesses.c.resource).where(
+        accesses.c.actor_id == reader["actor_id"],
+        accesses.c.actor_kind == reader["actor_kind"],
+        accesses.c.at > reader["at"] - REPEAT_WINDOW,
+        accesses.c.action.in_(_READS),
+        accesses.c.reason.is_(None),
+    )
+    return {
+        (row.subject_id, row.resource)
+        for ids in batched(subject_ids)
+        for row in store.rows(query.where(accesses.c.subject_id.in_(ids)))
+    }
+
+
+def listing(
+    store: Store,
+    *,
+    cursor: str | None,
+    limit: int,
+    subject: Subject | None = None,
+    actor: Subject | None = None,
+    action: str | None = None,
+) -> Page[Access]:
+    """Newest first."""
+    keyring_of(store)
+    acting = subjects.alias()
+    columns = (subjects.c.kind, subjects.c.ref, acting.c.ref.label("actor_ref"))
+    query = (
+        store.select(accesses, accesses, *columns, subjects.c.wrapped_key)
+        .select_from(accesses)
+        .join(subjects, subjects.c.id == accesses.c.subject_id)
+        .outerjoin(acting, acting.c.id == accesses.c.actor_id)
+    )
+    for column, who in ((accesses.c.subject_id, subject), (accesses.c.actor_id, actor)):
+        if who is not None:
+            query = query.where(pseudonyms.is_of(store, column, who))
+    if action is not None:
+        query = query.where(accesses.c.action == action)
+    if cursor is not None:
+        query = query.where(accesses.c.id < int(cursor))
+    rows = store.rows(query.order_by(accesses.c.id.desc()).limit(limit + 1))
+    return page_of([_access(store, row) for row in rows], limit, lambda access: access.id)
+
+
+def _access(store: Store, row: Row) -> Access:
+    key = row.reason and pseudonyms.unwrapped(store, row.subject_id, row.wrapped_key)
+    return Access(
+        id=row.id,
+        at=row.at,
+        action=row.action,
+        resource=row.resource,
+        endpoint=row.endpoint,
+        reason=unseal(key, row.reason, _PLACE).decode() if key else None,
+        actor="self" if row.actor_id == row.subject_id else row.actor_kind,
+        subject_id=row.ref if row.kind == "user" else None,
+        actor_id=row.actor_ref,
+    )

@@ -1,0 +1,18 @@
+"""What counts as no data in a column."""
+
+from collections.abc import Sized
+
+import sqlalchemy as sa
+
+from .model_columns import Column
+from .sealed_type import Envelope
+
+
+def is_empty(column: Column, value: object) -> bool:
+    """Nothing, or the column's own fixed default."""
+    if isinstance(value, Envelope):
+        value = value.value
+    if value is None or isinstance(value, sa.Null) or (isinstance(value, Sized) and not len(value)):
+        return True
+    default = column.default
+    return bool(default is not None and default.is_scalar and value == vars(default)["arg"])

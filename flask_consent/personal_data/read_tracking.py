@@ -1,0 +1,99 @@
+"""Noticing that a request loads declared data, and logging what was someone else's."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from functools import partial
+from typing import Any
+
+from flask import Flask, has_request_context
+from sqlalchemy.orm import InstanceState, Session
+
+from ..core.audit import audit_log
+from ..core.audit.access_log_switch import is_logged, unlogged
+from ..core.audit.audit_log import Actor
+from ..core.db.batches import batched
+from ..core.db.store import Store
+from ..core.db.transactions import afterwards
+from ..core.identity.subjects import Subject
+from ..core.identity.tenants import current_tenant, named_tenant, using_tenant
+from ..core.identity.users import subject_for
+from ..core.runtime import Runtime, log, request_notes, runtime, runtime_if_any
+from . import access_log
+from .dataset import Dataset
+from .model_columns import among
+from .registry import by_mapper
+
+#: Links, and the keys of rows whose link was not loaded.
+Loaded = tuple[set[Any], set[Any]]
+
+
+def on_load(state: InstanceState[Any], context: object) -> None:
+    on_refresh(state, context, None)
+
+
+def on_refresh(state: InstanceState[Any], context: object, names: Collection[str] | None) -> None:
+    """Asks no loader anything, since this may be the very row that a loader is loading."""
+    if not has_request_context() or not is_logged.get() or (app := runtime_if_any()) is None:
+        return
+    values = state.dict
+    for dataset in by_mapper(app).get(state.mapper, ()):
+        if dataset.declared.log_reads is False or dataset.revealing.isdisjoint(names or values):
+            continue
+        tenant = (dataset.tenant and values.get(dataset.tenant)) or named_tenant()
+        loaded = request_notes().setdefault("loaded", {})
+        links, keys = loaded.setdefault((tenant, dataset), (set(), set()))
+        if dataset.link in values:
+            links.add(values[dataset.link])
+        else:
+            keys.add(state.identity)
+
+
+def on_logout(app: Flask, user: object, **_: object) -> None:
+    """Their own row was loaded while they were still logged in."""
+    if "loaded" in request_notes():
+        request_notes()["logged_out"] = subject_for(user)
+
+
+def at_end_of_request(app: Runtime) -> None:
+    """Who was asking is known only now: a login starts out as a visitor's request."""
+    loaded: dict[tuple[Any, Dataset], Loaded] | None = request_notes().get("loaded")
+    if not loaded or app.db is None:
+        return
+    try:
+        with unlogged():
+            actor = _actor(app)
+            own = {actor.user.id, actor.user.name, None} if actor.user else {None}
+            by_tenant: dict[str, dict[Dataset, Loaded]] = defaultdict(dict)
+            for (tenant, dataset), (links, keys) in request_notes().pop("loaded").items():
+                if keys or dataset.path.hops or not links <= own:
+                    by_tenant[str(tenant or current_tenant(app))][dataset] = links, keys
+        for tenant, found in by_tenant.items():
+            with using_tenant(tenant):
+                afterwards(partial(_write, actor, found))
+    except Exception:
+        log.exception("The access log could not tell who made this request.")
+
+
+def _actor(app: Runtime) -> Actor:
+    actor, earlier = audit_log.current_actor(app), request_notes().get("logged_out")
+    is_leaving = actor.user is None and earlier is not None and earlier.kind == "user"
+    return Actor("user", earlier) if is_leaving else actor
+
+
+def _write(actor: Actor, loaded: dict[Dataset, Loaded], store: Store) -> None:
+    db, touches = runtime().db, []
+    assert db is not None
+    for dataset, (links, keys) in loaded.items():
+        others = _owners(db.session(), dataset, links, keys) - {actor.user}
+        action = "list" if len(others) > 1 else "read"
+        in_order = sorted(others, key=lambda user: user.name)
+        touches += [access_log.Touch(user, action, dataset.name) for user in in_order]
+    if touches:
+        access_log.write(store, actor, touches)
+
+
+def _owners(session: Session, dataset: Dataset, links: set[Any], keys: set[Any]) -> set[Subject]:
+    for batch in batched(keys):
+        query = dataset.select(dataset.path.start).where(among(dataset.key, batch))
+        links = links.union(dataset.connection(session).scalars(query))
+    return set(dataset.path.owners(session, links).values())

@@ -1,0 +1,102 @@
+"""Putting the values of `Sealed` columns under their subject's key, as their rows are written."""
+
+from typing import Any
+
+from sqlalchemy.orm import InstanceState, Mapper, Session
+from sqlalchemy.orm.attributes import flag_modified
+
+from ..core.db.transactions import joined
+from ..core.errors import InvalidInput
+from ..core.identity import pseudonyms
+from ..core.identity.tenants import current_tenant, using_tenant
+from ..core.identity.users import existing
+from ..core.runtime import runtime
+from .continuum import versioned_mapper
+from .dataset import Dataset
+from .registry import by_mapper, writing_app
+from .sealed_type import Envelope, wrap
+
+_SLOT = "flask_consent.sealing"
+
+
+def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
+    session, row = state.session, state.obj()
+    assert session is not None
+    declared = by_mapper(writing_app(mapper))
+    if (versioned := versioned_mapper(mapper)) is not None:
+        for dataset in declared.get(versioned) or declared.get(mapper) or ():
+            _seal_version(session, dataset, state)
+        return
+    for dataset in declared.get(mapper, ()):
+        is_moved = state.key is not None and state.attrs[dataset.link].history.has_changes()
+        for name in (name for name in dataset.sealed if name in dataset.personal):
+            if is_moved and getattr(row, dataset.link) and getattr(row, name) is not None:
+                flag_modified(row, name)
+            value = state.dict.get(name)
+            if value is None or isinstance(value, Envelope) or name not in state.committed_state:
+                continue
+            # A new user has no id yet, so `after_flush` fills the column.
+            has_no_id = dataset.path.start.primary_key and getattr(row, dataset.link) is None
+            envelope = Envelope(value) if has_no_id else _wrap(session, dataset, row, value)
+            _put(session, dataset, state, name, envelope)
+
+
+def _seal_version(session: Session, dataset: Dataset, state: InstanceState[Any]) -> None:
+    """A version that records its owner's deletion has no key to go under, and gets no value."""
+    row = state.obj()
+    for name in (name for name in dataset.sealed if name in dataset.personal):
+        if (value := state.dict.get(name)) is None or name not in state.committed_state:
+            continue
+        value = value.value if isinstance(value, Envelope) else value
+        link = getattr(row, dataset.link, None)
+        user = dataset.path.owners(session, [link]).get(link)
+        if value is None or user is None or not existing(runtime(), [user]):
+            state.dict[name] = None
+        else:
+            _put(session, dataset, state, name, _wrap(session, dataset, row, value))
+
+
+def _put(
+    session: Session, dataset: Dataset, state: InstanceState[Any], name: str, envelope: Envelope
+) -> None:
+    state.dict[name] = envelope
+    session.info.setdefault(_SLOT, []).append((dataset, state, name, envelope))
+
+
+def after_write(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
+    """Runs before the app's own listeners, so that they see the values."""
+    values = state.dict
+    values.update({name: one.value for name, one in values.items() if isinstance(one, Envelope)})
+
+
+def after_flush(session: Session, context: object) -> None:
+    for dataset, state, name, envelope in session.info.get(_SLOT, ()):
+        column = dataset.columns[name]
+        if not envelope.stored:
+            row, table = state.obj(), column.table
+            this = (
+                key == getattr(row, dataset.mapper.get_property_by_column(key).key)
+                for key in table.primary_key
+            )
+            sealed = {column: _wrap(session, dataset, row, envelope.value)}
+            dataset.connection(session).execute(table.update().where(*this).values(sealed))
+    unwrap(session)
+
+
+def unwrap(session: Session, *_: object) -> None:
+    """Give the objects their values back, whether the flush worked or not."""
+    for _dataset, state, name, _envelope in session.info.pop(_SLOT, ()):
+        if isinstance(envelope := state.dict.get(name), Envelope):
+            state.dict[name] = envelope.value
+
+
+def _wrap(session: Session, dataset: Dataset, row: Any, value: Any) -> Envelope:
+    link = getattr(row, dataset.link)
+    user = dataset.path.owners(session, [link]).get(link)
+    if user is None:
+        raise InvalidInput(
+            f"This {dataset.name} belongs to nobody, so there is no key for its Sealed column."
+        )
+    tenant = dataset.tenant and getattr(row, dataset.tenant, None)
+    with using_tenant(str(tenant or current_tenant(runtime()))), joined() as store:
+        return wrap(store, pseudonyms.ensure(store, [user])[user], value)

@@ -1,0 +1,214 @@
+"""The write guard: refusing a commit that stores declared data without its consent."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.orm import InstanceState, Session, SessionTransaction
+
+from ..catalog.current import cached_catalog, current_catalog
+from ..core import clock, retention_periods
+from ..core.audit import audit_log
+from ..core.audit.metrics import observe
+from ..core.db import commit_hooks
+from ..core.db.batches import batched
+from ..core.db.pending import pending_of
+from ..core.db.sqlite import in_sqlite_transaction
+from ..core.db.store import Store
+from ..core.db.transactions import joined
+from ..core.errors import DataRefused
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+from ..core.identity.tenants import current_tenant, using_tenant
+from ..core.runtime import Runtime, runtime_if_any
+from ..ledger.bulk_check import positions_held
+from ..ledger.consent_state import Position
+from . import withdrawal
+from .dataset import Dataset
+from .empty_values import is_empty
+from .model_columns import Key, among
+from .registry import datasets, writing_app
+from .write_tracking import ROW, Change, Rows, changes_in
+
+_COMMITTING = "flask_consent.committing"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A change to some of one user's rows."""
+
+    change: Change
+    user: Subject
+    rows: Sequence[InstanceState[Any] | Key | None]
+
+    def row_keys(self) -> list[Key]:
+        found = (row.identity if isinstance(row, InstanceState) else row for row in self.rows)
+        return [key for key in found if key is not None]
+
+
+def before_commit(session: Session) -> None:
+    """Runs after the app's own hooks, which would see no new objects after this flush."""
+    session.flush()
+    _check(session, may_delete=True)
+    session.info[_COMMITTING] = not session.in_nested_transaction()
+
+
+def after_flush(session: Session, context: object) -> None:
+    """For what the commit still flushes after the check, such as an `after_flush` hook's rows."""
+    if session.info.get(_COMMITTING):
+        _check(session, may_delete=False)
+
+
+def before_savepoint(session: Session, transaction: SessionTransaction) -> None:
+    """Python's sqlite3 sends no BEGIN before a SAVEPOINT, whose release would then commit."""
+    app = runtime_if_any() if transaction.nested else None
+    if app is None or transaction.parent is None:
+        return
+    by_bind = {session.get_bind(one.mapper): one.mapper for one in datasets(app) if one.purposes}
+    for bind, mapper in by_bind.items():
+        if bind.dialect.name == "sqlite":
+            connection = transaction.parent.connection(mapper)
+            if not in_sqlite_transaction(connection):
+                connection.exec_driver_sql("BEGIN")
+
+
+def after_transaction(session: Session, transaction: SessionTransaction) -> None:
+    if transaction.parent is None:
+        session.info.pop(_COMMITTING, None)
+
+
+def before_bulk_insert(app: Runtime, session: Session, new: dict[Change, Rows]) -> None:
+    """Its rows could not be told from doomed ones afterwards, so those are deleted beforehand."""
+    for tenant, claims in _claims(app, session, new).items():
+        with using_tenant(tenant), _store(app, session, claims[0].change.dataset) as store:
+            current_catalog(store)
+            if withdrawal.owed_by(store, {claim.user for claim in claims}):
+                earlier = _claims(app, session, changes_in(session))[tenant]
+                _settle(store, session, earlier + claims, None)
+
+
+def _check(session: Session, *, may_delete: bool) -> None:
+    changes = changes_in(session)
+    if not changes:
+        return
+    app = writing_app(next(iter(changes)).dataset.mapper)
+    for tenant, claims in _claims(app, session, changes).items():
+        with using_tenant(tenant), _store(app, session, claims[0].change.dataset) as store:
+            keys = {key for one in claims for key in one.change.dataset.purposes}
+            positions = positions_held(store, {claim.user.name for claim in claims}, keys)
+            _judge(store, session, claims, positions)
+            if may_delete:
+                with commit_hooks.shown_after_commit(app, session):
+                    _settle(store, session, claims, positions)
+    changes.clear()
+
+
+def _judge(
+    store: Store, session: Session, claims: list[Claim], positions: dict[str, Position]
+) -> None:
+    nobody = Position(cached_catalog(store) or current_catalog(store), {}, clock.now())
+    refused: dict[Subject, set[str]] = defaultdict(set)
+    waived: dict[tuple[Subject, str, str], set[str]] = defaultdict(set)
+    for claim in claims:
+        change, now = claim.change, positions.get(claim.user.name, nobody)
+        lacking = {key for key in change.dataset.keys_for(change.stored) if not now.permits(key)}
+        if lacking := lacking and lacking & _still_needed(session, claim):
+            if change.waiver:
+                waived[claim.user, change.waiver, change.dataset.name] |= lacking
+            else:
+                refused[claim.user] |= lacking
+    if refused:
+        observe("denial", store.tenant, reason="write")
+        raise DataRefused(refused)
+    rows = pseudonyms.ensure(store, {user for user, _, _ in waived}) if waived else {}
+    events = [
+        audit_log.Event(
+            "write.unguarded",
+            rows[user],
+            model,
+            {"reason": reason, "missing": sorted(keys)},
+            retention_periods.OPERATIONAL,
+        )
+        for (user, reason, model), keys in waived.items()
+    ]
+    audit_log.write(store, events)
+
+
+def _still_needed(session: Session, claim: Claim) -> frozenset[str]:
+    """By what the rows hold now: they may have been deleted, cleared or passed on since."""
+    dataset, stored = claim.change.dataset, claim.change.stored
+    if None in claim.rows:
+        return dataset.keys_for(stored)
+    fields = {name: dataset.columns[name] for name in stored - {ROW}}
+    query = dataset.select(*dataset.key, *fields.values()).where(dataset.of(claim.user, None))
+    held: set[str] = set()
+    for keys in batched(claim.row_keys()):
+        found = dataset.connection(session).execute(query.where(among(dataset.key, keys)))
+        for row in found.mappings():
+            held |= stored & {ROW}
+            held |= {name for name, column in fields.items() if not is_empty(column, row[column])}
+        if held == stored:
+            break
+    return dataset.keys_for(frozenset(held))
+
+
+def _settle(
+    store: Store, session: Session, claims: list[Claim], positions: dict[str, Position] | None
+) -> None:
+    """Delete now what an earlier withdrawal doomed, so that its job cannot take the new data."""
+    for user, owed in withdrawal.owed_by(store, {claim.user for claim in claims}).items():
+        spared: dict[tuple[sa.FromClause, Key], set[str]] = defaultdict(set)
+        due: set[str] = set()
+        now = None if positions is None else positions.get(user.name)
+        for claim in (claim for claim in claims if claim.user == user):
+            dataset, touched = claim.change.dataset, claim.change.touched
+            due |= owed & dataset.keys_for(touched)
+            for key in claim.row_keys():
+                spared[dataset.mapper.tables[0], key] |= touched
+        renewed = {key for key in due if now and now.allows(key)}
+        withdrawal.settle(
+            store, session, user, due if positions is None else renewed, spared, renewed
+        )
+
+
+def _claims(app: Runtime, session: Session, changes: dict[Change, Rows]) -> dict[str, list[Claim]]:
+    """By tenant."""
+    found: dict[str, list[Claim]] = defaultdict(list)
+    for change, rows in changes.items():
+        places = list(_places(session, change.dataset, rows))
+        owners = change.dataset.path.owners(session, {link for link, _, _ in places})
+        for link, named, placed in places:
+            if link in owners:
+                tenant = change.tenant or (current_tenant(app) if named is None else str(named))
+                found[tenant].append(Claim(change, owners[link], placed))
+    return found
+
+
+def _places(session: Session, dataset: Dataset, rows: Rows) -> Iterator[tuple[Any, Any, Any]]:
+    """Each link and tenant, with its rows."""
+    for (link, tenant), placed in rows.placed.items():
+        yield link, tenant, placed
+    unplaced = (row.identity if isinstance(row, InstanceState) else row for row in rows.unplaced)
+    grouped = defaultdict(list)
+    for keys in batched(key for key in unplaced if key is not None):
+        tenants = [dataset.columns[dataset.tenant]] if dataset.tenant else []
+        query = dataset.select(*dataset.key, dataset.path.start, *tenants)
+        for row in (
+            dataset.connection(session).execute(query.where(among(dataset.key, keys))).mappings()
+        ):
+            place = row[dataset.path.start], row[tenants[0]] if tenants else None
+            grouped[place].append(dataset.key_of(row))
+    for (link, tenant), keys in grouped.items():
+        yield link, tenant, keys
+
+
+def _store(app: Runtime, session: Session, dataset: Dataset) -> AbstractContextManager[Store]:
+    """The writer's own transaction wherever our tables are in reach of it."""
+    if app.db is not None and session is not app.db.session():
+        connection = dataset.connection(session)
+        if connection.engine.url == app.db.engine.url:
+            return nullcontext(Store(app, connection, current_tenant(app), pending_of(session)))
+    return joined()

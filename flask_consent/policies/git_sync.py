@@ -1,0 +1,72 @@
+"""Keeping documents in step with their repositories: hourly, and when GitHub says so."""
+
+import hmac
+from dataclasses import replace
+from datetime import timedelta
+
+from flask import Blueprint, abort, request
+from werkzeug.exceptions import HTTPException
+
+from ..catalog import storage
+from ..catalog.current import catalog_file, current_catalog
+from ..catalog.remote_fetch import fetch_all, publish_fetched
+from ..core.crypto.keyring import keyring_of
+from ..core.db.transactions import committed
+from ..core.errors import CatalogError
+from ..core.identity import tenant_settings, tenants
+from ..core.jobs.model import Handler, JobFailed
+from ..core.jobs.outbox import advance_schedule
+from ..core.runtime import Runtime, log, runtime
+from ..web.problems import problem_for
+
+#: GitHub's own limit.
+MAX_PUSH_BYTES = 25 * 1024 * 1024
+
+blueprint = Blueprint("hooks", __name__)
+blueprint.register_error_handler(HTTPException, problem_for)
+
+
+@blueprint.post("/hooks/github")
+def github() -> tuple[dict[str, bool], int]:
+    """Only the signature is read. What to fetch comes from the catalog, never from the body."""
+    secret = runtime().settings.github_secret
+    if secret is None:
+        abort(404, "CONSENT_GITHUB_SECRET is not set.")
+    request.max_content_length = MAX_PUSH_BYTES
+    digest = hmac.new(secret.encode(), digestmod="sha256")
+    while chunk := request.stream.read(65536):
+        digest.update(chunk)
+    offered = request.headers.get("X-Hub-Signature-256", "").encode(errors="replace")
+    if not hmac.compare_digest(offered, f"sha256={digest.hexdigest()}".encode()):
+        abort(403, "The signature does not match CONSENT_GITHUB_SECRET.")
+    if request.headers.get("X-GitHub-Event", "push") != "push":
+        return {"queued": False}, 200
+    with tenants.using_tenant(tenants.DEFAULT), committed() as store:
+        keyring_of(store)
+        for tenant in tenants.all_tenants(store.runtime, store.connection):
+            advance_schedule(replace(store, tenant=tenant), "sync")
+    return {"queued": True}, 202
+
+
+def handlers(app: Runtime) -> dict[str, Handler]:
+    def has_repositories() -> bool:
+        try:
+            return bool(catalog_file(app).remote)
+        except CatalogError:  # which first use and `check` report
+            return False
+
+    return {"sync": Handler(_sync, every=timedelta(hours=1), is_ready=has_repositories)}
+
+
+def _sync() -> None:
+    with committed() as store:
+        current_catalog(store)
+        before = storage.load(store)
+    fetched = fetch_all(store.runtime, catalog_file(store.runtime).remote.values())
+    with committed() as store:
+        changes, _, failures = publish_fetched(store, fetched, before, sync=False)
+        tenant_settings.note_run(store, tenant_settings.LAST_SYNC, len(failures))
+    for change in changes:
+        log.info("Published from its repository: %s", change)
+    if failures:
+        raise JobFailed(" ".join(failures))

@@ -1,0 +1,42 @@
+"""Statements that anyone can verify with our public key, as JSON Web Signatures."""
+
+import hashlib
+import json
+from typing import Any
+
+import jwt
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from jwt.utils import base64url_encode
+
+from ..core.crypto.keyring import keyring_of
+from ..core.db.store import Store
+
+_ALGORITHM = "EdDSA"
+
+
+def public_key(store: Store) -> dict[str, str]:
+    """As a JWK, named by its RFC 7638 thumbprint."""
+    raw = _private_key(store).public_key().public_bytes_raw()
+    key = {"crv": "Ed25519", "kty": "OKP", "x": base64url_encode(raw).decode()}
+    thumbprint = hashlib.sha256(json.dumps(key, separators=(",", ":")).encode()).digest()
+    return key | {"kid": base64url_encode(thumbprint).decode(), "use": "sig", "alg": _ALGORITHM}
+
+
+def sign(store: Store, kind: str, statement: dict[str, Any]) -> str:
+    headers = {"typ": kind, "kid": public_key(store)["kid"]}
+    return jwt.PyJWS().encode(
+        json.dumps(statement).encode(), _private_key(store), _ALGORITHM, headers
+    )
+
+
+def opened(store: Store, kind: str, signed: str) -> dict[str, Any] | None:
+    """None unless it is a statement of this kind that we signed."""
+    try:
+        found = jwt.PyJWS().decode_complete(signed, _private_key(store).public_key(), [_ALGORITHM])
+    except (jwt.PyJWTError, ValueError):
+        return None
+    return dict(json.loads(found["payload"])) if found["header"].get("typ") == kind else None
+
+
+def _private_key(store: Store) -> Ed25519PrivateKey:
+    return Ed25519PrivateKey.from_private_bytes(keyring_of(store).attesting)

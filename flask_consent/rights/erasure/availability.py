@@ -1,0 +1,71 @@
+"""Whether erasing a user could do what it promises."""
+
+import sqlalchemy as sa
+
+from ...core.db.store import Store
+from ...core.errors import Conflict, SetupError
+from ...core.identity.subjects import Subject
+from ...core.identity.users import existing
+from ...core.runtime import Runtime
+from ...personal_data.registry import Registry, datasets, mapped_classes
+
+
+class ErasureUnavailable(SetupError, Conflict):
+    """The app is not set up to erase a user. Our routes answer it with a 409."""
+
+
+def require_available(store: Store, subject: Subject) -> None:
+    """Of a contact, a visitor or a deleted account we hold the data ourselves, so those can go."""
+    app = store.runtime
+    if subject.kind != "user":
+        return
+    if cause := out_of_reach(store):
+        raise ErasureUnavailable(f"Users cannot be erased. {cause}")
+    if not is_set_up(app) and existing(app, [subject]):
+        raise ErasureUnavailable(
+            "Users cannot be erased, because no model is declared with personal_data and there is"
+            " no on_erase handler. Their data would stay."
+        )
+
+
+def is_available(store: Store, subject: Subject) -> bool:
+    try:
+        require_available(store, subject)
+    except ErasureUnavailable:
+        return False
+    return True
+
+
+def is_set_up(app: Runtime) -> bool:
+    return bool(app.part(Registry).on_erase or datasets(app))
+
+
+def out_of_reach(store: Store) -> str | None:
+    """Why we cannot read or change one of the declared models, if that is so."""
+    app, session = store.runtime, store.pending.session
+    for model in app.part(Registry).declarations:
+        if not any(mapped_classes(model)) and not _is_mixin(model):
+            return f"{model.__name__} is declared with personal_data, but is no SQLAlchemy model."
+    try:
+        declared = datasets(app)
+    except SetupError as error:
+        return str(error)
+    for dataset in declared if session else ():
+        assert session is not None
+        table = dataset.mapper.local_table
+        if isinstance(table, sa.Table) and ("has table", table) not in app.cache:
+            connection = dataset.connection(session)
+            if not sa.inspect(connection).has_table(
+                table.name, connection.schema_for_object(table)
+            ):
+                return f"The table {table.name} of {dataset.name} is not in the app's database."
+            app.cache["has table", table] = True
+    return None
+
+
+def _is_mixin(model: type) -> bool:
+    """Whether the class is meant for models to inherit from, though none may do so yet."""
+    attributes = (one for base in model.__mro__ for one in vars(base).values())
+    return bool(model.__subclasses__() or vars(model).get("__abstract__")) or any(
+        type(one).__module__.startswith("sqlalchemy.") for one in attributes
+    )

@@ -1,0 +1,77 @@
+"""What kinds of data are held on a user, and what an erasure would do with each."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ...core import retention_periods
+from ...core.db.store import Store
+from ...core.identity.subjects import Subject
+from ...personal_data.dataset import Dataset
+from ...personal_data.deletion import run
+from ...personal_data.deletion.plan import Plan, Step
+from ...personal_data.deletion.planner import Planner
+from ...personal_data.registry import datasets
+
+
+@dataclass(frozen=True)
+class Holding:
+    model: str
+    title: str
+    rows: int
+    #: How many of them an erasure would leave in place, emptied.
+    kept_rows: int
+    purposes: list[str]
+    #: As declared, except that it is `anonymize` where every row to be deleted has to stay.
+    on_erase: str
+    retain_days: int | None
+    #: How long erasure leaves it in the vault, if at all.
+    archive_days: int | None
+
+
+def erasure_plan(store: Store, subject: Subject) -> Plan:
+    """What erasing the subject would do to the app's rows now, in all tenants."""
+    db = store.runtime.db
+    if subject.kind != "user" or db is None or not datasets(store.runtime):
+        return Plan([])
+    return run.plan(store, db.session(), partial(Planner.erase_user, user=subject, tenant=None))
+
+
+def holdings(store: Store, user: Subject, *, in_all_tenants: bool = False) -> list[Holding]:
+    plan, policies, found = erasure_plan(store, user), retention_periods.policies(store), []
+    legal = retention_periods.own(store)[retention_periods.LEGAL].days
+    for one in sorted(datasets(store.runtime), key=lambda one: (not one.is_account, one.title)):
+        steps = [step for step in plan.steps_of(one) if step.owner == user]
+        steps = [step for step in steps if in_all_tenants or _is_in(store.tenant, one, step)]
+        kept = sum(step.outcome != "deleted" for step in steps)
+        policy, archives = policies.get(one.category), one.on_erase == "archive"
+        holding = Holding(
+            model=one.name,
+            title=one.title,
+            rows=len(steps),
+            kept_rows=kept,
+            purposes=sorted(one.purposes),
+            on_erase="anonymize" if 0 < kept == len(steps) and not archives else one.on_erase,
+            retain_days=policy.days
+            if policy and one.dated_by is not None
+            else one.declared.retain_days,
+            archive_days=(one.declared.archive_days or legal) if archives else None,
+        )
+        found.append(holding)
+    return found
+
+
+def by_title(found: list[Holding]) -> list[Holding]:
+    """Add up what a person cannot tell apart, such as a model and its subclasses."""
+    merged: dict[tuple[str, int | None], Holding] = {}
+    for one in (one for one in found if one.rows):
+        if other := merged.get(key := (one.title, one.archive_days)):
+            one = replace(
+                other, rows=other.rows + one.rows, kept_rows=other.kept_rows + one.kept_rows
+            )
+        merged[key] = one
+    return list(merged.values())
+
+
+def _is_in(tenant: str, dataset: Dataset, step: Step) -> bool:
+    named = step.row.values[dataset.columns[dataset.tenant]] if dataset.tenant else None
+    return named is None or str(named) == tenant

@@ -1,0 +1,51 @@
+"""The erasures that should have been done by now, for `check` and the console."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import sqlalchemy as sa
+
+from ...core import clock
+from ...core.db.schema import erasures, jobs, requests
+from ...core.db.store import Store
+from ...core.identity import pseudonyms
+from ...personal_data.handlers import still_theirs
+from .erasure_requests import DONE, REQUESTED, is_held
+
+#: How long an erasure may wait for a runner before anyone is told.
+GRACE = timedelta(hours=1)
+_MOST = 100
+
+
+@dataclass(frozen=True)
+class Overdue:
+    id: str
+    #: The pseudonym.
+    subject_id: str
+    due_at: datetime
+    #: Why its last attempt failed. None where no runner has tried it.
+    error: str | None
+
+
+def overdue(store: Store) -> list[Overdue]:
+    """Those of the tenant that have failed or are long due. One under a legal hold is neither."""
+    now, errors, found = clock.now(), _errors(store), []
+    is_late = (erasures.c.due_at <= now - GRACE) | erasures.c.id.in_(list(errors))
+    query = store.select(erasures).where(
+        erasures.c.stage != DONE, erasures.c.due_at <= now, is_late
+    )
+    for row in store.rows(query.order_by(erasures.c.due_at).limit(_MOST)):
+        subject = still_theirs(store, pseudonyms.get(store, row.subject_id))
+        if not (row.stage == REQUESTED and subject and is_held(store, subject)):
+            found.append(Overdue(row.id, row.subject_id, row.due_at, errors.get(row.id)))
+    return found
+
+
+def _errors(store: Store) -> dict[str, str]:
+    """By erasure. The job of a DPO's request names the request."""
+    failed = store.select(jobs).where(
+        jobs.c.error.is_not(None), jobs.c.name.in_(("erasure", "request.erase"))
+    )
+    errors = {job.payload["id"]: job.error for job in store.rows(failed.limit(_MOST))}
+    filed = sa.select(requests.c.id, requests.c.erasure_id).where(requests.c.id.in_(list(errors)))
+    return errors | {row.erasure_id: errors[row.id] for row in store.rows(filed) if row.erasure_id}

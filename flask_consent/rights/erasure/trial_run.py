@@ -1,0 +1,108 @@
+"""Trying an export, each withdrawal and an erasure on a few real users, and rolling all of it back.
+
+It runs plain SQL, so none of the app's ORM hooks or handlers is called.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+
+import sqlalchemy as sa
+from sqlalchemy.orm import Session
+
+from ...core.check_findings import Finding
+from ...core.db.autocommit import is_autocommit, tables_without_rollback
+from ...core.db.store import Store
+from ...core.errors import ConsentError
+from ...core.identity.subjects import Subject
+from ...core.json_values import plain
+from ...personal_data.dataset import BATCH
+from ...personal_data.deletion import run
+from ...personal_data.deletion.planner import Planner
+from ...personal_data.registry import datasets
+from ..export import declared_rows
+
+#: Their rows are locked while they are tried, so someone who has more is passed over.
+MOST_ROWS = 2000
+_USERS_FOR_EACH_MODEL = 2
+
+
+def rehearse(store: Store, session: Session, deleting_keys: Collection[str]) -> Iterator[Finding]:
+    connections = {one.connection(session) for one in datasets(store.runtime)} | {store.connection}
+    obstacle = next(filter(None, map(_without_rollback, connections)), None)
+    if not (can_undo := obstacle is None):
+        yield Finding(f"Erasure was not rehearsed, because {obstacle} cannot roll back.", False)
+    for user in _sample(store, session):
+        trials: dict[str, Callable[[], object]] = {
+            "An export": partial(_export, store, session, user)
+        }
+        selections = {"An erasure": partial(Planner.erase_user, user=user, tenant=None)}
+        for key in sorted(deleting_keys):
+            select = partial(Planner.erase_purpose, user=user, key=key, tenant=store.tenant)
+            selections[f"Withdrawing from {key}"] = select
+        for name, select in selections.items() if can_undo else ():
+            trials[name] = partial(run.remove, store, session, select, with_hooks=False)
+        for name, trial in trials.items():
+            try:
+                with _rolled_back(connections if can_undo else ()):
+                    trial()
+            except Exception as error:  # a custom column type can raise anything
+                yield Finding(_described(name, error))
+
+
+def _sample(store: Store, session: Session) -> list[Subject]:
+    """For each declared model, the owners of its oldest and its newest rows."""
+    declared, found = datasets(store.runtime), dict[Subject, None]()
+    for dataset in declared:
+        for order in (dataset.key, [column.desc() for column in dataset.key]):
+            query = dataset.select(dataset.path.start).where(dataset.path.start.is_not(None))
+            rows = dataset.connection(session).execute(query.order_by(*order).limit(BATCH))
+            owners = dict.fromkeys(filter(None, dataset.owners(session, rows.mappings().all())))
+            found |= dict.fromkeys(islice(owners, _USERS_FOR_EACH_MODEL))
+    return [
+        user
+        for user in found
+        if sum(one.count(session, one.of(user, None)) for one in declared) <= MOST_ROWS
+    ]
+
+
+def _export(store: Store, session: Session, user: Subject) -> None:
+    for dataset in datasets(store.runtime):
+        try:
+            plain(declared_rows(session, dataset, user, None))
+        except Exception as error:
+            error.add_note(dataset.name)
+            raise
+
+
+def _described(name: str, error: Exception) -> str:
+    """Without the values that the error may quote."""
+    if isinstance(error, ConsentError):
+        return str(error)
+    cause = type(error).__name__
+    if isinstance(error, sa.exc.DBAPIError):
+        statement = " ".join(str(error.statement).split()[:3]).removesuffix(" SET")
+        cause = f"{str(error.orig).splitlines()[0]} (in {statement})"
+    model = "".join(f" of {one}" for one in getattr(error, "__notes__", ())[-1:])
+    return f"{name}{model} would fail: {cause}."
+
+
+@contextmanager
+def _rolled_back(connections: Collection[sa.Connection]) -> Iterator[None]:
+    savepoints = [connection.begin_nested() for connection in connections]
+    try:
+        yield
+        for connection in connections:
+            if connection.dialect.name == "postgresql":  # what would otherwise wait for the commit
+                connection.exec_driver_sql("SET CONSTRAINTS ALL IMMEDIATE")
+    finally:
+        for savepoint in savepoints:
+            savepoint.rollback()
+
+
+def _without_rollback(connection: sa.Connection) -> str | None:
+    """What would keep a rehearsal's writes. On SQLite a savepoint undoes them in any mode."""
+    if connection.dialect.name != "sqlite" and is_autocommit(connection):
+        return "a database in AUTOCOMMIT"
+    return next((f"the table {one}" for one in tables_without_rollback(connection)), None)

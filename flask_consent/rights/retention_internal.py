@@ -1,0 +1,175 @@
+"""Retention for our own tables. The ledger's records stay, and lose the key that names anyone."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+
+import sqlalchemy as sa
+
+from ..core import clock, retention_periods
+from ..core.db import schema, triggers
+from ..core.db.schema import deletions, erasures, holds, notices, states, subjects, vault
+from ..core.db.store import Store
+from ..core.db.transactions import committed
+from ..core.identity import pseudonyms
+from ..core.identity.tenants import all_tenants
+from ..core.jobs.outbox import enqueue_once
+from ..core.retention_periods import ACCESS, LEGAL, OPERATIONAL
+from ..personal_data.legal_holds import in_force
+from ..web.idempotency import KEPT_FOR
+from .erasure import erasure_run
+from .erasure.erasure_requests import DONE
+
+_BATCH = 500
+
+
+@dataclass(frozen=True)
+class _Chore:
+    category: str
+    what: str
+    table: sa.Table
+    where: sa.ColumnElement[bool]
+
+    @property
+    def action(self) -> str:
+        return "shred" if self.table is subjects else "delete"
+
+
+def tidy(
+    *, dry_run: bool, progress: Callable[[int], object]
+) -> Iterator[tuple[str, str, str, int]]:
+    """For each kind of row: its category, its name, the action, and how many there were."""
+    with committed() as store:
+        chores = list(_chores(store))
+    for chore in chores:
+        count = _count(chore) if dry_run else 0
+        while not dry_run and (done := _do_some(chore)):
+            count += done
+            progress(done)
+        yield chore.category, chore.what, chore.action, count
+
+
+def resume_postponed() -> None:
+    """The erasures and deletions that waited for a hold or a restriction to end."""
+    with committed() as store:
+        erasure_run.resume(store)
+        for row in store.rows(store.select(deletions, deletions.c.subject_id).distinct()):
+            enqueue_once(store, "withdrawal.postponed", row.subject_id, subject_id=row.subject_id)
+
+
+def count_expired(store: Store, category: str, days: int) -> int:
+    """How many of our own rows would go now, if the category had this period."""
+    chores = _chores(store, {category: timedelta(days)})
+    return sum(_count_in(store, chore) for chore in chores if chore.category == category)
+
+
+def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Chore]:
+    now = clock.now()
+    before = {
+        name: now - period for name, period in {**retention_periods.own(store), **changed}.items()
+    }
+
+    for category, what, log in (
+        (ACCESS, "access log", schema.accesses),
+        (LEGAL, "audit log", schema.audit),
+    ):
+        expired = (log.c.retain_until < now) & triggers.has_expired(log, store.connection.dialect)
+        yield _Chore(category, what, log, expired & _is_free(log.c.subject_id))
+    old = notices.c.created_at < before[OPERATIONAL]
+    yield _Chore(OPERATIONAL, "notices", notices, old & _is_free(notices.c.subject_id))
+    yield _Chore(OPERATIONAL, "ended holds", holds, holds.c.until < now)
+    replies, logins = schema.replies, schema.ended_logins
+    yield _Chore(OPERATIONAL, "stored replies", replies, replies.c.created_at < now - KEPT_FOR)
+    if store.tenant == all_tenants(store.runtime, store.connection)[0]:  # all of them share it
+        is_old = logins.c.at < min(before[LEGAL], now - timedelta(retention_periods.OWN[LEGAL]))
+        yield _Chore(LEGAL, "ended logins", logins, is_old)
+    requests = schema.guardian_requests
+    yield _Chore(OPERATIONAL, "requests to guardians", requests, requests.c.expires_at < now)
+    approvals, filed = schema.sign_offs, schema.requests
+    yield _Chore(OPERATIONAL, "approvals", approvals, approvals.c.expires_at < before[OPERATIONAL])
+    tickets, messages, grants = schema.tickets, schema.messages, schema.grants
+    for what, table, last in (
+        ("tickets", tickets, tickets.c.updated_at),
+        ("support access", grants, grants.c.requested_at),
+        ("timeline", schema.activity, schema.activity.c.at),
+    ):
+        is_old = last < before[OPERATIONAL]
+        yield _Chore(OPERATIONAL, what, table, is_old & _is_free(table.c.subject_id))
+    is_orphan = ~sa.exists().where(
+        tickets.c.id == messages.c.ticket_id,
+        (tickets.c.updated_at >= before[OPERATIONAL]) | ~_is_free(tickets.c.subject_id),
+    )
+    yield _Chore(OPERATIONAL, "ticket messages", messages, is_orphan)
+    closed = (filed.c.closed_at < before[LEGAL]) & _is_free(filed.c.subject_id)
+    yield _Chore(LEGAL, "requests", filed, closed)
+    ended = vault.c.keep_until < now
+    yield _Chore(LEGAL, "vault", vault, ended & _is_unheld(vault.c.owner))
+    is_archived = sa.exists().where(vault.c.owner == erasures.c.owner)
+    finished = (erasures.c.stage == DONE) & (erasures.c.erased_at < before[LEGAL])
+    yield _Chore(LEGAL, "erasures", erasures, finished & ~is_archived)
+
+    alive = subjects.c.wrapped_key.is_not(None) & _is_free(subjects.c.id)
+    # A grant that still runs may be relied on, so its proof is kept for the legal period.
+    is_running = (states.c.action == "granted") & (
+        states.c.expires_at.is_(None) | (states.c.expires_at > now)
+    )
+    is_recent = (states.c.at >= before[OPERATIONAL]) | (is_running & (states.c.at >= before[LEGAL]))
+    stale = ~sa.exists().where(states.c.subject_id == subjects.c.id, is_recent)
+    visitors = (subjects.c.kind == "visitor") & (subjects.c.created_at < before[OPERATIONAL])
+    yield _Chore(OPERATIONAL, "stale visitors", subjects, alive & visitors & stale)
+    # Such as a guardian's address, or someone who never confirmed.
+    silent = subjects.c.kind.in_(("email", "phone")) & (subjects.c.sequence == 0)
+    is_told = sa.exists().where(notices.c.subject_id == subjects.c.id)
+    unused = (
+        silent & subjects.c.account_id.is_(None) & (subjects.c.created_at < before[OPERATIONAL])
+    )
+    is_guardian = sa.exists().where(schema.approvals.c.guardian_id == subjects.c.id)
+    yield _Chore(
+        OPERATIONAL,
+        "contacts who never decided",
+        subjects,
+        alive & unused & ~is_told & ~is_guardian,
+    )
+    gone = (subjects.c.unlinked_at < before[LEGAL]) & _is_unheld(subjects.c.former_ref)
+    yield _Chore(LEGAL, "deleted accounts", subjects, alive & gone)
+
+
+def _is_free(subject_id: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
+    """Neither restricted here, nor held here or, for an account, in another tenant."""
+    held, same = subjects.alias(), subjects.alias()
+    is_account = (same.c.kind == "user") & (held.c.kind == "user") & (same.c.ref == held.c.ref)
+    elsewhere = sa.select(same.c.id).where(holds.c.subject_id == held.c.id, is_account, in_force())
+    restricted = schema.restrictions.c.subject_id
+    return (
+        ~sa.exists().where(holds.c.subject_id == subject_id, in_force())
+        & ~elsewhere.where(same.c.id == subject_id).exists()
+        & ~sa.exists().where(restricted == subject_id)
+    )
+
+
+def _is_unheld(owner: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
+    return ~sa.exists().where(holds.c.owner == owner, in_force())
+
+
+def _count(chore: _Chore) -> int:
+    with committed() as store:
+        return _count_in(store, chore)
+
+
+def _count_in(store: Store, chore: _Chore) -> int:
+    query = store.select(chore.table, sa.func.count()).select_from(chore.table)
+    return int(store.execute(query.where(chore.where)).scalar_one())
+
+
+def _do_some(chore: _Chore) -> int:
+    table, key = chore.table, list(chore.table.primary_key)
+    with committed() as store:
+        query = store.select(table, *key).where(chore.where).limit(_BATCH).with_for_update(of=table)
+        rows = store.rows(query)
+        if table is subjects:
+            pseudonyms.shred(store, [row.id for row in rows], "retention")
+        elif rows:
+            store.delete(
+                table, sa.tuple_(*key).in_(rows) if key[1:] else key[0].in_(row[0] for row in rows)
+            )
+    return len(rows)

@@ -1,0 +1,110 @@
+"""An operator asks for access: of the account's owner or, in an emergency, of a colleague."""
+
+import secrets
+from dataclasses import asdict, dataclass, replace
+from datetime import timedelta
+
+from ..core import clock
+from ..core.audit import audit_log, capabilities, second_approvals
+from ..core.audit.audit_log import Actor
+from ..core.crypto.keyring import keyring_of
+from ..core.db.schema import grants as table
+from ..core.db.schema import tickets
+from ..core.db.store import Row, Store
+from ..core.errors import Conflict, InvalidInput, NotFound
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+from ..core.validators import checked_text
+from ..personal_data.tenant_membership import own_row
+from ..web.translations import say
+from . import access_grants, accounts, operators
+from .tickets import CLOSED
+
+EMERGENCY = "support.break_glass"
+MOST_MINUTES, MOST_EMERGENCY_MINUTES = 24 * 60, 30
+MAX_REFERENCE = 200
+REQUEST_LIFETIME = timedelta(hours=72)
+APPROVAL_LIFETIME = timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Wish:
+    reason: str
+    minutes: int
+    read_only: bool
+    #: One of our tickets, or else what names one in the host's own helpdesk.
+    ticket: str | None
+    reference: str | None
+
+
+def request(store: Store, actor: Actor, user: Subject, wish: Wish, *, break_glass: bool) -> Row:
+    """With `break_glass`, raises `ApprovalRequired` until a colleague has approved this wish."""
+    for capability in operators.needed(break_glass=break_glass):
+        capabilities.require(store.runtime, actor, capability)
+    wish = _checked(wish, MOST_EMERGENCY_MINUTES if break_glass else MOST_MINUTES)
+    keyring_of(store)
+    if user == actor.user:
+        raise InvalidInput(say("This is your own account."))
+    if wish.ticket is not None:
+        if accounts.find(store, tickets, wish.ticket, user).state == CLOSED:
+            raise Conflict(say("This ticket is closed."))
+    elif user.kind != "user" or own_row(store, user) is None:
+        raise NotFound(say("There is no such account."))
+    if break_glass:
+        second_approvals.require(store, _emergency(user, wish), actor)
+
+    owner, operator = pseudonyms.lock(store, user), actor.row(store)
+    assert operator is not None
+    same = (table.c.subject_id == owner.id) & (table.c.operator_id == operator.id)
+    earlier = store.select(table).where(
+        same, table.c.break_glass == break_glass, access_grants.is_open()
+    )
+    if store.rows(earlier, latest=True):
+        raise Conflict(
+            say("You have access to this account, or have asked for it. End that first.")
+        )
+
+    id, now = secrets.token_hex(16), clock.now()
+    details = {"reason": wish.reason, "reference": wish.reference}
+    row = {
+        "id": id,
+        "subject_id": owner.id,
+        "operator_id": operator.id,
+        "ticket_id": wish.ticket,
+        "state": access_grants.PENDING,
+        "read_only": wish.read_only,
+        "break_glass": break_glass,
+        "minutes": wish.minutes,
+        "details": accounts.sealed(store, owner, details, f"grant {id}"),
+        "requested_at": now,
+        "approved_at": now if break_glass else None,
+        "expires_at": now + (timedelta(minutes=wish.minutes) if break_glass else REQUEST_LIFETIME),
+    }
+    store.insert(table, [row])
+    return access_grants.move(store, id, owner, actor, "break_glass" if break_glass else "request")
+
+
+def _checked(wish: Wish, most: int) -> Wish:
+    if type(wish.minutes) is not int or not 1 <= wish.minutes <= most:
+        raise InvalidInput(say("Ask for 1 to %(count)s minutes.", count=most))
+    if not isinstance(wish.read_only, bool):
+        raise InvalidInput("read_only must be true or false.")
+    if (wish.ticket is None) == (wish.reference is None):
+        raise InvalidInput(say("Give either a ticket or a reference to another helpdesk."))
+    if wish.reference is not None:
+        wish = replace(wish, reference=checked_text(wish.reference, "a reference", MAX_REFERENCE))
+    return replace(wish, reason=audit_log.checked_reason(wish.reason))
+
+
+def _emergency(user: Subject, wish: Wish) -> second_approvals.Act:
+    terms = {
+        name: one for name, one in asdict(wish).items() if name != "reason" and one is not None
+    }
+    return second_approvals.Act(
+        EMERGENCY,
+        wish.reason,
+        operators.BREAK_GLASS,
+        subject=user,
+        details=terms,
+        lifetime=APPROVAL_LIFETIME,
+    )

@@ -1,0 +1,44 @@
+"""The account that a ticket, a grant or an entry belongs to, and the key that seals it."""
+
+import json
+from typing import Any
+
+import sqlalchemy as sa
+
+from ..core.crypto.cipher import seal, unseal
+from ..core.crypto.keyring import keyring_of
+from ..core.db.store import Row, Store
+from ..core.errors import NotFound
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+
+
+def find(store: Store, table: sa.Table, id: str, user: Subject | None) -> Row:
+    """Someone else's is as absent as one that never was. None stands for staff."""
+    keyring_of(store)
+    row = store.one(table, id)
+    owner = pseudonyms.get(store, row.subject_id) if row else None
+    if row is None or owner is None or owner.ref is None or (user and user.name != owner.ref):
+        raise NotFound("There is nothing under this id.")
+    return row
+
+
+def lock(store: Store, table: sa.Table, seen: Row) -> tuple[Row, Row]:
+    """The row as it is now, and its owner.
+
+    Every write takes the owner's lock, so one person's audit entries commit in the order of
+    their ids. A stream relies on that.
+    """
+    store.pending.locking = True
+    owner = pseudonyms.relock(store, pseudonyms.get(store, seen.subject_id))
+    if row := store.one(table, seen.id, latest=True):
+        return row, owner
+    raise NotFound("There is nothing under this id.")
+
+
+def sealed(store: Store, owner: Row, value: object, place: str) -> bytes:
+    return seal(pseudonyms.own_key(store, owner) or b"", json.dumps(value).encode(), place)
+
+
+def opened(store: Store, owner: Row, content: bytes, place: str) -> Any:
+    return json.loads(unseal(pseudonyms.own_key(store, owner) or b"", content, place))

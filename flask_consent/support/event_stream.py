@@ -1,0 +1,90 @@
+"""Server-Sent Events on a person's grants.
+
+A stream keeps a thread, so a process has few. Past that cap a response ends after its first poll,
+and `EventSource` comes back by itself: the same endpoint is then the polling fallback.
+"""
+
+import json
+import threading
+import time
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+from flask import Response, request
+
+from ..core.db.schema import audit
+from ..core.db.schema import grants as table
+from ..core.db.store import Row, Store
+from ..core.db.transactions import reading
+from ..core.identity import pseudonyms
+from ..core.identity.subjects import Subject
+from ..core.identity.tenants import current_tenant, using_tenant
+from ..core.runtime import Runtime, runtime
+from . import access_grants
+from .schemas import AccessGrantSchema
+
+MEDIA_TYPE = "text/event-stream"
+POLL_SECONDS, HEARTBEAT_SECONDS, LONGEST_SECONDS = 2.0, 15.0, 600.0
+FALLBACK_SECONDS = 5
+
+
+def respond(user: Subject) -> Response:
+    app, seen = runtime(), request.headers.get("Last-Event-ID", "")
+    tenant = current_tenant(app)
+    with reading() as store:
+        last, first = _poll(store, user, int(seen) if seen.isdecimal() and len(seen) < 19 else None)
+    slots = _slots(app)
+    if not slots.acquire(blocking=False):
+        return Response(f"retry: {FALLBACK_SECONDS * 1000}\n\n{first}", mimetype=MEDIA_TYPE)
+    body = _follow(app, tenant, user, last, f"retry: {int(POLL_SECONDS * 1000)}\n\n{first}")
+    response = Response(body, mimetype=MEDIA_TYPE, headers={"X-Accel-Buffering": "no"})
+    response.call_on_close(slots.release)
+    return response
+
+
+def _slots(app: Runtime) -> threading.Semaphore:
+    """By default one, and none on a server that serves a request at a time."""
+    most = app.settings.streams
+    if most is None:
+        most = 1 if request.environ.get("wsgi.multithread") else 0
+    slots: threading.Semaphore = app.cache.setdefault(("streams", most), threading.Semaphore(most))
+    return slots
+
+
+def _follow(app: Runtime, tenant: str, user: Subject, last: int, first: str) -> Iterator[str]:
+    """Runs after the request has ended, so it holds a connection only while it polls."""
+    yield first
+    began = spoke = time.monotonic()
+    while time.monotonic() - began < LONGEST_SECONDS:
+        time.sleep(POLL_SECONDS)
+        with app.app.app_context(), using_tenant(tenant), reading() as store:
+            last, news = _poll(store, user, last)
+        if news or time.monotonic() - spoke >= HEARTBEAT_SECONDS:
+            yield news or ": heartbeat\n\n"
+            spoke = time.monotonic()
+
+
+def _poll(store: Store, user: Subject, last: int | None) -> tuple[int, str]:
+    """Each grant that has changed since `last`, or without that each open one, as it is now."""
+    theirs = pseudonyms.is_of(store, audit.c.subject_id, user) & audit.c.action.startswith(
+        "support."
+    )
+    latest = sa.func.max(audit.c.id)
+    if last is None:
+        last = store.execute(store.select(audit, latest).where(theirs)).scalar() or 0
+        rows = store.rows(access_grants.of_user(store, user).where(access_grants.is_open()))
+        return last, "".join(_event(store, row) + "\n" for row in rows) + f"id: {last}\n\n"
+    query = store.select(audit, audit.c.resource, latest).where(
+        theirs, audit.c.id > sa.literal(last, sa.BigInteger)
+    )
+    news = ""
+    for id, entry in store.rows(query.group_by(audit.c.resource).order_by(latest)):
+        last = entry
+        for row in store.rows(access_grants.of_user(store, user).where(table.c.id == id)):
+            news += f"{_event(store, row)}id: {last}\n\n"
+    return last, news
+
+
+def _event(store: Store, row: Row) -> str:
+    data = json.dumps(AccessGrantSchema().dump(access_grants.described(store, row)))
+    return f"event: grant\ndata: {data}\n"

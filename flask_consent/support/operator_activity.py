@@ -1,0 +1,66 @@
+"""What an operator did under a grant: one entry of the audit log for each request."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from ..core import retention_periods
+from ..core.audit import audit_log
+from ..core.audit.audit_log import Actor
+from ..core.db import schema
+from ..core.db.store import Row, Store
+from ..web.merged_lists import NUMBERED, Source, newest
+from ..web.paging import Page
+from .operators import ACCESS
+
+READ, WRITE, REFUSAL = "support.read", "support.write", "support.refuse"
+
+_LOG = schema.audit
+_LONGEST_PATH = 200
+
+
+@dataclass(frozen=True)
+class Use:
+    at: datetime
+    #: "read", "write" or "refuse".
+    kind: str
+    method: str
+    path: str
+
+
+def count(
+    store: Store, grant: Row, owner: Row, operator: Actor, action: str, method: str, path: str
+) -> None:
+    details = {"method": method, "path": path[:_LONGEST_PATH]}
+    event = audit_log.Event(action, owner, grant.id, details, retention_periods.OPERATIONAL, ACCESS)
+    audit_log.write(store, [event], operator)
+
+
+def counts(store: Store, grant_id: str) -> tuple[int, int]:
+    """The reads and the writes."""
+    query = store.select(_LOG, _LOG.c.action, sa.func.count()).where(_under(grant_id))
+    found = {row.action: row[1] for row in store.rows(query.group_by(_LOG.c.action))}
+    return found.get(READ, 0), found.get(WRITE, 0)
+
+
+def span(store: Store, grant_id: str) -> tuple[datetime | None, datetime | None]:
+    """The first use and the last."""
+    query = store.select(_LOG, sa.func.min(_LOG.c.at), sa.func.max(_LOG.c.at))
+    first, last = store.rows(query.where(_under(grant_id)))[0]
+    return first, last
+
+
+def listing(store: Store, grant_id: str, cursor: str | None, limit: int) -> Page[Use]:
+    source = Source(NUMBERED, store.select(_LOG).where(_under(grant_id)), _LOG.c.at)
+    page = newest(store, [source], cursor, limit)
+    rows = [row for _, row in page.items]
+    uses = [
+        Use(row.at, row.action.removeprefix("support."), **details)
+        for row, details in zip(rows, audit_log.details_of(store, rows), strict=True)
+    ]
+    return Page(uses, page.next_cursor)
+
+
+def _under(grant_id: str) -> sa.ColumnElement[bool]:
+    return (_LOG.c.resource == grant_id) & _LOG.c.action.in_((READ, WRITE, REFUSAL))

@@ -1,0 +1,47 @@
+"""What an operator cannot reach, whatever the grant."""
+
+import re
+from typing import TypeVar
+
+from flask import current_app, request
+
+from ..web.decorators import is_marked, mark
+from ..web.translations import say
+from .write_limits import read_only_message
+
+T = TypeVar("T")
+
+_OWNER_ONLY = "consent_owner_only"
+_NEUTRAL = re.compile(
+    r"(^|\.)(static|(log|sign)_?out)$|^consent\.((assets|widget)\.|gpc$|desk\.leave$)"
+)
+# Of our own routes, those that show the state of consent. A new route is closed until listed.
+_READABLE = re.compile(
+    r"consent\.(capture\.(centre|ask)|capture_api\.list_consents|catalog_api\.\w+"
+    r"|cookies\.settings|cookies_api\.list_cookie_categories|policies\.document)"
+)
+
+
+def owner_only(target: T) -> T:
+    return mark(target, _OWNER_ONLY)
+
+
+def is_neutral() -> bool:
+    """Whether the route shows nothing of anyone's, and so is served to the operator as they are."""
+    return bool(_NEUTRAL.search(str(request.endpoint)))
+
+
+def is_write() -> bool:
+    return request.method not in ("GET", "HEAD", "OPTIONS")
+
+
+def objection(*, read_only: bool) -> str | None:
+    endpoint = str(request.endpoint)
+    if endpoint.startswith("consent."):
+        is_closed = is_write() or not _READABLE.fullmatch(endpoint)
+    else:
+        is_credentials = request.blueprint == "security" and "security" in current_app.extensions
+        is_closed = is_credentials or is_marked(_OWNER_ONLY)
+    if is_closed:
+        return say("Support cannot do this. Only the account's owner can.")
+    return read_only_message() if read_only and is_write() else None

@@ -1,0 +1,74 @@
+"""The entries that exist for the timeline alone: logins, and what the host adds."""
+
+import re
+import secrets
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
+
+from flask import Flask
+from werkzeug.exceptions import HTTPException
+
+from ..core import clock
+from ..core.db.schema import activity
+from ..core.db.store import Store
+from ..core.db.transactions import afterwards
+from ..core.errors import ConsentError, InvalidInput
+from ..core.identity import pseudonyms
+from ..core.identity.impersonation import acting
+from ..core.identity.subjects import Subject
+from ..core.identity.users import current_subject, existing
+from ..core.runtime import Runtime, request_notes
+from ..core.validators import checked_text
+from . import accounts
+
+LOGIN = "login"
+KIND = r"[a-z][a-z0-9_]{0,31}"
+MAX_TEXT = 1000
+
+
+def add(
+    store: Store,
+    user: Subject,
+    kind: str,
+    text: str | Mapping[str, str] | None = None,
+    at: datetime | None = None,
+) -> None:
+    if user.kind != "user":
+        raise InvalidInput("Only a user has a timeline.")
+    if not (isinstance(kind, str) and re.fullmatch(KIND, kind)):
+        raise InvalidInput(
+            f"kind must be a short name in lower case, like 'billing', not {kind!r}."
+        )
+    if kind in ("consent", "notification") or kind.startswith("support_"):
+        raise InvalidInput(f"Entries of the kind {kind} are the extension's own.")
+    if isinstance(text, Mapping) and text:
+        text = {str(tag): checked_text(one, "the entry", MAX_TEXT) for tag, one in text.items()}
+    elif text is not None or kind != LOGIN:
+        text = checked_text(text, "the entry", MAX_TEXT)
+    when = clock.now() if at is None else min(clock.aware(at, "at"), clock.now())
+    if when.year < 1970:
+        raise InvalidInput("at must be in 1970 or later.")
+    owner, id = pseudonyms.ensure(store, [user])[user], secrets.token_hex(16)
+    content = accounts.sealed(store, owner, text, f"activity {id}") if text else None
+    row = {"subject_id": owner.id, "id": id, "kind": kind, "at": when, "text": content}
+    store.insert(activity, [row])
+
+
+def on_login(app: Flask, **_: object) -> None:
+    """Asks no loader anything, since Flask-Login may be in the middle of loading the user."""
+    request_notes()["logged_in"] = True
+
+
+def at_end_of_request(app: Runtime) -> None:
+    if not request_notes().pop("logged_in", False) or acting():
+        return
+    with suppress(ConsentError, HTTPException):  # a login outside any tenant is on no timeline
+        user = current_subject(app)
+
+        def write(store: Store) -> None:
+            if existing(app, [user]):
+                add(store, user, LOGIN)
+
+        if user.kind == "user":
+            afterwards(write)

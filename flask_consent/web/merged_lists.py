@@ -1,0 +1,79 @@
+"""Lists that are newest first, merged from several tables, and paged by one cursor."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+import sqlalchemy as sa
+from flask import request
+from marshmallow import fields, validate
+
+from ..core.db.store import Query, Row, Store
+from .paging import Page, PageQuery
+
+#: The mark of the one source whose ids are numbers. The others have hexadecimal ones.
+NUMBERED = "a"
+
+_CURSOR = r"^[0-9]{1,17}\.(a[0-9]{18}|[b-z][0-9a-f-]{32,36})$"
+_EPOCH, _TICK = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+
+
+class FeedQuery(PageQuery):
+    cursor = fields.String(
+        load_default=None,
+        validate=validate.Regexp(_CURSOR, error="Use a page's `next_cursor`."),
+        metadata={"description": "The `next_cursor` of the page before."},
+    )
+
+
+@dataclass(frozen=True)
+class Source:
+    #: A letter, which orders rows of the same moment.
+    mark: str
+    query: Query
+    at: sa.Column[Any]
+
+
+def cursor_in_query() -> str | None:
+    """For a page, which shows its first rows where the cursor is unusable."""
+    cursor = request.args.get("cursor", "")
+    return cursor if re.fullmatch(_CURSOR, cursor) else None
+
+
+def newest(
+    store: Store,
+    sources: Iterable[Source],
+    cursor: str | None,
+    limit: int,
+    since: date | None = None,
+    until: date | None = None,
+) -> Page[tuple[str, Row]]:
+    """Each row with the mark of its source. Both dates are included."""
+    found = []
+    for source in sources:
+        at, query = source.at, source.query
+        if since:
+            query = query.where(at >= datetime.combine(since, time.min, UTC))
+        if until:
+            query = query.where(at <= datetime.combine(until, time.max, UTC))
+        if cursor:
+            query = query.where(_after(source, cursor))
+        for row in store.rows(query.order_by(at.desc(), at.table.c.id.desc()).limit(limit + 1)):
+            place = (
+                f"{source.mark}{row.id:018}" if source.mark == NUMBERED else source.mark + row.id
+            )
+            found.append(((getattr(row, at.name) - _EPOCH) // _TICK, place, row))
+    found.sort(key=lambda one: one[:2], reverse=True)
+    following = "{}.{}".format(*found[limit - 1]) if len(found) > limit else None
+    return Page([(place[0], row) for _, place, row in found[:limit]], following)
+
+
+def _after(source: Source, cursor: str) -> sa.ColumnElement[bool]:
+    ticks, place = cursor.split(".")
+    at, last = source.at, _EPOCH + int(ticks) * _TICK
+    if place[0] != source.mark:
+        return at <= last if source.mark < place[0] else at < last
+    id = int(place[1:]) if source.mark == NUMBERED else place[1:]
+    return (at <= last) & ((at < last) | (at.table.c.id < id))

@@ -1,0 +1,50 @@
+"""Each test builds an app of its own. These spare it work that comes out the same each time."""
+
+import sqlite3
+from contextlib import closing
+from functools import cache
+
+import jinja2
+import sqlalchemy as sa
+from flask import Flask
+from werkzeug.routing import Rule
+
+from flask_consent.core.db import migrations
+
+
+class CompiledTemplates(jinja2.BytecodeCache):
+    def __init__(self):
+        self._code = {}
+
+    def load_bytecode(self, bucket):
+        bucket.code = self._code.get((bucket.key, bucket.checksum))
+
+    def dump_bytecode(self, bucket):
+        self._code[bucket.key, bucket.checksum] = bucket.code
+
+
+def install():
+    Flask.jinja_options = {"bytecode_cache": CompiledTemplates()}
+    compile_builder = Rule._compile_builder
+
+    def when_first_used(rule, append_unknown=True):
+        builder = cache(lambda: compile_builder(rule, append_unknown))
+        return lambda *arguments, **values: builder()(*arguments, **values)
+
+    Rule._compile_builder = when_first_used
+
+
+def copy_tables_to(path):
+    """What the migrations make, into a SQLite file that is not there yet."""
+    if not path.exists():
+        path.write_bytes(_empty_tables())
+
+
+@cache
+def _empty_tables():
+    with closing(sqlite3.connect(":memory:")) as database:
+        with sa.create_engine(
+            "sqlite://", creator=lambda: database, poolclass=sa.StaticPool
+        ).begin() as connection:
+            migrations.upgrade(connection)
+        return database.serialize()
