@@ -1,24 +1,24 @@
 // The banner, the dialog and the standing button.
 
 import dialogStyles from "./dialog.css";
-import { h, keepFocusInside, shadowed, sheetOf } from "./util.js";
+import { h, trapFocus, createShadowRoot, createStyleSheet } from "./util.js";
 
 /**
  * @param {Config} config
  * @param {CSSStyleSheet} sheet
  * @param {{ answers(): Answers, gpc: boolean }} choices
  * @param {FlaskConsentApi} api
- * @param {string} base The script's own address.
+ * @param {string} scriptUrl The script's own address.
  */
-export function createView(
+export function createBanner(
   { texts, categories, language, direction, policy },
   sheet,
   choices,
   api,
-  base,
+  scriptUrl,
 ) {
   const optional = categories.filter((category) => !category.essential);
-  const root = shadowed([sheet]);
+  const root = createShadowRoot([sheet]);
   /** The banner was closed without an answer. That holds for this page only, and stores nothing. */
   let isDismissed = false;
 
@@ -31,7 +31,7 @@ export function createView(
    * @param {HTMLElement} heading
    * @param {() => void} click
    */
-  const top = (heading, click) =>
+  const header = (heading, click) =>
     h(
       "div",
       { class: "row" },
@@ -47,13 +47,13 @@ export function createView(
       "aria-labelledby": "banner",
       keydown: (event) => event.key === "Escape" && dismiss(),
     },
-    top(h("h2", { id: "banner" }, texts.title), dismiss),
+    header(h("h2", { id: "banner" }, texts.title), dismiss),
     h(
       "p",
       {},
       texts.intro,
       " ",
-      !!policy && h("a", { href: `${new URL(policy[1], base)}` }, policy[0]),
+      !!policy && h("a", { href: `${new URL(policy[1], scriptUrl)}` }, policy[0]),
     ),
     gpcNotice(),
     h(
@@ -64,13 +64,13 @@ export function createView(
       button("choose", open),
     ),
   );
-  const standing = h("button", { part: "settings", click: open }, texts.settings);
+  const settingsButton = h("button", { part: "settings", click: open }, texts.settings);
   const dialog = h("dialog", {
     part: "dialog",
     "aria-labelledby": "dialog",
-    keydown: keepFocusInside,
+    keydown: trapFocus,
   });
-  root.append(h("div", { lang: language, dir: direction }, banner, standing, dialog));
+  root.append(h("div", { lang: language, dir: direction }, banner, settingsButton, dialog));
 
   function dismiss() {
     isDismissed = true;
@@ -79,26 +79,31 @@ export function createView(
 
   /** Drawn anew each time, so a switch that was flipped and not saved is forgotten. */
   function open() {
-    root.adoptedStyleSheets[1] ??= sheetOf(dialogStyles);
+    root.adoptedStyleSheets[1] ??= createStyleSheet(dialogStyles);
     const answers = choices.answers();
-    const flipped = Object.fromEntries(optional.map(({ name }) => [name, !!answers[name]]));
+    const switchStates = Object.fromEntries(optional.map(({ name }) => [name, !!answers[name]]));
     /** @param {() => void} [action] */
-    const closing = (action) => () => {
+    const closeAndRun = (action) => () => {
       dialog.close();
       action?.();
     };
     const heading = h("h2", { id: "dialog", tabindex: "-1" }, texts.settings);
     dialog.replaceChildren(
-      top(heading, closing()),
-      h("div", { class: "list" }, gpcNotice(), ...categories.map((one) => describe(one, flipped))),
+      header(heading, closeAndRun()),
+      h(
+        "div",
+        { class: "list" },
+        gpcNotice(),
+        ...categories.map((category) => renderCategory(category, switchStates)),
+      ),
       h(
         "div",
         { class: "actions" },
-        button("accept", closing(api.acceptAll)),
-        button("reject", closing(api.rejectAll)),
+        button("accept", closeAndRun(api.acceptAll)),
+        button("reject", closeAndRun(api.rejectAll)),
         button(
           "save",
-          closing(() => api.set(flipped)),
+          closeAndRun(() => api.set(switchStates)),
         ),
       ),
     );
@@ -109,16 +114,19 @@ export function createView(
 
   /**
    * @param {Category} category
-   * @param {Record<string, boolean>} flipped
+   * @param {Record<string, boolean>} switchStates
    */
-  function describe({ name, essential, title, text, services, language: lang }, flipped) {
+  function renderCategory(
+    { name, essential, title, text, services, language: lang },
+    switchStates,
+  ) {
     const toggle = h("input", {
       type: "checkbox",
       role: "switch",
       "aria-describedby": `about-${name}`,
-      change: () => (flipped[name] = toggle.checked),
+      change: () => (switchStates[name] = toggle.checked),
     });
-    toggle.checked = flipped[name];
+    toggle.checked = switchStates[name];
     return h(
       "div",
       { part: "category" },
@@ -129,18 +137,18 @@ export function createView(
         essential ? h("small", {}, texts.always) : toggle,
       ),
       h("p", { id: `about-${name}`, lang, dir: "auto" }, text),
-      ...services.map(describeService),
+      ...services.map(renderService),
     );
   }
 
   /** @param {Service} service */
-  function describeService(service) {
-    const facts = /** @type {const} */ (["provider", "cookies", "storage", "duration"])
-      .filter((fact) => service[fact].length)
-      .map((fact) =>
-        h("div", {}, `${texts[fact]}: `, h("bdi", {}, [service[fact]].flat().join(", "))),
+  function renderService(service) {
+    const details = /** @type {const} */ (["provider", "cookies", "storage", "duration"])
+      .filter((field) => service[field].length)
+      .map((field) =>
+        h("div", {}, `${texts[field]}: `, h("bdi", {}, [service[field]].flat().join(", "))),
       );
-    return h("div", { class: "note" }, h("b", {}, service.name), ...facts);
+    return h("div", { class: "note" }, h("b", {}, service.name), ...details);
   }
 
   /** @param {Answers} answers */
@@ -149,8 +157,8 @@ export function createView(
     if (!root.host.isConnected) document.body?.before(root.host);
     const hadFocus = banner.contains(root.activeElement);
     banner.hidden = isDismissed || optional.every(({ name }) => answers[name] !== undefined);
-    standing.hidden = !banner.hidden || !!document.querySelector("[data-consent-open]");
-    if (hadFocus && banner.hidden) standing.focus();
+    settingsButton.hidden = !banner.hidden || !!document.querySelector("[data-consent-open]");
+    if (hadFocus && banner.hidden) settingsButton.focus();
   }
 
   return { open, update, host: root.host };

@@ -5,17 +5,17 @@
  * its key on the server, "cookies.analytics".
  * @param {string} name
  */
-const plain = (name) => name.toLowerCase().replace(/^cookies\.|[\s!._-]/g, "");
+const normalizeName = (name) => name.toLowerCase().replace(/^cookies\.|[\s!._-]/g, "");
 
 /**
  * @param {Category[]} categories
  * @returns {(name: string | undefined) => string | undefined}
  */
-export function createNames(categories) {
-  const known = new Map([["necessary", "essential"]]);
+export function createCategoryLookup(categories) {
+  const categoryByName = new Map([["necessary", "essential"]]);
   for (const { name, services } of categories) {
-    for (const service of services) known.set(plain(service.name), name);
+    for (const service of services) categoryByName.set(normalizeName(service.name), name);
   }
-  for (const { name } of categories) known.set(plain(name), name);
-  return (name) => known.get(plain(name ?? ""));
+  for (const { name } of categories) categoryByName.set(normalizeName(name), name);
+  return (name) => categoryByName.get(normalizeName(name ?? ""));
 }

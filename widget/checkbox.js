@@ -1,20 +1,20 @@
 // Consent boxes start unticked, and "Accept" waits for the ones that are needed.
 
-const BOXES = 'input[type="checkbox"][name^="consent."]';
+const CHECKBOX_SELECTOR = 'input[type="checkbox"][name^="consent."]';
 const STARTED = Symbol.for("flask-consent.checkbox");
 
 /** @type {WeakSet<HTMLInputElement>} The boxes that were ticked by a click on this page. */
-let ticked = new WeakSet();
+let clickedBoxes = new WeakSet();
 /** @type {WeakSet<Element>} The buttons that we disabled, and so may enable. */
-const held = new WeakSet();
+const disabledButtons = new WeakSet();
 
-function update() {
+function updateForms() {
   /** @type {Set<HTMLFormElement>} */
   const forms = new Set();
   for (const box of /** @type {NodeListOf<HTMLInputElement>} */ (
-    document.querySelectorAll(BOXES)
+    document.querySelectorAll(CHECKBOX_SELECTOR)
   )) {
-    if (!ticked.has(box)) box.checked = box.defaultChecked = false;
+    if (!clickedBoxes.has(box)) box.checked = box.defaultChecked = false;
     if (box.form) forms.add(box.form);
   }
   forms.forEach(updateButtons);
@@ -26,38 +26,40 @@ function updateButtons(form) {
   const controls = [
     .../** @type {NodeListOf<HTMLInputElement>} */ (document.querySelectorAll("input,button")),
   ].filter((control) => control.form === form);
-  const waiting = controls.some((box) => box.matches(BOXES) && box.required && !box.checked);
+  const isConsentMissing = controls.some(
+    (box) => box.matches(CHECKBOX_SELECTOR) && box.required && !box.checked,
+  );
   for (const button of controls) {
     if (button.type !== "submit" || button.formNoValidate) continue;
-    if (waiting && !button.disabled) held.add(button);
-    if (waiting || held.delete(button) || "consentAccept" in button.dataset)
-      button.disabled = waiting;
+    if (isConsentMissing && !button.disabled) disabledButtons.add(button);
+    if (isConsentMissing || disabledButtons.delete(button) || "consentAccept" in button.dataset)
+      button.disabled = isConsentMissing;
   }
 }
 
 /** @param {Event} event */
-function noteTick({ target, type }) {
-  if (!(target instanceof HTMLInputElement && target.matches(BOXES))) return;
+function onCheckboxEvent({ target, type }) {
+  if (!(target instanceof HTMLInputElement && target.matches(CHECKBOX_SELECTOR))) return;
   // A browser that restores a form fires `change` too, but never `click`.
-  if (type === "click") ticked.add(target);
-  else update();
+  if (type === "click") clickedBoxes.add(target);
+  else updateForms();
 }
 
 if (!(STARTED in window)) {
   Object.assign(window, { [STARTED]: true });
   // A box that has the focus was ticked by the person, while this script was on its way.
-  const early = document.activeElement;
-  if (early instanceof HTMLInputElement && !early.defaultChecked && !early.autofocus)
-    ticked.add(early);
+  const focused = document.activeElement;
+  if (focused instanceof HTMLInputElement && !focused.defaultChecked && !focused.autofocus)
+    clickedBoxes.add(focused);
 
-  document.addEventListener("click", noteTick, true);
-  document.addEventListener("change", noteTick, true);
-  document.addEventListener("reset", () => setTimeout(update));
+  document.addEventListener("click", onCheckboxEvent, true);
+  document.addEventListener("change", onCheckboxEvent, true);
+  document.addEventListener("reset", () => setTimeout(updateForms));
   addEventListener("pageshow", ({ persisted }) => {
-    if (persisted) ticked = new WeakSet();
-    update();
-    setTimeout(update); // some browsers restore a form only after this event
+    if (persisted) clickedBoxes = new WeakSet();
+    updateForms();
+    setTimeout(updateForms); // some browsers restore a form only after this event
   });
-  new MutationObserver(update).observe(document, { childList: true, subtree: true });
-  update();
+  new MutationObserver(updateForms).observe(document, { childList: true, subtree: true });
+  updateForms();
 }

@@ -2,18 +2,18 @@
 
 import { attempt } from "./util.js";
 
-const FORMAT =
+const COOKIE_FORMAT =
   /^v=1&id=([\w-]{16,64})&n=(\d{1,9})&o=(\w{0,64})&t=(\w{0,64})((?:&c\.[\w-]+=[01]\.[1-9]\d{0,5}\.\d{1,13}\.\d{1,10}\.[01])*)$/;
 
 /** @returns {ConsentCookie | undefined} Nothing for a cookie that is malformed in any way. */
 export function readCookie() {
   const value = attempt(() => /(?:^|; )consent=([^;]*)/.exec(document.cookie)?.[1]);
-  const match = FORMAT.exec(value ?? "");
+  const match = COOKIE_FORMAT.exec(value ?? "");
   if (!match) return undefined;
-  const [, id, counter, owner, tenant, rest] = match;
+  const [, id, counter, owner, tenant, choiceFields] = match;
   /** @type {ConsentCookie["choices"]} */
   const choices = {};
-  for (const [name, choice] of new URLSearchParams(rest)) {
+  for (const [name, choice] of new URLSearchParams(choiceFields)) {
     choices[name.slice(2)] = choice.split(".").map(Number);
   }
   return { id, counter: +counter, owner, tenant, choices };
@@ -24,7 +24,9 @@ export function readCookie() {
  * @param {Config} config
  */
 export function writeCookie({ id, counter, owner, tenant, choices }, { days, domain }) {
-  const rest = Object.entries(choices).map(([name, choice]) => `&c.${name}=${choice.join(".")}`);
+  const choiceFields = Object.entries(choices).map(
+    ([name, choice]) => `&c.${name}=${choice.join(".")}`,
+  );
   let attributes = `;path=/;max-age=${days * 86400};samesite=lax`;
   if (location.protocol === "https:") attributes += ";secure";
   attempt(() => {
@@ -32,6 +34,6 @@ export function writeCookie({ id, counter, owner, tenant, choices }, { days, dom
       attributes += `;domain=${domain}`;
       document.cookie = "consent=;path=/;max-age=0"; // one for this host alone would hide it
     }
-    document.cookie = `consent=v=1&id=${id}&n=${counter}&o=${owner}&t=${tenant}${rest.join("")}${attributes}`;
+    document.cookie = `consent=v=1&id=${id}&n=${counter}&o=${owner}&t=${tenant}${choiceFields.join("")}${attributes}`;
   });
 }

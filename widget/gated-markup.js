@@ -1,78 +1,86 @@
 // Markup that waits for consent, whenever it enters the page. Scripts are run here; embeds and
 // templates are left to the extras.
 
-import { run } from "./script-loader.js";
+import { runGatedScript } from "./script-loader.js";
 import { attempt } from "./util.js";
 
 // Ours, then vanilla-cookieconsent's, Klaro's and Orejime's.
-const GATED =
+const GATED_SELECTOR =
   "[data-consent],script[data-category],[data-name]:is(script,[data-src],[data-href]),template[data-purpose]";
 /** The browser has loaded these before we could stop it. */
-const UNGATED = 'script:not([type="text/plain"]),iframe:not([data-src])';
+const UNBLOCKED_SELECTOR = 'script:not([type="text/plain"]),iframe:not([data-src])';
 
 /**
- * @param {(name: string | undefined) => string | undefined} categoryFor
- * @param {() => Answers} answers
- * @param {{ takeTurn(): Promise<unknown>, extras(): Promise<Extras | undefined> }} parts
+ * @param {(name: string | undefined) => string | undefined} findCategory
+ * @param {() => Answers} getAnswers
+ * @param {{ waitForScript(): Promise<unknown>, extras(): Promise<Extras | undefined> }} lazyLoader
  */
-export function createGates(categoryFor, answers, parts) {
+export function createMarkupGate(findCategory, getAnswers, lazyLoader) {
   /** @type {WeakSet<Element>} Scripts that have had their turn. */
-  const started = new WeakSet();
+  const handledScripts = new WeakSet();
   /** @type {Set<string>} A library loads once, however often a router brings its tag back. */
-  const loaded = new Set();
+  const loadedUrls = new Set();
   /** @type {Set<string>} The categories whose scripts are running in this page. */
-  const running = new Set();
-  const warned = new WeakSet();
-  let isBusy = false;
+  const runningCategories = new Set();
+  const warnedElements = new WeakSet();
+  let isRunningQueue = false;
 
-  /** @returns {Gated[]} */
-  function gated() {
-    const found = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll(GATED));
+  /** @returns {GatedElement[]} */
+  function findGatedElements() {
+    const found = /** @type {NodeListOf<HTMLElement>} */ (
+      document.querySelectorAll(GATED_SELECTOR)
+    );
     return [...found].flatMap((element) => {
       const { consent, category, service, name, purpose } = element.dataset;
-      const known = (consent ? [consent] : [category, service, name, purpose])
-        .map(categoryFor)
+      const categoryName = (consent ? [consent] : [category, service, name, purpose])
+        .map(findCategory)
         .find(Boolean);
-      const mistake = !known || element.matches(UNGATED);
-      if (consent && mistake && !warned.has(element)) {
-        warned.add(element);
+      const isMisconfigured = !categoryName || element.matches(UNBLOCKED_SELECTOR);
+      if (consent && isMisconfigured && !warnedElements.has(element)) {
+        warnedElements.add(element);
         console.warn("data-consent needs a known name, and type=text/plain or data-src:", element);
       }
-      return known ? [/** @type {Gated} */ ([element, known])] : [];
+      return categoryName ? [/** @type {GatedElement} */ ([element, categoryName])] : [];
     });
   }
 
   async function apply() {
     // Turbo shows a cached page for a moment before the real one, which brings its own scripts.
     if (document.documentElement.hasAttribute("data-turbo-preview")) {
-      for (const script of document.querySelectorAll("body script")) started.add(script);
+      for (const script of document.querySelectorAll("body script")) handledScripts.add(script);
     }
-    if (gated().some(([element]) => !element.matches("script"))) {
-      (await parts.extras())?.applyContent(gated(), answers());
+    if (findGatedElements().some(([element]) => !element.matches("script"))) {
+      (await lazyLoader.extras())?.applyContent(findGatedElements(), getAnswers());
     }
-    if (isBusy) return;
-    isBusy = true;
+    if (isRunningQueue) return;
+    isRunningQueue = true;
     // Looked for afresh each time: consent may be withdrawn while a library loads.
-    for (let due; (due = gated().find(isDue));) {
-      const [script, category] = due;
-      started.add(script);
+    for (let next; (next = findGatedElements().find(shouldRun));) {
+      const [script, category] = next;
+      handledScripts.add(script);
       const source = script.dataset.src ?? script.getAttribute("src");
       const url = source && (attempt(() => new URL(source, document.baseURI).href) ?? source);
-      if (url && loaded.has(url)) continue;
-      if (url) loaded.add(url);
-      running.add(category);
-      await run(/** @type {HTMLScriptElement} */ (script), url, parts.takeTurn).catch(reportError);
+      if (url && loadedUrls.has(url)) continue;
+      if (url) loadedUrls.add(url);
+      runningCategories.add(category);
+      await runGatedScript(
+        /** @type {HTMLScriptElement} */ (script),
+        url,
+        lazyLoader.waitForScript,
+      ).catch(reportError);
     }
-    isBusy = false;
+    isRunningQueue = false;
   }
 
-  /** @param {Gated} gated */
-  function isDue([element, category]) {
-    if (started.has(element) || !element.matches('script[type="text/plain"]')) return false;
+  /** @param {GatedElement} entry */
+  function shouldRun([element, category]) {
+    if (handledScripts.has(element) || !element.matches('script[type="text/plain"]')) return false;
     // vanilla-cookieconsent's "!analytics" cleans up when the category is turned off.
-    const cleansUp = element.matches('[data-category^="!"],[data-service^="!"]');
-    return cleansUp ? running.has(category) && !answers()[category] : answers()[category];
+    const isCleanupScript = element.matches('[data-category^="!"],[data-service^="!"]');
+    return isCleanupScript
+      ? runningCategories.has(category) && !getAnswers()[category]
+      : getAnswers()[category];
   }
 
-  return { apply, running };
+  return { apply, running: runningCategories };
 }

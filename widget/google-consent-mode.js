@@ -1,6 +1,6 @@
 // Google Consent Mode v2. Google keeps no choice, so each page tells it again.
 
-const CATEGORY_OF = {
+const CATEGORY_BY_CONSENT_TYPE = {
   ad_storage: "marketing",
   ad_user_data: "marketing",
   ad_personalization: "marketing",
@@ -11,19 +11,19 @@ const CATEGORY_OF = {
 };
 
 /**
- * @param {"default" | "update"} step
+ * @param {"default" | "update"} action
  * @param {Answers} answers
  */
-export function tellGoogle(step, answers) {
-  const states = Object.entries(CATEGORY_OF).map(([key, name]) => [
+export function setGoogleConsent(action, answers) {
+  const states = Object.entries(CATEGORY_BY_CONSENT_TYPE).map(([key, name]) => [
     key,
     answers[name] ? "granted" : "denied",
   ]);
-  const command = asArguments("consent", step, Object.fromEntries(states));
-  const layer = (window.dataLayer ??= []);
+  const command = asArguments("consent", action, Object.fromEntries(states));
+  const dataLayer = (window.dataLayer ??= []);
   // Until Google's library takes over `push`, the default can still go ahead of the page's commands.
-  if (step === "default" && layer.push === [].push) layer.unshift(command);
-  else layer.push(command);
+  if (action === "default" && dataLayer.push === [].push) dataLayer.unshift(command);
+  else dataLayer.push(command);
 }
 
 /**

@@ -4,44 +4,45 @@ const { source = "", stream = "" } = document.currentScript?.dataset ?? {};
 const STARTED = Symbol.for("flask-consent.live");
 
 /** @type {EventSource | undefined} */
-let events;
-let turn = Promise.resolve();
+let eventSource;
+let refreshQueue = Promise.resolve();
 let isQueued = false;
 
 async function refresh() {
   isQueued = false;
   const response = await fetch(source, { headers: { Accept: "text/html" } });
-  const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+  const freshPage = new DOMParser().parseFromString(await response.text(), "text/html");
   // A part that has not changed stays, and with it the focus and whatever was typed.
-  for (const part of fresh.querySelectorAll("[data-consent-live]")) {
-    const shown = document.getElementById(part.id);
-    if (shown && stamp(shown) !== stamp(part)) shown.replaceWith(document.importNode(part, true));
+  for (const region of freshPage.querySelectorAll("[data-consent-live]")) {
+    const current = document.getElementById(region.id);
+    if (current && revisionOf(current) !== revisionOf(region))
+      current.replaceWith(document.importNode(region, true));
   }
 }
 
-/** @param {Element} part */
-function stamp(part) {
-  return part.getAttribute("data-consent-live");
+/** @param {Element} region */
+function revisionOf(region) {
+  return region.getAttribute("data-consent-live");
 }
 
 function queueRefresh() {
-  if (!isQueued) turn = turn.then(refresh).catch(() => {});
+  if (!isQueued) refreshQueue = refreshQueue.then(refresh).catch(() => {});
   isQueued = true;
 }
 
 // A hidden tab gives its connection back: a browser has only six for each host.
-function followWhileVisible() {
-  events?.close();
+function connectIfVisible() {
+  eventSource?.close();
   if (document.hidden) return;
-  events = new EventSource(stream);
-  events.addEventListener("grant", queueRefresh);
+  eventSource = new EventSource(stream);
+  eventSource.addEventListener("grant", queueRefresh);
 }
 
 if (!(STARTED in window)) {
   Object.assign(window, { [STARTED]: true });
   document.addEventListener("visibilitychange", () => {
-    followWhileVisible();
+    connectIfVisible();
     if (!document.hidden) queueRefresh();
   });
-  followWhileVisible();
+  connectIfVisible();
 }

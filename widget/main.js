@@ -1,15 +1,15 @@
 // Starts the widget, and ties its parts together.
 
 import { createChoices } from "./choices.js";
-import { clear } from "./storage-cleanup.js";
-import { createGates } from "./gated-markup.js";
-import { tellGoogle } from "./google-consent-mode.js";
-import { createNames } from "./category-lookup.js";
-import { createParts } from "./lazy-load.js";
-import { trusted } from "./script-loader.js";
+import { clearDisallowedStorage } from "./storage-cleanup.js";
+import { createMarkupGate } from "./gated-markup.js";
+import { setGoogleConsent } from "./google-consent-mode.js";
+import { createCategoryLookup } from "./category-lookup.js";
+import { createLazyLoader } from "./lazy-load.js";
+import { getTrustedTypesPolicy } from "./script-loader.js";
 import styles from "./styles.css";
-import { attempt, FIELDS_SLOT, handOver, sheetOf } from "./util.js";
-import { createView } from "./banner.js";
+import { attempt, FORM_STORAGE_KEY, exportToLoader, createStyleSheet } from "./util.js";
+import { createBanner } from "./banner.js";
 
 /**
  * @param {Config} config
@@ -17,72 +17,74 @@ import { createView } from "./banner.js";
  */
 function start(config, tag) {
   config.domain = tag.dataset.domain ?? config.domain;
-  const choices = createChoices(config, new URL("api/cookie-consent", tag.src), notice);
-  const categoryFor = createNames(config.categories);
-  const sheet = sheetOf(styles);
-  const open = () => view.open();
-  const parts = createParts(config, {
+  const choices = createChoices(config, new URL("api/cookie-consent", tag.src), syncConsent);
+  const findCategory = createCategoryLookup(config.categories);
+  const sheet = createStyleSheet(styles);
+  const open = () => banner.open();
+  const lazyLoader = createLazyLoader(config, {
     tag,
     sheet,
-    trusted,
+    trusted: getTrustedTypesPolicy,
     open,
-    notice,
+    notice: syncConsent,
     isSending: choices.isSending,
   });
-  const gates = createGates(categoryFor, choices.answers, parts);
+  const markupGate = createMarkupGate(findCategory, choices.answers, lazyLoader);
   /** @param {boolean} granted */
-  const all = (granted) => () =>
+  const setAllTo = (granted) => () =>
     api.set(Object.fromEntries(config.categories.map(({ name }) => [name, granted])));
 
   /** @type {FlaskConsentApi} */
   const api = {
-    has: (name) => !!choices.answers()[categoryFor(name) ?? ""],
+    has: (name) => !!choices.answers()[findCategory(name) ?? ""],
     open,
-    acceptAll: all(true),
-    rejectAll: all(false),
+    acceptAll: setAllTo(true),
+    rejectAll: setAllTo(false),
     set: choices.set,
     async fetch(input, init) {
       const request = new Request(input, init);
-      const reply = await fetch(request.clone());
-      return (reply.status === 403 && (await parts.extras())?.ask(request, reply)) || reply;
+      const response = await fetch(request.clone());
+      return (
+        (response.status === 403 && (await lazyLoader.extras())?.ask(request, response)) || response
+      );
     },
   };
-  let view = createView(config, sheet, choices, api, tag.src);
+  let banner = createBanner(config, sheet, choices, api, tag.src);
   let answers = choices.answers();
 
   /** Acts on the answers, where they have changed. */
-  function notice() {
+  function syncConsent() {
     const before = JSON.stringify(answers);
     answers = choices.answers();
     if (JSON.stringify(answers) !== before) {
-      tellGoogle("update", answers);
+      setGoogleConsent("update", answers);
       const detail = Object.fromEntries(
-        Object.entries(answers).map(([name, yes]) => [name, !!yes]),
+        Object.entries(answers).map(([name, granted]) => [name, !!granted]),
       );
       document.dispatchEvent(new CustomEvent("consent:change", { detail }));
-      if ([...gates.running].some((name) => !answers[name])) {
-        parts.extras().then((extras) => extras?.stopScripts());
+      if ([...markupGate.running].some((name) => !answers[name])) {
+        lazyLoader.extras().then((extras) => extras?.stopScripts());
       }
     }
-    clear(config.categories, answers);
-    draw();
+    clearDisallowedStorage(config.categories, answers);
+    render();
   }
 
-  function draw() {
+  function render() {
     if (document.readyState === "loading") return;
-    if (parts.isInPageLanguage(redraw)) view.update(answers);
-    gates.apply();
+    if (lazyLoader.isInPageLanguage(rebuildBanner)) banner.update(answers);
+    markupGate.apply();
   }
 
   /** With the words that have just arrived. */
-  function redraw() {
-    view.host.remove();
-    view = createView(config, sheet, choices, api, tag.src);
-    draw();
+  function rebuildBanner() {
+    banner.host.remove();
+    banner = createBanner(config, sheet, choices, api, tag.src);
+    render();
   }
 
   /** @param {Event} event */
-  function openFromHostsLink(event) {
+  function onSettingsLinkClick(event) {
     if (/** @type {Element} */ (event.target).closest?.("[data-consent-open]")) {
       event.preventDefault();
       open();
@@ -90,21 +92,21 @@ function start(config, tag) {
   }
 
   window.FlaskConsent = api;
-  tellGoogle("default", { essential: true });
-  if (config.categories.some((one) => !one.essential && answers[one.name]))
-    tellGoogle("update", answers);
-  if (choices.hasChosen && attempt(() => sessionStorage[FIELDS_SLOT]))
-    parts.extras().then((extras) => extras?.restoreFields());
-  document.addEventListener("click", openFromHostsLink, true);
-  document.addEventListener("readystatechange", draw);
-  new MutationObserver(draw).observe(document, {
+  setGoogleConsent("default", { essential: true });
+  if (config.categories.some((category) => !category.essential && answers[category.name]))
+    setGoogleConsent("update", answers);
+  if (choices.hasChosen && attempt(() => sessionStorage[FORM_STORAGE_KEY]))
+    lazyLoader.extras().then((extras) => extras?.restoreFields());
+  document.addEventListener("click", onSettingsLinkClick, true);
+  document.addEventListener("readystatechange", render);
+  new MutationObserver(render).observe(document, {
     childList: true,
     subtree: true,
     attributeFilter: ["lang", "data-src"],
   });
-  notice();
+  syncConsent();
 }
 
 // This file runs again where a router swaps the body, or the page is in another language.
-if (Object.hasOwn(window, "FlaskConsent")) handOver(CONFIG);
+if (Object.hasOwn(window, "FlaskConsent")) exportToLoader(CONFIG);
 else start(CONFIG, /** @type {HTMLScriptElement} */ (document.currentScript));

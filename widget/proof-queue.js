@@ -2,54 +2,54 @@
 
 import { attempt } from "./util.js";
 
-const SLOT = "consent-proofs";
-const MOST_WAITING = 50;
-const FIRST_PAUSE = 2000;
-const LONGEST_PAUSE = 300_000;
+const STORAGE_KEY = "consent-proofs";
+const MAX_QUEUE_LENGTH = 50;
+const FIRST_RETRY_DELAY_MS = 2000;
+const MAX_RETRY_DELAY_MS = 300_000;
 /** The server has understood these and will never take them. */
-const HOPELESS = [400, 413, 415, 422];
+const PERMANENT_ERROR_STATUSES = [400, 413, 415, 422];
 
 /**
  * @param {URL} url
- * @param {() => void} onReply The reply may have set the cookie.
+ * @param {() => void} onResponse The reply may have set the cookie.
  */
-export function createProofs(url, onReply) {
+export function createProofQueue(url, onResponse) {
   /** @type {Proof[] | undefined} Only where storage is blocked or full. */
-  let inMemory;
-  let sending = false;
-  let pause = FIRST_PAUSE;
+  let fallbackQueue;
+  let isSending = false;
+  let retryDelay = FIRST_RETRY_DELAY_MS;
 
   /** @returns {Proof[]} Oldest first. */
-  function waiting() {
-    const stored = () => JSON.parse(localStorage[SLOT]).filter(isProof);
-    return inMemory ?? attempt(stored) ?? [];
+  function readQueue() {
+    const stored = () => JSON.parse(localStorage[STORAGE_KEY]).filter(isProof);
+    return fallbackQueue ?? attempt(stored) ?? [];
   }
 
   /** @param {Proof[]} proofs */
-  function keep(proofs) {
+  function writeQueue(proofs) {
     try {
-      if (proofs.length) localStorage[SLOT] = JSON.stringify(proofs);
-      else localStorage.removeItem(SLOT);
-      inMemory = undefined;
+      if (proofs.length) localStorage[STORAGE_KEY] = JSON.stringify(proofs);
+      else localStorage.removeItem(STORAGE_KEY);
+      fallbackQueue = undefined;
     } catch {
-      inMemory = proofs;
+      fallbackQueue = proofs;
     }
   }
 
   async function send() {
-    const [proof] = waiting();
-    if (!proof || sending) return;
-    sending = true;
-    const settled = await deliver(proof);
-    sending = false;
-    if (settled) {
-      keep(waiting().filter(({ body }) => body.choice_id !== proof.body.choice_id));
-      pause = FIRST_PAUSE;
-      onReply();
+    const [proof] = readQueue();
+    if (!proof || isSending) return;
+    isSending = true;
+    const isDone = await postProof(proof);
+    isSending = false;
+    if (isDone) {
+      writeQueue(readQueue().filter(({ body }) => body.choice_id !== proof.body.choice_id));
+      retryDelay = FIRST_RETRY_DELAY_MS;
+      onResponse();
       send();
     } else {
-      setTimeout(send, pause);
-      pause = Math.min(pause * 2, LONGEST_PAUSE);
+      setTimeout(send, retryDelay);
+      retryDelay = Math.min(retryDelay * 2, MAX_RETRY_DELAY_MS);
     }
   }
 
@@ -57,30 +57,33 @@ export function createProofs(url, onReply) {
    * @param {Proof} proof
    * @returns {Promise<boolean>} Whether there is no point in sending it again.
    */
-  async function deliver({ at, body }) {
+  async function postProof({ at, body }) {
     const age = Math.min(Math.max(Math.floor((Date.now() - at) / 1000), 0), 400 * 86400);
-    const reply = await fetch(url, {
+    const response = await fetch(url, {
       method: "POST",
       headers: { "Content-Type": "application/json" },
       body: JSON.stringify({ ...body, age }),
       keepalive: true,
     }).catch(() => undefined);
-    if (reply?.status === 409) {
+    if (response?.status === 409) {
       // The texts have changed, so the grants are void. The refusals never are.
       const refusals = Object.entries(body.choices).filter(([, granted]) => !granted);
-      const rest = { ...body, choices: Object.fromEntries(refusals) };
-      return !refusals.length || deliver(/** @type {Proof} */ ({ at, body: rest }));
+      const refusalsBody = { ...body, choices: Object.fromEntries(refusals) };
+      return !refusals.length || postProof(/** @type {Proof} */ ({ at, body: refusalsBody }));
     }
-    return !!reply && ((reply.ok && !reply.redirected) || HOPELESS.includes(reply.status));
+    return (
+      !!response &&
+      ((response.ok && !response.redirected) || PERMANENT_ERROR_STATUSES.includes(response.status))
+    );
   }
 
   addEventListener("online", send);
   return {
     send,
-    newest: () => waiting().at(-1),
+    newest: () => readQueue().at(-1),
     /** @param {Proof} proof */
     add(proof) {
-      keep([...waiting(), proof].slice(-MOST_WAITING));
+      writeQueue([...readQueue(), proof].slice(-MAX_QUEUE_LENGTH));
       send();
     },
   };

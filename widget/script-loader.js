@@ -9,11 +9,15 @@ let policy;
  * What passes here is the page's own markup, or comes from our server, sanitised.
  * @param {string} value
  */
-const unchanged = (value) => value;
+const passThrough = (value) => value;
 
 /** For Trusted Types. It is made on first use, so that a page with no need of it may forbid it. */
-export function trusted() {
-  const rules = { createHTML: unchanged, createScript: unchanged, createScriptURL: unchanged };
+export function getTrustedTypesPolicy() {
+  const rules = {
+    createHTML: passThrough,
+    createScript: passThrough,
+    createScriptURL: passThrough,
+  };
   policy ??= attempt(() => window.trustedTypes?.createPolicy("flask-consent", rules)) ?? rules;
   return policy;
 }
@@ -25,12 +29,12 @@ export function trusted() {
  * @param {Element} [after]
  * @returns {Promise<any>}
  */
-export function load(url, script, after) {
+export function loadScript(url, script, after) {
   script.async = false;
-  script.src = trusted().createScriptURL(`${url}`);
-  return new Promise((done) => {
+  script.src = getTrustedTypesPolicy().createScriptURL(`${url}`);
+  return new Promise((resolve) => {
     for (const type of ["load", "error", "consent:part"]) {
-      script.addEventListener(type, (event) => done(/** @type {CustomEvent} */ (event).detail));
+      script.addEventListener(type, (event) => resolve(/** @type {CustomEvent} */ (event).detail));
     }
     if (after) after.after(script);
     else document.head.append(script);
@@ -40,26 +44,26 @@ export function load(url, script, after) {
 /**
  * Runs a copy, and takes the copy away again: a router that restores a snapshot of the page would
  * otherwise run it anew, whatever has been chosen since.
- * @param {HTMLScriptElement} inert
+ * @param {HTMLScriptElement} gatedScript
  * @param {string | null} url
- * @param {() => Promise<unknown>} takeTurn Resolves when the scripts in line have run.
+ * @param {() => Promise<unknown>} waitForScript Resolves when the scripts in line have run.
  */
-export async function run(inert, url, takeTurn) {
+export async function runGatedScript(gatedScript, url, waitForScript) {
   const script = document.createElement("script");
-  for (const { name, value } of inert.attributes) {
+  for (const { name, value } of gatedScript.attributes) {
     if (!/^(type|src|nonce|data-consent)$/.test(name))
       attempt(() => script.setAttribute(name, value));
   }
-  script.type = inert.dataset.type ?? "";
-  script.nonce = inert.nonce;
+  script.type = gatedScript.dataset.type ?? "";
+  script.nonce = gatedScript.nonce;
   // No event ever comes for a script that the browser has no intention of running.
-  const runs = /^(module)?$|(java|ecma)script/i.test(script.type) && !script.noModule;
-  if (url) return runs && load(url, script, inert);
+  const isExecutable = /^(module)?$|(java|ecma)script/i.test(script.type) && !script.noModule;
+  if (url) return isExecutable && loadScript(url, script, gatedScript);
 
   script.async = false;
-  script.text = trusted().createScript(inert.text);
-  inert.after(script);
-  if (script.type === "module") await takeTurn();
-  if (runs) script.remove();
+  script.text = getTrustedTypesPolicy().createScript(gatedScript.text);
+  gatedScript.after(script);
+  if (script.type === "module") await waitForScript();
+  if (isExecutable) script.remove();
   return undefined;
 }

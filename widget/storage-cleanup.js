@@ -6,38 +6,41 @@ import { attempt } from "./util.js";
  * @param {Category[]} categories
  * @param {Answers} answers
  */
-export function clear(categories, answers) {
+export function clearDisallowedStorage(categories, answers) {
   /**
    * What an allowed category declares too, stays.
    * @param {"cookies" | "storage"} kind
    * @param {string} name
    */
-  function mustGo(kind, name) {
-    const owners = categories.filter(({ services }) =>
-      services.some((service) => service[kind].some((pattern) => matches(pattern, name))),
+  function shouldRemove(kind, name) {
+    const declaredBy = categories.filter(({ services }) =>
+      services.some((service) => service[kind].some((pattern) => matchesWildcard(pattern, name))),
     );
     return (
-      owners.length && !/^consent(-proofs)?$/.test(name) && !owners.some((one) => answers[one.name])
+      declaredBy.length &&
+      !/^consent(-proofs)?$/.test(name) &&
+      !declaredBy.some((category) => answers[category.name])
     );
   }
 
   /** @param {"cookies" | "storage"} kind */
-  const isDeclared = (kind) =>
+  const hasDisallowedNames = (kind) =>
     categories.some(
-      (one) => !answers[one.name] && one.services.some((service) => service[kind].length),
+      (category) =>
+        !answers[category.name] && category.services.some((service) => service[kind].length),
     );
 
   attempt(() => {
-    for (const pair of isDeclared("cookies") ? document.cookie.split("; ") : []) {
+    for (const pair of hasDisallowedNames("cookies") ? document.cookie.split("; ") : []) {
       const [name] = pair.split("=");
-      if (mustGo("cookies", name)) removeCookie(name);
+      if (shouldRemove("cookies", name)) removeCookie(name);
     }
   });
-  if (!isDeclared("storage")) return;
+  if (!hasDisallowedNames("storage")) return;
   for (const area of /** @type {const} */ (["localStorage", "sessionStorage"])) {
     attempt(() => {
       for (const key of Object.keys(window[area])) {
-        if (mustGo("storage", key)) window[area].removeItem(key);
+        if (shouldRemove("storage", key)) window[area].removeItem(key);
       }
     });
   }
@@ -47,7 +50,7 @@ export function clear(categories, answers) {
  * @param {string} pattern In which `*` stands for anything.
  * @param {string} name
  */
-function matches(pattern, name) {
+function matchesWildcard(pattern, name) {
   return new RegExp(`^${pattern.replace(/[^\w*]/g, "\\$&").replaceAll("*", ".*")}$`).test(name);
 }
 
@@ -57,8 +60,8 @@ function matches(pattern, name) {
  */
 function removeCookie(name) {
   const labels = location.hostname.split(".");
-  const folders = location.pathname.split("/");
-  const paths = folders.map((_, index) => folders.slice(0, index + 1).join("/"));
+  const segments = location.pathname.split("/");
+  const paths = segments.map((_, index) => segments.slice(0, index + 1).join("/"));
   for (const domain of ["", ...labels.map((_, index) => labels.slice(index).join("."))]) {
     for (const path of paths.flatMap((bare) => [bare, `${bare}/`])) {
       const secure = isSecureContext ? ";secure" : "";

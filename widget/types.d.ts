@@ -64,7 +64,7 @@ interface Proof {
 type Answers = Record<string, boolean | undefined>;
 
 /** An element that waits for consent, and its category. */
-type Gated = [HTMLElement, string];
+type GatedElement = [HTMLElement, string];
 
 /** What the main script lends to the extras. */
 interface Core {
@@ -80,14 +80,14 @@ interface Core {
 
 /** What only some pages need, from a second file. */
 interface Extras {
-  applyContent(gated: Gated[], answers: Answers): void;
+  applyContent(gated: GatedElement[], answers: Answers): void;
   stopScripts(): void;
   restoreFields(): void;
-  ask(request: Request, refused: Response): Promise<Response>;
+  ask(request: Request, forbidden: Response): Promise<Response>;
 }
 
 /** The settings of the extras: their words, in one language. */
-type Words = Pick<Config, "language" | "shown" | "direction" | "texts">;
+type ExtrasConfig = Pick<Config, "language" | "shown" | "direction" | "texts">;
 
 /** The reply of `GET /api/purposes/<key>`. */
 interface PurposeText {

@@ -13,14 +13,14 @@ export function attempt(action) {
 }
 
 /** Where typed text waits while the page reloads. */
-export const FIELDS_SLOT = "consent-fields";
+export const FORM_STORAGE_KEY = "consent-fields";
 
 /**
  * Gives something to the instance of the widget that loaded this script.
- * @param {unknown} part
+ * @param {unknown} value
  */
-export function handOver(part) {
-  document.currentScript?.dispatchEvent(new CustomEvent("consent:part", { detail: part }));
+export function exportToLoader(value) {
+  document.currentScript?.dispatchEvent(new CustomEvent("consent:part", { detail: value }));
 }
 
 /** 128 random bits. Unlike `randomUUID`, this works on plain HTTP. */
@@ -51,14 +51,14 @@ export function h(tag, attributes = {}, ...children) {
  * @param {CSSStyleSheet[]} sheets Unlike a `<style>`, any CSP allows these.
  * @param {string} [tag]
  */
-export function shadowed(sheets, tag = "flask-consent") {
+export function createShadowRoot(sheets, tag = "flask-consent") {
   const root = document.createElement(tag).attachShadow({ mode: "open" });
   root.adoptedStyleSheets = sheets;
   return root;
 }
 
 /** @param {string} css */
-export function sheetOf(css) {
+export function createStyleSheet(css) {
   const sheet = new CSSStyleSheet();
   sheet.replaceSync(css);
   return sheet;
@@ -68,13 +68,13 @@ export function sheetOf(css) {
  * Makes Tab go round a modal dialog, where a browser would let it out to the address bar.
  * @param {KeyboardEvent & { currentTarget: HTMLElement }} event
  */
-export function keepFocusInside(event) {
+export function trapFocus(event) {
   const { currentTarget: dialog, target, key, shiftKey } = event;
-  const stops = /** @type {HTMLElement[]} */ ([...dialog.querySelectorAll("button:enabled")]);
-  if (shiftKey) stops.reverse();
-  const isAtEdge = target === stops.at(-1) || (shiftKey && target === dialog.querySelector("h2"));
+  const buttons = /** @type {HTMLElement[]} */ ([...dialog.querySelectorAll("button:enabled")]);
+  if (shiftKey) buttons.reverse();
+  const isAtEdge = target === buttons.at(-1) || (shiftKey && target === dialog.querySelector("h2"));
   if (key === "Tab" && isAtEdge) {
     event.preventDefault();
-    stops[0].focus();
+    buttons[0].focus();
   }
 }

@@ -1,34 +1,36 @@
 // What stands in for an embed that may not load yet.
 
-import { attempt, h, shadowed, sheetOf } from "../util.js";
+import { attempt, h, createShadowRoot, createStyleSheet } from "../util.js";
 import styles from "./embed-placeholder.css";
 
-const TAG = "flask-consent-embed";
-const HIDDEN = "data-consent-hidden";
+const PLACEHOLDER_TAG = "flask-consent-embed";
+const HIDDEN_ATTRIBUTE = "data-consent-hidden";
 /** What places the frame, and so places its cover. */
-const LAYOUT = ["position", "inset", "margin", "float", "vertical-align", "grid-area"];
+const LAYOUT_PROPERTIES = ["position", "inset", "margin", "float", "vertical-align", "grid-area"];
 
 /**
  * @param {Core} core
- * @param {Words} words
+ * @param {ExtrasConfig} config
  */
-export function createCover(core, { texts, language, direction }) {
-  const sheet = sheetOf(styles);
-  document.adoptedStyleSheets.push(sheetOf(`[${HIDDEN}]{display:none!important}`));
+export function createPlaceholderFactory(core, { texts, language, direction }) {
+  const sheet = createStyleSheet(styles);
+  document.adoptedStyleSheets.push(
+    createStyleSheet(`[${HIDDEN_ATTRIBUTE}]{display:none!important}`),
+  );
   /** @type {Map<Element, Element>} Each cover, with its frame. */
-  const covers = new Map();
+  const frameByPlaceholder = new Map();
 
   // A router's snapshot brings back covers that have lost their content, and frames still hidden.
   new MutationObserver(() => {
-    for (const [cover, frame] of covers) {
-      if (!frame.isConnected && !cover.isConnected) covers.delete(cover);
+    for (const [placeholder, frame] of frameByPlaceholder) {
+      if (!frame.isConnected && !placeholder.isConnected) frameByPlaceholder.delete(placeholder);
     }
-    for (const cover of document.querySelectorAll(TAG)) {
-      if (!covers.get(cover)?.isConnected) cover.remove();
+    for (const placeholder of document.querySelectorAll(PLACEHOLDER_TAG)) {
+      if (!frameByPlaceholder.get(placeholder)?.isConnected) placeholder.remove();
     }
-    const covered = new Set(covers.values());
-    for (const frame of document.querySelectorAll(`[${HIDDEN}]`)) {
-      if (!covered.has(frame)) frame.removeAttribute(HIDDEN);
+    const replacedFrames = new Set(frameByPlaceholder.values());
+    for (const frame of document.querySelectorAll(`[${HIDDEN_ATTRIBUTE}]`)) {
+      if (!replacedFrames.has(frame)) frame.removeAttribute(HIDDEN_ATTRIBUTE);
     }
   }).observe(document, { childList: true, subtree: true });
 
@@ -39,11 +41,12 @@ export function createCover(core, { texts, language, direction }) {
    * @param {() => void} load
    */
   return (frame, url, load) => {
-    frame.removeAttribute(HIDDEN);
-    const own = getComputedStyle(frame);
+    frame.removeAttribute(HIDDEN_ATTRIBUTE);
+    const frameStyle = getComputedStyle(frame);
     const { width } = frame.getBoundingClientRect();
     const isTracker = width > 0 && width < 10;
-    if (own.display === "none" || own.visibility === "hidden" || isTracker) return () => {};
+    if (frameStyle.display === "none" || frameStyle.visibility === "hidden" || isTracker)
+      return () => {};
 
     const site = attempt(() => new URL(url, document.baseURI).hostname) ?? url;
     const loadAndFocus = () => {
@@ -68,19 +71,19 @@ export function createCover(core, { texts, language, direction }) {
         h("button", { part: "button", click: core.open }, texts.settings),
       ),
     );
-    const fit = () => takeRoom(frame, box);
-    fit();
-    addEventListener("resize", fit);
+    const resize = () => copyFrameLayout(frame, box);
+    resize();
+    addEventListener("resize", resize);
 
-    const root = shadowed([core.sheet, sheet], TAG);
+    const root = createShadowRoot([core.sheet, sheet], PLACEHOLDER_TAG);
     root.append(box);
-    covers.set(root.host, frame);
+    frameByPlaceholder.set(root.host, frame);
     frame.before(root.host);
     return () => {
-      removeEventListener("resize", fit);
-      covers.delete(root.host);
+      removeEventListener("resize", resize);
+      frameByPlaceholder.delete(root.host);
       root.host.remove();
-      frame.removeAttribute(HIDDEN);
+      frame.removeAttribute(HIDDEN_ATTRIBUTE);
     };
   };
 }
@@ -90,14 +93,15 @@ export function createCover(core, { texts, language, direction }) {
  * @param {HTMLElement} frame
  * @param {HTMLElement} box
  */
-function takeRoom(frame, box) {
+function copyFrameLayout(frame, box) {
   box.hidden = true;
-  frame.removeAttribute(HIDDEN);
-  const own = getComputedStyle(frame);
+  frame.removeAttribute(HIDDEN_ATTRIBUTE);
+  const frameStyle = getComputedStyle(frame);
   const { width, height } = frame.getBoundingClientRect();
-  for (const name of LAYOUT) box.style.setProperty(name, own.getPropertyValue(name));
-  if (own.display !== "inline") box.style.display = "block";
+  for (const name of LAYOUT_PROPERTIES)
+    box.style.setProperty(name, frameStyle.getPropertyValue(name));
+  if (frameStyle.display !== "inline") box.style.display = "block";
   if (width) Object.assign(box.style, { width: `${width}px`, height: `${height}px` });
-  frame.setAttribute(HIDDEN, "");
+  frame.setAttribute(HIDDEN_ATTRIBUTE, "");
   box.hidden = false;
 }

@@ -1,20 +1,20 @@
 // Taking what was typed across a reload.
 
-import { attempt, FIELDS_SLOT } from "../util.js";
+import { attempt, FORM_STORAGE_KEY } from "../util.js";
 
 /** @typedef {HTMLInputElement & HTMLSelectElement} Field Or a textarea, which works like an input. */
 
 /** Never written to storage, however briefly. */
-const SECRET =
+const SECRET_SELECTOR =
   '[type="password"],[type="file"],[autocomplete*="cc-"],[autocomplete*="one-time"],[autocomplete*="password"]';
-const KEPT_FOR = 60_000;
+const MAX_AGE_MS = 60_000;
 
 /**
  * The fields under names that a fresh copy of the page gives them too. Consent boxes always start
  * unticked, and the new page brings its own tokens.
  * @param {Document | ShadowRoot} page
  */
-function fieldsOf(page) {
+function findFields(page) {
   /** @type {Map<string, Field>} */
   const fields = new Map();
   const selector =
@@ -28,12 +28,12 @@ function fieldsOf(page) {
 }
 
 /** @param {Field} field */
-const isTickable = (field) => /checkbox|radio/.test(field.type);
+const isCheckable = (field) => /checkbox|radio/.test(field.type);
 
 /** @param {Field} field */
-function valueOf(field) {
+function getFieldValue(field) {
   if (field.options) return [...field.selectedOptions].map((option) => option.value);
-  return isTickable(field) ? field.checked : field.value;
+  return isCheckable(field) ? field.checked : field.value;
 }
 
 /**
@@ -41,60 +41,64 @@ function valueOf(field) {
  * @param {Document | ShadowRoot} root
  * @returns {boolean}
  */
-function holdsOtherWork(root) {
+function hasUnrestorableInput(root) {
   return [.../** @type {NodeListOf<HTMLElement>} */ (root.querySelectorAll("*"))].some(
     (element) => {
       if (element.isContentEditable && element.textContent?.trim()) return true;
-      const inner = !element.localName.startsWith("flask-consent") && element.shadowRoot;
-      return !!inner && ([...fieldsOf(inner).values()].some(isFilled) || holdsOtherWork(inner));
+      const shadowRoot = !element.localName.startsWith("flask-consent") && element.shadowRoot;
+      return (
+        !!shadowRoot &&
+        ([...findFields(shadowRoot).values()].some(isFilled) || hasUnrestorableInput(shadowRoot))
+      );
     },
   );
 }
 
 /** @param {Field} field */
-const isFilled = (field) => !field.options && !isTickable(field) && !!field.value;
+const isFilled = (field) => !field.options && !isCheckable(field) && !!field.value;
 
 /**
- * Stores each field that differs from its twin in `fresh`, the page as a reload will bring it.
- * @param {Document} fresh
+ * Stores each field that differs from its twin in `freshPage`, the page as a reload will bring it.
+ * @param {Document} freshPage
  * @returns {boolean} False where a reload would lose something.
  */
-export function keepFields(fresh) {
-  if (holdsOtherWork(document)) return false;
-  const twins = fieldsOf(fresh);
+export function saveChangedFields(freshPage) {
+  if (hasUnrestorableInput(document)) return false;
+  const freshFields = findFields(freshPage);
   /** @type {Record<string, unknown>} */
   const values = {};
-  for (const [name, field] of fieldsOf(document)) {
-    const [value, twin] = [valueOf(field), twins.get(name)];
-    const isChanged = twin ? `${value}` !== `${valueOf(twin)}` : !!value;
+  for (const [name, field] of findFields(document)) {
+    const [value, freshField] = [getFieldValue(field), freshFields.get(name)];
+    const isChanged = freshField ? `${value}` !== `${getFieldValue(freshField)}` : !!value;
     if (!isChanged) continue;
-    if (!twin || field.matches(SECRET) || !canTake(twin, value)) return false;
+    if (!freshField || field.matches(SECRET_SELECTOR) || !canRestoreValue(freshField, value))
+      return false;
     values[name] = value;
   }
-  return !Object.keys(values).length || store(values);
+  return !Object.keys(values).length || saveValues(values);
 }
 
 /** For a reload that the person asks for: stores all that may be stored. */
-export function keepWhatCanBe() {
-  const fields = [...fieldsOf(document)].filter(([, field]) => !field.matches(SECRET));
-  store(Object.fromEntries(fields.map(([name, field]) => [name, valueOf(field)])));
+export function saveNonSecretFields() {
+  const fields = [...findFields(document)].filter(([, field]) => !field.matches(SECRET_SELECTOR));
+  saveValues(Object.fromEntries(fields.map(([name, field]) => [name, getFieldValue(field)])));
 }
 
 /** @param {Record<string, unknown>} values */
-function store(values) {
-  const kept = JSON.stringify({ url: location.href, at: Date.now(), values });
-  return !!attempt(() => (sessionStorage[FIELDS_SLOT] = kept));
+function saveValues(values) {
+  const saved = JSON.stringify({ url: location.href, at: Date.now(), values });
+  return !!attempt(() => (sessionStorage[FORM_STORAGE_KEY] = saved));
 }
 
 /**
  * A list that a script has filled will lack its options after the reload.
- * @param {Field} twin
- * @param {ReturnType<typeof valueOf>} value
+ * @param {Field} freshField
+ * @param {ReturnType<typeof getFieldValue>} value
  */
-function canTake(twin, value) {
+function canRestoreValue(freshField, value) {
   return (
     !Array.isArray(value) ||
-    value.every((one) => [...twin.options].some((option) => option.value === one))
+    value.every((selected) => [...freshField.options].some((option) => option.value === selected))
   );
 }
 
@@ -103,15 +107,15 @@ export function restoreFields() {
     document.addEventListener("DOMContentLoaded", restoreFields);
     return;
   }
-  const kept = attempt(() => JSON.parse(sessionStorage[FIELDS_SLOT]));
-  sessionStorage.removeItem(FIELDS_SLOT);
-  if (kept?.url !== location.href || Date.now() - kept.at > KEPT_FOR) return;
-  for (const [name, field] of fieldsOf(document)) {
-    const value = kept.values[name];
+  const saved = attempt(() => JSON.parse(sessionStorage[FORM_STORAGE_KEY]));
+  sessionStorage.removeItem(FORM_STORAGE_KEY);
+  if (saved?.url !== location.href || Date.now() - saved.at > MAX_AGE_MS) return;
+  for (const [name, field] of findFields(document)) {
+    const value = saved.values[name];
     if (value === undefined) continue;
     if (field.options)
       for (const option of field.options) option.selected = value.includes(option.value);
-    else if (isTickable(field)) field.checked = value;
+    else if (isCheckable(field)) field.checked = value;
     else field.value = value;
     for (const type of ["input", "change"]) field.dispatchEvent(new Event(type, { bubbles: true }));
   }

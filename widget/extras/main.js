@@ -1,26 +1,26 @@
 // What only some pages need. The widget loads this file, and lends it its own parts.
 
 import dialogStyles from "../dialog.css";
-import { handOver, sheetOf } from "../util.js";
-import { createContent } from "./embeds-and-templates.js";
-import { createCover } from "./embed-placeholder.js";
+import { exportToLoader, createStyleSheet } from "../util.js";
+import { createContentUpdater } from "./embeds-and-templates.js";
+import { createPlaceholderFactory } from "./embed-placeholder.js";
 import { restoreFields } from "./form-restore.js";
 import { createPrompt } from "./prompt.js";
-import { createStopper } from "./page-reload.js";
+import { createPageReloader } from "./page-reload.js";
 import styles from "./styles.css";
 
 /**
  * @param {Core} core
  * @returns {Extras}
  */
-function create(core) {
-  const sheet = sheetOf(dialogStyles + styles);
+function createExtras(core) {
+  const sheet = createStyleSheet(dialogStyles + styles);
   return {
-    applyContent: createContent(core, createCover(core, CONFIG)),
+    applyContent: createContentUpdater(core, createPlaceholderFactory(core, CONFIG)),
     ask: createPrompt(core, CONFIG, sheet),
-    stopScripts: createStopper(core, CONFIG, sheet),
+    stopScripts: createPageReloader(core, CONFIG, sheet),
     restoreFields,
   };
 }
 
-handOver(create);
+exportToLoader(createExtras);

@@ -1,59 +1,59 @@
 // Stopping scripts whose consent is gone. Only a reload does that, so this reloads where nothing
 // would be lost by it, and otherwise leaves the moment to the person.
 
-import { h, shadowed } from "../util.js";
-import { keepFields, keepWhatCanBe } from "./form-restore.js";
+import { h, createShadowRoot } from "../util.js";
+import { saveChangedFields, saveNonSecretFields } from "./form-restore.js";
 
-const PROOF_PATIENCE = 3000;
+const PROOF_TIMEOUT_MS = 3000;
 
 /** @param {number} milliseconds */
-const sleep = (milliseconds) => new Promise((done) => setTimeout(done, milliseconds));
+const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 /**
  * @param {Core} core
- * @param {Words} words
+ * @param {ExtrasConfig} config
  * @param {CSSStyleSheet} sheet
  */
-export function createStopper(core, { texts, language, direction }, sheet) {
-  let hasBegun = false;
+export function createPageReloader(core, { texts, language, direction }, sheet) {
+  let hasStarted = false;
 
-  async function stop() {
-    if (hasBegun) return;
-    hasBegun = true;
+  async function stopScripts() {
+    if (hasStarted) return;
+    hasStarted = true;
     // The server should know of the choice before it draws the page again.
-    const patience = Date.now() + PROOF_PATIENCE;
-    while (core.isSending() && Date.now() < patience) await sleep(50);
+    const deadline = Date.now() + PROOF_TIMEOUT_MS;
+    while (core.isSending() && Date.now() < deadline) await sleep(50);
 
-    if (await reloadSafely()) return;
+    if (await reloadIfSafe()) return;
     showNotice();
     // A router's navigation leaves scripts running, so try again after each.
     for (let url = location.href; ; url = location.href) {
       while (location.href === url) await sleep(500);
-      if (await reloadSafely()) return;
+      if (await reloadIfSafe()) return;
     }
   }
 
   /** @returns {Promise<boolean>} */
-  async function reloadSafely() {
+  async function reloadIfSafe() {
     if (core.tag.dataset.reload === "false") return false;
     const headers = { Accept: "text/html" };
-    const reply = await fetch(location.href, { headers, redirect: "manual" }).catch(
+    const response = await fetch(location.href, { headers, redirect: "manual" }).catch(
       () => undefined,
     );
-    if (!reply?.ok) return false;
-    const html = core.trusted().createHTML(await reply.text());
-    if (!keepFields(new DOMParser().parseFromString(html, "text/html"))) return false;
+    if (!response?.ok) return false;
+    const html = core.trusted().createHTML(await response.text());
+    if (!saveChangedFields(new DOMParser().parseFromString(html, "text/html"))) return false;
     location.reload();
     return true;
   }
 
   function reloadAnyway() {
-    keepWhatCanBe();
+    saveNonSecretFields();
     location.reload();
   }
 
   function showNotice() {
-    const root = shadowed([core.sheet, sheet], "flask-consent-notice");
+    const root = createShadowRoot([core.sheet, sheet], "flask-consent-notice");
     const message = h("p", { role: "alert" }, texts.running);
     const actions = h(
       "div",
@@ -66,5 +66,5 @@ export function createStopper(core, { texts, language, direction }, sheet) {
     document.body.before(root.host);
   }
 
-  return stop;
+  return stopScripts;
 }

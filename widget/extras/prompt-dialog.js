@@ -1,21 +1,29 @@
 // The in-page prompt: each missing text in full, with an unticked box.
 
-import { h, keepFocusInside, shadowed } from "../util.js";
+import { h, trapFocus, createShadowRoot } from "../util.js";
 
 /**
  * @param {Core} core
- * @param {Words} words
+ * @param {ExtrasConfig} config
  * @param {CSSStyleSheet} sheet
  * @param {PurposeText[]} purposes
- * @param {string} problem Why the last answer did not count, if it didn't.
+ * @param {string} errorMessage Why the last answer did not count, if it didn't.
  * @returns {Promise<boolean | undefined>} Nothing where the dialog was closed without an answer.
  */
-export function askInDialog(core, { texts, language, direction }, sheet, purposes, problem) {
-  const root = shadowed([core.sheet, sheet], "flask-consent-prompt");
-  const boxes = purposes.map(() => h("input", { type: "checkbox", change: updateAccept }));
-  const accept = h("button", { part: "button", click: () => dialog.close("yes") }, texts.yes);
-  const decline = h("button", { part: "button", click: () => dialog.close("no") }, texts.no);
-  const close = h(
+export function showPromptDialog(
+  core,
+  { texts, language, direction },
+  sheet,
+  purposes,
+  errorMessage,
+) {
+  const root = createShadowRoot([core.sheet, sheet], "flask-consent-prompt");
+  const checkboxes = purposes.map(() =>
+    h("input", { type: "checkbox", change: updateAcceptButton }),
+  );
+  const acceptButton = h("button", { part: "button", click: () => dialog.close("yes") }, texts.yes);
+  const declineButton = h("button", { part: "button", click: () => dialog.close("no") }, texts.no);
+  const closeButton = h(
     "button",
     { part: "close", "aria-label": texts.close, click: () => dialog.close() },
     "×",
@@ -23,22 +31,22 @@ export function askInDialog(core, { texts, language, direction }, sheet, purpose
   const heading = h("h2", { id: "prompt", tabindex: "-1" }, texts.ask);
   const dialog = h(
     "dialog",
-    { part: "dialog", "aria-labelledby": "prompt", keydown: keepFocusInside },
-    h("div", { class: "row" }, heading, close),
-    h("p", { class: "note", role: "alert" }, problem),
-    h("div", { class: "list", tabindex: "0", click: followLink }, ...purposes.map(describe)),
-    h("div", { class: "actions" }, accept, decline),
+    { part: "dialog", "aria-labelledby": "prompt", keydown: trapFocus },
+    h("div", { class: "row" }, heading, closeButton),
+    h("p", { class: "note", role: "alert" }, errorMessage),
+    h("div", { class: "list", tabindex: "0", click: onLinkClick }, ...purposes.map(renderPurpose)),
+    h("div", { class: "actions" }, acceptButton, declineButton),
   );
 
-  function updateAccept() {
-    accept.disabled = !boxes.every((box) => box.checked);
+  function updateAcceptButton() {
+    acceptButton.disabled = !checkboxes.every((box) => box.checked);
   }
 
   /**
    * @param {PurposeText} purpose
    * @param {number} index
    */
-  function describe({ kind, title, html, services, language: lang }, index) {
+  function renderPurpose({ kind, title, html, services, language: lang }, index) {
     const text = h("div", { lang, dir: "auto" });
     text.innerHTML = core.trusted().createHTML(html);
     const isDocument = kind === "document";
@@ -47,7 +55,7 @@ export function askInDialog(core, { texts, language, direction }, sheet, purpose
       { part: "category" },
       h("h3", { lang }, title),
       isDocument && text,
-      h("label", {}, boxes[index], isDocument ? `${texts.read} ${title}` : text),
+      h("label", {}, checkboxes[index], isDocument ? `${texts.read} ${title}` : text),
       ...services.map(({ name, provider, cookies, duration }) =>
         h(
           "p",
@@ -62,7 +70,7 @@ export function askInDialog(core, { texts, language, direction }, sheet, purpose
    * Leaving the page would lose the request, and a link cannot find an id in a shadow root.
    * @param {MouseEvent & { target: Element }} event
    */
-  function followLink(event) {
+  function onLinkClick(event) {
     const link = event.target.closest("a");
     const href = link?.getAttribute("href");
     if (!link || !href) return;
@@ -74,15 +82,15 @@ export function askInDialog(core, { texts, language, direction }, sheet, purpose
     }
   }
 
-  updateAccept();
+  updateAcceptButton();
   root.append(h("div", { lang: language, dir: direction }, dialog));
   document.body.before(root.host);
   dialog.showModal();
   heading.focus();
-  return new Promise((done) => {
+  return new Promise((resolve) => {
     dialog.addEventListener("close", () => {
       root.host.remove();
-      done(dialog.returnValue ? dialog.returnValue === "yes" : undefined);
+      resolve(dialog.returnValue ? dialog.returnValue === "yes" : undefined);
     });
   });
 }
