@@ -1,11 +1,12 @@
-// Bundles widget/ into flask_consent/static/. With --check, fails where that would change a file.
+// Bundles widget/ into flask_consent/static/. With --check, it writes nothing and fails if a built
+// file is out of date.
 
 import { readFile, writeFile } from "node:fs/promises";
 import { build, transform } from "esbuild";
 
 const target = ["chrome100", "firefox101", "safari16.4"];
 
-/** Stylesheets enter the bundle as minified strings, for the shadow root to adopt. */
+/** Imports each stylesheet as a minified string, which the widget adopts into its shadow roots. */
 const inlineStyles = {
   name: "inline-styles",
   setup(bundler) {
@@ -27,7 +28,7 @@ const options = {
 };
 const builds = await Promise.all([
   build({ ...options, entryPoints: { checkbox: "widget/checkbox.js", live: "widget/live.js" } }),
-  // Bare code: the server wraps these in a function that takes their settings.
+  // These have no wrapper function. The server adds one, which passes in `CONFIG`.
   build({
     ...options,
     format: "esm",

@@ -1,4 +1,4 @@
-// The banner, the dialog and the standing button.
+// Renders the banner, the settings dialog and the "Cookie settings" button in the corner.
 
 import dialogStyles from "./dialog.css";
 import { h, trapFocus, createShadowRoot, createStyleSheet } from "./util.js";
@@ -8,7 +8,7 @@ import { h, trapFocus, createShadowRoot, createStyleSheet } from "./util.js";
  * @param {CSSStyleSheet} sheet
  * @param {{ answers(): Answers, gpc: boolean }} choices
  * @param {FlaskConsentApi} api
- * @param {string} scriptUrl The script's own address.
+ * @param {string} scriptUrl The URL of widget.js, which relative links are resolved against.
  */
 export function createBanner(
   { texts, categories, language, direction, policy },
@@ -19,7 +19,9 @@ export function createBanner(
 ) {
   const optional = categories.filter((category) => !category.essential);
   const root = createShadowRoot([sheet]);
-  /** The banner was closed without an answer. That holds for this page only, and stores nothing. */
+  /**
+   * Whether the banner was closed without an answer. This is not stored, so it lasts for one page.
+   */
   let isDismissed = false;
 
   /**
@@ -77,7 +79,7 @@ export function createBanner(
     update(choices.answers());
   }
 
-  /** Drawn anew each time, so a switch that was flipped and not saved is forgotten. */
+  /** Opens the settings dialog. It is rendered again each time, which discards unsaved changes. */
   function open() {
     root.adoptedStyleSheets[1] ??= createStyleSheet(dialogStyles);
     const answers = choices.answers();
@@ -153,7 +155,8 @@ export function createBanner(
 
   /** @param {Answers} answers */
   function update(answers) {
-    // Beside the body, it comes first for the keyboard and outlives a router's swaps.
+    // Insert the widget before the body, so that it comes first in the tab order and stays when a
+    // client-side router replaces the body.
     if (!root.host.isConnected) document.body?.before(root.host);
     const hadFocus = banner.contains(root.activeElement);
     banner.hidden = isDismissed || optional.every(({ name }) => answers[name] !== undefined);

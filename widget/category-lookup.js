@@ -1,8 +1,8 @@
-// Which category a name in the page's markup means: its own, or one of its services'.
+// Finds the category for a name in the page's markup, which may name a category or a service.
 
 /**
- * "Google Analytics", "google-analytics" and "googleAnalytics" are one name. So are "analytics" and
- * its key on the server, "cookies.analytics".
+ * Removes case, separators and the "cookies." prefix, so that "Google Analytics" matches
+ * "google-analytics" and "googleAnalytics", and "cookies.analytics" matches "analytics".
  * @param {string} name
  */
 const normalizeName = (name) => name.toLowerCase().replace(/^cookies\.|[\s!._-]/g, "");

@@ -1,11 +1,12 @@
-// Consent boxes start unticked, and "Accept" waits for the ones that are needed.
+// Makes consent checkboxes start unchecked, and disables a form's submit buttons until its required
+// consent checkboxes are checked.
 
 const CHECKBOX_SELECTOR = 'input[type="checkbox"][name^="consent."]';
 const STARTED = Symbol.for("flask-consent.checkbox");
 
-/** @type {WeakSet<HTMLInputElement>} The boxes that were ticked by a click on this page. */
+/** @type {WeakSet<HTMLInputElement>} The checkboxes that the user has clicked on this page. */
 let clickedBoxes = new WeakSet();
-/** @type {WeakSet<Element>} The buttons that we disabled, and so may enable. */
+/** @type {WeakSet<Element>} The buttons that this script disabled and may enable again. */
 const disabledButtons = new WeakSet();
 
 function updateForms() {
@@ -22,7 +23,7 @@ function updateForms() {
 
 /** @param {HTMLFormElement} form */
 function updateButtons(form) {
-  // Not `form.elements`, which a carried field named "elements" would hide.
+  // Avoid `form.elements`, because a field named "elements" would shadow that property.
   const controls = [
     .../** @type {NodeListOf<HTMLInputElement>} */ (document.querySelectorAll("input,button")),
   ].filter((control) => control.form === form);
@@ -40,14 +41,14 @@ function updateButtons(form) {
 /** @param {Event} event */
 function onCheckboxEvent({ target, type }) {
   if (!(target instanceof HTMLInputElement && target.matches(CHECKBOX_SELECTOR))) return;
-  // A browser that restores a form fires `change` too, but never `click`.
+  // Only `click` shows a user's action. A browser also fires `change` when it restores a form.
   if (type === "click") clickedBoxes.add(target);
   else updateForms();
 }
 
 if (!(STARTED in window)) {
   Object.assign(window, { [STARTED]: true });
-  // A box that has the focus was ticked by the person, while this script was on its way.
+  // If a checkbox already has the focus, the user clicked it before this script loaded.
   const focused = document.activeElement;
   if (focused instanceof HTMLInputElement && !focused.defaultChecked && !focused.autofocus)
     clickedBoxes.add(focused);
@@ -58,7 +59,7 @@ if (!(STARTED in window)) {
   addEventListener("pageshow", ({ persisted }) => {
     if (persisted) clickedBoxes = new WeakSet();
     updateForms();
-    setTimeout(updateForms); // some browsers restore a form only after this event
+    setTimeout(updateForms); // Some browsers restore form values only after this event.
   });
   new MutationObserver(updateForms).observe(document, { childList: true, subtree: true });
   updateForms();

@@ -1,4 +1,5 @@
-// What the person has chosen. The cookie is the truth, and is read each time that it is needed.
+// Reads and saves the user's cookie choices. The cookie is the source of truth, so it is read on
+// every access.
 
 import { readCookie, writeCookie } from "./cookie.js";
 import { createProofQueue } from "./proof-queue.js";
@@ -8,22 +9,24 @@ const CLOCK_TOLERANCE_MS = 300_000;
 
 /**
  * @param {Config} config
- * @param {URL} url Where proofs go.
- * @param {() => void} onChange The answers may have changed.
+ * @param {URL} url The endpoint that proofs are posted to.
+ * @param {() => void} onChange Called whenever the answers may have changed.
  */
 export function createChoices(config, url, onChange) {
   const gpc = navigator.globalPrivacyControl === true;
   const proofQueue = createProofQueue(url, onChange);
-  // The cookie store also tells of the server's own page and of other subdomains, but needs HTTPS.
+  // The Cookie Store API also reports changes made by the server's cookie page and by other
+  // subdomains, but it needs HTTPS. Without it, use a BroadcastChannel and polling.
   const cookieStore = window.cookieStore;
   const tabChannel = cookieStore ? undefined : attempt(() => new BroadcastChannel("consent"));
-  /** @type {ConsentCookie | undefined} Stands in for a cookie that the browser will not keep. */
+  /** @type {ConsentCookie | undefined} Used if the browser refuses to store the cookie. */
   let fallbackCookie;
 
   function currentCookie() {
     const cookie = fallbackCookie ?? readCookie();
     if (cookie?.tenant !== config.tenant) return undefined;
-    // The reply to an earlier choice can set the cookie after a later one was made.
+    // The response to an earlier choice can overwrite the cookie after a later choice was made. In
+    // that case, restore the cookie from the newest queued proof.
     const newest = proofQueue.newest()?.cookie;
     if (newest?.id !== cookie.id || newest.counter <= cookie.counter) return cookie;
     writeCookie(newest, config);
@@ -41,6 +44,7 @@ export function createChoices(config, url, onChange) {
   }
 
   /**
+   * Returns whether a stored choice allows the category, or undefined if the user has to be asked.
    * @param {Category} category
    * @param {number[] | undefined} choice
    */
@@ -55,7 +59,10 @@ export function createChoices(config, url, onChange) {
     return !(gpc && category.gpc) || !!grantedDespiteGpc;
   }
 
-  /** @param {Record<string, boolean>} requested */
+  /**
+   * Saves choices in the cookie, queues their proof and notifies other tabs.
+   * @param {Record<string, boolean>} requested
+   */
   function set(requested) {
     const at = Date.now();
     const until = Math.floor(at / 1000) + config.days * 86400;
@@ -94,7 +101,7 @@ export function createChoices(config, url, onChange) {
   else setInterval(onChange, 1000);
   addEventListener("pageshow", ({ persisted }) => persisted && onChange());
   document.addEventListener("visibilitychange", onChange);
-  // Opening storage is slow, and it holds nothing of ours for someone who has yet to choose.
+  // The first access to localStorage is slow, so skip it if there is no choice and thus no proof.
   const hasChosen = !!readCookie();
   if (hasChosen) proofQueue.send();
   return { answers, set, gpc, hasChosen, isSending: () => !!proofQueue.newest() };

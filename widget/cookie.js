@@ -1,11 +1,11 @@
-// The `consent` cookie. Its format is described in flask_consent/cookies/cookie.py.
+// Reads and writes the `consent` cookie. flask_consent/cookies/cookie.py describes its format.
 
 import { attempt } from "./util.js";
 
 const COOKIE_FORMAT =
   /^v=1&id=([\w-]{16,64})&n=(\d{1,9})&o=(\w{0,64})&t=(\w{0,64})((?:&c\.[\w-]+=[01]\.[1-9]\d{0,5}\.\d{1,13}\.\d{1,10}\.[01])*)$/;
 
-/** @returns {ConsentCookie | undefined} Nothing for a cookie that is malformed in any way. */
+/** @returns {ConsentCookie | undefined} Undefined if the cookie is missing or malformed. */
 export function readCookie() {
   const value = attempt(() => /(?:^|; )consent=([^;]*)/.exec(document.cookie)?.[1]);
   const match = COOKIE_FORMAT.exec(value ?? "");
@@ -32,7 +32,8 @@ export function writeCookie({ id, counter, owner, tenant, choices }, { days, dom
   attempt(() => {
     if (domain && `.${location.hostname}`.endsWith(`.${domain}`)) {
       attributes += `;domain=${domain}`;
-      document.cookie = "consent=;path=/;max-age=0"; // one for this host alone would hide it
+      // Delete any host-only cookie first, because it would shadow the domain cookie.
+      document.cookie = "consent=;path=/;max-age=0";
     }
     document.cookie = `consent=v=1&id=${id}&n=${counter}&o=${owner}&t=${tenant}${choiceFields.join("")}${attributes}`;
   });

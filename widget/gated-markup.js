@@ -1,13 +1,13 @@
-// Markup that waits for consent, whenever it enters the page. Scripts are run here; embeds and
-// templates are left to the extras.
+// Finds gated markup (elements that need consent) and activates it once it is allowed. This module
+// runs the scripts, one after another in a single queue. extras.js handles embeds and templates.
 
 import { runGatedScript } from "./script-loader.js";
 import { attempt } from "./util.js";
 
-// Ours, then vanilla-cookieconsent's, Klaro's and Orejime's.
+// Matches our own markup, then that of vanilla-cookieconsent, Klaro and Orejime.
 const GATED_SELECTOR =
   "[data-consent],script[data-category],[data-name]:is(script,[data-src],[data-href]),template[data-purpose]";
-/** The browser has loaded these before we could stop it. */
+/** Matches incorrectly gated elements, which the browser loads before the widget can block them. */
 const UNBLOCKED_SELECTOR = 'script:not([type="text/plain"]),iframe:not([data-src])';
 
 /**
@@ -16,9 +16,12 @@ const UNBLOCKED_SELECTOR = 'script:not([type="text/plain"]),iframe:not([data-src
  * @param {{ waitForScript(): Promise<unknown>, extras(): Promise<Extras | undefined> }} lazyLoader
  */
 export function createMarkupGate(findCategory, getAnswers, lazyLoader) {
-  /** @type {WeakSet<Element>} Scripts that have had their turn. */
+  /** @type {WeakSet<Element>} The scripts that were already run or skipped. */
   const handledScripts = new WeakSet();
-  /** @type {Set<string>} A library loads once, however often a router brings its tag back. */
+  /**
+   * Each URL loads only once, even if a client-side router inserts its script element again.
+   * @type {Set<string>}
+   */
   const loadedUrls = new Set();
   /** @type {Set<string>} The categories whose scripts are running in this page. */
   const runningCategories = new Set();
@@ -45,7 +48,7 @@ export function createMarkupGate(findCategory, getAnswers, lazyLoader) {
   }
 
   async function apply() {
-    // Turbo shows a cached page for a moment before the real one, which brings its own scripts.
+    // Skip the scripts in Turbo's cached preview. The real page follows with its own copies.
     if (document.documentElement.hasAttribute("data-turbo-preview")) {
       for (const script of document.querySelectorAll("body script")) handledScripts.add(script);
     }
@@ -54,7 +57,7 @@ export function createMarkupGate(findCategory, getAnswers, lazyLoader) {
     }
     if (isRunningQueue) return;
     isRunningQueue = true;
-    // Looked for afresh each time: consent may be withdrawn while a library loads.
+    // Search again after each script, because consent may be withdrawn while a script loads.
     for (let next; (next = findGatedElements().find(shouldRun));) {
       const [script, category] = next;
       handledScripts.add(script);
@@ -75,7 +78,8 @@ export function createMarkupGate(findCategory, getAnswers, lazyLoader) {
   /** @param {GatedElement} entry */
   function shouldRun([element, category]) {
     if (handledScripts.has(element) || !element.matches('script[type="text/plain"]')) return false;
-    // vanilla-cookieconsent's "!analytics" cleans up when the category is turned off.
+    // In vanilla-cookieconsent's markup, "!analytics" marks a cleanup script, which runs when the
+    // category is turned off.
     const isCleanupScript = element.matches('[data-category^="!"],[data-service^="!"]');
     return isCleanupScript
       ? runningCategories.has(category) && !getAnswers()[category]

@@ -1,4 +1,4 @@
-// Google Consent Mode v2. Google keeps no choice, so each page tells it again.
+// Reports consent to Google Consent Mode v2. Google does not store it, so every page sends it.
 
 const CATEGORY_BY_CONSENT_TYPE = {
   ad_storage: "marketing",
@@ -21,13 +21,14 @@ export function setGoogleConsent(action, answers) {
   ]);
   const command = asArguments("consent", action, Object.fromEntries(states));
   const dataLayer = (window.dataLayer ??= []);
-  // Until Google's library takes over `push`, the default can still go ahead of the page's commands.
+  // The default must come before the page's own commands. It can be put first only until Google's
+  // library loads, which replaces `push`.
   if (action === "default" && dataLayer.push === [].push) dataLayer.unshift(command);
   else dataLayer.push(command);
 }
 
 /**
- * Google ignores a command that is an array.
+ * Returns its parameters as an `arguments` object, because Google ignores commands that are arrays.
  * @param {unknown[]} _command
  */
 function asArguments(..._command) {

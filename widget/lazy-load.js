@@ -1,9 +1,9 @@
-// What the widget fetches only when a page needs it: another language, and the extras.
+// Loads extras.js and the texts for another language, only when a page needs them.
 
 import { loadScript } from "./script-loader.js";
 
 /**
- * @param {Config} config Takes on the words of the page's language, when they arrive.
+ * @param {Config} config Updated in place when the texts for the page's language have loaded.
  * @param {Core} core
  */
 export function createLazyLoader(config, core) {
@@ -28,16 +28,20 @@ export function createLazyLoader(config, core) {
   return {
     extras: () =>
       (extrasPromise ??= loadBundle("extras.js", requestedLanguage).then((createExtras) => {
-        // After a failure, a later need tries again.
+        // If loading failed, allow another attempt after two seconds.
         if (!createExtras) setTimeout(() => (extrasPromise = undefined), 2000);
         return createExtras?.(core);
       })),
 
-    /** An inline module reports no end, so a script that does is put in line behind it. */
+    /**
+     * Resolves when all scripts inserted so far have run. An inline module fires no load event, so
+     * this queues an external script (widget.js again) after it and waits for that one.
+     */
     waitForScript: () => loadBundle("widget.js"),
 
     /**
-     * If it is not, fetches that language and then calls `onLoaded`.
+     * Returns whether the texts are ready to show. If the page is in another language, this starts
+     * to load that language, returns false until it has loaded, and then calls `onLoaded`.
      * @param {() => void} onLoaded
      */
     isInPageLanguage(onLoaded) {

@@ -1,4 +1,5 @@
-// Keeps parts of a page current. The server draws them; the stream only says when to ask again.
+// Keeps the `data-consent-live` regions of a page up to date. The server renders their HTML, and
+// server-sent events only signal when to fetch it again.
 
 const { source = "", stream = "" } = document.currentScript?.dataset ?? {};
 const STARTED = Symbol.for("flask-consent.live");
@@ -12,7 +13,7 @@ async function refresh() {
   isQueued = false;
   const response = await fetch(source, { headers: { Accept: "text/html" } });
   const freshPage = new DOMParser().parseFromString(await response.text(), "text/html");
-  // A part that has not changed stays, and with it the focus and whatever was typed.
+  // Replace only the regions that changed, so that the others keep their focus and form input.
   for (const region of freshPage.querySelectorAll("[data-consent-live]")) {
     const current = document.getElementById(region.id);
     if (current && revisionOf(current) !== revisionOf(region))
@@ -30,7 +31,7 @@ function queueRefresh() {
   isQueued = true;
 }
 
-// A hidden tab gives its connection back: a browser has only six for each host.
+// Close the connection while the tab is hidden, because browsers allow only six for each host.
 function connectIfVisible() {
   eventSource?.close();
   if (document.hidden) return;

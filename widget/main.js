@@ -1,4 +1,4 @@
-// Starts the widget, and ties its parts together.
+// The entry point of widget.js. It connects the modules and defines `window.FlaskConsent`.
 
 import { createChoices } from "./choices.js";
 import { clearDisallowedStorage } from "./storage-cleanup.js";
@@ -52,7 +52,10 @@ function start(config, tag) {
   let banner = createBanner(config, sheet, choices, api, tag.src);
   let answers = choices.answers();
 
-  /** Acts on the answers, where they have changed. */
+  /**
+   * Reads the answers and applies them to storage and the page. If they have changed, this also
+   * notifies Google and event listeners, and stops scripts that are no longer allowed.
+   */
   function syncConsent() {
     const before = JSON.stringify(answers);
     answers = choices.answers();
@@ -76,7 +79,7 @@ function start(config, tag) {
     markupGate.apply();
   }
 
-  /** With the words that have just arrived. */
+  /** Replaces the banner after the texts for another language have loaded. */
   function rebuildBanner() {
     banner.host.remove();
     banner = createBanner(config, sheet, choices, api, tag.src);
@@ -107,6 +110,7 @@ function start(config, tag) {
   syncConsent();
 }
 
-// This file runs again where a router swaps the body, or the page is in another language.
+// This file runs again when a client-side router swaps the body, or when lazy-load.js requests it.
+// A later run only passes its config to the first instance.
 if (Object.hasOwn(window, "FlaskConsent")) exportToLoader(CONFIG);
 else start(CONFIG, /** @type {HTMLScriptElement} */ (document.currentScript));

@@ -1,4 +1,5 @@
-// Getting each choice to the server. A proof waits in storage until the server has it.
+// Sends a proof of each choice to the server. Proofs are queued in localStorage and retried with
+// exponential backoff until the server has received them.
 
 import { attempt } from "./util.js";
 
@@ -6,20 +7,21 @@ const STORAGE_KEY = "consent-proofs";
 const MAX_QUEUE_LENGTH = 50;
 const FIRST_RETRY_DELAY_MS = 2000;
 const MAX_RETRY_DELAY_MS = 300_000;
-/** The server has understood these and will never take them. */
+/** These statuses mean that the server rejected the proof itself, so a retry cannot succeed. */
 const PERMANENT_ERROR_STATUSES = [400, 413, 415, 422];
 
 /**
  * @param {URL} url
- * @param {() => void} onResponse The reply may have set the cookie.
+ * @param {() => void} onResponse Called when a proof leaves the queue, because the response may
+ *   have set the cookie.
  */
 export function createProofQueue(url, onResponse) {
-  /** @type {Proof[] | undefined} Only where storage is blocked or full. */
+  /** @type {Proof[] | undefined} Used if localStorage is blocked or full. */
   let fallbackQueue;
   let isSending = false;
   let retryDelay = FIRST_RETRY_DELAY_MS;
 
-  /** @returns {Proof[]} Oldest first. */
+  /** @returns {Proof[]} The queued proofs, oldest first. */
   function readQueue() {
     const stored = () => JSON.parse(localStorage[STORAGE_KEY]).filter(isProof);
     return fallbackQueue ?? attempt(stored) ?? [];
@@ -55,7 +57,8 @@ export function createProofQueue(url, onResponse) {
 
   /**
    * @param {Proof} proof
-   * @returns {Promise<boolean>} Whether there is no point in sending it again.
+   * @returns {Promise<boolean>} True if the proof was accepted or permanently rejected, and false
+   *   if it should be retried.
    */
   async function postProof({ at, body }) {
     const age = Math.min(Math.max(Math.floor((Date.now() - at) / 1000), 0), 400 * 86400);
@@ -66,7 +69,8 @@ export function createProofQueue(url, onResponse) {
       keepalive: true,
     }).catch(() => undefined);
     if (response?.status === 409) {
-      // The texts have changed, so the grants are void. The refusals never are.
+      // The texts have changed, so the grants are invalid. Refusals stay valid, so resend only
+      // those.
       const refusals = Object.entries(body.choices).filter(([, granted]) => !granted);
       const refusalsBody = { ...body, choices: Object.fromEntries(refusals) };
       return !refusals.length || postProof(/** @type {Proof} */ ({ at, body: refusalsBody }));

@@ -1,4 +1,4 @@
-// Running a script that was held back, under a strict CSP and Trusted Types too.
+// Loads and runs scripts, in a way that works under a strict CSP and with Trusted Types.
 
 import { attempt } from "./util.js";
 
@@ -6,12 +6,16 @@ import { attempt } from "./util.js";
 let policy;
 
 /**
- * What passes here is the page's own markup, or comes from our server, sanitised.
+ * Returns the value unchanged. This is safe because the policy only receives the page's own markup
+ * and sanitised content from our server.
  * @param {string} value
  */
 const passThrough = (value) => value;
 
-/** For Trusted Types. It is made on first use, so that a page with no need of it may forbid it. */
+/**
+ * Returns the Trusted Types policy, or an equivalent object if none can be created. The policy is
+ * created on first use, so a page that never needs it does not have to allow it in its CSP.
+ */
 export function getTrustedTypesPolicy() {
   const rules = {
     createHTML: passThrough,
@@ -23,10 +27,11 @@ export function getTrustedTypesPolicy() {
 }
 
 /**
- * Loads a script in its turn. Resolves when it has run or has failed, with what it handed over.
+ * Loads an external script, which runs after the scripts that were inserted before it. Resolves
+ * when it has run or failed, with the value that it passed to `exportToLoader`, if any.
  * @param {string | URL} url
  * @param {HTMLScriptElement} script
- * @param {Element} [after]
+ * @param {Element} [after] The element to insert the script after. By default, it goes in the head.
  * @returns {Promise<any>}
  */
 export function loadScript(url, script, after) {
@@ -42,11 +47,11 @@ export function loadScript(url, script, after) {
 }
 
 /**
- * Runs a copy, and takes the copy away again: a router that restores a snapshot of the page would
- * otherwise run it anew, whatever has been chosen since.
+ * Runs a gated script by inserting an executable copy. The copy is removed afterwards. Otherwise, a
+ * client-side router that restores a page snapshot would run it again, even after a withdrawal.
  * @param {HTMLScriptElement} gatedScript
  * @param {string | null} url
- * @param {() => Promise<unknown>} waitForScript Resolves when the scripts in line have run.
+ * @param {() => Promise<unknown>} waitForScript Resolves when all scripts inserted so far have run.
  */
 export async function runGatedScript(gatedScript, url, waitForScript) {
   const script = document.createElement("script");
@@ -56,7 +61,7 @@ export async function runGatedScript(gatedScript, url, waitForScript) {
   }
   script.type = gatedScript.dataset.type ?? "";
   script.nonce = gatedScript.nonce;
-  // No event ever comes for a script that the browser has no intention of running.
+  // The browser fires no load or error event for a script that it does not execute.
   const isExecutable = /^(module)?$|(java|ecma)script/i.test(script.type) && !script.noModule;
   if (url) return isExecutable && loadScript(url, script, gatedScript);
 

@@ -1,4 +1,4 @@
-// Removing the cookies and storage keys of the categories that are not allowed.
+// Removes the cookies and storage keys of the categories that are not allowed.
 
 import { attempt } from "./util.js";
 
@@ -8,7 +8,8 @@ import { attempt } from "./util.js";
  */
 export function clearDisallowedStorage(categories, answers) {
   /**
-   * What an allowed category declares too, stays.
+   * Returns whether only disallowed categories declare this name. Undeclared names, the consent
+   * cookie and the proof queue are never removed.
    * @param {"cookies" | "storage"} kind
    * @param {string} name
    */
@@ -47,7 +48,7 @@ export function clearDisallowedStorage(categories, answers) {
 }
 
 /**
- * @param {string} pattern In which `*` stands for anything.
+ * @param {string} pattern A name in which `*` matches any characters.
  * @param {string} name
  */
 function matchesWildcard(pattern, name) {
@@ -55,7 +56,8 @@ function matchesWildcard(pattern, name) {
 }
 
 /**
- * A script cannot see a cookie's domain or path, so this tries all that reach the page.
+ * Deletes a cookie. Scripts cannot read a cookie's domain or path, so this tries every combination
+ * that applies to the current page.
  * @param {string} name
  */
 function removeCookie(name) {

@@ -1,20 +1,21 @@
-// The shapes that the widget's modules share.
+// Types that the widget's modules share.
 
-/** What the server puts in front of the bundle. See flask_consent/cookies/widget_config.py. */
+/** The settings that the server passes to widget.js. See flask_consent/cookies/widget_config.py. */
 interface Config {
   /** The language of `texts`. */
   language: string;
-  /** The language that the categories were chosen in, which a proof names. */
+  /** The language that the server selected for the categories. Each proof records it. */
   shown: string;
-  /** A pattern for the page languages that `shown` is right for. */
+  /** A regular expression that matches the page languages for which `shown` is the right choice. */
   fits: string;
   direction: string;
+  /** How many days a choice stays valid. */
   days: number;
   tenant: string;
   /** The domain whose subdomains share the cookie, if any. */
   domain: string;
   texts: Record<string, string>;
-  /** The title and relative address of the privacy policy, if the catalog has one. */
+  /** The title and relative URL of the privacy policy, if the catalog has one. */
   policy: [string, string] | null;
   categories: Category[];
 }
@@ -22,11 +23,11 @@ interface Config {
 interface Category {
   name: string;
   essential: boolean;
-  /** Global Privacy Control denies it. */
+  /** Whether a Global Privacy Control (GPC) signal denies this category. */
   gpc: boolean;
   version: string;
   number: number;
-  /** The number of the oldest version whose grants still count. */
+  /** The number of the oldest version whose grants are still valid. */
   oldest: number;
   language: string;
   title: string;
@@ -48,48 +49,60 @@ interface ConsentCookie {
   counter: number;
   owner: string;
   tenant: string;
-  /** By category: granted, version number, made (ms), until (s), made under GPC. */
+  /**
+   * For each category: granted (0 or 1), version number, time of the choice (ms), expiry time (s),
+   * and whether it was granted while GPC was on (0 or 1).
+   */
   choices: Record<string, number[]>;
 }
 
-/** A choice whose proof has yet to reach the server. */
+/** The record of a choice, queued until the server has received it. */
 interface Proof {
   at: number;
-  /** The cookie as this choice left it. */
+  /** The state of the cookie directly after this choice. */
   cookie: ConsentCookie;
   body: { choices: Record<string, boolean>; choice_id: string; [field: string]: unknown };
 }
 
-/** By category. Undefined where the person has yet to be asked. */
+/** Whether each category is allowed. The value is undefined if the user still has to be asked. */
 type Answers = Record<string, boolean | undefined>;
 
-/** An element that waits for consent, and its category. */
+/** An element that needs consent, and the name of its category. */
 type GatedElement = [HTMLElement, string];
 
-/** What the main script lends to the extras. */
+/**
+ * What widget.js passes to extras.js. Keep the property names of `Core` and `Extras` stable: a
+ * cached widget.js can load a newer extras.js.
+ */
 interface Core {
+  /** The script element that loaded the widget. */
   tag: HTMLScriptElement;
   sheet: CSSStyleSheet;
+  /** Returns the Trusted Types policy. */
   trusted(): ScriptPolicy;
   open(): void;
-  /** Reads the cookie again, and acts on what has changed. */
+  /** Reads the cookie again and applies any change of consent to the page. */
   notice(): void;
-  /** Whether a proof has yet to reach the server. */
+  /** Returns whether a proof is still waiting to be sent to the server. */
   isSending(): boolean;
 }
 
-/** What only some pages need, from a second file. */
+/** The features in extras.js, which is loaded only on pages that need them. */
 interface Extras {
-  applyContent(gated: GatedElement[], answers: Answers): void;
+  /** Loads or unloads gated embeds and templates to match the answers. */
+  applyContent(gatedElements: GatedElement[], answers: Answers): void;
+  /** Stops running scripts by reloading the page, or asks the user to reload it. */
   stopScripts(): void;
+  /** Restores the form input that was saved before a reload. */
   restoreFields(): void;
+  /** Prompts for the consent that a 403 response asks for, then retries the request. */
   ask(request: Request, forbidden: Response): Promise<Response>;
 }
 
-/** The settings of the extras: their words, in one language. */
+/** The settings that the server passes to extras.js: its texts, in one language. */
 type ExtrasConfig = Pick<Config, "language" | "shown" | "direction" | "texts">;
 
-/** The reply of `GET /api/purposes/<key>`. */
+/** The response of `GET /api/purposes/<key>`. */
 interface PurposeText {
   key: string;
   kind: string;

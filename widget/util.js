@@ -1,5 +1,6 @@
 /**
- * Runs what a browser may forbid, such as touching cookies or storage.
+ * Calls `action` and returns undefined if it throws. Use it for operations that a browser may
+ * block, such as access to cookies or storage.
  * @template T
  * @param {() => T} action
  * @returns {T | undefined}
@@ -12,28 +13,30 @@ export function attempt(action) {
   }
 }
 
-/** Where typed text waits while the page reloads. */
+/** The sessionStorage key that holds form input during a reload. */
 export const FORM_STORAGE_KEY = "consent-fields";
 
 /**
- * Gives something to the instance of the widget that loaded this script.
+ * Passes a value to the widget instance that loaded this script. It becomes the result of that
+ * instance's `loadScript` call.
  * @param {unknown} value
  */
 export function exportToLoader(value) {
   document.currentScript?.dispatchEvent(new CustomEvent("consent:part", { detail: value }));
 }
 
-/** 128 random bits. Unlike `randomUUID`, this works on plain HTTP. */
+/** Returns 128 random bits as hex. Unlike `crypto.randomUUID`, this also works over plain HTTP. */
 export function randomId() {
   const words = crypto.getRandomValues(new Uint32Array(4));
   return [...words].map((word) => word.toString(16).padStart(8, "0")).join("");
 }
 
 /**
- * Makes an element. Text goes in as text, so nothing here can become markup.
+ * Creates an element. String children become text nodes, so they are never parsed as HTML.
  * @template {keyof HTMLElementTagNameMap} Tag
  * @param {Tag} tag
- * @param {Record<string, string | ((event: any) => void)>} [attributes] A function is a listener.
+ * @param {Record<string, string | ((event: any) => void)>} [attributes] A function value is added
+ *   as an event listener.
  * @param {(Node | string | false | undefined)[]} children
  */
 export function h(tag, attributes = {}, ...children) {
@@ -47,8 +50,9 @@ export function h(tag, attributes = {}, ...children) {
 }
 
 /**
- * Makes an element with a shadow root, which the page's styles cannot reach into.
- * @param {CSSStyleSheet[]} sheets Unlike a `<style>`, any CSP allows these.
+ * Creates an element and returns its shadow root, which isolates the content from the page's CSS.
+ * @param {CSSStyleSheet[]} sheets Every Content Security Policy allows constructed stylesheets,
+ *   unlike `<style>` elements.
  * @param {string} [tag]
  */
 export function createShadowRoot(sheets, tag = "flask-consent") {
@@ -65,7 +69,8 @@ export function createStyleSheet(css) {
 }
 
 /**
- * Makes Tab go round a modal dialog, where a browser would let it out to the address bar.
+ * Keeps the Tab key cycling inside a modal dialog. By default, a browser lets the focus move on to
+ * the address bar.
  * @param {KeyboardEvent & { currentTarget: HTMLElement }} event
  */
 export function trapFocus(event) {

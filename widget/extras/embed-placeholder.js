@@ -1,11 +1,11 @@
-// What stands in for an embed that may not load yet.
+// Shows a placeholder instead of an embed that is not allowed to load yet.
 
 import { attempt, h, createShadowRoot, createStyleSheet } from "../util.js";
 import styles from "./embed-placeholder.css";
 
 const PLACEHOLDER_TAG = "flask-consent-embed";
 const HIDDEN_ATTRIBUTE = "data-consent-hidden";
-/** What places the frame, and so places its cover. */
+/** The CSS properties that are copied from the iframe to give the placeholder the same position. */
 const LAYOUT_PROPERTIES = ["position", "inset", "margin", "float", "vertical-align", "grid-area"];
 
 /**
@@ -17,10 +17,11 @@ export function createPlaceholderFactory(core, { texts, language, direction }) {
   document.adoptedStyleSheets.push(
     createStyleSheet(`[${HIDDEN_ATTRIBUTE}]{display:none!important}`),
   );
-  /** @type {Map<Element, Element>} Each cover, with its frame. */
+  /** @type {Map<Element, Element>} */
   const frameByPlaceholder = new Map();
 
-  // A router's snapshot brings back covers that have lost their content, and frames still hidden.
+  // Clean up after a client-side router restores a snapshot. It contains placeholders without their
+  // shadow roots, and iframes that are still hidden.
   new MutationObserver(() => {
     for (const [placeholder, frame] of frameByPlaceholder) {
       if (!frame.isConnected && !placeholder.isConnected) frameByPlaceholder.delete(placeholder);
@@ -35,7 +36,8 @@ export function createPlaceholderFactory(core, { texts, language, direction }) {
   }).observe(document, { childList: true, subtree: true });
 
   /**
-   * Puts a cover in the frame's place, and returns how to take it away.
+   * Shows a placeholder instead of the iframe, and returns a function that removes it. Hidden
+   * iframes and tracking pixels get no placeholder.
    * @param {HTMLElement} frame
    * @param {string} url
    * @param {() => void} load
@@ -89,7 +91,8 @@ export function createPlaceholderFactory(core, { texts, language, direction }) {
 }
 
 /**
- * Gives the cover the room that the frame would have, so that nothing moves, and hides the frame.
+ * Gives the placeholder the iframe's size and position to avoid a layout shift, then hides the
+ * iframe.
  * @param {HTMLElement} frame
  * @param {HTMLElement} box
  */

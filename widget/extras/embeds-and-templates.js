@@ -1,9 +1,10 @@
-// Gated embeds and templates.
+// Loads and unloads gated embeds, and inserts and removes the content of gated templates.
 
-/** On what a template produced. */
+/** Marks the elements that were inserted from a gated template. */
 const TEMPLATE_OUTPUT_ATTRIBUTE = "data-consent-from";
-// A frame in a router's snapshot loads the moment that it is put back, whatever has been chosen
-// since. So htmx is told to fetch such a page again, and Turbo's copy is gated anew.
+// Tells htmx not to cache a snapshot of the page. An iframe in a snapshot loads as soon as it is
+// restored, even after a withdrawal. For Turbo, the `turbo:before-render` listener below blocks the
+// embeds again. It uses this attribute to recognise those that the widget loaded.
 const NO_HTMX_SNAPSHOT = /** @type {const} */ (["hx-history", "false"]);
 
 /**
@@ -12,11 +13,17 @@ const NO_HTMX_SNAPSHOT = /** @type {const} */ (["hx-history", "false"]);
  * @returns {Extras["applyContent"]}
  */
 export function createContentUpdater(core, showPlaceholder) {
-  /** @type {WeakMap<Element, () => void>} How to remove a template's content, or a cover. */
+  /**
+   * For each element, the function that removes its inserted content or its placeholder.
+   * @type {WeakMap<Element, () => void>}
+   */
   const cleanups = new WeakMap();
   /** @type {WeakSet<Element>} */
   const insertedElements = new WeakSet();
-  /** @type {WeakSet<Element>} Embeds that were loaded one by one, since the answers last changed. */
+  /**
+   * The embeds that the user loaded from their placeholders since the answers last changed.
+   * @type {WeakSet<Element>}
+   */
   let manuallyLoaded = new WeakSet();
   document.addEventListener("consent:change", () => (manuallyLoaded = new WeakSet()));
 
@@ -28,7 +35,10 @@ export function createContentUpdater(core, showPlaceholder) {
       embed.removeAttribute("src");
   });
 
-  /** @param {ParentNode} page */
+  /**
+   * Removes template content that was restored from a client-side router's snapshot.
+   * @param {ParentNode} page
+   */
   function removeStaleOutput(page) {
     for (const copy of page.querySelectorAll(`[${TEMPLATE_OUTPUT_ATTRIBUTE}]`)) {
       if (!insertedElements.has(copy)) copy.remove();
@@ -48,12 +58,14 @@ export function createContentUpdater(core, showPlaceholder) {
   function insertTemplate(template, category) {
     if (cleanups.has(template)) return;
     const content = document.importNode(template.content, true);
-    // Its scripts join the line, so that they too run in order.
+    // Turn the template's scripts into gated scripts, so that the queue runs them in order.
     for (const script of content.querySelectorAll("script")) {
       if (script.type === "text/plain") continue;
       Object.assign(script.dataset, { type: script.type, consent: category });
       script.type = "text/plain";
-      script.text = core.trusted().createScript(script.text); // or Trusted Types reports the copy
+      // Set the text through the policy, or Trusted Types reports a violation for the cloned
+      // script.
+      script.text = core.trusted().createScript(script.text);
     }
     for (const child of content.children) {
       child.setAttribute(TEMPLATE_OUTPUT_ATTRIBUTE, "");
@@ -81,7 +93,8 @@ export function createContentUpdater(core, showPlaceholder) {
       if (element.getAttribute(attribute) !== url) element.setAttribute(attribute, url);
       return;
     }
-    // An address that we did not put there is the page's own stand-in, such as a blurred picture.
+    // Remove the URL only if the widget set it. Any other URL is the page's own placeholder, such
+    // as a blurred image.
     if (element.hasAttribute(NO_HTMX_SNAPSHOT[0])) element.removeAttribute(attribute);
     if (element.matches("iframe") && !cleanups.has(element)) {
       const load = () => {

@@ -1,17 +1,20 @@
-// Taking what was typed across a reload.
+// Saves form input in sessionStorage before a reload, and restores it afterwards.
 
 import { attempt, FORM_STORAGE_KEY } from "../util.js";
 
-/** @typedef {HTMLInputElement & HTMLSelectElement} Field Or a textarea, which works like an input. */
+/**
+ * An input, select or textarea. A textarea is handled like an input.
+ * @typedef {HTMLInputElement & HTMLSelectElement} Field
+ */
 
-/** Never written to storage, however briefly. */
+/** Matches sensitive fields, whose values must never be written to storage. */
 const SECRET_SELECTOR =
   '[type="password"],[type="file"],[autocomplete*="cc-"],[autocomplete*="one-time"],[autocomplete*="password"]';
 const MAX_AGE_MS = 60_000;
 
 /**
- * The fields under names that a fresh copy of the page gives them too. Consent boxes always start
- * unticked, and the new page brings its own tokens.
+ * Returns the form fields, by a key that stays the same after a reload. It skips consent
+ * checkboxes, which must start unchecked, and hidden tokens, which the new page provides.
  * @param {Document | ShadowRoot} page
  */
 function findFields(page) {
@@ -37,7 +40,8 @@ function getFieldValue(field) {
 }
 
 /**
- * Whether something was entered where it can neither be compared nor put back.
+ * Returns whether there is input that cannot be saved and restored: text in a contenteditable
+ * element, or in a field inside another component's shadow root.
  * @param {Document | ShadowRoot} root
  * @returns {boolean}
  */
@@ -58,9 +62,9 @@ function hasUnrestorableInput(root) {
 const isFilled = (field) => !field.options && !isCheckable(field) && !!field.value;
 
 /**
- * Stores each field that differs from its twin in `freshPage`, the page as a reload will bring it.
- * @param {Document} freshPage
- * @returns {boolean} False where a reload would lose something.
+ * Saves each field whose value differs from that of the same field in `freshPage`.
+ * @param {Document} freshPage A newly fetched copy of the page, as a reload would show it.
+ * @returns {boolean} False if a reload would lose some input.
  */
 export function saveChangedFields(freshPage) {
   if (hasUnrestorableInput(document)) return false;
@@ -78,7 +82,7 @@ export function saveChangedFields(freshPage) {
   return !Object.keys(values).length || saveValues(values);
 }
 
-/** For a reload that the person asks for: stores all that may be stored. */
+/** Saves every field except the sensitive ones. Used when the user asks for the reload. */
 export function saveNonSecretFields() {
   const fields = [...findFields(document)].filter(([, field]) => !field.matches(SECRET_SELECTOR));
   saveValues(Object.fromEntries(fields.map(([name, field]) => [name, getFieldValue(field)])));
@@ -91,7 +95,8 @@ function saveValues(values) {
 }
 
 /**
- * A list that a script has filled will lack its options after the reload.
+ * Returns whether the reloaded field can hold the value. A select that a script filled will not
+ * have those options after the reload.
  * @param {Field} freshField
  * @param {ReturnType<typeof getFieldValue>} value
  */

@@ -1,4 +1,5 @@
-// What only some pages need. The widget loads this file, and lends it its own parts.
+// The entry point of extras.js, which holds the features that only some pages need. widget.js loads
+// it on demand and calls `createExtras`.
 
 import dialogStyles from "../dialog.css";
 import { exportToLoader, createStyleSheet } from "../util.js";

@@ -1,5 +1,5 @@
-// Stopping scripts whose consent is gone. Only a reload does that, so this reloads where nothing
-// would be lost by it, and otherwise leaves the moment to the person.
+// Reloads the page after a withdrawal, which is the only way to stop scripts that are running. If a
+// reload could lose the user's input, it shows a notice with a "Reload" button instead.
 
 import { h, createShadowRoot } from "../util.js";
 import { saveChangedFields, saveNonSecretFields } from "./form-restore.js";
@@ -20,20 +20,25 @@ export function createPageReloader(core, { texts, language, direction }, sheet) 
   async function stopScripts() {
     if (hasStarted) return;
     hasStarted = true;
-    // The server should know of the choice before it draws the page again.
+    // Wait briefly for the proof to be sent, so that the server renders the page with the new
+    // choice.
     const deadline = Date.now() + PROOF_TIMEOUT_MS;
     while (core.isSending() && Date.now() < deadline) await sleep(50);
 
     if (await reloadIfSafe()) return;
     showNotice();
-    // A router's navigation leaves scripts running, so try again after each.
+    // Client-side navigation leaves scripts running, so try to reload after each change of URL.
     for (let url = location.href; ; url = location.href) {
       while (location.href === url) await sleep(500);
       if (await reloadIfSafe()) return;
     }
   }
 
-  /** @returns {Promise<boolean>} */
+  /**
+   * Saves the form input and reloads, unless the page has opted out, cannot be fetched again, or
+   * holds input that would be lost.
+   * @returns {Promise<boolean>} Whether the reload was started.
+   */
   async function reloadIfSafe() {
     if (core.tag.dataset.reload === "false") return false;
     const headers = { Accept: "text/html" };

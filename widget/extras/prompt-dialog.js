@@ -1,4 +1,4 @@
-// The in-page prompt: each missing text in full, with an unticked box.
+// Renders the in-page consent prompt: the full text of each purpose, with an unchecked checkbox.
 
 import { h, trapFocus, createShadowRoot } from "../util.js";
 
@@ -7,8 +7,10 @@ import { h, trapFocus, createShadowRoot } from "../util.js";
  * @param {ExtrasConfig} config
  * @param {CSSStyleSheet} sheet
  * @param {PurposeText[]} purposes
- * @param {string} errorMessage Why the last answer did not count, if it didn't.
- * @returns {Promise<boolean | undefined>} Nothing where the dialog was closed without an answer.
+ * @param {string} errorMessage Explains why the previous answer was not saved. Empty on the first
+ *   attempt.
+ * @returns {Promise<boolean | undefined>} Whether the user accepted, or undefined if the dialog was
+ *   closed without an answer.
  */
 export function showPromptDialog(
   core,
@@ -67,7 +69,8 @@ export function showPromptDialog(
   }
 
   /**
-   * Leaving the page would lose the request, and a link cannot find an id in a shadow root.
+   * Opens links in a new tab, because leaving the page would lose the pending request. Fragment
+   * links are scrolled to here, because the browser does not look for ids in a shadow root.
    * @param {MouseEvent & { target: Element }} event
    */
   function onLinkClick(event) {

@@ -1,10 +1,16 @@
-// `FlaskConsent.fetch`: meeting the guard's 403 by asking in the page, and trying again.
+// Handles a 403 response for `FlaskConsent.fetch`: prompts for the missing consent in the page,
+// then retries the request.
 
 import { showPromptDialog } from "./prompt-dialog.js";
 
-/** The headers that say who is calling, for a host that uses tokens. */
+/**
+ * These headers are copied from the original request to API calls, for apps that use token
+ * authentication.
+ */
 const AUTH_HEADERS = ["Authorization", "Consent-Visitor"];
-/** A route can be behind more than one guard, and each asks in turn. */
+/**
+ * Limits the prompts for one request. A route can have several guards, and each causes a prompt.
+ */
 const MAX_PROMPTS = 5;
 
 /**
@@ -14,7 +20,7 @@ const MAX_PROMPTS = 5;
  * @returns {Extras["ask"]}
  */
 export function createPrompt(core, config, sheet) {
-  /** @type {Map<string, Promise<boolean>>} Requests that lack the same keys share a prompt. */
+  /** @type {Map<string, Promise<boolean>>} Requests that need the same keys share one prompt. */
   const pendingPrompts = new Map();
   /** @type {Promise<unknown>} */
   let promptQueue = Promise.resolve();
@@ -34,9 +40,10 @@ export function createPrompt(core, config, sheet) {
   }
 
   /**
+   * Shows the prompt and posts the user's decisions. If saving a grant fails, it prompts again.
    * @param {Request} request
    * @param {string[]} keys
-   * @returns {Promise<boolean>} Whether all were granted.
+   * @returns {Promise<boolean>} Whether all keys were granted.
    */
   async function requestConsent(request, keys) {
     /** @type {PurposeText[]} */
@@ -51,9 +58,10 @@ export function createPrompt(core, config, sheet) {
       const granted = await showPromptDialog(core, config, sheet, purposes, errorMessage);
       if (granted === undefined) return false;
       const statuses = [];
-      // One after another: a visitor's first answer sets the session that the next one needs.
+      // Post the decisions one at a time. A visitor's first one creates the session for the others.
       for (const { key, version, language, content_hash, on_withdraw } of purposes) {
-        // A no could end an outdated grant and delete data, of which only the pages warn.
+        // Skip a refusal that could withdraw an outdated grant and delete data. The full consent
+        // pages warn about that, but this prompt does not.
         if (!granted && on_withdraw !== "stop") continue;
         const decision = { key, granted, version, language, content_hash };
         statuses.push(
@@ -85,16 +93,17 @@ export function createPrompt(core, config, sheet) {
   return async (request, forbidden) => {
     let response = forbidden;
     for (let count = 0; count < MAX_PROMPTS && response.status === 403; count++) {
-      // Another site's 403 must not raise a prompt for ours, nor have its token sent here.
+      // Ignore a 403 from another origin. It must not trigger our prompt, and that request's token
+      // must not be sent to our server.
       if (new URL(response.url).origin !== new URL(core.tag.src).origin) break;
       const problem = await response
         .clone()
         .json()
         .catch(() => undefined);
-      // No answer here would lift a pause, or stand in for a guardian's.
+      // Do not prompt if processing is restricted or a guardian must consent. It would not help.
       if (problem?.restricted || problem?.guardian_required) break;
       if (!problem?.consent_url || !(await queuePrompt(request, problem.missing))) break;
-      core.notice(); // a key may have been a cookie category
+      core.notice(); // One of the granted keys may be a cookie category.
       response = await fetch(request.clone());
     }
     return response;
