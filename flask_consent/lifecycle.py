@@ -10,7 +10,8 @@ from .core.crypto.keyring import keyring_of
 from .core.db import transactions
 from .core.identity import impersonation, login_revocation, tenants
 from .core.jobs import dispatch
-from .core.runtime import Runtime, log, request_notes, runtime
+from .core.request_state import request_state
+from .core.runtime import Runtime, log, runtime
 from .personal_data import read_tracking
 from .support import impersonation_hooks, timeline_entries
 from .web import caching, csrf, visitor_session
@@ -55,7 +56,7 @@ def _before_host() -> Response | None:
     if request.endpoint.startswith("consent."):
         csrf.exempt_from_host()
     request_restore.prepare()
-    if "prepared" not in app.cache:
+    if not app.cache.is_prepared:
         _prepare(app)
     impersonation_hooks.before_request(app)
     return None
@@ -66,7 +67,7 @@ def _prepare(app: Runtime) -> None:
 
     A failure is only logged. Routes that need consent meet it again, and the others keep working.
     """
-    app.cache["prepared"] = True
+    app.cache.is_prepared = True
     error_handlers.keep_from_api_extensions(app.app)
     try:
         with tenants.using_tenant(tenants.DEFAULT), transactions.reading() as store:
@@ -86,6 +87,6 @@ def _after_host(response: Response) -> Response:
 def _finished(app: Flask, response: Response) -> None:
     caching.finish(response)
     if response.is_streamed and response.content_length is None:
-        request_notes()["streamed"] = True
+        request_state().is_streamed = True
     transactions.report_uncommitted(ended_well=response.status_code < 400)
     dispatch.look_for_due_jobs(runtime())

@@ -10,7 +10,7 @@ from ..core import clock
 from ..core.db.store import Store
 from ..core.errors import ConsentRequired, InvalidInput
 from ..core.identity.subjects import Subject
-from ..core.runtime import request_notes
+from ..core.request_state import request_state
 from ..ledger.consent_state import position
 from ..ledger.decisions import Decision, decide
 from ..ledger.record_decisions import record
@@ -76,7 +76,7 @@ def record_form(store: Store, subject: Subject, required: Iterable[str] = ()) ->
     """All the ticked boxes, or none of them where a required one is neither ticked nor granted."""
     if not has_request_context():
         raise InvalidInput("record_form reads the submitted form, so it needs a request.")
-    request_notes()["ticks_taken"] = True
+    request_state().has_called_record_form = True
     now = position(store, subject)
     needed = [*required, *(key for key in marked_required() if key in now.catalog.entries)]
     lacking = [

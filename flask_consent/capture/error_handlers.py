@@ -14,7 +14,8 @@ from ..core.errors import ConsentError, ConsentRequired, DataRefused, GuardianRe
 from ..core.identity.subjects import Subject
 from ..core.identity.tenants import current_tenant
 from ..core.identity.users import current_subject
-from ..core.runtime import request_notes, runtime
+from ..core.request_state import request_state
+from ..core.runtime import runtime
 from ..ledger.consent_state import position
 from ..ledger.guardian_interface import guardians
 from ..web.denied_response import is_browser
@@ -52,7 +53,11 @@ def consent_required(error: ConsentRequired) -> Response:
         now = position(store, subject, tuple(missing))
     if paused := [key for key in missing if now.pauses(key)]:
         return _restricted(subject, paused)
-    if not isinstance(error, Stopped) and "ticks_taken" not in request_notes() and is_browser():
+    if (
+        not isinstance(error, Stopped)
+        and not request_state().has_called_record_form
+        and is_browser()
+    ):
         # The view itself raised, so no guard will see the prompt's answer. This does.
         if isinstance(error, DataRefused):
             missing = sorted(error.by_subject.get(subject, ()))

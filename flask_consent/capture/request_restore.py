@@ -8,7 +8,7 @@ from flask import request
 from werkzeug.datastructures import MultiDict
 from werkzeug.formparser import FormDataParser
 
-from ..core.runtime import request_notes
+from ..core.request_state import request_state
 from ..web import csrf, form_data
 from ..web.origins import from_own_origin, local_url, this_url
 from . import checkbox_parsing
@@ -48,7 +48,7 @@ def _restored(form: Any) -> Any:
         request.environ.pop("HTTP_REFERER", None)
     if str(request.endpoint).startswith("consent."):
         return form
-    request_notes()[form_data.NOTE] = form
+    request_state().full_form = form
     own = {checkbox_parsing.PREFIX + key for key in original.boxes}
     own |= {csrf.BOX_TOKEN, checkbox_parsing.REQUIRED} if own else set()
     pairs = form.items(multi=True)

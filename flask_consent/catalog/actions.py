@@ -10,7 +10,7 @@ from ..core.crypto.keyring import open_keyring
 from ..core.db.store import Store
 from . import drafts, seals, storage, toml_file
 from .apply_plan import carry_out, describe
-from .current import current_catalog
+from .current import CatalogCache, current_catalog
 from .model import COOKIE_PREFIX, Entry
 from .publish_plan import Plan, plan_draft, plan_file
 from .validation import Table
@@ -65,7 +65,7 @@ def sync(store: Store, *, dry_run: bool = False) -> tuple[list[str], list[str]]:
         plan = planner(before, clock.now())
     else:
         before, plan = carry_out(store, planner)
-        store.runtime.cache[toml_file.CatalogFile] = found
+        store.runtime.cache.section(CatalogCache).file = found
         seals.renew(store, seals.missing(store))
     return describe(before, plan), plan.remarks
 

@@ -27,7 +27,6 @@ def carry_out(store: Store, planner: Planner) -> tuple[dict[str, Entry], Plan]:
     before = storage.load(store, latest=True)
     plan = planner(before, clock.now())
     storage.save(store, before, plan.changed)
-    store.pending.behind = True
     for entry in plan.changed:
         old = before.get(entry.key)
         for version in entry.versions[len(old.versions) if old else 0 :]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import dataclass, field
 
 from flask import has_request_context
 
@@ -20,6 +21,12 @@ from .remote_fetch import fetch_all, publish_fetched
 from .toml_file import CatalogFile
 
 
+@dataclass
+class CatalogCache:
+    file: CatalogFile | None = None
+    by_tenant: dict[str, Catalog] = field(default_factory=dict)
+
+
 def current_catalog(store: Store) -> Catalog:
     """Costs one statement while nothing has been published since the last call."""
     cached = cached_catalog(store)
@@ -30,13 +37,12 @@ def current_catalog(store: Store) -> Catalog:
 
 def cached_catalog(store: Store) -> Catalog | None:
     """For a caller that reads the revision in a statement of its own, and compares."""
-    catalog: Catalog | None = store.recall((Catalog, store.tenant))
-    return catalog
+    return store.read_cache(lambda cache: cache.section(CatalogCache).by_tenant.get(store.tenant))
 
 
 def refreshed_catalog(store: Store) -> Catalog:
     if cached_catalog(store) is not None and (revision := storage.revision(store)):
-        entries = storage.load(store, latest=store.pending.behind)
+        entries = storage.load(store, latest=store.pending.snapshot_is_stale)
         if not _first_use_plan(store.runtime, entries).changed:
             open_keyring(store)  # the database itself may have been replaced
             return _remember(store, revision, entries)
@@ -55,7 +61,7 @@ def _prepare(store: Store) -> Catalog:
     for remark in plan.remarks:
         log.warning("%s", remark)
     revision = storage.revision(store)
-    return _remember(store, revision, storage.load(store, latest=store.pending.behind))
+    return _remember(store, revision, storage.load(store, latest=store.pending.snapshot_is_stale))
 
 
 def _fetch_unpublished(store: Store) -> None:
@@ -74,10 +80,10 @@ def _fetch_unpublished(store: Store) -> None:
 
 def catalog_file(app: Runtime) -> CatalogFile:
     """Read once for the process."""
-    if CatalogFile not in app.cache:
-        app.cache[CatalogFile] = toml_file.read(app.settings)
-    found: CatalogFile = app.cache[CatalogFile]
-    return found
+    cached = app.cache.section(CatalogCache)
+    if cached.file is None:
+        cached.file = toml_file.read(app.settings)
+    return cached.file
 
 
 def _first_use_plan(app: Runtime, entries: Mapping[str, Entry]) -> Plan:
@@ -100,9 +106,11 @@ def _is_the_hosts(entry: Entry) -> bool:
 
 def _remember(store: Store, revision: str | None, entries: dict[str, Entry]) -> Catalog:
     """Keys come in the file's order, and then by name."""
-    found: CatalogFile | None = store.runtime.cache.get(CatalogFile)
+    found = store.runtime.cache.section(CatalogCache).file
     listed = found.keys if found else []
     ordered = {key: entries[key] for key in [*listed, *sorted(entries)] if key in entries}
     catalog = Catalog(revision, ordered, found.controller if found else Controller())
-    store.remember((Catalog, store.tenant), catalog)
+    store.write_cache(
+        lambda one: one.section(CatalogCache).by_tenant.update({store.tenant: catalog})
+    )
     return catalog

@@ -34,8 +34,8 @@ def _revision_query(dialect: sa.Dialect) -> Compiled:
 
 def lock(store: Store) -> None:
     """Give the catalog a new revision, which also makes other publishers wait."""
-    store.pending.locking = True
-    store.upsert(schema.catalogs, [{"revision": secrets.token_hex(16)}])
+    store.upsert_and_lock(schema.catalogs, {"revision": secrets.token_hex(16)})
+    store.mark_snapshot_stale()
 
 
 def load(store: Store, *, latest: bool = False) -> dict[str, Entry]:

@@ -12,7 +12,8 @@ from ..core.identity import pseudonyms
 from ..core.identity.impersonation import acting
 from ..core.identity.subjects import Subject
 from ..core.identity.users import current_subject
-from ..core.runtime import log, request_notes, runtime
+from ..core.request_state import request_state
+from ..core.runtime import log, runtime
 from ..ledger import current_decisions
 from ..ledger.account_links import LinkedElsewhere, link
 from ..ledger.append_records import append
@@ -29,7 +30,7 @@ def merge_on_response(response: Response) -> Response:
     For an app that logs in by JSON it also runs at a login, and while the cookie has no owner.
     """
     is_page = response.mimetype == "text/html"
-    is_due = is_page or "logged_in" in request_notes() or (response.is_json and _is_unowned())
+    is_due = is_page or request_state().has_logged_in or (response.is_json and _is_unowned())
     if (
         is_due
         and request.endpoint
@@ -56,7 +57,7 @@ def _merge() -> None:
         return
     visitor_session.note_login(user)
     with reading() as store:
-        if store.pending.locking:  # the host's own consent calls are still uncommitted
+        if store.pending.holds_locks:  # the host's own consent calls are still uncommitted
             return
         catalog, account = current_decisions.read(store, user)
         before, cookie = request_cookie.held(store), request_cookie.held_by(store, user)

@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from flask import Response, current_app, request
@@ -10,10 +11,19 @@ from ..core.crypto.keyring import keyring_of
 from ..core.db.store import Store
 from ..core.identity import tenants
 from ..core.identity.subjects import Subject
-from ..core.runtime import request_notes, runtime
+from ..core.request_state import request_state
+from ..core.runtime import runtime
 from ..web.caching import depends_on
 from ..web.cors import from_allowed_site
 from .cookie import NAME, Cookie, parse, serialize
+
+
+@dataclass(slots=True)
+class _CookieChange:
+    """The cookie that the response will set. If `is_set` and there is none, it is deleted."""
+
+    cookie: Cookie | None = None
+    is_set: bool = False
 
 
 def held(store: Store) -> Cookie | None:
@@ -21,8 +31,8 @@ def held(store: Store) -> Cookie | None:
     if from_allowed_site():  # that site's widget keeps a cookie of its own
         return None
     depends_on("Cookie")
-    notes = request_notes()
-    cookie = notes["cookie"] if "cookie" in notes else parse(request.cookies.get(NAME))
+    change = request_state().section(_CookieChange)
+    cookie = change.cookie if change.is_set else parse(request.cookies.get(NAME))
     return cookie if cookie and cookie.tenant == tenant_tag(store.tenant) else None
 
 
@@ -41,17 +51,18 @@ def fresh(store: Store, visitor: str | None = None) -> Cookie:
 def put(cookie: Cookie | None) -> None:
     """Have the response set the cookie or, for None, remove it."""
     if not from_allowed_site():
-        request_notes()["cookie"] = cookie
+        change = request_state().section(_CookieChange)
+        change.cookie, change.is_set = cookie, True
 
 
 def is_changed() -> bool:
-    return "cookie" in request_notes()
+    return request_state().section(_CookieChange).is_set
 
 
 def send(response: Response) -> Response:
     if not is_changed():
         return response
-    cookie, settings = request_notes()["cookie"], runtime().settings
+    cookie, settings = request_state().section(_CookieChange).cookie, runtime().settings
     domain = settings.cookie_domain
     if domain and f".{urlsplit(request.host_url).hostname}".endswith(f".{domain}"):
         response.delete_cookie(NAME)  # one for this host alone would hide the shared one

@@ -8,7 +8,7 @@ from flask import Response, current_app, request
 from werkzeug.exceptions import HTTPException
 from werkzeug.http import parse_date
 
-from ..catalog.current import current_catalog
+from ..catalog.current import CatalogCache, current_catalog
 from ..catalog.model import Catalog
 from ..core import clock
 from ..core.db.transactions import reading
@@ -59,7 +59,7 @@ def _unwanted(names: Iterable[str]) -> set[str]:
 
 def _was_optional(name: str) -> bool:
     """By the catalogs that this process last saw."""
-    catalogs = [one for one in list(runtime().cache.values()) if isinstance(one, Catalog)]
+    catalogs = list(runtime().cache.section(CatalogCache).by_tenant.values())
     kinds = {catalog[key].kind for catalog in catalogs for key in _declared_by(catalog, name)}
     return kinds == {"cookies"}
 

@@ -1,7 +1,6 @@
-"""What the extension keeps for one app, and for one request."""
+"""What the extension keeps for one app."""
 
 import logging
-import secrets
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,9 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import sqlalchemy as sa
-from flask import Flask, Request, current_app, has_app_context, has_request_context, request
+from flask import Flask, current_app, has_app_context
 from flask_sqlalchemy import SQLAlchemy
 
+from .cache import Cache
 from .errors import SetupError
 from .settings import Settings
 
@@ -42,8 +42,7 @@ class Runtime:
         self.settings = Settings(app)
         self.user_model = user_model
         self.loaders = loaders
-        #: What was read from committed data. Never a decision.
-        self.cache: dict[object, Any] = {}
+        self.cache = Cache()
         #: By signal: what `Store.announce` calls at once, inside the transaction.
         self.reactions: dict[object, list[Callable[..., None]]] = {}
         self._db = db
@@ -72,7 +71,6 @@ class Runtime:
 
 # Going through a proxy costs several times as much, and every request comes here.
 _app: Callable[[], Flask] = current_app._get_current_object  # type: ignore[attr-defined]
-_request: Callable[[], Request] = request._get_current_object  # type: ignore[attr-defined]
 
 
 def runtime() -> Runtime:
@@ -89,18 +87,3 @@ def runtime_if_any() -> Runtime | None:
     """For listeners that are global, and so also hear apps without the extension."""
     found = current_app.extensions.get("consent") if has_app_context() else None
     return found if isinstance(found, Runtime) else None
-
-
-def request_notes() -> dict[str, Any]:
-    """Scratch space that ends with the request. Flask's `g` can outlive one."""
-    notes: dict[str, Any] = _request().environ.setdefault("flask_consent", {})
-    return notes
-
-
-def request_id() -> str | None:
-    """The proxy's `X-Request-ID` where it looks like one, and otherwise one of our own."""
-    if not has_request_context():
-        return None
-    given = request.headers.get("X-Request-ID", "")
-    is_usable = given.isascii() and given.replace("-", "").isalnum() and len(given) <= 64
-    return str(request_notes().setdefault("id", given if is_usable else secrets.token_hex(8)))

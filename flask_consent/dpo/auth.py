@@ -12,7 +12,8 @@ from ..core.audit.capabilities import DPO_READ, DPO_WRITE
 from ..core.crypto.keyring import keyring_of
 from ..core.db.transactions import reading
 from ..core.identity import tenants
-from ..core.runtime import Runtime, request_notes, runtime
+from ..core.request_state import request_state
+from ..core.runtime import Runtime, runtime
 from ..web.visitor_session import logged_in_user
 
 V = TypeVar("V", bound=Callable[..., Any])
@@ -63,7 +64,7 @@ def _enter() -> None:
     if named is not None:
         if named not in open_tenants(app):  # refused like any other, so that it tells nothing
             capabilities.deny(actor, capability)
-        stack = request_notes()["console"] = ExitStack()
+        stack = request_state().console_tenant = ExitStack()
         stack.enter_context(tenants.using_tenant(named))
     if not _is_shown(app, tenants.current_tenant(app)):
         abort(404)
@@ -72,7 +73,7 @@ def _enter() -> None:
 
 def _leave(outcome: Any) -> Any:
     """Before the app's own hooks run, which belong to the request's tenant."""
-    if stack := request_notes().pop("console", None):
+    if stack := request_state().console_tenant:
         stack.close()
     return outcome
 

@@ -136,8 +136,7 @@ def move(store: Store, actor: Actor, id: str, name: str, reason: str | None = No
 
 def lock(store: Store, id: str, move: str) -> Row:
     """The request, held against other moves. Raises `Conflict` unless this one is legal."""
-    store.update(requests, requests.c.id == _row(store, id).id, id=id)
-    store.pending.locking = True
+    store.lock(requests.update().where(requests.c.id == _row(store, id).id).values(id=id))
     row = _row(store, id, latest=True)
     if obstacle := _obstacle(row, move):
         raise Conflict(obstacle)
@@ -239,6 +238,6 @@ def _ground(store: Store, row: Row) -> str:
 
 def _row(store: Store, id: str, *, latest: bool = False) -> Row:
     keyring_of(store)
-    if row := store.one(requests, id, latest=latest and store.pending.locking):
+    if row := store.one(requests, id, latest=latest and store.pending.holds_locks):
         return row
     raise NotFound("There is no such request.")

@@ -61,7 +61,6 @@ def publish(
         }
         deletion_approvals.approve_ending_grants(store, actor, key, change)
     storage.lock(store)
-    store.pending.behind = True
     before = storage.load(store, latest=True).get(key)
     if after not in (None, len(before.versions) if before else 0):
         raise Conflict(

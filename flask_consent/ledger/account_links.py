@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from .. import signals
 from ..catalog.current import current_catalog
 from ..core import clock
-from ..core.crypto.keyring import Keyring, require_schema
+from ..core.crypto.keyring import cached_keyring, require_schema
 from ..core.db.schema import restrictions, subjects
 from ..core.db.store import Row, Store
 from ..core.db.transactions import joined
@@ -57,16 +57,15 @@ def unlink(subject: Subject) -> None:
     require_owner()
     is_user = subject.kind == "user"
     with using_tenant(DEFAULT) if is_user else nullcontext(), joined() as store:
-        if store.recall(Keyring) is None:
+        if cached_keyring(store) is None:
             require_schema(store)
         named = (subjects.c.kind == subject.kind) & (
             subjects.c.ref == pseudonyms.ref(store, subject)
         )
         if not store.connection.scalar(sa.select(subjects.c.id).where(named).with_for_update()):
             return
-        store.pending.locking = True
         trace = {"former_ref": pseudonyms.owner_digest(store, subject), "unlinked_at": clock.now()}
-        store.connection.execute(sa.update(subjects).where(named).values(ref=None, **trace))
+        store.lock(sa.update(subjects).where(named).values(ref=None, **trace))
         store.announce(signals.subject_unlinked, at_stake="an unlink", subject=subject)
 
 

@@ -118,7 +118,7 @@ def standing_records(store: Store, owner: Row) -> dict[str, Row]:
     """The record that stands for each key of a subject whose row is locked."""
     if owner.sequence == 0:
         return {}
-    rows = store.rows(_STANDING, latest=store.pending.behind, subject_id=owner.id)
+    rows = store.rows(_STANDING, latest=store.pending.snapshot_is_stale, subject_id=owner.id)
     return {row.key: row for row in rows}
 
 
@@ -133,7 +133,10 @@ def record_id_for(owner: Row, decision: Decision) -> str:
 
 
 def stored_records(store: Store, ids: list[str]) -> dict[str, Row]:
-    return {row.id: row for row in store.rows(_WITH_IDS, latest=store.pending.behind, ids=ids)}
+    return {
+        row.id: row
+        for row in store.rows(_WITH_IDS, latest=store.pending.snapshot_is_stale, ids=ids)
+    }
 
 
 def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> Decision:

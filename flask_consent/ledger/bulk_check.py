@@ -39,13 +39,12 @@ def positions_held(
 ) -> dict[str, Position]:
     """By user's name, for those who have a row. None of them can decide until the commit."""
     catalog, now, dialect = current_catalog(store), clock.now(), store.connection.dialect.name
-    store.pending.locking = True
     found: dict[str, Position] = {}
     for batch in batched(sorted(names)):
         # The lock comes in a statement of its own, so that the next sees what it waited for.
         # On SQLite the caller's write has shut all other writers out already.
         if dialect != "sqlite":
-            store.execute(_SHARE, names=batch)
+            store.lock(_SHARE, names=batch)
         query = _OF_USERS.with_for_update(read=True) if dialect in MARIADB else _OF_USERS
         for name, restricted, key, *held in store.rows(query, names=batch, keys=list(keys)):
             one = found.setdefault(name, Position(catalog, {}, now, restricted is not None))

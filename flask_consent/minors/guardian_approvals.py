@@ -81,7 +81,7 @@ def of_ward(store: Store, owner: Row) -> dict[str, Row]:
         subjects.c.account_id.is_(None) | (subjects.c.account_id != owner.id),
     )
     query = store.select(approvals).where(approvals.c.subject_id == owner.id, is_there)
-    rows = store.rows(query.order_by(approvals.c.at), latest=store.pending.behind)
+    rows = store.rows(query.order_by(approvals.c.at), latest=store.pending.snapshot_is_stale)
     return {row.key: row for row in rows}
 
 

@@ -100,5 +100,7 @@ def use_up(store: Store, request: Row) -> None:
 
 def _open_request(store: Store, ward_id: str) -> Row | None:
     query = store.select(requests).where(requests.c.subject_id == ward_id)
-    rows = store.rows(query.where(requests.c.expires_at > clock.now()), latest=store.pending.behind)
+    rows = store.rows(
+        query.where(requests.c.expires_at > clock.now()), latest=store.pending.snapshot_is_stale
+    )
     return rows[0] if rows else None

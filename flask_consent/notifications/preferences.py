@@ -18,7 +18,10 @@ def channels(app: Runtime) -> list[str]:
 
 def muted(store: Store, subject_ids: Collection[str]) -> dict[str, list[str]]:
     query = store.select(preferences).where(preferences.c.subject_id.in_(subject_ids))
-    return {row.subject_id: row.muted for row in store.rows(query, latest=store.pending.behind)}
+    return {
+        row.subject_id: row.muted
+        for row in store.rows(query, latest=store.pending.snapshot_is_stale)
+    }
 
 
 def read(store: Store, user: Subject) -> dict[str, bool]:

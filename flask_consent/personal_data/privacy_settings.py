@@ -108,7 +108,9 @@ def _for_viewer(store: Store, owner: Subject) -> PrivacySettings | None:
 
 def _read(store: Store, user: Subject) -> tuple[PrivacySettings, bool]:
     keyring_of(store)
-    rows = store.rows(_SHOWN, latest=store.pending.behind, **pseudonyms.lookup(store, user))
+    rows = store.rows(
+        _SHOWN, latest=store.pending.snapshot_is_stale, **pseudonyms.lookup(store, user)
+    )
     names = {row.name for row in rows}
     fields = {name: name in names for name in store.runtime.settings.profile_fields or ()}
     return PrivacySettings(_PROFILE in names, fields), any(row.restricted for row in rows)

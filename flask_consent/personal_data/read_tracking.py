@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,8 @@ from ..core.db.transactions import afterwards
 from ..core.identity.subjects import Subject
 from ..core.identity.tenants import current_tenant, named_tenant, using_tenant
 from ..core.identity.users import subject_for
-from ..core.runtime import Runtime, log, request_notes, runtime, runtime_if_any
+from ..core.request_state import request_state
+from ..core.runtime import Runtime, log, runtime, runtime_if_any
 from . import access_log
 from .dataset import Dataset
 from .model_columns import among
@@ -25,6 +27,12 @@ from .registry import by_mapper
 
 #: Links, and the keys of rows whose link was not loaded.
 Loaded = tuple[set[Any], set[Any]]
+
+
+@dataclass(slots=True)
+class _LoadedRows:
+    #: What the request has loaded, by tenant and model.
+    by_model: dict[tuple[Any, Dataset], Loaded] = field(default_factory=dict)
 
 
 def on_load(state: InstanceState[Any], context: object) -> None:
@@ -40,7 +48,7 @@ def on_refresh(state: InstanceState[Any], context: object, names: Collection[str
         if dataset.declared.log_reads is False or dataset.revealing.isdisjoint(names or values):
             continue
         tenant = (dataset.tenant and values.get(dataset.tenant)) or named_tenant()
-        loaded = request_notes().setdefault("loaded", {})
+        loaded = request_state().section(_LoadedRows).by_model
         links, keys = loaded.setdefault((tenant, dataset), (set(), set()))
         if dataset.link in values:
             links.add(values[dataset.link])
@@ -50,21 +58,22 @@ def on_refresh(state: InstanceState[Any], context: object, names: Collection[str
 
 def on_logout(app: Flask, user: object, **_: object) -> None:
     """Their own row was loaded while they were still logged in."""
-    if "loaded" in request_notes():
-        request_notes()["logged_out"] = subject_for(user)
+    if request_state().section(_LoadedRows).by_model:
+        request_state().logged_out_user = subject_for(user)
 
 
 def at_end_of_request(app: Runtime) -> None:
     """Who was asking is known only now: a login starts out as a visitor's request."""
-    loaded: dict[tuple[Any, Dataset], Loaded] | None = request_notes().get("loaded")
-    if not loaded or app.db is None:
+    tracked = request_state().section(_LoadedRows)
+    if not tracked.by_model or app.db is None:
         return
     try:
         with unlogged():
             actor = _actor(app)
             own = {actor.user.id, actor.user.name, None} if actor.user else {None}
             by_tenant: dict[str, dict[Dataset, Loaded]] = defaultdict(dict)
-            for (tenant, dataset), (links, keys) in request_notes().pop("loaded").items():
+            loaded, tracked.by_model = tracked.by_model, {}
+            for (tenant, dataset), (links, keys) in loaded.items():
                 if keys or dataset.path.hops or not links <= own:
                     by_tenant[str(tenant or current_tenant(app))][dataset] = links, keys
         for tenant, found in by_tenant.items():
@@ -75,7 +84,7 @@ def at_end_of_request(app: Runtime) -> None:
 
 
 def _actor(app: Runtime) -> Actor:
-    actor, earlier = audit_log.current_actor(app), request_notes().get("logged_out")
+    actor, earlier = audit_log.current_actor(app), request_state().logged_out_user
     is_leaving = actor.user is None and earlier is not None and earlier.kind == "user"
     return Actor("user", earlier) if is_leaving else actor
 

@@ -97,7 +97,7 @@ def _sweep(after: str) -> None:
 
 def _changes(store: Store, subject_ids: list[str]) -> dict[str, tuple[str | None, str]]:
     """By subject: the standing that was last announced, and the different one that holds now."""
-    catalog, now, latest = current_catalog(store), clock.now(), store.pending.behind
+    catalog, now, latest = current_catalog(store), clock.now(), store.pending.snapshot_is_stale
     held: dict[str, dict[str, Held]] = defaultdict(dict)
     query = store.select(states).where(states.c.subject_id.in_(subject_ids))
     for row in store.rows(

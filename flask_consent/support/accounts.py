@@ -29,7 +29,6 @@ def lock(store: Store, table: sa.Table, seen: Row) -> tuple[Row, Row]:
     Every write takes the owner's lock, so one person's audit entries commit in the order of
     their ids. A stream relies on that.
     """
-    store.pending.locking = True
     owner = pseudonyms.relock(store, pseudonyms.get(store, seen.subject_id))
     if row := store.one(table, seen.id, latest=True):
         return row, owner

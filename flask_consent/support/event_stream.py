@@ -47,8 +47,7 @@ def _slots(app: Runtime) -> threading.Semaphore:
     most = app.settings.streams
     if most is None:
         most = 1 if request.environ.get("wsgi.multithread") else 0
-    slots: threading.Semaphore = app.cache.setdefault(("streams", most), threading.Semaphore(most))
-    return slots
+    return app.cache.stream_slots.setdefault(most, threading.Semaphore(most))
 
 
 def _follow(app: Runtime, tenant: str, user: Subject, last: int, first: str) -> Iterator[str]:

@@ -18,11 +18,11 @@ from ..core.db.store import Row, Store
 from ..core.db.transactions import afterwards, committed
 from ..core.errors import Conflict, NotAllowed, NotFound, SetupError
 from ..core.identity import impersonation, pseudonyms
-from ..core.identity.impersonation import Acting
 from ..core.identity.subjects import Subject
 from ..core.identity.tenants import current_tenant, using_tenant
 from ..core.identity.users import current_subject, subject_for, user_object
-from ..core.runtime import Runtime, request_notes, runtime
+from ..core.request_state import Impersonation, request_state
+from ..core.runtime import Runtime, runtime
 from ..web.denied_response import refusal
 from ..web.translations import say
 from . import (
@@ -68,8 +68,8 @@ def before_request(app: Runtime) -> None:
         except (Conflict, NotAllowed, NotFound):
             stop()
             abort(refusal(403, say("Your access to that account has ended.")))
-    request_notes()[impersonation.NOTE] = now
-    request_notes()["login"] = {name: session[name] for name in _LOGIN if name in session}
+    request_state().impersonation = now
+    request_state().operator_login = {name: session[name] for name in _LOGIN if name in session}
     g._login_user = user_object(app, now.user)
     session["_fresh"] = False  # the operator has not given the user's password
     operator_bar.show(now)
@@ -88,7 +88,7 @@ def on_login(app: Flask, **_: object) -> None:
     if now := impersonation.acting():
         for name in _LOGIN:
             session.pop(name, None)
-        session.update(request_notes()["login"], _fresh=False)
+        session.update(request_state().operator_login, _fresh=False)
         g._login_user = user_object(runtime(), now.user)
         impersonation.require_owner()
     stop()
@@ -96,8 +96,8 @@ def on_login(app: Flask, **_: object) -> None:
 
 def at_end_of_request() -> None:
     """A streamed response still needs the user, and may come here a second time when it ends."""
-    notes = request_notes()
-    if impersonation.NOTE in notes and "streamed" not in notes:
+    state = request_state()
+    if state.impersonation and not state.is_streamed:
         impersonation.limited.set(None)  # in case the view failed, and no response hook ran
         g.pop("_login_user", None)
 
@@ -108,7 +108,7 @@ def _forget_user_after_stream(response: Response) -> Response:
     return response
 
 
-def _admit(app: Runtime, operator: Subject, id: str) -> tuple[Acting, str | None]:
+def _admit(app: Runtime, operator: Subject, id: str) -> tuple[Impersonation, str | None]:
     """The request is on record before anything is shown. Returns why it is refused, if it is."""
     with committed() as store:
         row, owner = _live(store, operator, id)
@@ -125,10 +125,10 @@ def _admit(app: Runtime, operator: Subject, id: str) -> tuple[Acting, str | None
         )
         who = Actor("user", operator)
         operator_activity.count(store, row, owner, who, action, request.method, request.path)
-    return Acting(operator, user, store.tenant, row.read_only, row.expires_at), objection
+    return Impersonation(operator, user, store.tenant, row.read_only, row.expires_at), objection
 
 
-def _note_refusal(now: Acting, id: str, response: Response) -> Response:
+def _note_refusal(now: Impersonation, id: str, response: Response) -> Response:
     """The request is on record as let in, so the user should see that it came to nothing."""
     method, path = request.method, request.path
 

@@ -4,15 +4,15 @@ import re
 
 from flask import Response, after_this_request, request
 
-from ..core.identity.impersonation import Acting
 from ..core.identity.profiles import profile_of
+from ..core.request_state import Impersonation
 from ..core.runtime import runtime
 from ..web.pages import fragment
 
 _BODY = re.compile(rb"""<!--.*?-->|(<body\b(?:"[^"]*"|'[^']*'|[^'">])*>)""", re.I | re.S)
 
 
-def show(now: Acting) -> None:
+def show(now: Impersonation) -> None:
     name = profile_of(runtime(), now.user).name
 
     @after_this_request

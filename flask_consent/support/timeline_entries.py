@@ -18,7 +18,8 @@ from ..core.identity import pseudonyms
 from ..core.identity.impersonation import acting
 from ..core.identity.subjects import Subject
 from ..core.identity.users import current_subject, existing
-from ..core.runtime import Runtime, request_notes
+from ..core.request_state import request_state
+from ..core.runtime import Runtime
 from ..core.validators import checked_text
 from . import accounts
 
@@ -57,11 +58,13 @@ def add(
 
 def on_login(app: Flask, **_: object) -> None:
     """Asks no loader anything, since Flask-Login may be in the middle of loading the user."""
-    request_notes()["logged_in"] = True
+    request_state().has_logged_in = True
 
 
 def at_end_of_request(app: Runtime) -> None:
-    if not request_notes().pop("logged_in", False) or acting():
+    state = request_state()
+    has_logged_in, state.has_logged_in = state.has_logged_in, False
+    if not has_logged_in or acting():
         return
     with suppress(ConsentError, HTTPException):  # a login outside any tenant is on no timeline
         user = current_subject(app)

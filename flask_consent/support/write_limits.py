@@ -17,8 +17,9 @@ from sqlalchemy.orm import Session
 
 from ..core.db import commit_hooks, schema
 from ..core.errors import NotAllowed
-from ..core.identity.impersonation import Acting, limited
+from ..core.identity.impersonation import limited
 from ..core.identity.users import user_table
+from ..core.request_state import Impersonation
 from ..core.runtime import Runtime, runtime
 from ..personal_data.credentials import is_credential, is_password
 from ..personal_data.model_columns import columns_of
@@ -35,7 +36,7 @@ _NOT_CODE = re.compile(r"(?s)'(?:[^']|'')*'|--[^\n]*|/\*.*?\*/")
 _LOGS = {table.name for table in (*schema.LOGS, schema.subjects)}
 
 
-def start(app: Runtime, now: Acting) -> None:
+def start(app: Runtime, now: Impersonation) -> None:
     """Apply the limits to the view, and to the body of its response if that is streamed."""
     _limit_mail()
     for engine in app.db.engines.values() if app.db else [app.own_engine]:
@@ -65,7 +66,7 @@ def read_only_message() -> str:
 
 
 class _LimitedBody:
-    def __init__(self, body: Iterable[Any], now: Acting) -> None:
+    def __init__(self, body: Iterable[Any], now: Impersonation) -> None:
         self._body, self._pieces, self._now = body, iter(body), now
 
     def __iter__(self) -> Iterator[Any]:

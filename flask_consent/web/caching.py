@@ -2,24 +2,24 @@
 
 from flask import Response
 
-from ..core.runtime import request_notes
+from ..core.request_state import request_state
 
 
 def depends_on(*headers: str) -> None:
-    request_notes().setdefault("vary", []).extend(headers)
+    request_state().vary.extend(headers)
 
 
 def same_for_everyone() -> None:
     """Keep `Vary: Cookie`, which Flask-Login adds to everything, off this response."""
-    request_notes()["public"] = True
+    request_state().is_same_for_everyone = True
 
 
 def finish(response: Response) -> None:
     """Runs after the session is saved, which is when Flask adds its own `Vary`."""
-    notes = request_notes()
-    if "vary" in notes:
-        response.vary.update(notes["vary"])
-    if "public" in notes:
+    state = request_state()
+    if state.vary:
+        response.vary.update(state.vary)
+    if state.is_same_for_everyone:
         if "Set-Cookie" in response.headers:  # a shared cache must never hand that on
             response.cache_control.public = False
             response.cache_control.private = True

@@ -3,13 +3,10 @@
 from flask import request
 from werkzeug.datastructures import MultiDict
 
-from ..core.runtime import request_notes
-
-#: Where `capture.replay` keeps the whole form, after it has taken our fields out of the app's.
-NOTE = "whole form"
+from ..core.request_state import request_state
 
 
 def submitted_form() -> MultiDict[str, str]:
     seen_by_app = request.form  # which parses the body, and so comes first
-    whole: MultiDict[str, str] = request_notes().get(NOTE, seen_by_app)
-    return whole
+    full = request_state().full_form
+    return seen_by_app if full is None else full

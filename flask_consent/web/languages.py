@@ -8,7 +8,7 @@ from importlib import import_module
 
 from flask import current_app, has_request_context, request
 
-from ..core.runtime import request_notes
+from ..core.request_state import request_state
 
 _TAG = re.compile(r"([a-z]{2,3})(?:-([a-z]{4}))?(?:-([a-z]{2}|\d{3}))?((?:-[a-z0-9]{4,8}){0,2})")
 _SAME_AS = {"no": "nb"}
@@ -56,11 +56,11 @@ def wanted_languages() -> list[str]:
         return list(spoken)
     if not has_request_context():
         return []
-    notes = request_notes()
-    if "languages" not in notes:
+    state = request_state()
+    if state.languages is None:
         tags = [request.args.get("lang"), host_language(), *browser_languages()]
-        notes["languages"] = [tag for tag in map(normalize, tags) if tag]
-    return list(notes["languages"])
+        state.languages = [tag for tag in map(normalize, tags) if tag]
+    return list(state.languages)
 
 
 def browser_languages() -> list[str]:

@@ -47,12 +47,11 @@ def storage_fault(app: Runtime) -> str | None:
 
 
 def _limiter(app: Runtime) -> FixedWindowRateLimiter:
-    if FixedWindowRateLimiter not in app.cache:
+    if app.cache.rate_limiter is None:
         storage = storage_from_string(app.settings.rate_limit_storage)
         assert isinstance(storage, Storage)
-        app.cache[FixedWindowRateLimiter] = FixedWindowRateLimiter(storage)
-    limiter: FixedWindowRateLimiter = app.cache[FixedWindowRateLimiter]
-    return limiter
+        app.cache.rate_limiter = FixedWindowRateLimiter(storage)
+    return app.cache.rate_limiter
 
 
 def _client() -> str:

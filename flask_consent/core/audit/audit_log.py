@@ -19,7 +19,8 @@ from ..identity.impersonation import acting
 from ..identity.subjects import Subject
 from ..identity.users import current_subject
 from ..json_values import plain
-from ..runtime import Runtime, request_id, request_notes
+from ..request_state import request_id, request_state
+from ..runtime import Runtime
 from ..validators import checked_text
 
 MAX_REASON = 2000
@@ -68,7 +69,7 @@ def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> 
         return
     actor = actor or current_actor(store.runtime)
     doer, now, kept_for = actor.row(store), clock.now(), retention_periods.own(store)
-    rows, role = [], request_notes().get("capability") if has_request_context() else None
+    rows, role = [], request_state().capability if has_request_context() else None
     for event in events:
         # Erasing that person then blanks the details, and leaves the entry.
         keeper = next((row for row in (event.subject, doer) if row and row.wrapped_key), None)

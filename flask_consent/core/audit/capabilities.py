@@ -9,7 +9,8 @@ from ..db.transactions import afterwards
 from ..errors import NotAllowed, SetupError
 from ..identity.impersonation import acting
 from ..identity.tenants import current_tenant
-from ..runtime import Runtime, request_notes, runtime
+from ..request_state import request_state
+from ..runtime import Runtime, runtime
 from . import audit_log
 from .audit_log import Actor
 from .metrics import observe
@@ -34,7 +35,7 @@ def require(app: Runtime, actor: Actor, capability: str) -> None:
     if not holds(app, actor, capability):
         deny(actor, capability)
     if has_request_context():
-        request_notes()["capability"] = capability
+        request_state().capability = capability
 
 
 def deny(actor: Actor, capability: str) -> NoReturn:

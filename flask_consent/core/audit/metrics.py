@@ -14,7 +14,7 @@ from typing import Any
 from flask import has_request_context, request
 
 from ..errors import InvalidInput
-from ..runtime import request_id
+from ..request_state import request_id
 
 events = logging.getLogger("flask_consent.events")
 

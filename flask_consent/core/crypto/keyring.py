@@ -33,8 +33,11 @@ class Keyring:
 
 
 def keyring_of(store: Store) -> Keyring:
-    keyring: Keyring | None = store.recall(Keyring)
-    return keyring or open_keyring(store)
+    return cached_keyring(store) or open_keyring(store)
+
+
+def cached_keyring(store: Store) -> Keyring | None:
+    return store.read_cache(lambda cache: cache.keyring)
 
 
 def open_keyring(store: Store) -> Keyring:
@@ -47,7 +50,7 @@ def open_keyring(store: Store) -> Keyring:
         # The older slots stay until `rotate`, so workers that have only the old key still start.
         _save(store, [*_slots(store, lock=True), _slot(root, secrets[0])])
     keyring = Keyring(root)
-    store.remember(Keyring, keyring)
+    store.write_cache(lambda cache: setattr(cache, "keyring", keyring))
     return keyring
 
 

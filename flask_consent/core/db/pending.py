@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.orm import Session, SessionTransaction
 
+from ..cache import Cache
 from ..runtime import log
 
 _SLOT = "flask_consent"
@@ -28,11 +28,13 @@ class Pending:
     #: The transaction created the schema, keyring or catalog, so what it reads may yet vanish.
     provisional: bool = False
     #: Stands in for the app's cache while the transaction is provisional.
-    cache: dict[object, Any] = field(default_factory=dict)
+    cache: Cache | None = None
+    #: The subjects' encryption keys that the transaction has read, by pseudonym.
+    subject_keys: dict[str, bytes | None] = field(default_factory=dict)
     #: The transaction reads from a snapshot that another one has overtaken.
-    behind: bool = False
+    snapshot_is_stale: bool = False
     #: The transaction holds locks on our rows, for which a second connection would wait for ever.
-    locking: bool = False
+    holds_locks: bool = False
     committed: bool = False
     #: Its end without a commit would be no news: it was rolled back, or a request has reported it.
     accounted_for: bool = False
@@ -103,7 +105,8 @@ def _note_rollback(session: Session) -> None:
 def _forget_savepoint(session: Session, rolled_back: SessionTransaction) -> None:
     pending: Pending | None = session.info.get(_SLOT)
     if pending is not None:
-        pending.cache.clear()
+        pending.cache = None
+        pending.subject_keys.clear()
         pending.callbacks = [
             callback
             for callback in pending.callbacks

@@ -4,20 +4,23 @@
 it is, which is how erasure and holds reach across tenants.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import sqlalchemy as sa
 from blinker import Signal
 from sqlalchemy.dialects import mysql, postgresql, sqlite
 
 from ..audit.metrics import observe
+from ..cache import Cache
 from ..identity.tenants import using_tenant
 from ..runtime import Runtime, log
 from .columns import MARIADB
 from .pending import Pending
+
+T = TypeVar("T")
 
 if TYPE_CHECKING:
     Row = sa.Row[*tuple[Any, ...]]
@@ -45,6 +48,21 @@ class Store:
         """Run a statement that was built with `in_tenant`."""
         return self.connection.execute(statement, {"in_tenant": self.tenant, **values})
 
+    def lock(self, statement: sa.Executable, **values: Any) -> sa.CursorResult[Any]:
+        """Run a statement that locks some of our rows until the transaction ends.
+
+        From then on no side transaction is opened, because it would wait for that lock for ever.
+        """
+        self.pending.holds_locks = True
+        return self.execute(statement, **values)
+
+    def mark_snapshot_stale(self) -> None:
+        """Note that another transaction may have committed since this one's snapshot was taken.
+
+        On MariaDB, later reads then have to be locking reads to see the newest rows.
+        """
+        self.pending.snapshot_is_stale = True
+
     def within(self, tenant: str) -> "Store":
         """The same transaction, as another tenant."""
         return Store(self.runtime, self.connection, tenant, self.pending)
@@ -70,14 +88,17 @@ class Store:
         if rows:
             self.connection.execute(table.insert(), self._owned(table, rows))
 
-    def insert_if_absent(self, table: sa.Table, row: Mapping[str, Any]) -> bool:
+    def insert_if_absent(
+        self, table: sa.Table, row: Mapping[str, Any], *, lock: bool = False
+    ) -> bool:
         """Insert, unless the row exists. Waits for a transaction that is inserting it.
 
         True where it is certain that the row is new, which MariaDB's count never tells.
         """
         dialect = self.connection.dialect.name
         statement = _on_conflict(dialect, table, replace=False)
-        count = self.connection.execute(statement, self._owned(table, [row])).rowcount
+        values = self._owned(table, [row])[0]
+        count = (self.lock if lock else self.execute)(statement, **values).rowcount
         return count == 1 and dialect not in MARIADB
 
     def upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -85,22 +106,29 @@ class Store:
             statement = _on_conflict(self.connection.dialect.name, table, replace=True)
             self.connection.execute(statement, self._owned(table, rows))
 
+    def upsert_and_lock(self, table: sa.Table, row: Mapping[str, Any]) -> None:
+        statement = _on_conflict(self.connection.dialect.name, table, replace=True)
+        self.lock(statement, **self._owned(table, [row])[0])
+
     def update(self, table: sa.Table, where: sa.ColumnElement[bool], **values: Any) -> None:
         self.execute(table.update().where(in_tenant(table), where).values(values))
 
     def delete(self, table: sa.Table, where: sa.ColumnElement[bool]) -> None:
         self.execute(table.delete().where(in_tenant(table), where))
 
-    def recall(self, name: object) -> Any:
-        return self.pending.cache.get(name) or self.runtime.cache.get(name)
+    def read_cache(self, read: Callable[[Cache], T | None]) -> T | None:
+        """Look a value up in this transaction's own cache, and then in the app's."""
+        own = self.pending.cache
+        return (read(own) if own else None) or read(self.runtime.cache)
 
-    def remember(self, name: object, value: object) -> None:
-        """Cache what was read, for other transactions only once it is sure to last."""
+    def write_cache(self, write: Callable[[Cache], None]) -> None:
+        """Cache a value. If a rollback could undo it, others get it only after the commit."""
         if self.pending.provisional:
-            self.pending.cache[name] = value
-            self.pending.after_commit(lambda: self.runtime.cache.update({name: value}))
+            self.pending.cache = self.pending.cache or Cache()
+            write(self.pending.cache)
+            self.pending.after_commit(lambda: write(self.runtime.cache))
         else:
-            self.runtime.cache[name] = value
+            write(self.runtime.cache)
 
     def announce(self, signal: Signal, *, at_stake: str | None = None, **details: Any) -> None:
         """Let our own features react in this transaction, and tell the host once it commits."""

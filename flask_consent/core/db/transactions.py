@@ -10,7 +10,8 @@ from flask import has_request_context
 from sqlalchemy.orm import Session
 
 from ..identity.tenants import current_tenant, using_tenant
-from ..runtime import Runtime, log, request_notes, runtime
+from ..request_state import request_state
+from ..runtime import Runtime, log, runtime
 from .columns import MARIADB
 from .pending import Pending, pending_if_any, pending_of
 from .sqlite import in_sqlite_transaction
@@ -38,7 +39,7 @@ def reading(app: Runtime | None = None) -> AbstractContextManager[Store]:
     if not session.in_transaction() and isinstance(bind := session.get_bind(), sa.Engine):
         return separate(app, bind, current_tenant(app))
     store = in_session(app, session)
-    return beside(store) if store.pending.behind else nullcontext(store)
+    return beside(store) if store.pending.snapshot_is_stale else nullcontext(store)
 
 
 @contextmanager
@@ -91,7 +92,7 @@ def rehearsal() -> Iterator[None]:
 def beside(store: Store) -> AbstractContextManager[Store]:
     """A transaction of our own next to the host's, or that same one where none can be had."""
     session = store.pending.session
-    if session is None or store.pending.locking or in_sqlite_transaction(store.connection):
+    if session is None or store.pending.holds_locks or in_sqlite_transaction(store.connection):
         return nullcontext(store)
     bind = session.get_bind()
     if not isinstance(bind, sa.Engine):  # a host's test that wraps everything in one transaction
@@ -108,11 +109,12 @@ def commit_alone(work: Callable[[Store], T]) -> T:
     with reading() as host, beside(host) as store:
         result = work(store)
         # On MariaDB the host's snapshot will not show this, so later reads go beside it too.
-        host.pending.behind |= store is not host and host.connection.dialect.name in MARIADB
+        if store is not host and host.connection.dialect.name in MARIADB:
+            host.mark_snapshot_stale()
         if store.pending.session is not None and has_request_context():
-            owed = request_notes().setdefault("owed", {})
-            owed[work] = store.tenant
-            store.pending.after_commit(lambda: owed.pop(work, None))
+            uncommitted = request_state().uncommitted_writes
+            uncommitted[work] = store.tenant
+            store.pending.after_commit(lambda: uncommitted.pop(work, None))
         return result
 
 
@@ -120,7 +122,7 @@ def afterwards(work: Callable[[Store], object]) -> None:
     """Write a log's rows once the request is over, or with no request at once. Never raises."""
     tenant = current_tenant(runtime())
     if has_request_context():
-        request_notes().setdefault("afterwards", []).append((tenant, work))
+        request_state().deferred_writes.append((tenant, work))
         return
     with _logging_failure():
         commit_alone(work)
@@ -130,24 +132,25 @@ def report_uncommitted(*, ended_well: bool) -> None:
     """At the end of a request. One that failed is expected to drop what it had begun."""
     db = runtime().db
     if db is not None and db.session.registry.has() and (pending := pending_if_any(db.session())):
-        if ended_well and not request_notes().get("owed"):
+        if ended_well and not request_state().uncommitted_writes:
             pending.report_loss()
         pending.accounted_for = True
 
 
 def settle() -> None:
     """At the end of a request: what `commit_alone` left with the host, then `afterwards`."""
-    notes = request_notes()
-    owed, later = notes.pop("owed", None), notes.pop("afterwards", None)
-    if not owed and not later:
+    state = request_state()
+    uncommitted, deferred = state.uncommitted_writes, state.deferred_writes
+    if not uncommitted and not deferred:
         return
+    state.uncommitted_writes, state.deferred_writes = {}, []
     if (db := runtime().db) is not None:
         # As Flask-SQLAlchemy is about to do. A rollback would expire what a stream has yet to read.
-        (db.session.close if "streamed" in notes else db.session.rollback)()
-    for work, tenant in (owed or {}).items():
+        (db.session.close if state.is_streamed else db.session.rollback)()
+    for work, tenant in uncommitted.items():
         with using_tenant(tenant), committed() as store:
             work(store)
-    for tenant, work in later or ():
+    for tenant, work in deferred:
         with _logging_failure(), using_tenant(tenant), committed() as store:
             work(store)
 

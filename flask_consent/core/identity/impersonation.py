@@ -3,29 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
-from datetime import datetime
 
 from flask import has_request_context
 
 from ..errors import NotAllowed
-from ..runtime import request_notes
-from .subjects import Subject
-
-NOTE = "acting"
-
-
-@dataclass(frozen=True)
-class Acting:
-    operator: Subject
-    user: Subject
-    tenant: str
-    read_only: bool
-    expires_at: datetime
-
+from ..request_state import Impersonation, request_state
 
 #: Set while an operator's view runs, or its response is streamed, to limit what that writes.
-limited: ContextVar[Acting | None] = ContextVar("flask_consent.limited", default=None)
+limited: ContextVar[Impersonation | None] = ContextVar("flask_consent.limited", default=None)
 
 
 @contextmanager
@@ -38,8 +23,8 @@ def unlimited() -> Iterator[None]:
         limited.reset(token)
 
 
-def acting() -> Acting | None:
-    return request_notes().get(NOTE) if has_request_context() else limited.get()
+def acting() -> Impersonation | None:
+    return request_state().impersonation if has_request_context() else limited.get()
 
 
 def require_owner() -> None:

@@ -20,7 +20,6 @@ from .subjects import Subject
 from .users import user_with
 
 #: Where a transaction's cache keeps subjects' keys, by pseudonym.
-_OPENED_KEYS = "opened keys"
 
 _AT_FIRST = {"account_id": None, "restricted": False}
 
@@ -84,12 +83,12 @@ def user_ids(store: Store, pseudonyms: Iterable[str | None]) -> dict[str, str]:
 
 def lock_many(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
     """`lock` for a batch. The rows that are new are not stored until `advance` gets them."""
-    store.pending.locking = store.pending.behind = True
+    store.mark_snapshot_stale()
     by_ref = {(one.kind, ref(store, one)): one for one in wanted}
     query = store.select(subjects).where(subjects.c.ref.in_([name for _, name in by_ref]))
     rows = {
         (row.kind, row.ref): row
-        for row in store.rows(query.order_by(subjects.c.ref).with_for_update())
+        for row in store.lock(query.order_by(subjects.c.ref).with_for_update())
     }
     return {
         one: rows.get(name) or cast(Row, _Unsaved(**_new(store, one, name[1]), account_id=None))
@@ -99,17 +98,16 @@ def lock_many(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
 
 def lock(store: Store, subject: Subject) -> Row:
     """The subject's row, created if need be, and held against other writers until the commit."""
-    store.pending.locking = True
     name = lookup(store, subject)
     row = store.execute(_BY_NAME, **name).first()
     if row is None:
         new = _new(store, subject, name["subject_ref"])
-        if store.insert_if_absent(subjects, new):
+        if store.insert_if_absent(subjects, new, lock=True):
             return cast(Row, SimpleNamespace(**new, tenant=store.tenant, account_id=None))
         row = store.rows(_BY_NAME, latest=True, **name)[0]
         if row.id == new["id"]:
             return row
-        store.pending.behind = True
+        store.mark_snapshot_stale()
     return relock(store, row)
 
 
@@ -140,8 +138,7 @@ def owner_digest(store: Store, subject: Subject) -> str:
 
 def shred(store: Store, pseudonyms: Collection[str], cause: str) -> None:
     """Destroy the subjects' keys and whatever finds them, in any tenant. Their proof stays."""
-    store.pending.locking = True
-    store.pending.cache.pop(_OPENED_KEYS, None)
+    store.pending.subject_keys.clear()
     if pseudonyms:
         store.observe("shred", len(pseudonyms), cause=cause)
     for batch in batched(pseudonyms):
@@ -150,9 +147,7 @@ def shred(store: Store, pseudonyms: Collection[str], cause: str) -> None:
         for table in DELETED_WITH_SUBJECT:
             store.connection.execute(table.delete().where(table.c.subject_id.in_(batch)))
         gone = subjects.update().where(subjects.c.id.in_(batch))
-        store.connection.execute(
-            gone.values(ref=None, former_ref=None, wrapped_key=None, identity=b"")
-        )
+        store.lock(gone.values(ref=None, former_ref=None, wrapped_key=None, identity=b""))
 
 
 def _delete_replies(store: Store, pseudonyms: Collection[str]) -> None:
@@ -166,9 +161,9 @@ def relock(store: Store, seen: Row) -> Row:
     """Lock a row that was read without a lock, and return it as it is now."""
     if store.connection.dialect.name == "sqlite":  # where only a write takes a lock
         store.execute(_TOUCH, subject_id=seen.id)
-    row = store.execute(_LOCKED_BY_ID, subject_id=seen.id).one()
+    row = store.lock(_LOCKED_BY_ID, subject_id=seen.id).one()
     if row.sequence != seen.sequence:
-        store.pending.behind = True
+        store.mark_snapshot_stale()
     return row
 
 
@@ -177,8 +172,8 @@ def lock_decider(store: Store, subject: Subject) -> Row:
     row = lock(store, subject)
     if not (subject.is_contact and row.account_id):
         return row
-    store.pending.behind = True
-    return store.execute(_LOCKED_BY_ID, subject_id=row.account_id).one()
+    store.mark_snapshot_stale()
+    return store.lock(_LOCKED_BY_ID, subject_id=row.account_id).one()
 
 
 def advance(store: Store, heads: Iterable[tuple[Row, int, bytes]]) -> None:
@@ -208,11 +203,13 @@ def own_key(store: Store, row: Row) -> bytes | None:
 
 def key_by_pseudonym(store: Store, pseudonym: str) -> bytes | None:
     """In any tenant. It is kept for the transaction, so that a subject's rows cost one query."""
-    opened: dict[str, bytes | None] = store.pending.cache.setdefault(_OPENED_KEYS, {})
+    opened = store.pending.subject_keys
     if pseudonym not in opened:
         keyring_of(store)
         query = subjects.select().where(subjects.c.id == pseudonym)
-        rows = store.rows(query) or store.rows(query, latest=store.pending.behind, shared=True)
+        rows = store.rows(query) or store.rows(
+            query, latest=store.pending.snapshot_is_stale, shared=True
+        )
         opened[pseudonym] = own_key(store, rows[0]) if rows else None
     return opened[pseudonym]
 

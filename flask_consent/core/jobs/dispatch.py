@@ -16,7 +16,8 @@ from flask import has_request_context
 
 from .. import clock
 from ..errors import SetupError
-from ..runtime import Runtime, log, request_notes
+from ..request_state import request_state
+from ..runtime import Runtime, log
 from . import runner
 from .model import Jobs
 
@@ -35,7 +36,8 @@ def start(app: Runtime, name: str, ids: list[str]) -> None:
     if name not in jobs.ready() or _follows_up.get() is False:
         return
     if has_request_context():
-        request_notes().setdefault("jobs", []).extend(ids)
+        state = request_state()
+        state.job_ids = [*(state.job_ids or ()), *ids]
     elif jobs.send is not None:
         _send(jobs.send, ids)
     elif _follows_up.get():
@@ -43,7 +45,8 @@ def start(app: Runtime, name: str, ids: list[str]) -> None:
 
 
 def after_request(app: Runtime) -> None:
-    ids = request_notes().pop("jobs", None)
+    state = request_state()
+    ids, state.job_ids = state.job_ids, None
     if ids is None:
         return
     if (send := app.part(Jobs).send) is not None:

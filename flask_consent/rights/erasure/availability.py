@@ -53,13 +53,13 @@ def out_of_reach(store: Store) -> str | None:
     for dataset in declared if session else ():
         assert session is not None
         table = dataset.mapper.local_table
-        if isinstance(table, sa.Table) and ("has table", table) not in app.cache:
+        if isinstance(table, sa.Table) and table not in app.cache.existing_tables:
             connection = dataset.connection(session)
             if not sa.inspect(connection).has_table(
                 table.name, connection.schema_for_object(table)
             ):
                 return f"The table {table.name} of {dataset.name} is not in the app's database."
-            app.cache["has table", table] = True
+            app.cache.existing_tables.add(table)
     return None
 
 

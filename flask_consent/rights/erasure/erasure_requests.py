@@ -150,7 +150,9 @@ def _rows(store: Store, subject: Subject) -> list[Row]:
     keyring_of(store)
     query = erasures.select().where(erasures.c.owner == pseudonyms.owner_digest(store, subject))
     return list(
-        store.rows(query.order_by(erasures.c.requested_at.desc()), latest=store.pending.behind)
+        store.rows(
+            query.order_by(erasures.c.requested_at.desc()), latest=store.pending.snapshot_is_stale
+        )
     )
 
 

@@ -243,10 +243,7 @@ def _contacts(store: Store, ids: list[str], profile: Profile) -> list[str]:
 def _advance(store: Store, id: str, stage: str, next_stage: str) -> bool:
     """Whoever comes second, another worker or a cancellation, waits here and then finds nothing."""
     due = erasures.c.id == id, erasures.c.stage == stage, erasures.c.due_at <= clock.now()
-    store.pending.locking = True
-    return bool(
-        store.connection.execute(erasures.update().where(*due).values(stage=next_stage)).rowcount
-    )
+    return bool(store.lock(erasures.update().where(*due).values(stage=next_stage)).rowcount)
 
 
 def _row(store: Store, id: str) -> Row:

@@ -1,0 +1,34 @@
+"""What one process remembers for an app. It never holds anyone's decisions."""
+
+from dataclasses import dataclass, field
+from threading import Semaphore
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import sqlalchemy as sa
+
+if TYPE_CHECKING:
+    from limits.strategies import FixedWindowRateLimiter
+
+    from .crypto.keyring import Keyring
+
+T = TypeVar("T")
+
+
+@dataclass
+class Cache:
+    keyring: "Keyring | None" = None
+    rate_limiter: "FixedWindowRateLimiter | None" = None
+    #: The semaphore that limits open event streams, by the size of the limit.
+    stream_slots: dict[int, Semaphore] = field(default_factory=dict)
+    #: The app's tables that are known to exist in the database.
+    existing_tables: set[sa.Table] = field(default_factory=set)
+    #: Whether the set-up that runs before the first request has been done.
+    is_prepared: bool = False
+    _sections: dict[type, Any] = field(default_factory=dict)
+
+    def section(self, kind: type[T]) -> T:
+        """Return a feature's own cache, whose type belongs to a higher layer."""
+        return cast(T, self._sections.get(kind) or self._sections.setdefault(kind, kind()))
+
+    def clear(self) -> None:
+        vars(self).update(vars(Cache()))
