@@ -20,9 +20,9 @@ from werkzeug.test import create_environ
 from benchmarks.timing import interleaved, report, versions
 from flask_consent import Consent, Subject, require_consent
 from flask_consent.catalog.current import current_catalog
-from flask_consent.core.db.transactions import joined
+from flask_consent.core.db.transactions import host_transaction
 from flask_consent.ledger.append_records import append
-from flask_consent.ledger.decisions import decide
+from flask_consent.ledger.decisions import build_decision
 
 TARGET = 1.20
 KEYS = [f"purpose_{number}" for number in range(8)]
@@ -59,13 +59,13 @@ def fill(users: int) -> None:
     db.create_all()
     for key in KEYS:
         consent.publish(key, title=key, text="Yes.")
-    with joined() as store:
+    with host_transaction() as store:
         catalog = current_catalog(store)
     steps = [(KEYS[0], "granted"), (KEYS[0], "withdrawn"), *((key, "granted") for key in KEYS)]
-    decisions = [decide(catalog[key], action) for key, action in steps]
+    decisions = [build_decision(catalog[key], action) for key, action in steps]
     for number in range(db.session.query(User).count() + 1, users + 1):
         db.session.add(User(id=number, email=f"{number}@example.org"))
-        with joined() as store:
+        with host_transaction() as store:
             append(store, Subject("user", number), decisions)
         if number % 1000 == 0:
             db.session.commit()

@@ -6,7 +6,7 @@ from flask_login import user_accessed, user_loaded_from_cookie, user_logged_in, 
 from .capture import error_handlers, request_restore
 from .catalog.current import cached_catalog, refreshed_catalog
 from .cookies import login_merge, request_cookie, service_cookies
-from .core.crypto.keyring import keyring_of
+from .core.crypto.keyring import get_keyring
 from .core.db import transactions
 from .core.identity import impersonation, login_revocation, tenants
 from .core.jobs import dispatch
@@ -34,12 +34,12 @@ def hook_into(app: Flask) -> None:
         signal.connect(timeline_entries.on_login, app)
 
 
-@impersonation.unlimited()
-def _finish_request(app: Runtime) -> None:
-    read_tracking.at_end_of_request(app)
-    timeline_entries.at_end_of_request(app)
-    transactions.settle()
-    dispatch.after_request(app)
+@impersonation.without_write_limits()
+def _finish_request(ext: Runtime) -> None:
+    read_tracking.at_end_of_request(ext)
+    timeline_entries.at_end_of_request(ext)
+    transactions.flush_deferred_writes()
+    dispatch.after_request(ext)
 
 
 def _teardown(error: BaseException | None) -> None:
@@ -48,32 +48,32 @@ def _teardown(error: BaseException | None) -> None:
 
 
 def _before_host() -> Response | None:
-    app = runtime()
+    ext = runtime()
     if request.endpoint is None:
-        is_api = request.path.startswith(f"{app.settings.url_prefix}/api/")
+        is_api = request.path.startswith(f"{ext.settings.url_prefix}/api/")
         error = request.routing_exception
         return problem_for(error) if is_api and error and error.code in (404, 405) else None
     if request.endpoint.startswith("consent."):
         csrf.exempt_from_host()
     request_restore.prepare()
-    if not app.cache.is_prepared:
-        _prepare(app)
-    impersonation_hooks.before_request(app)
+    if not ext.cache.is_prepared:
+        _prepare(ext)
+    impersonation_hooks.before_request(ext)
     return None
 
 
-def _prepare(app: Runtime) -> None:
+def _prepare(ext: Runtime) -> None:
     """Do the first use's writing before the host holds any lock.
 
     A failure is only logged. Routes that need consent meet it again, and the others keep working.
     """
-    app.cache.is_prepared = True
-    error_handlers.keep_from_api_extensions(app.app)
+    ext.cache.is_prepared = True
+    error_handlers.keep_from_api_extensions(ext.app)
     try:
-        with tenants.using_tenant(tenants.DEFAULT), transactions.reading() as store:
-            if app.loaders.tenant is not None:  # it may need the host's hooks to have run
-                with transactions.beside(store) as own:
-                    keyring_of(own)
+        with tenants.using_tenant(tenants.DEFAULT), transactions.read_transaction() as store:
+            if ext.loaders.tenant is not None:  # it may need the host's hooks to have run
+                with transactions.side_transaction(store) as own:
+                    get_keyring(own)
             elif cached_catalog(store) is None:
                 refreshed_catalog(store)
     except Exception as error:
@@ -81,7 +81,9 @@ def _prepare(app: Runtime) -> None:
 
 
 def _after_host(response: Response) -> Response:
-    return request_cookie.send(service_cookies.enforce(login_merge.merge_on_response(response)))
+    return request_cookie.apply_to_response(
+        service_cookies.enforce(login_merge.merge_on_response(response))
+    )
 
 
 def _finished(app: Flask, response: Response) -> None:

@@ -6,12 +6,12 @@ from flask import g, has_app_context
 from flask.testing import FlaskClient
 
 from .catalog.current import current_catalog
-from .catalog.display import show
+from .catalog.display import text_for_display
 from .core import clock
-from .core.db.transactions import committed
+from .core.db.transactions import committing_transaction
 from .core.errors import ConsentError
 from .core.identity.users import subject_for
-from .ledger.decisions import decide
+from .ledger.decisions import build_decision
 from .ledger.record_decisions import record
 from .ledger.records import Action
 
@@ -34,9 +34,9 @@ def withdraw(who: object, *keys: str) -> None:
 
 def ticked(*keys: str) -> dict[str, str]:
     """The form fields of ticked boxes, to add to a POST's data. Needs an app context."""
-    with committed() as store:
+    with committing_transaction() as store:
         catalog = current_catalog(store)
-    return {f"consent.{key}": show(catalog[key]).box_value for key in keys}
+    return {f"consent.{key}": text_for_display(catalog[key]).box_value for key in keys}
 
 
 def _decide(who: object, keys: tuple[str, ...], action: Action) -> None:
@@ -44,10 +44,10 @@ def _decide(who: object, keys: tuple[str, ...], action: Action) -> None:
         _decide_over_http(who, keys, action)
         return
     subject = subject_for(who, save=True)
-    with committed() as store:
+    with committing_transaction() as store:
         catalog = current_catalog(store)
         wanted = dict.fromkeys(keys or catalog.required_documents(clock.now()))
-        record(store, subject, [decide(catalog[key], action) for key in wanted])
+        record(store, subject, [build_decision(catalog[key], action) for key in wanted])
 
 
 def _decide_over_http(client: FlaskClient, keys: tuple[str, ...], action: Action) -> None:

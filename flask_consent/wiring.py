@@ -41,7 +41,7 @@ from .minors import pages as minors_pages
 from .notifications import api as notifications_api
 from .notifications import delivery, webhooks
 from .notifications import pages as notifications_pages
-from .notifications.model import Wordings
+from .notifications.model import NotificationTexts
 from .personal_data import api as data_api
 from .personal_data import pages as data_pages
 from .personal_data import withdrawal
@@ -94,31 +94,31 @@ _ROUTES = (
 )
 
 
-def wire(app: Flask, state: Runtime, registry: Registry) -> None:
-    app.extensions["consent"] = state
-    state.provide(Browser(read_choices.apply_browser, save_choices.write, read_choices.visitor_of))
-    state.provide(
+def wire(app: Flask, ext: Runtime, registry: Registry) -> None:
+    app.extensions["consent"] = ext
+    ext.provide(Browser(read_choices.apply_browser, save_choices.write, read_choices.visitor_of))
+    ext.provide(
         Guardians(
             guardian_approvals.review,
-            guardian_approvals.needed,
-            guardian_approvals.unconfirmed,
+            guardian_approvals.keys_needing_approval,
+            guardian_approvals.unconfirmed_keys,
             minors_pages.prompt,
         )
     )
-    state.provide(registry)
-    state.provide(EndedLogins())
-    state.provide(Consequences(withdrawal.doomed))
-    _wire_jobs(state)
-    _wire_words(state)
-    _wire_reactions(state)
+    ext.provide(registry)
+    ext.provide(EndedLogins())
+    ext.provide(Consequences(withdrawal.data_deleted_on_withdrawal))
+    _wire_jobs(ext)
+    _wire_texts(ext)
+    _wire_reactions(ext)
     for listener in (host_schema, pending, commit_hooks, deleted_users, reserved_ids):
         listener.listen()
 
     root = Blueprint("consent", __name__, template_folder="templates")
     for module in _ROUTES:
         root.register_blueprint(module.blueprint)
-    app.register_blueprint(root, url_prefix=state.settings.url_prefix)
-    if state.settings.gpc_since:
+    app.register_blueprint(root, url_prefix=ext.settings.url_prefix)
+    if ext.settings.gpc_since:
         app.add_url_rule(gpc.WELL_KNOWN, "consent.gpc", gpc.well_known)
     app.cli.add_command(cli.group)
 
@@ -139,7 +139,7 @@ def wire(app: Flask, state: Runtime, registry: Registry) -> None:
     )
 
 
-def _wire_jobs(state: Runtime) -> None:
+def _wire_jobs(ext: Runtime) -> None:
     modules = (
         reconsent_mail,
         follow_up,
@@ -154,30 +154,32 @@ def _wire_jobs(state: Runtime) -> None:
         access_grants,
     )
     fixed = {name: one for module in modules for name, one in module.HANDLERS.items()}
-    fixed |= coming_of_age.handlers(state)
+    fixed |= coming_of_age.handlers(ext)
     # Looked up late, since the host may add a notifier at any time.
-    state.provide(Jobs(lambda: fixed | delivery.handlers(state) | git_sync.handlers(state)))
+    ext.provide(Jobs(lambda: fixed | delivery.handlers(ext) | git_sync.handlers(ext)))
 
 
-def _wire_words(state: Runtime) -> None:
+def _wire_texts(ext: Runtime) -> None:
     worded = (messages, erasure_requests, email_links, minors_wording, support_wording)
-    state.provide(
-        Wordings({kind: one for module in worded for kind, one in module.WORDINGS.items()})
+    ext.provide(
+        NotificationTexts(
+            {kind: one for module in worded for kind, one in module.NOTIFICATION_TEXTS.items()}
+        )
     )
     with_panel = (minors_pages, data_pages, notifications_pages, support_pages, rights_pages)
-    state.provide(Panels(tuple(module.panel for module in with_panel)))
+    ext.provide(Panels(tuple(module.panel for module in with_panel)))
 
 
-def _wire_reactions(state: Runtime) -> None:
-    state.reactions[GRANT_ENDED] = [withdrawal.on_grant_ended]
-    state.reactions[IMPORTED] = [standing_changes.on_import]
-    state.reactions[HOLD_RELEASED] = [erasure_run.resume]
-    state.reactions[ENTRY_CHANGED] = [
+def _wire_reactions(ext: Runtime) -> None:
+    ext.reactions[GRANT_ENDED] = [withdrawal.on_grant_ended]
+    ext.reactions[IMPORTED] = [standing_changes.on_import]
+    ext.reactions[HOLD_RELEASED] = [erasure_run.resume]
+    ext.reactions[ENTRY_CHANGED] = [
         reconsent_mail.on_entry_changed,
         standing_changes.on_entry_changed,
     ]
     for signal in (signals.consent_granted, signals.consent_refused, signals.consent_withdrawn):
-        state.reactions[signal] = [
+        ext.reactions[signal] = [
             follow_up.on_decision,
             standing_changes.on_decision,
             webhooks.on_decision,
@@ -186,5 +188,5 @@ def _wire_reactions(state: Runtime) -> None:
 
 def _has_consent(key: str) -> bool:
     subject = current_subject(runtime())
-    with transactions.reading() as store:
+    with transactions.read_transaction() as store:
         return has_consent(store, subject, key)

@@ -22,7 +22,7 @@ def source_strings() -> dict[str, set[str]]:
         ROOT / "flask_consent",
         METHODS,
         {pattern: {"silent": "false"} for pattern, _ in METHODS},
-        keywords={"say": None, "later": None},
+        keywords={"gettext": None, "gettext_noop": None, "say": None},
     ):
         found.setdefault(str(message), set()).add(file)
     return found

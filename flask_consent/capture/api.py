@@ -9,12 +9,12 @@ from marshmallow import Schema, fields, validate
 from ..catalog.current import current_catalog
 from ..catalog.model import Entry
 from ..core import clock
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.errors import InvalidInput
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..ledger.consent_state import full_position
-from ..ledger.decisions import Decision, decide, say_no
+from ..ledger.consent_state import load_full_consent_state
+from ..ledger.decisions import Decision, build_decision, build_refusal
 from ..ledger.evidence import MAX_VISITOR_METADATA
 from ..ledger.history import history_page
 from ..ledger.record_decisions import record
@@ -22,7 +22,7 @@ from ..ledger.schemas import AnswerSchema, FullRecordSchema, RecordSchema, Statu
 from ..ledger.status import Standing
 from ..web import visitor_session
 from ..web.api import api_blueprint, operation
-from ..web.idempotency import once
+from ..web.idempotency import run_once
 from ..web.paging import PageQuery, PageSchema
 
 blueprint = api_blueprint("capture_api")
@@ -52,9 +52,9 @@ class VisitorTokenSchema(Schema):
 @operation(blueprint, "GET", "/me/consents", returns=ConsentsSchema)
 def list_consents() -> object:
     """Get the caller's state on every key."""
-    with reading() as store:
-        now = full_position(store, current_subject(runtime()))
-    return {"items": now.statuses().values(), "standing": now.standing(), "next_cursor": None}
+    with read_transaction() as store:
+        state = load_full_consent_state(store, current_subject(runtime()))
+    return {"items": state.statuses().values(), "standing": state.standing(), "next_cursor": None}
 
 
 @operation(
@@ -62,7 +62,7 @@ def list_consents() -> object:
 )
 def list_history(query: dict[str, Any]) -> object:
     """List the caller's records, oldest first."""
-    with reading() as store:
+    with read_transaction() as store:
         return vars(history_page(store, current_subject(runtime()), **query))
 
 
@@ -86,7 +86,10 @@ def add_decision(body: dict[str, Any]) -> object:
     if is_anonymous and len(json.dumps(body["metadata"])) > MAX_VISITOR_METADATA:
         raise InvalidInput(f"Without a login, metadata has at most {MAX_VISITOR_METADATA} bytes.")
     return _record(
-        key, lambda entry: decide(entry, "granted", **body) if granted else say_no(entry, **body)
+        key,
+        lambda entry: (
+            build_decision(entry, "granted", **body) if granted else build_refusal(entry, **body)
+        ),
     )
 
 
@@ -100,7 +103,7 @@ def add_decision(body: dict[str, Any]) -> object:
 )
 def withdraw_consent(key: str) -> object:
     """Withdraw consent."""
-    return _record(key, lambda entry: decide(entry, "withdrawn"))
+    return _record(key, lambda entry: build_decision(entry, "withdrawn"))
 
 
 @operation(
@@ -111,17 +114,17 @@ def create_visitor_token() -> object:
 
     Send it as the `Consent-Visitor` header. Nothing is stored until it is used for a decision.
     """
-    with committed() as store:
+    with committing_transaction() as store:
         token = visitor_session.new_token(store)
     return {"token": token, "expires_at": clock.now() + visitor_session.TOKEN_LIFETIME}
 
 
 def _record(key: str, make: Callable[[Entry], Decision]) -> object:
     subject = current_subject(runtime())
-    with committed() as store:
+    with committing_transaction() as store:
         entry = current_catalog(store)[key]
 
         def work() -> Any:
             return RecordSchema().dump(record(store, subject, [make(entry)])[0])
 
-        return once(store, subject, work)
+        return run_once(store, subject, work)

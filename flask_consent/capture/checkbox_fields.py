@@ -8,25 +8,25 @@ from wtforms import Field, ValidationError
 from wtforms.form import BaseForm
 
 from ..catalog.current import current_catalog
-from ..catalog.display import policy_beside, show
+from ..catalog.display import related_policy, text_for_display
 from ..core import clock
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.errors import StaleVersion
 from ..web.pages import fragment
-from ..web.translations import say
+from ..web.translations import gettext
 from . import checkbox_parsing
 
 
 def consent_checkbox(key: str, required: bool = False) -> Markup:
     """An unticked box under the text in force. A key with none in force has no box."""
-    with reading() as store:
+    with read_transaction() as store:
         catalog = current_catalog(store)
         entry = catalog[key]
         if entry.in_force(clock.now()) is None:
             return Markup()
-        shown = show(entry, body_from=store if entry.options.full_text else None)
+        shown = text_for_display(entry, body_from=store if entry.options.full_text else None)
     return fragment(
-        "checkbox.html", shown=shown, required=required, policy=policy_beside(catalog, [entry])
+        "checkbox.html", shown=shown, required=required, policy=related_policy(catalog, [entry])
     )
 
 
@@ -53,16 +53,18 @@ class ConsentField(Field):
         self.data = bool(valuelist and valuelist[0])
 
     def pre_validate(self, form: BaseForm) -> None:
-        with reading() as store:
+        with read_transaction() as store:
             catalog = current_catalog(store)
         entry = catalog[self.key]
         if self.data and self.raw_data:
             try:
                 checkbox_parsing.grant_for(catalog, self.key, str(self.raw_data[0]))
             except (StaleVersion, BadRequest):
-                raise ValidationError(say("This text has changed. Read it, then decide.")) from None
+                raise ValidationError(
+                    gettext("This text has changed. Read it, then decide.")
+                ) from None
         elif self.required and entry.kind != "notice" and entry.in_force(clock.now()):
-            raise ValidationError(say("Tick this box to continue."))
+            raise ValidationError(gettext("Tick this box to continue."))
 
     def populate_obj(self, obj: object, name: str) -> None:
         """Consent belongs in the ledger, not in a column of the host's."""

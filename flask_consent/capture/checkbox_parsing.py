@@ -4,21 +4,21 @@ from collections.abc import Collection, Iterable
 
 from flask import abort, has_request_context, request
 
-from ..catalog.display import named_by
+from ..catalog.display import parse_checkbox_value
 from ..catalog.model import Catalog
 from ..core import clock
 from ..core.db.store import Store
 from ..core.errors import ConsentRequired, InvalidInput
 from ..core.identity.subjects import Subject
 from ..core.request_state import request_state
-from ..ledger.consent_state import position
-from ..ledger.decisions import Decision, decide
+from ..ledger.consent_state import load_consent_state
+from ..ledger.decisions import Decision, build_decision
 from ..ledger.record_decisions import record
 from ..ledger.records import Record
 from ..web import csrf
 from ..web.form_data import submitted_form
 from ..web.languages import normalize
-from ..web.translations import say
+from ..web.translations import gettext
 
 PREFIX = "consent."
 #: Fields of our own. No key starts with an underscore.
@@ -33,7 +33,7 @@ def is_form() -> bool:
     return request.method not in ("GET", "HEAD") and request.mimetype in _FORM_TYPES
 
 
-def ticked() -> dict[str, str]:
+def ticked_checkboxes() -> dict[str, str]:
     """The value of each ticked box, by key."""
     return {
         name.removeprefix(PREFIX): value
@@ -46,9 +46,11 @@ def marked_required() -> list[str]:
     return list(dict.fromkeys(submitted_form().getlist(REQUIRED)))
 
 
-def grants(catalog: Catalog, keys: Collection[str] | None = None) -> list[Decision]:
+def grants_from_form(catalog: Catalog, keys: Collection[str] | None = None) -> list[Decision]:
     """A grant for each ticked box, or each among `keys`. Raises for a forged or stale one."""
-    boxes = {key: value for key, value in ticked().items() if keys is None or key in keys}
+    boxes = {
+        key: value for key, value in ticked_checkboxes().items() if keys is None or key in keys
+    }
     if boxes:
         csrf.require_genuine_form()
     now = clock.now()
@@ -58,16 +60,16 @@ def grants(catalog: Catalog, keys: Collection[str] | None = None) -> list[Decisi
 
 
 def grant_for(catalog: Catalog, key: str, box_value: str) -> Decision:
-    named = named_by(box_value)
+    named = parse_checkbox_value(box_value)
     if (
         named is None
         or not normalize(named[1])
         or key not in catalog.entries
         or catalog[key].kind == "notice"
     ):
-        abort(400, say("A box in this form names no text of this site. Nothing was saved."))
+        abort(400, gettext("A box in this form names no text of this site. Nothing was saved."))
     version, language, content_hash = named
-    return decide(
+    return build_decision(
         catalog[key], "granted", version=version, language=language, content_hash=content_hash
     )
 
@@ -77,16 +79,16 @@ def record_form(store: Store, subject: Subject, required: Iterable[str] = ()) ->
     if not has_request_context():
         raise InvalidInput("record_form reads the submitted form, so it needs a request.")
     request_state().has_called_record_form = True
-    now = position(store, subject)
-    needed = [*required, *(key for key in marked_required() if key in now.catalog.entries)]
+    state = load_consent_state(store, subject)
+    needed = [*required, *(key for key in marked_required() if key in state.catalog.entries)]
     lacking = [
         key
         for key in dict.fromkeys(needed)
         # As for `protect`, a document that is not in force binds nobody.
-        if not now.allows(key)
-        and (now.catalog[key].kind != "document" or now.catalog[key].in_force(now.now))
+        if not state.is_granted(key)
+        and (state.catalog[key].kind != "document" or state.catalog[key].in_force(state.now))
     ]
-    decisions = grants(now.catalog)
+    decisions = grants_from_form(state.catalog)
     if not set(lacking) <= {decision.key for decision in decisions}:
         raise ConsentRequired(lacking)
     return record(store, subject, decisions)

@@ -10,12 +10,12 @@ from datetime import timedelta
 from flask import Response, abort, request
 
 from ..catalog.current import current_catalog
-from ..catalog.display import show
+from ..catalog.display import text_for_display
 from ..catalog.model import Entry
 from ..core import clock
 from ..core.db.schema import subjects
 from ..core.db.store import Row, Store
-from ..core.db.transactions import commit_alone, committed, reading
+from ..core.db.transactions import commit_alone, committing_transaction, read_transaction
 from ..core.errors import (
     ConsentRequired,
     GuardianRequired,
@@ -25,20 +25,20 @@ from ..core.errors import (
     StaleVersion,
 )
 from ..core.identity import pseudonyms
-from ..core.identity.impersonation import require_owner
+from ..core.identity.impersonation import refuse_if_impersonating
 from ..core.identity.subjects import Subject
 from ..ledger.append_records import append
-from ..ledger.consent_state import position
-from ..ledger.decisions import checked_method, decide, say_no
+from ..ledger.consent_state import load_consent_state
+from ..ledger.decisions import build_decision, build_refusal, checked_method
 from ..notifications import confirm_links
 from ..notifications.confirm_links import ConfirmLink
 from ..notifications.delivery import notify
-from ..notifications.model import Notice, Wording
+from ..notifications.model import NewNotification, NotificationText
 from ..web import csrf, signed_links
 from ..web.formats import listed
 from ..web.languages import normalize, wanted_languages
 from ..web.pages import page, page_blueprint
-from ..web.translations import page_language, say
+from ..web.translations import gettext, page_language
 from . import checkbox_parsing
 
 blueprint = page_blueprint("mailed")
@@ -56,11 +56,13 @@ def request_confirmation(
 ) -> str:
     """The link. The same request is sent once an hour at most, so a form cannot flood an inbox."""
     if not send:
-        require_owner()  # whoever has the link can consent
+        refuse_if_impersonating()  # whoever has the link can consent
     catalog, keys = current_catalog(store), list(dict.fromkeys(keys))
     method = checked_method(method or ("phone" if who.kind == "phone" else "email"))
     for key in keys:
-        decide(catalog[key], "granted", language=language)  # raises for what cannot be granted
+        build_decision(
+            catalog[key], "granted", language=language
+        )  # raises for what cannot be granted
     if send and who.kind == "phone" and not store.runtime.loaders.notifiers:
         raise SetupError("Nothing can reach a phone. Register a notifier, or pass send=False.")
     row = pseudonyms.lock(store, _reachable(who))
@@ -69,18 +71,21 @@ def request_confirmation(
         spoken = normalize(language) or next(iter(wanted_languages()), None)
         details = {"keys": keys, "method": method, "language": spoken}
         occasion = f"{sorted(keys)} {clock.now():%Y-%m-%d %H}"
-        notify(store, [Notice(row.id, "confirm", occasion, details, required=True, in_app=False)])
-    store.pending.stake("a request for confirmation")
+        notify(
+            store,
+            [NewNotification(row.id, "confirm", occasion, details, required=True, in_app=False)],
+        )
+    store.pending.warn_if_uncommitted("a request for confirmation")
     return url
 
 
 def unsubscribe_headers(who: Subject, key: str) -> dict[str, str]:
-    with reading() as store:
+    with read_transaction() as store:
         entry, row = current_catalog(store)[key], pseudonyms.find(store, _reachable(who))
         if not _suits_one_click(entry):
             raise InvalidInput(f"{key!r} takes no decision, or ends too much for one click.")
     owner = row or commit_alone(lambda store: pseudonyms.lock(store, who))
-    with reading() as store:
+    with read_transaction() as store:
         url = signed_links.url(
             store, signed_links.path(store, signed_links.UNSUBSCRIBE, owner.id, key)
         )
@@ -98,24 +103,26 @@ def confirm(token: str) -> Response:
             try:
                 return _answer(link)
             except NotAllowed:
-                error, status = say("Nothing was saved. Log in to withdraw this."), 403
+                error, status = gettext("Nothing was saved. Log in to withdraw this."), 403
             except ConsentRequired:
-                error, status = say("Nothing was saved. Tick the box to confirm."), 400
+                error, status = gettext("Nothing was saved. Tick the box to confirm."), 400
             except GuardianRequired:
-                error, status = say("A parent or guardian has to approve this first."), 403
+                error, status = gettext("A parent or guardian has to approve this first."), 403
             except StaleVersion:
-                error = say(
+                error = gettext(
                     "The text changed while this page was open. Read the new one, then decide."
                 )
                 status = 409
-        with reading() as store:
+        with read_transaction() as store:
             catalog, who = current_catalog(store), _addressee(store, link.pseudonym)
             keys = link.unused_keys(store, pseudonyms.get(store, link.pseudonym)) if who else []
             entries = [catalog[key] for key in keys if catalog[key].in_force(clock.now())]
             if who is None or not entries:
                 abort(410, signed_links.dead_link())
-            now = position(store, who, cookies=False)
-            boxes = [(show(one, body_from=store), now.status(one.key)) for one in entries]
+            state = load_consent_state(store, who, cookies=False)
+            boxes = [
+                (text_for_display(one, body_from=store), state.status(one.key)) for one in entries
+            ]
         context = {"boxes": boxes, "who": who, "controller": catalog.controller}
         return page("confirm.html", status, error=error, **context)
 
@@ -126,18 +133,18 @@ def unsubscribe(token: str) -> Response:
     is_post = request.method == "POST"
     with (
         signed_links.followed(signed_links.UNSUBSCRIBE, token) as (pseudonym, key),
-        committed() as store,
+        committing_transaction() as store,
     ):
         if is_post and request.form.get("List-Unsubscribe") != "One-Click":
             abort(400, "Send List-Unsubscribe=One-Click as a form.")
         catalog, who = current_catalog(store), _addressee(store, pseudonym)
         if not _suits_one_click(catalog[key]):  # it did when the link was made
             abort(410, signed_links.dead_link())
-        state = position(store, who, cookies=False).state(key) if who else "withdrawn"
+        state = load_consent_state(store, who, cookies=False).state_of(key) if who else "withdrawn"
         is_done = state in ("refused", "withdrawn")
         if who and is_post and not is_done:
-            append(store, who, [say_no(catalog[key], method="email")])
-        shown, controller = show(catalog[key]), catalog.controller
+            append(store, who, [build_refusal(catalog[key], method="email")])
+        shown, controller = text_for_display(catalog[key]), catalog.controller
     return page("unsubscribe.html", shown=shown, is_done=is_done or is_post, controller=controller)
 
 
@@ -148,24 +155,26 @@ def _suits_one_click(entry: Entry) -> bool:
 
 def _answer(link: ConfirmLink) -> Response:
     csrf.require_genuine_form()
-    with committed() as store:
+    with committing_transaction() as store:
         catalog, who = current_catalog(store), _addressee(store, link.pseudonym)
         if who is None:
             abort(410, signed_links.dead_link())
         owner = pseudonyms.lock_decider(store, who)  # of two who answer at once, the second waits
-        keys, now = link.unused_keys(store, owner), position(store, who, cookies=False)
+        keys, state = link.unused_keys(store, owner), load_consent_state(store, who, cookies=False)
         is_no = request.form.get(checkbox_parsing.ANSWER) == "decline"
         if not keys:
-            answered = link.keys if is_no else checkbox_parsing.ticked().keys() & link.keys
-            if not answered or any(now.allows(key) == is_no for key in answered):
+            answered = (
+                link.keys if is_no else checkbox_parsing.ticked_checkboxes().keys() & link.keys
+            )
+            if not answered or any(state.is_granted(key) == is_no for key in answered):
                 abort(410, signed_links.dead_link())
             decisions = []  # the same answer again, as after a double click
         elif is_no:
-            ending = (catalog[key] for key in now.ever_granted().intersection(keys))
+            ending = (catalog[key] for key in state.ever_granted().intersection(keys))
             if owner.kind == "user" and not all(map(_is_harmless_to_end, ending)):
                 raise NotAllowed("Withdrawing this needs a login.")
-            decisions = [say_no(catalog[key]) for key in keys]
-        elif not (decisions := checkbox_parsing.grants(catalog, keys)):
+            decisions = [build_refusal(catalog[key]) for key in keys]
+        elif not (decisions := checkbox_parsing.grants_from_form(catalog, keys)):
             raise ConsentRequired(keys)
         by_link = {"confirmed_by": "link"}
         marked = [
@@ -184,7 +193,7 @@ def _is_harmless_to_end(entry: Entry) -> bool:
 def _addressee(store: Store, pseudonym: str) -> Subject | None:
     """None once they are erased or deleted, or where the link comes from another database's row."""
     row = store.one(subjects, pseudonym)
-    return pseudonyms.reachable(store, row) if row else None
+    return pseudonyms.reachable_subject(store, row) if row else None
 
 
 def _reachable(who: Subject) -> Subject:
@@ -195,15 +204,17 @@ def _reachable(who: Subject) -> Subject:
     return who
 
 
-def _word_confirmation(store: Store, subject: Subject, notice: Row) -> Wording:
+def _word_confirmation(store: Store, subject: Subject, notice: Row) -> NotificationText:
     keys, catalog = notice.details["keys"], current_catalog(store)
-    titles = listed([show(catalog[key]).text.title for key in keys], page_language())
+    titles = listed([text_for_display(catalog[key]).text.title for key in keys], page_language())
     paragraphs = [
-        say("Please confirm that you want this: %(data)s.", data=titles),
-        say("If this means nothing to you, ignore this message."),
+        gettext("Please confirm that you want this: %(data)s.", data=titles),
+        gettext("If this means nothing to you, ignore this message."),
     ]
     path = confirm_links.path(store, notice.subject_id, keys, notice.details["method"])
-    return Wording(say("Please confirm"), paragraphs, say("Read and decide"), path, True)
+    return NotificationText(
+        gettext("Please confirm"), paragraphs, gettext("Read and decide"), path, True
+    )
 
 
-WORDINGS = {"confirm": _word_confirmation}
+NOTIFICATION_TEXTS = {"confirm": _word_confirmation}

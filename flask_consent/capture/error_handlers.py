@@ -8,25 +8,25 @@ from flask_login import logout_user
 from werkzeug import Response
 
 from .. import signals
-from ..core.audit.metrics import observe
-from ..core.db.transactions import reading
+from ..core.audit.metrics import report_event
+from ..core.db.transactions import read_transaction
 from ..core.errors import ConsentError, ConsentRequired, DataRefused, GuardianRequired, StaleVersion
 from ..core.identity.subjects import Subject
 from ..core.identity.tenants import current_tenant
 from ..core.identity.users import current_subject
 from ..core.request_state import request_state
 from ..core.runtime import runtime
-from ..ledger.consent_state import position
+from ..ledger.consent_state import load_consent_state
 from ..ledger.guardian_interface import guardians
 from ..web.denied_response import is_browser
 from ..web.origins import from_own_origin, home_url, local_url, this_url
 from ..web.pages import link, page
 from ..web.problems import problem, problem_for, status_of
-from ..web.translations import say
+from ..web.translations import gettext
 from . import checkbox_parsing
-from .guard import Stopped, take_ticks
+from .guard import GuardRefusal, record_ticked_checkboxes
 from .prompt import prompt
-from .refused_form import carry
+from .refused_form import capture_refused_form
 
 
 def keep_from_api_extensions(app: Flask) -> None:
@@ -44,29 +44,29 @@ def keep_from_api_extensions(app: Flask) -> None:
 
 
 def consent_required(error: ConsentRequired) -> Response:
-    app = runtime()
+    ext = runtime()
     missing, cause = error.missing, getattr(error, "cause", None)
-    if not isinstance(error, Stopped):
+    if not isinstance(error, GuardRefusal):
         _undo_view()
-    subject = current_subject(app)
-    with reading() as store:
-        now = position(store, subject, tuple(missing))
-    if paused := [key for key in missing if now.pauses(key)]:
+    subject = current_subject(ext)
+    with read_transaction() as store:
+        state = load_consent_state(store, subject, tuple(missing))
+    if paused := [key for key in missing if state.is_paused(key)]:
         return _restricted(subject, paused)
     if (
-        not isinstance(error, Stopped)
+        not isinstance(error, GuardRefusal)
         and not request_state().has_called_record_form
         and is_browser()
     ):
         # The view itself raised, so no guard will see the prompt's answer. This does.
         if isinstance(error, DataRefused):
             missing = sorted(error.by_subject.get(subject, ()))
-        missing = [key for key in missing if not now.allows(key)]
+        missing = [key for key in missing if not state.is_granted(key)]
         if not missing:  # it is someone else's consent that is missing, so asking cannot help
-            return page("error.html", 403, message=say("This needs someone else's consent."))
+            return page("error.html", 403, message=gettext("This needs someone else's consent."))
         try:
-            missing = take_ticks(subject, now, missing, missing)
-        except Stopped as stopped:
+            missing = record_ticked_checkboxes(subject, state, missing, missing)
+        except GuardRefusal as stopped:
             cause = stopped.cause
         except GuardianRequired as refusal:
             return guardian_required(refusal)
@@ -88,7 +88,7 @@ def guardian_required(error: GuardianRequired) -> Response:
     if not is_browser():
         return _problem(error)
     subject = current_subject(runtime())
-    with reading() as store:
+    with read_transaction() as store:
         is_own = bool(guardians(store).needed(store, subject, error.missing))
     is_ours = str(request.endpoint).startswith("consent.")
     if is_own and (is_ours or request.method != "POST"):
@@ -98,9 +98,14 @@ def guardian_required(error: GuardianRequired) -> Response:
         return _carrying_prompt(error.missing, None)
     # A sign-up, whose account is undone. It can go on without the boxes that are optional.
     required = checkbox_parsing.marked_required()
-    if set(error.missing) <= checkbox_parsing.ticked().keys() - required and subject.kind != "user":
+    if (
+        set(error.missing) <= checkbox_parsing.ticked_checkboxes().keys() - required
+        and subject.kind != "user"
+    ):
         return _carrying_prompt(required, error)
-    return page("error.html", 403, message=say("A parent or guardian has to approve this first."))
+    return page(
+        "error.html", 403, message=gettext("A parent or guardian has to approve this first.")
+    )
 
 
 def not_allowed(error: ConsentError) -> Response:
@@ -122,19 +127,19 @@ def stale_version(error: StaleVersion) -> Response:
 def _restricted(subject: Subject, keys: list[str]) -> Response:
     """No answer to the prompt would help, so there is none."""
     _signal_denial(subject, keys)
-    message = say("The use of your data is paused. You can resume it in the privacy centre.")
+    message = gettext("The use of your data is paused. You can resume it in the privacy centre.")
     if is_browser():
         return page("error.html", 403, message=message)
     return problem(403, message, missing=keys, consent_url=link("capture.centre"), restricted=True)
 
 
 def _signal_denial(subject: Subject, missing: list[str]) -> None:
-    app = runtime()
-    observe("denial", current_tenant(app), reason="consent")
+    ext = runtime()
+    report_event("denial", current_tenant(ext), reason="consent")
     signals.access_denied.send(
-        app.app,
-        _async_wrapper=app.app.ensure_sync,
-        tenant=current_tenant(app),
+        ext.app,
+        _async_wrapper=ext.app.ensure_sync,
+        tenant=current_tenant(ext),
         subject=subject,
         missing=missing,
     )
@@ -142,7 +147,7 @@ def _signal_denial(subject: Subject, missing: list[str]) -> None:
 
 def _carrying_prompt(keys: list[str], cause: Exception | None) -> Response:
     if from_own_origin():
-        return prompt(keys, 403, carried=carry(this_url()), cause=cause)
+        return prompt(keys, 403, carried=capture_refused_form(this_url()), cause=cause)
     # Carrying another site's form would launder it into one of ours.
     return prompt(keys, 403, next_url=home_url(), cause=cause)
 

@@ -10,12 +10,12 @@ from flask.views import View
 from werkzeug.exceptions import BadRequest, TooManyRequests
 
 from ..catalog.model import COOKIE_PREFIX
-from ..core.db.transactions import commit_alone, reading
+from ..core.db.transactions import commit_alone, read_transaction
 from ..core.errors import ConsentRequired, GuardianRequired, StaleVersion
 from ..core.identity.subjects import Subject
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..ledger.consent_state import Position, position, position_unless_granted
+from ..ledger.consent_state import ConsentState, load_consent_state, load_state_unless_granted
 from ..ledger.record_decisions import record
 from ..ledger.status import ALLOWED
 from ..web.decorators import guard_class, guarded_by
@@ -28,7 +28,7 @@ V = TypeVar("V", bound=Callable[..., Any])
 GUARDS = "consent_guards"
 
 
-class Stopped(ConsentRequired):
+class GuardRefusal(ConsentRequired):
     """Raised by the guard, before the view ran. `cause` is why a ticked box did not count."""
 
     def __init__(self, missing: Iterable[str], cause: Exception | None = None) -> None:
@@ -52,32 +52,32 @@ class Guard:
         """Raises `ConsentRequired`. A preflight, which can carry no consent, is answered here."""
         if self.methods is not None and request.method not in self.methods:
             return None
-        app = runtime()
-        subject = current_subject(app)
+        ext = runtime()
+        subject = current_subject(ext)
         keys = self.keys
-        with reading(app) as store:
+        with read_transaction(ext) as store:
             if self.documents:
-                now = position(
+                state = load_consent_state(
                     store, subject, cookies=any(k.startswith(COOKIE_PREFIX) for k in keys)
                 )
-                keys = (*now.catalog.required_documents(now.now), *keys)
-            elif (found := position_unless_granted(store, subject, keys)) is None:
+                keys = (*state.catalog.required_documents(state.now), *keys)
+            elif (found := load_state_unless_granted(store, subject, keys)) is None:
                 return None
             else:
-                now = found
-        if paused := [key for key in keys if now.pauses(key)]:
-            raise Stopped(paused)
-        unsettled = [key for key in keys if now.state(key) != "granted"]
+                state = found
+        if paused := [key for key in keys if state.is_paused(key)]:
+            raise GuardRefusal(paused)
+        unsettled = [key for key in keys if state.state_of(key) != "granted"]
         if not unsettled:
             return None
 
-        missing = [key for key in dict.fromkeys(unsettled) if now.state(key) not in ALLOWED]
-        missing = take_ticks(subject, now, unsettled, missing)
+        missing = [key for key in dict.fromkeys(unsettled) if state.state_of(key) not in ALLOWED]
+        missing = record_ticked_checkboxes(subject, state, unsettled, missing)
         if not missing:
             return None
         if request.method == "OPTIONS":
             return current_app.make_default_options_response()
-        raise Stopped(missing)
+        raise GuardRefusal(missing)
 
     def __call__(self, view: V) -> V:
         if isinstance(view, type) and issubclass(view, View):
@@ -89,7 +89,9 @@ class Guard:
         return wrapper
 
 
-def take_ticks(subject: Subject, now: Position, keys: list[str], missing: list[str]) -> list[str]:
+def record_ticked_checkboxes(
+    subject: Subject, state: ConsentState, keys: list[str], missing: list[str]
+) -> list[str]:
     """Commit the form's ticked boxes among `keys`, and return what is still missing."""
     if not checkbox_parsing.is_form():
         return missing
@@ -97,11 +99,11 @@ def take_ticks(subject: Subject, now: Position, keys: list[str], missing: list[s
         return missing
     if (
         not set(missing).intersection(checkbox_parsing.marked_required())
-        <= checkbox_parsing.ticked().keys()
+        <= checkbox_parsing.ticked_checkboxes().keys()
     ):
         return missing
     try:
-        decisions = checkbox_parsing.grants(now.catalog, keys)
+        decisions = checkbox_parsing.grants_from_form(state.catalog, keys)
         if decisions:
             commit_alone(lambda store: record(store, subject, decisions))
     except GuardianRequired:
@@ -110,7 +112,7 @@ def take_ticks(subject: Subject, now: Position, keys: list[str], missing: list[s
         return missing
     except (BadRequest, StaleVersion, TooManyRequests) as error:
         if missing:
-            raise Stopped(missing, error) from error
+            raise GuardRefusal(missing, error) from error
         return missing
     granted = {decision.key for decision in decisions}
     return [key for key in missing if key not in granted]

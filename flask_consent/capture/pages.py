@@ -5,29 +5,29 @@ from werkzeug import Response
 from werkzeug.exceptions import BadRequest
 
 from ..catalog.current import current_catalog
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.errors import ConsentRequired, StaleVersion
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..ledger.consent_state import full_position, position
-from ..ledger.decisions import decide, say_no
+from ..ledger.consent_state import load_consent_state, load_full_consent_state
+from ..ledger.decisions import build_decision, build_refusal
 from ..ledger.record_decisions import record
 from ..web import csrf
 from ..web.origins import local_url
 from ..web.pages import Panels, link, page, page_blueprint
 from ..web.paging import cursor_in_query
-from ..web.translations import say
+from ..web.translations import gettext
 from . import checkbox_parsing
 from .privacy_centre import overview
 from .prompt import prompt
-from .refused_form import carry
+from .refused_form import capture_refused_form
 
 blueprint = page_blueprint("capture")
 
 
 @blueprint.get("/")
 def centre() -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         found = overview(store, current_subject(runtime()), cursor_in_query())
     return page(
         "centre.html",
@@ -39,11 +39,13 @@ def centre() -> Response:
 
 @blueprint.get("/ask")
 def ask() -> Response:
-    with reading() as store:
-        now = full_position(store, current_subject(runtime()))
-    asked = request.args.getlist("key") or now.catalog.required_documents(now.now)
+    with read_transaction() as store:
+        state = load_full_consent_state(store, current_subject(runtime()))
+    asked = request.args.getlist("key") or state.catalog.required_documents(state.now)
     keys = [
-        key for key in dict.fromkeys(asked) if now.state(key) != "granted" or key in now.unconfirmed
+        key
+        for key in dict.fromkeys(asked)
+        if state.state_of(key) != "granted" or key in state.unconfirmed
     ]
     next_url = local_url(request.args.get("next")) or link("capture.centre")
     return prompt(keys, next_url=next_url) if keys else redirect(next_url)
@@ -52,15 +54,15 @@ def ask() -> Response:
 @blueprint.post("/ask")
 def answer() -> Response:
     keys = checkbox_parsing.marked_required()
-    if not keys and not checkbox_parsing.ticked():
-        abort(400, say("A box in this form names no text of this site. Nothing was saved."))
+    if not keys and not checkbox_parsing.ticked_checkboxes():
+        abort(400, gettext("A box in this form names no text of this site. Nothing was saved."))
     next_url = local_url(request.form.get(checkbox_parsing.NEXT)) or link("capture.centre")
     if request.form.get(checkbox_parsing.ANSWER) == "decline":
         return _decline(keys, next_url)
     try:
         csrf.require_genuine_form()
-        with committed() as store:
-            if not checkbox_parsing.ticked():
+        with committing_transaction() as store:
+            if not checkbox_parsing.ticked_checkboxes():
                 raise ConsentRequired(keys)
             checkbox_parsing.record_form(store, current_subject(runtime()))
     except ConsentRequired as error:
@@ -68,27 +70,35 @@ def answer() -> Response:
     except (BadRequest, StaleVersion) as error:
         if not keys and not isinstance(error, StaleVersion):
             raise
-        return prompt(keys or list(checkbox_parsing.ticked()), next_url=next_url, cause=error)
+        return prompt(
+            keys or list(checkbox_parsing.ticked_checkboxes()), next_url=next_url, cause=error
+        )
     return redirect(next_url, 303)
 
 
 @blueprint.post("/withdraw/<key>")
 def withdraw(key: str) -> Response:
     csrf.require_genuine_form()
-    with committed() as store:
-        record(store, current_subject(runtime()), [say_no(current_catalog(store)[key])])
+    with committing_transaction() as store:
+        record(store, current_subject(runtime()), [build_refusal(current_catalog(store)[key])])
     return redirect(link("capture.centre", saved=1), 303)
 
 
 def _decline(keys: list[str], next_url: str) -> Response:
     """Answered with a page: going on to `next_url` would only lead back to the prompt."""
     csrf.require_genuine_form()
-    with committed() as store:
+    with committing_transaction() as store:
         subject = current_subject(runtime())
-        now = position(store, subject)
+        state = load_consent_state(store, subject)
         noes = [
-            decide(now.catalog[key], "withdrawn" if now.allows(key) else "refused") for key in keys
+            build_decision(state.catalog[key], "withdrawn" if state.is_granted(key) else "refused")
+            for key in keys
         ]
         record(store, subject, noes)
     action = local_url(request.form.get(checkbox_parsing.ACTION))
-    return prompt(keys, next_url=next_url, carried=carry(action) if action else None, declined=True)
+    return prompt(
+        keys,
+        next_url=next_url,
+        carried=capture_refused_form(action) if action else None,
+        declined=True,
+    )

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from ..catalog.display import Shown, show
+from ..catalog.display import DisplayedText, text_for_display
 from ..catalog.model import Controller
 from ..core.db.store import Store
 from ..core.identity.subjects import Subject
-from ..ledger.consent_state import full_position
+from ..ledger.consent_state import load_full_consent_state
 from ..ledger.history import history_page
 from ..ledger.records import Record
 from ..ledger.status import Status
@@ -17,7 +17,7 @@ HISTORY_ROWS = 25
 
 @dataclass(frozen=True)
 class Item:
-    shown: Shown
+    shown: DisplayedText
     status: Status
 
     @property
@@ -43,13 +43,13 @@ class Overview:
 
 def overview(store: Store, subject: Subject, cursor: str | None) -> Overview:
     history = history_page(store, subject, cursor=cursor, limit=HISTORY_ROWS, newest_first=True)
-    now = full_position(store, subject)
-    shown = {entry.key: show(entry) for entry in now.catalog}
-    items = [Item(shown[key], status) for key, status in now.statuses().items()]
+    state = load_full_consent_state(store, subject)
+    shown = {entry.key: text_for_display(entry) for entry in state.catalog}
+    items = [Item(shown[key], status) for key, status in state.statuses().items()]
     settled = [item for item in items if not item.needs_attention]
     others = [item for item in settled if not item.shown.entry.is_cookie_category]
     return Overview(
-        controller=now.catalog.controller,
+        controller=state.catalog.controller,
         attention=[item for item in items if item.needs_attention],
         documents=[item for item in others if item.shown.entry.kind == "document"],
         purposes=[item for item in others if item.shown.entry.kind != "document"],

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from flask import Response
 from werkzeug.exceptions import HTTPException, TooManyRequests
 
-from ..catalog.display import policy_beside, show
-from ..core.db.transactions import reading
+from ..catalog.display import related_policy, text_for_display
+from ..core.db.transactions import read_transaction
 from ..core.errors import GuardianRequired, StaleVersion
 from ..core.identity.users import current_subject
 from ..core.runtime import log, runtime
-from ..ledger.consent_state import position
+from ..ledger.consent_state import load_consent_state
 from ..ledger.guardian_interface import guardians
 from ..ledger.version_diff import since_accepted
 from ..web.pages import page
-from ..web.translations import say
+from ..web.translations import gettext
 from . import checkbox_parsing
-from .refused_form import Carried
+from .refused_form import RefusedForm
 
 
 def prompt(
@@ -24,18 +24,20 @@ def prompt(
     status: int = 200,
     *,
     next_url: str | None = None,
-    carried: Carried | None = None,
+    carried: RefusedForm | None = None,
     cause: Exception | None = None,
     declined: bool = False,
 ) -> Response:
     """Ask for `keys`, then go to `next_url` or send the carried form on."""
-    with reading() as store:
+    with read_transaction() as store:
         subject = current_subject(runtime())
-        now = position(store, subject)
-        entries = [now.catalog[key] for key in keys]
-        if closed := [entry.key for entry in entries if not entry.in_force(now.now)]:
+        state = load_consent_state(store, subject)
+        entries = [state.catalog[key] for key in keys]
+        if closed := [entry.key for entry in entries if not entry.in_force(state.now)]:
             log.warning("Consent to %s is needed, but it is retired or not in force yet.", closed)
-            message = say("This part of the site needs a consent that cannot be given at present.")
+            message = gettext(
+                "This part of the site needs a consent that cannot be given at present."
+            )
             return page("error.html", 403, message=message)
         if not declined and (too_young := guardians(store).needed(store, subject, keys)):
             return guardians(store).prompt(too_young, status, next_url=next_url, carried=carried)
@@ -43,22 +45,23 @@ def prompt(
         # Boxes that were ticked beside the missing ones are offered again, rather than dropped.
         others = [
             entry
-            for entry in now.catalog.in_force(now.now)
-            if carried and entry.key in checkbox_parsing.ticked().keys() - {*keys, *barred}
-            if now.state(entry.key) != "granted"
+            for entry in state.catalog.in_force(state.now)
+            if carried
+            and entry.key in checkbox_parsing.ticked_checkboxes().keys() - {*keys, *barred}
+            if state.state_of(entry.key) != "granted"
         ]
         boxes = [
-            (show(entry, body_from=store), now.status(entry.key), entry.key in keys)
+            (text_for_display(entry, body_from=store), state.status(entry.key), entry.key in keys)
             for entry in (*entries, *others)
         ]
-        differences = {entry.key: since_accepted(store, now, entry.key) for entry in entries}
+        differences = {entry.key: since_accepted(store, state, entry.key) for entry in entries}
     error = None if declined else _error(keys, cause)
     return page(
         "ask.html",
         _status(cause) or status,
         boxes=boxes,
-        policy=policy_beside(now.catalog, entries),
-        controller=now.catalog.controller,
+        policy=related_policy(state.catalog, entries),
+        controller=state.catalog.controller,
         next_url=next_url,
         carried=carried,
         differences=differences,
@@ -76,20 +79,24 @@ def _status(cause: Exception | None) -> int | None:
 
 def _error(keys: Sequence[str], cause: Exception | None) -> str | None:
     if isinstance(cause, StaleVersion):
-        return say("The text changed while this page was open. Read the new one, then decide.")
+        return gettext("The text changed while this page was open. Read the new one, then decide.")
     if isinstance(cause, GuardianRequired):
-        return say(
+        return gettext(
             "Some of your choices need a guardian's approval, and were left out."
             " You can ask for it once you have an account."
         )
     if isinstance(cause, TooManyRequests):
         return cause.description
     if cause is not None:
-        return say("Your answer could not be checked, so it was not saved. Please answer again.")
+        return gettext(
+            "Your answer could not be checked, so it was not saved. Please answer again."
+        )
     if (
         checkbox_parsing.is_form()
         and set(keys).intersection(checkbox_parsing.marked_required())
-        - checkbox_parsing.ticked().keys()
+        - checkbox_parsing.ticked_checkboxes().keys()
     ):
-        return say("Nothing was saved. To accept, tick each box that is not marked as optional.")
+        return gettext(
+            "Nothing was saved. To accept, tick each box that is not marked as optional."
+        )
     return None

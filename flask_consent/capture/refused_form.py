@@ -12,7 +12,7 @@ from werkzeug.datastructures import MultiDict
 from ..web.form_data import submitted_form
 from ..web.origins import local_url
 from . import checkbox_parsing
-from .secret_fields import secrets_among
+from .secret_fields import find_secret_fields
 
 #: The hidden field that holds an `Original`.
 FIELD = f"{checkbox_parsing.PREFIX}_original"
@@ -21,7 +21,7 @@ _MOST_INPUTS = 1000
 
 
 @dataclass(frozen=True)
-class Original:
+class OriginalForm:
     """What a form was like when it was first refused, apart from the values of its fields."""
 
     multipart: bool = False
@@ -49,32 +49,32 @@ class _OriginalSchema(Schema):
 
 
 @dataclass(frozen=True)
-class Carried:
+class RefusedForm:
     #: Where the form was going.
     action: str
     fields: list[tuple[str, str]]
-    original: Original
+    original: OriginalForm
 
     @property
     def description(self) -> str:
         return json.dumps({name: one for name, one in asdict(self.original).items() if one})
 
 
-def original_of(form: MultiDict[str, str]) -> Original | None:
+def read_original_form(form: MultiDict[str, str]) -> OriginalForm | None:
     """For a form that comes from the prompt."""
     with suppress(KeyError, ValueError, RecursionError, ValidationError):
-        found = Original(**_OriginalSchema().load(json.loads(form[FIELD])))
+        found = OriginalForm(**_OriginalSchema().load(json.loads(form[FIELD])))
         if len(found.secrets) + len(found.files) + len(found.empty_files) <= _MOST_INPUTS:
             return found
     return None
 
 
-def carry(action: str) -> Carried:
+def capture_refused_form(action: str) -> RefusedForm:
     form = submitted_form()
     typed = [
         pair for pair in form.items(multi=True) if not pair[0].startswith(checkbox_parsing.PREFIX)
     ]
-    if original := original_of(form):
+    if original := read_original_form(form):
         # The prompt's own inputs come after the hidden ones, and "Decline" sends files as text.
         seen: Counter[str] = Counter()
         asked = {*original.secrets, *original.files, *original.empty_files}
@@ -83,22 +83,22 @@ def carry(action: str) -> Carried:
             seen[name] += 1
             if name not in asked or seen[name] <= original.values.get(name, 0):
                 kept.append((name, value))
-        return Carried(action, kept, original)
+        return RefusedForm(action, kept, original)
 
-    secrets, uploads = secrets_among(typed), list(request.files.items(multi=True))
+    secrets, uploads = find_secret_fields(typed), list(request.files.items(multi=True))
     kept = [pair for pair in typed if pair not in secrets]
     files: dict[str, list[str]] = {}
     for name, file in uploads:
         if file.filename:
             files.setdefault(name, []).append(file.filename)
     asked = {name for name, _ in (*secrets, *uploads)}
-    original = Original(
+    original = OriginalForm(
         multipart=request.mimetype == "multipart/form-data",
         referrer=local_url(request.referrer) and request.referrer,
-        boxes=sorted({*checkbox_parsing.ticked(), *checkbox_parsing.marked_required()}),
+        boxes=sorted({*checkbox_parsing.ticked_checkboxes(), *checkbox_parsing.marked_required()}),
         secrets=[pair[0] for pair in typed if pair in secrets],
         files=files,
         empty_files=[name for name, file in uploads if not file.filename],
         values=dict(Counter(name for name, _ in kept if name in asked)),
     )
-    return Carried(action, kept, original)
+    return RefusedForm(action, kept, original)

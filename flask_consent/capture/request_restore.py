@@ -12,7 +12,7 @@ from ..core.request_state import request_state
 from ..web import csrf, form_data
 from ..web.origins import from_own_origin, local_url, this_url
 from . import checkbox_parsing
-from .refused_form import original_of
+from .refused_form import read_original_form
 
 
 def prepare() -> None:
@@ -40,7 +40,7 @@ def _restoring(base: type[FormDataParser]) -> type[FormDataParser]:
 
 def _restored(form: Any) -> Any:
     """Put the first referrer back, and take the prompt's own fields out."""
-    if (original := original_of(form)) is None or not from_own_origin():
+    if (original := read_original_form(form)) is None or not from_own_origin():
         return form
     if local_url(original.referrer):
         request.environ["HTTP_REFERER"] = original.referrer

@@ -38,7 +38,7 @@ def secret_fields(*names: str) -> Callable[[T], T]:
     return decorate
 
 
-def secrets_among(fields: list[tuple[str, str]]) -> set[tuple[str, str]]:
+def find_secret_fields(fields: list[tuple[str, str]]) -> set[tuple[str, str]]:
     """Each is a name with its value. A field that repeats a secret's value is one too."""
     named = [name for found in marks(_MARK) for name in found]
     found = {pair for pair in fields if pair[1] and _is_secret(*pair, named)}

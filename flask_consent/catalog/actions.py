@@ -9,7 +9,7 @@ from ..core import clock
 from ..core.crypto.keyring import open_keyring
 from ..core.db.store import Store
 from . import drafts, seals, storage, toml_file
-from .apply_plan import carry_out, describe
+from .apply_plan import apply_plan, describe
 from .current import CatalogCache, current_catalog
 from .model import COOKIE_PREFIX, Entry
 from .publish_plan import Plan, plan_draft, plan_file
@@ -19,7 +19,7 @@ from .validation import Table
 def publish(store: Store, key: str, settings: Mapping[str, Any]) -> str:
     """Returns the version's label."""
     draft = draft_for(store, key, settings)
-    before, plan = carry_out(store, lambda entries, now: plan_draft(entries, draft, now))
+    before, plan = apply_plan(store, lambda entries, now: plan_draft(entries, draft, now))
     return draft.label or (plan.changed[0] if plan.changed else before[key]).versions[-1].label
 
 
@@ -49,7 +49,7 @@ def retire(store: Store, key: str) -> None:
         entry = entries[key]
         return Plan([] if entry.retired_at else [replace(entry, retired_at=now)])
 
-    carry_out(store, planner)
+    apply_plan(store, planner)
 
 
 def sync(store: Store, *, dry_run: bool = False) -> tuple[list[str], list[str]]:
@@ -64,9 +64,9 @@ def sync(store: Store, *, dry_run: bool = False) -> tuple[list[str], list[str]]:
         before = storage.load(store)
         plan = planner(before, clock.now())
     else:
-        before, plan = carry_out(store, planner)
+        before, plan = apply_plan(store, planner)
         store.runtime.cache.section(CatalogCache).file = found
-        seals.renew(store, seals.missing(store))
+        seals.renew(store, seals.keys_without_seal(store))
     return describe(before, plan), plan.remarks
 
 

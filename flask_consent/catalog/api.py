@@ -8,7 +8,7 @@ from marshmallow import Schema, fields
 
 from ..core import clock
 from ..core.db.store import Store
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..web import markdown
 from ..web.api import LanguageQuery, api_blueprint, operation
 from ..web.languages import wanted_languages
@@ -61,7 +61,7 @@ def list_purposes(query: object) -> object:
 
     A document comes without its text, and so without its hash.
     """
-    with reading() as store:
+    with read_transaction() as store:
         entries = current_catalog(store).in_force(clock.now())
     return {"items": [describe(entry) for entry in entries], "next_cursor": None}
 
@@ -71,7 +71,7 @@ def list_purposes(query: object) -> object:
 )
 def get_purpose(key: str, query: object) -> object:
     """Read a text in full, with the hash that a grant of it must name."""
-    with reading() as store:
+    with read_transaction() as store:
         entry = current_catalog(store)[key]
         if entry.in_force(clock.now()) is None:
             abort(404, f"{key!r} has no version in force.")

@@ -16,7 +16,7 @@ ENTRY_CHANGED = "entry changed"
 Planner = Callable[[Mapping[str, Entry], datetime], Plan]
 
 
-def carry_out(store: Store, planner: Planner) -> tuple[dict[str, Entry], Plan]:
+def apply_plan(store: Store, planner: Planner) -> tuple[dict[str, Entry], Plan]:
     """Returns the entries as they were before, and the plan that was applied to them."""
     before = storage.load(store)
     plan = planner(before, clock.now())
@@ -32,13 +32,13 @@ def carry_out(store: Store, planner: Planner) -> tuple[dict[str, Entry], Plan]:
         for version in entry.versions[len(old.versions) if old else 0 :]:
             store.announce(
                 signals.version_published,
-                at_stake=f"version {version.label} of {entry.key}",
+                description=f"version {version.label} of {entry.key}",
                 key=entry.key,
                 version=version.label,
             )
         store.react(ENTRY_CHANGED, old=old, new=entry)
         if entry.retired_at and not (old and old.retired_at):
-            store.announce(signals.key_retired, at_stake=f"retiring {entry.key}", key=entry.key)
+            store.announce(signals.key_retired, description=f"retiring {entry.key}", key=entry.key)
     return before, plan
 
 

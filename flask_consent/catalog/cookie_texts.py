@@ -1,29 +1,31 @@
 """The cookie categories that every catalog has, and their built-in texts."""
 
 from ..web import translations
-from ..web.translations import later
+from ..web.translations import gettext_noop
 
 ESSENTIAL = "essential"
 
 BUILT_IN = {
     ESSENTIAL: {
-        "title": later("Essential"),
-        "text": later(
+        "title": gettext_noop("Essential"),
+        "text": gettext_noop(
             "Needed for the site to work, such as keeping you signed in and remembering"
             " this choice."
         ),
     },
     "functional": {
-        "title": later("Functional"),
-        "text": later("Remember your preferences and turn on extras such as videos, maps or chat."),
+        "title": gettext_noop("Functional"),
+        "text": gettext_noop(
+            "Remember your preferences and turn on extras such as videos, maps or chat."
+        ),
     },
     "analytics": {
-        "title": later("Analytics"),
-        "text": later("Measure how the site is used, so that we can improve it."),
+        "title": gettext_noop("Analytics"),
+        "text": gettext_noop("Measure how the site is used, so that we can improve it."),
     },
     "marketing": {
-        "title": later("Marketing"),
-        "text": later("Show you adverts based on what you do here and on other sites."),
+        "title": gettext_noop("Marketing"),
+        "text": gettext_noop("Show you adverts based on what you do here and on other sites."),
     },
 }
 

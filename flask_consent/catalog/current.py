@@ -9,12 +9,12 @@ from flask import has_request_context
 from ..core import clock
 from ..core.crypto.keyring import open_keyring
 from ..core.db.store import Store
-from ..core.db.transactions import beside
+from ..core.db.transactions import side_transaction
 from ..core.errors import CatalogError
-from ..core.identity.impersonation import unlimited
+from ..core.identity.impersonation import without_write_limits
 from ..core.runtime import Runtime, log
 from . import storage, toml_file
-from .apply_plan import carry_out
+from .apply_plan import apply_plan
 from .model import Catalog, Controller, Entry
 from .publish_plan import Plan, plan_file
 from .remote_fetch import fetch_all, publish_fetched
@@ -46,18 +46,18 @@ def refreshed_catalog(store: Store) -> Catalog:
         if not _first_use_plan(store.runtime, entries).changed:
             open_keyring(store)  # the database itself may have been replaced
             return _remember(store, revision, entries)
-    with beside(store) if has_request_context() else nullcontext(store) as own:
+    with side_transaction(store) if has_request_context() else nullcontext(store) as own:
         return _prepare(own)
 
 
-@unlimited()
+@without_write_limits()
 def _prepare(store: Store) -> Catalog:
     open_keyring(store)
     _fetch_unpublished(store)
     known = len(store.pending.callbacks)
-    _, plan = carry_out(store, lambda entries, now: _first_use_plan(store.runtime, entries))
+    _, plan = apply_plan(store, lambda entries, now: _first_use_plan(store.runtime, entries))
     store.pending.provisional |= bool(plan.changed)
-    store.pending.discount(known)  # if this is not committed, the next use does it again
+    store.pending.clear_warnings(known)  # if this is not committed, the next use does it again
     for remark in plan.remarks:
         log.warning("%s", remark)
     revision = storage.revision(store)
@@ -78,17 +78,17 @@ def _fetch_unpublished(store: Store) -> None:
             log.error("%s", failure)
 
 
-def catalog_file(app: Runtime) -> CatalogFile:
+def catalog_file(ext: Runtime) -> CatalogFile:
     """Read once for the process."""
-    cached = app.cache.section(CatalogCache)
+    cached = ext.cache.section(CatalogCache)
     if cached.file is None:
-        cached.file = toml_file.read(app.settings)
+        cached.file = toml_file.read(ext.settings)
     return cached.file
 
 
-def _first_use_plan(app: Runtime, entries: Mapping[str, Entry]) -> Plan:
+def _first_use_plan(ext: Runtime, entries: Mapping[str, Entry]) -> Plan:
     try:
-        return plan_file(entries, catalog_file(app), clock.now(), sync=False)
+        return plan_file(entries, catalog_file(ext), clock.now(), sync=False)
     except CatalogError as error:
         # With nothing of the host's published, going on would leave its documents unenforced.
         if not any(entry.source.seen for entry in entries.values() if _is_the_hosts(entry)):

@@ -11,7 +11,7 @@ from .model import Catalog, Entry, Text, Version
 
 
 @dataclass(frozen=True)
-class Shown:
+class DisplayedText:
     entry: Entry
     version: Version
     text: Text
@@ -31,18 +31,20 @@ class Shown:
         return f"{self.version.label}:{self.text.language}:{self.text.content_hash}"
 
 
-def show(entry: Entry, version: Version | None = None, *, body_from: Store | None = None) -> Shown:
+def text_for_display(
+    entry: Entry, version: Version | None = None, *, body_from: Store | None = None
+) -> DisplayedText:
     """In the reader's language, and by default the version in force."""
     version = version or entry.shown(clock.now())
     text = version.text_in(wanted_languages())
     if body_from is None or entry.kind != "document":
-        return Shown(entry, version, text)
-    return Shown(
+        return DisplayedText(entry, version, text)
+    return DisplayedText(
         entry, version, text, storage.markdown(body_from, entry.key, version, text.language)
     )
 
 
-def named_by(box_value: str) -> tuple[str, str, str] | None:
+def parse_checkbox_value(box_value: str) -> tuple[str, str, str] | None:
     """The version, language and hash in a box's value, or None if it is not one of ours."""
     match box_value.rsplit(":", 2):
         case [label, language, content_hash] if label and language and content_hash:
@@ -50,8 +52,8 @@ def named_by(box_value: str) -> tuple[str, str, str] | None:
     return None
 
 
-def policy_beside(catalog: Catalog, asked: Sequence[Entry]) -> Shown | None:
+def related_policy(catalog: Catalog, asked: Sequence[Entry]) -> DisplayedText | None:
     """The privacy policy, to link to where a purpose is asked for."""
     policy = catalog.privacy_policy(clock.now())
     is_wanted = policy not in asked and any(entry.kind == "purpose" for entry in asked)
-    return show(policy) if policy and is_wanted else None
+    return text_for_display(policy) if policy and is_wanted else None

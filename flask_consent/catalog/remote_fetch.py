@@ -9,7 +9,7 @@ from ..core.db.store import Store
 from ..core.errors import CatalogError
 from ..core.runtime import Runtime
 from . import storage
-from .apply_plan import carry_out, describe
+from .apply_plan import apply_plan, describe
 from .drafts import Draft
 from .model import Entry
 from .publish_plan import Plan, plan_fetched
@@ -18,7 +18,7 @@ from .remote_documents import Remote, draft_at
 Fetched = dict[str, Draft | CatalogError]
 
 
-def fetch_all(app: Runtime, remotes: Iterable[Remote]) -> Fetched:
+def fetch_all(ext: Runtime, remotes: Iterable[Remote]) -> Fetched:
     """By key, the draft or why there is none. A repository that several share is fetched once."""
     groups: dict[tuple[str, str], list[Remote]] = {}
     for remote in remotes:
@@ -26,7 +26,7 @@ def fetch_all(app: Runtime, remotes: Iterable[Remote]) -> Fetched:
     fetched: Fetched = {}
     for (location, ref), group in groups.items():
         try:
-            fetched |= _fetch(location, ref, app.settings.git_token, group)
+            fetched |= _fetch(location, ref, ext.settings.git_token, group)
         except CatalogError as error:
             fetched |= {remote.key: error for remote in group}
     return fetched
@@ -50,7 +50,7 @@ def publish_fetched(
             if dry_run:
                 plan = planner(before := storage.load(store), clock.now())
             else:
-                before, plan = carry_out(store, planner)
+                before, plan = apply_plan(store, planner)
             changes += describe(before, plan)
             remarks += plan.remarks
         except CatalogError as error:

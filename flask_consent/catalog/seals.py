@@ -4,10 +4,10 @@ import json
 from collections import defaultdict
 from collections.abc import Collection
 
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db import schema
 from ..core.db.store import Row, Store
-from ..core.json_values import plain
+from ..core.json_values import to_json_value
 
 # Stored seals depend on these columns and their order.
 _OF_KEY = ("tenant", "key", "kind", "options", "retired_at", "past_retirements")
@@ -17,28 +17,34 @@ _OF_VERSION = (
 )
 
 
-def broken(store: Store, *, latest: bool = False) -> set[str]:
+def keys_with_broken_seal(store: Store, *, latest: bool = False) -> set[str]:
     """The keys that were changed or removed behind our back. One with no seal yet is not."""
     rows, versions = _read(store, latest)
     edited = {row.key for row in rows if row.seal not in (None, _seal(store, row, versions))}
     return edited | (versions.keys() - {row.key for row in rows})
 
 
-def missing(store: Store) -> list[str]:
+def keys_without_seal(store: Store) -> list[str]:
     """The keys that were last published under schema 0100, which had no seals."""
-    query = store.select(schema.keys, schema.keys.c.key).where(schema.keys.c.seal.is_(None))
+    query = store.select(schema.catalog_keys, schema.catalog_keys.c.key).where(
+        schema.catalog_keys.c.seal.is_(None)
+    )
     return sorted(row.key for row in store.rows(query))
 
 
 def renew(store: Store, keys: Collection[str]) -> None:
     rows, versions = _read(store, True) if keys else ([], {})
     for row in (row for row in rows if row.key in keys):
-        store.update(schema.keys, schema.keys.c.key == row.key, seal=_seal(store, row, versions))
+        store.update(
+            schema.catalog_keys,
+            schema.catalog_keys.c.key == row.key,
+            seal=_seal(store, row, versions),
+        )
 
 
 def _read(store: Store, latest: bool) -> tuple[list[Row], dict[str, list[Row]]]:
     """In one statement, so that a publisher cannot commit between a key and its versions."""
-    keys, versions = schema.keys, schema.versions
+    keys, versions = schema.catalog_keys, schema.versions
     same = (keys.c.tenant == versions.c.tenant) & (keys.c.key == versions.c.key)
     columns = [versions.c[name] for name in _OF_VERSION]
     query = store.select(keys, keys, *columns).select_from(keys.outerjoin(versions, same))
@@ -57,4 +63,4 @@ def _seal(store: Store, row: Row, versions: dict[str, list[Row]]) -> str:
         [getattr(row, name) for name in _OF_KEY],
         [[getattr(one, name) for name in _OF_VERSION] for one in versions[row.key]],
     ]
-    return keyring_of(store).digest("key", json.dumps(plain(covered), sort_keys=True))
+    return get_keyring(store).digest("key", json.dumps(to_json_value(covered), sort_keys=True))

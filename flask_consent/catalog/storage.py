@@ -11,7 +11,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ..core.db import schema
-from ..core.db.compiled_query import Compiled
+from ..core.db.compiled_query import CompiledQuery
 from ..core.db.store import Row, Store, in_tenant
 from . import seals
 from .model import Entry, Options, Service, Source, Text, Version
@@ -26,8 +26,8 @@ def revision(store: Store) -> str | None:
 
 
 @lru_cache(maxsize=16)
-def _revision_query(dialect: sa.Dialect) -> Compiled:
-    return Compiled(
+def _revision_query(dialect: sa.Dialect) -> CompiledQuery:
+    return CompiledQuery(
         sa.select(schema.catalogs.c.revision).where(in_tenant(schema.catalogs)), dialect
     )
 
@@ -40,7 +40,7 @@ def lock(store: Store) -> None:
 
 def load(store: Store, *, latest: bool = False) -> dict[str, Entry]:
     """Read in this order, a key has its versions even if a publisher commits in between."""
-    key_rows = store.rows(store.select(schema.keys), latest=latest)
+    key_rows = store.rows(store.select(schema.catalog_keys), latest=latest)
     version_rows = store.rows(store.select(schema.versions), latest=latest)
     text_rows = store.rows(store.select(schema.texts, *_TEXT_COLUMNS), latest=latest)
 
@@ -81,8 +81,8 @@ def save(store: Store, before: Mapping[str, Entry], changed: Iterable[Entry]) ->
             if (version.number, text.language) not in known
         ]
     # Publishing must not make an edit that was made behind our back look like ours.
-    broken = seals.broken(store, latest=True)
-    store.upsert(schema.keys, [row | {"seal": "broken"} for row in key_rows])
+    broken = seals.keys_with_broken_seal(store, latest=True)
+    store.upsert(schema.catalog_keys, [row | {"seal": "broken"} for row in key_rows])
     store.insert(schema.versions, version_rows)
     store.insert(schema.texts, text_rows)
     seals.renew(store, {row["key"] for row in key_rows} - broken)

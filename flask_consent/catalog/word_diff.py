@@ -29,13 +29,13 @@ class Passage:
 
 
 @dataclass(frozen=True)
-class Differences:
+class WordDiff:
     language: str
     passages: tuple[Passage, ...]
 
 
 @lru_cache(maxsize=32)
-def compare(old: str, new: str, language: str) -> Differences:
+def compare(old: str, new: str, language: str) -> WordDiff:
     before, after = markdown.blocks(old), markdown.blocks(new)
     passages, section = [], ""
     for kind, i1, i2, j1, j2 in SequenceMatcher(None, before, after).get_opcodes():
@@ -48,7 +48,7 @@ def compare(old: str, new: str, language: str) -> Differences:
             section = "" if is_heading else section
             if runs:
                 passages.append(Passage(section, is_heading, runs))
-    return Differences(language, tuple(passages))
+    return WordDiff(language, tuple(passages))
 
 
 def _paired(before: list[Block], after: list[Block]) -> Iterator[tuple[bool, tuple[Run, ...]]]:

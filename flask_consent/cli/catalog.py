@@ -9,11 +9,11 @@ import click
 from ..catalog import actions, storage, toml_file
 from ..catalog.remote_fetch import fetch_all, publish_fetched
 from ..core.crypto.keyring import open_keyring
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import tenant_settings
 from ..core.jobs.outbox import clear_failure
 from ..core.runtime import runtime
-from .common import chosen_tenants, in_app, labelled, tenant_option
+from .common import chosen_tenants, in_app, tenant_option, with_tenant_prefix
 
 _STARTER = Path(toml_file.__file__).with_name("starter")
 
@@ -53,13 +53,15 @@ def sync(tenant: str | None, dry_run: bool) -> None:
         raise click.ClickException("No tenant has a catalog yet. Name one with --tenant.")
     if tenant is not None and tenant not in chosen_tenants(None):
         click.echo(f"{tenant!r} is a new tenant.")
-    with committed() as store:
+    with committing_transaction() as store:
         open_keyring(store)
         before = {name: storage.load(replace(store, tenant=name)) for name in names}
     fetched = fetch_all(runtime(), found.remote.values())
 
     lines, failures = [], []
-    with committed() as store:  # one transaction, so that no tenant gets it unless all do
+    with (
+        committing_transaction() as store
+    ):  # one transaction, so that no tenant gets it unless all do
         for name in names:
             own = replace(store, tenant=name)
             changes, remarks = actions.sync(own, dry_run=dry_run)
@@ -71,8 +73,8 @@ def sync(tenant: str | None, dry_run: bool) -> None:
             if not dry_run:
                 tenant_settings.note_run(own, tenant_settings.LAST_SYNC, len(failed))
             told = [*changes, *more] or ["Nothing to publish."] * (not failed)
-            lines += [labelled(name, line) for line in (*told, *remarks, *notes)]
-            failures += [labelled(name, line) for line in failed]
+            lines += [with_tenant_prefix(name, line) for line in (*told, *remarks, *notes)]
+            failures += [with_tenant_prefix(name, line) for line in failed]
     for line in lines:
         click.echo(line)
     if dry_run:

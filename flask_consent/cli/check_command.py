@@ -14,9 +14,9 @@ from ..catalog import actions, storage, toml_file
 from ..catalog.current import current_catalog
 from ..core import clock
 from ..core.check_findings import Finding
-from ..core.crypto.keyring import open_keyring, opening_keys, require_schema
+from ..core.crypto.keyring import keys_that_decrypt, open_keyring, require_schema
 from ..core.db import triggers
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.errors import ConsentError, UnknownPurpose
 from ..core.identity.tenants import using_tenant
 from ..core.jobs import inspection
@@ -26,13 +26,13 @@ from ..web import rate_limit, translations
 from ..web.pages import page
 from . import guard_checks, key_usage, markup_checks, personal_data_checks
 from .common import (
-    changing_nothing,
     chosen_tenants,
-    counted,
+    dry_run_command,
     in_app,
-    labelled,
     one_line,
+    pluralize,
     tenant_option,
+    with_tenant_prefix,
 )
 
 MIN_KEY_LENGTH = 24
@@ -42,26 +42,26 @@ MIN_DISTINCT_CHARACTERS = 10
 @click.command()
 @tenant_option
 @in_app
-@changing_nothing()
+@dry_run_command()
 def check(tenant: str | None) -> None:
     """Check the settings, keys, tables, catalog, guards and declarations. Changes nothing."""
-    app = runtime()
-    unknown = [*app.settings.unknown(), *translations.unknown_overrides()]
+    ext = runtime()
+    unknown = [*ext.settings.unknown(), *translations.unknown_overrides()]
     findings = [Finding(message, is_error=False) for message in unknown]
     for part in (
-        _key(app),
+        _key(ext),
         _database(),
-        _older_keys(app),
-        _rate_limit(app),
-        _catalog(app, tenant),
-        guard_checks.placement(app.app),
-        guard_checks.write_guard(app),
-        _markup(app, tenant),
-        _base_template(app),
-        personal_data_checks.declarations(app),
-        _quietly(personal_data_checks.rehearsals(app, tenant)),
+        _older_keys(ext),
+        _rate_limit(ext),
+        _catalog(ext, tenant),
+        guard_checks.placement(ext.app),
+        guard_checks.write_guard(ext),
+        _markup(ext, tenant),
+        _base_template(ext),
+        personal_data_checks.declarations(ext),
+        _quietly(personal_data_checks.rehearsals(ext, tenant)),
         personal_data_checks.erasures(tenant),
-        _jobs(app),
+        _jobs(ext),
     ):
         try:
             for finding in part:
@@ -71,14 +71,14 @@ def check(tenant: str | None) -> None:
     for finding in dict.fromkeys(findings):
         click.echo(f"{'error' if finding.is_error else 'note'}: {finding.message}")
     if errors := {finding for finding in findings if finding.is_error}:
-        raise click.ClickException(f"Found {counted(len(errors), 'problem')}.")
-    notes = counted(len(set(findings)), "note")
+        raise click.ClickException(f"Found {pluralize(len(errors), 'problem')}.")
+    notes = pluralize(len(set(findings)), "note")
     click.echo(f"No errors, and {notes} to read." if findings else "No problems found.")
 
 
-def _key(app: Runtime) -> Iterator[Finding]:
-    if _is_weak(app.settings.secrets()[0]):
-        name = "The first of CONSENT_KEYS" if app.settings.keys else "SECRET_KEY"
+def _key(ext: Runtime) -> Iterator[Finding]:
+    if _is_weak(ext.settings.secrets()[0]):
+        name = "The first of CONSENT_KEYS" if ext.settings.keys else "SECRET_KEY"
         yield Finding(
             f"{name} is weak, and it seals the evidence. `flask consent keys generate` makes one."
             " If the app has run already, set CONSENT_KEYS = [new, old] and then run"
@@ -86,9 +86,9 @@ def _key(app: Runtime) -> Iterator[Finding]:
         )
 
 
-def _older_keys(app: Runtime) -> Iterator[Finding]:
-    with committed() as store:
-        older = list(zip(app.settings.secrets(), opening_keys(store)[0], strict=True))[1:]
+def _older_keys(ext: Runtime) -> Iterator[Finding]:
+    with committing_transaction() as store:
+        older = list(zip(ext.settings.secrets(), keys_that_decrypt(store)[0], strict=True))[1:]
     if any(opens and _is_weak(secret) for secret, opens in older):
         advice = "`flask consent keys rotate` ends that."
         yield Finding(f"An older, weak key still opens the evidence. {advice}", is_error=False)
@@ -98,27 +98,27 @@ def _is_weak(secret: bytes) -> bool:
     return len(secret) < MIN_KEY_LENGTH or len(set(secret)) < MIN_DISTINCT_CHARACTERS
 
 
-def _rate_limit(app: Runtime) -> Iterator[Finding]:
-    if fault := rate_limit.storage_fault(app):
+def _rate_limit(ext: Runtime) -> Iterator[Finding]:
+    if fault := rate_limit.storage_fault(ext):
         yield Finding(f"CONSENT_RATE_LIMIT_STORAGE does not work, so nothing is limited: {fault}.")
 
 
 def _database() -> Iterator[Finding]:
-    with committed() as store:
+    with committing_transaction() as store:
         require_schema(store)
         absent = triggers.missing(store.connection)
     if absent:
         yield Finding(f"Triggers are missing: {', '.join(absent)}. Run `flask consent upgrade`.")
-    with committed() as store:
+    with committing_transaction() as store:
         open_keyring(store)
 
 
-def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
-    found = toml_file.read(app.settings)
+def _catalog(ext: Runtime, tenant: str | None) -> Iterator[Finding]:
+    found = toml_file.read(ext.settings)
     drafted = dict.fromkeys(found.remote, True) | {one.key: not one.retired for one in found.drafts}
     try:
         names = chosen_tenants(tenant)
-        with committed() as store:
+        with committing_transaction() as store:
             open_keyring(store)
     except ConsentError:  # which `_database` reports
         names = []
@@ -133,10 +133,10 @@ def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
     required = {one.key for one in found.drafts if one.options.required and not one.retired}
     required |= {key for key, one in found.remote.items() if one.table.flag("required", False)}
     if not names:
-        yield from _guarded_keys(app.app, drafted)
-        yield from guard_checks.without_documents(app, required, found.path is not None)
+        yield from _guarded_keys(ext.app, drafted)
+        yield from guard_checks.without_documents(ext, required, found.path is not None)
     for name in names:
-        with using_tenant(name), committed() as store:
+        with using_tenant(name), committing_transaction() as store:
             changes, remarks = actions.sync(store, dry_run=True)
             entries = storage.load(store)
         if changes and entries:
@@ -144,16 +144,16 @@ def _catalog(app: Runtime, tenant: str | None) -> Iterator[Finding]:
         for key in found.remote.keys() - entries.keys():
             remarks.append(f"{key} has not been fetched yet. Run `flask consent sync`.")
         published = {key: entry.retired_at is None for key, entry in entries.items()}
-        yield from (Finding(labelled(name, remark), is_error=False) for remark in remarks)
+        yield from (Finding(with_tenant_prefix(name, remark), is_error=False) for remark in remarks)
         retiring = {line.partition(":")[0]: False for line in changes if line.endswith(": retired")}
         in_use = drafted | published | retiring
         stored = {key for key, entry in entries.items() if entry.options.required}
         asked = [key for key in required | stored if in_use[key]]
         for finding in chain(
-            _guarded_keys(app.app, in_use),
-            guard_checks.without_documents(app, asked, found.path is not None),
+            _guarded_keys(ext.app, in_use),
+            guard_checks.without_documents(ext, asked, found.path is not None),
         ):
-            yield Finding(labelled(name, finding.message))
+            yield Finding(with_tenant_prefix(name, finding.message))
 
 
 def _guarded_keys(app: Flask, in_use: dict[str, bool]) -> Iterator[Finding]:
@@ -170,15 +170,15 @@ def _guarded_keys(app: Flask, in_use: dict[str, bool]) -> Iterator[Finding]:
             yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
 
 
-def _markup(app: Runtime, tenant: str | None) -> Iterator[Finding]:
+def _markup(ext: Runtime, tenant: str | None) -> Iterator[Finding]:
     names: set[str] = set()
     for name in chosen_tenants(tenant):
-        with using_tenant(name), _unlogged(), committed() as store:
+        with using_tenant(name), _unlogged(), committing_transaction() as store:
             categories = [entry for entry in current_catalog(store) if entry.is_cookie_category]
         for entry in categories:
             services = entry.versions[-1].canonical.services
             names |= {entry.category_name, *(one.name for one in services)}
-    for place, source in key_usage.templates(app.app):
+    for place, source in key_usage.templates(ext.app):
         yield from (
             Finding(f"{place}: {mistake}") for mistake in markup_checks.mistakes(source, names)
         )
@@ -199,10 +199,10 @@ def _quietly(part: Iterator[Finding]) -> Iterator[Finding]:
         yield from part
 
 
-def _base_template(app: Runtime) -> Iterator[Finding]:
-    name, marker = app.settings.base_template, "The page has its content."
+def _base_template(ext: Runtime) -> Iterator[Finding]:
+    name, marker = ext.settings.base_template, "The page has its content."
     try:
-        with _unlogged(), app.app.test_request_context():
+        with _unlogged(), ext.app.test_request_context():
             html = page("error.html", message=marker).get_data(as_text=True)
     except TemplateNotFound as error:
         yield Finding(f"CONSENT_BASE_TEMPLATE: there is no template {error.name!r}.")
@@ -213,17 +213,17 @@ def _base_template(app: Runtime) -> Iterator[Finding]:
             yield Finding(f"{name} has no block named `content`, so the consent pages are empty.")
 
 
-def _jobs(app: Runtime) -> Iterator[Finding]:
-    has_mail = mail.is_configured(app) or "email" in app.loaders.notifiers
+def _jobs(ext: Runtime) -> Iterator[Finding]:
+    has_mail = mail.is_configured(ext) or "email" in ext.loaders.notifiers
     if not has_mail:
         yield Finding(
             "No mail server is configured, so mail waits. Set MAIL_SERVER.", is_error=False
         )
-    elif app.settings.base_url is None:
+    elif ext.settings.base_url is None:
         yield Finding("Mail will have no links. Set CONSENT_BASE_URL.", is_error=False)
-    for name, overdue, _, _ in inspection.counts(app, overdue_by=timedelta(hours=1)):
+    for name, overdue, _, _ in inspection.counts(ext, overdue_by=timedelta(hours=1)):
         if overdue and (has_mail or name != "notify.email"):
             advice = "Is `flask consent jobs run` in cron, or Celery beat running?"
-            yield Finding(f"Overdue: {counted(overdue, f'{name} job')}. {advice}", is_error=False)
-    for failure in sorted({f"{job.name}: {job.error}" for job in inspection.failures(app)}):
+            yield Finding(f"Overdue: {pluralize(overdue, f'{name} job')}. {advice}", is_error=False)
+    for failure in sorted({f"{job.name}: {job.error}" for job in inspection.failures(ext)}):
         yield Finding(f"A job has failed; see `flask consent jobs`. {failure}", is_error=False)

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from flask.cli import with_appcontext
 
 from ..core.crypto.keyring import require_schema
-from ..core.db.transactions import committed, reading, rehearsal
+from ..core.db.transactions import committing_transaction, dry_run_transactions, read_transaction
 from ..core.errors import ConsentError, did_you_mean
 from ..core.identity import tenants
 from ..core.runtime import runtime
@@ -30,7 +30,7 @@ def in_app(command: Command) -> Command:
         try:
             with (
                 tenants.using_tenant(tenants.DEFAULT),
-                changing_nothing() if kwargs.get("dry_run") else nullcontext(),
+                dry_run_command() if kwargs.get("dry_run") else nullcontext(),
             ):
                 command(*args, **kwargs)
         except BrokenPipeError:  # as in `export 1 | head`, which Click ends quietly
@@ -42,12 +42,12 @@ def in_app(command: Command) -> Command:
 
 
 @contextmanager
-def changing_nothing() -> Iterator[None]:
+def dry_run_command() -> Iterator[None]:
     """But for SQLite's tables, which are made as on any first use."""
     # The command meets the same error, and reports it in its own way.
-    with suppress(ConsentError, sa.exc.SQLAlchemyError), reading() as store:
+    with suppress(ConsentError, sa.exc.SQLAlchemyError), read_transaction() as store:
         require_schema(store)
-    with rehearsal():
+    with dry_run_transactions():
         yield
 
 
@@ -61,7 +61,7 @@ def chosen_tenants(tenant: str | None, *, may_be_new: bool = False) -> list[str]
     if tenant is not None and may_be_new:
         with tenants.using_tenant(tenant):  # which checks the name
             return [tenant]
-    with committed() as store:
+    with committing_transaction() as store:
         require_schema(store)
         known = tenants.all_tenants(store.runtime, store.connection)
     if tenant is not None and tenant not in known:
@@ -70,11 +70,11 @@ def chosen_tenants(tenant: str | None, *, may_be_new: bool = False) -> list[str]
     return known if tenant is None else [tenant]
 
 
-def labelled(tenant: str, line: str) -> str:
+def with_tenant_prefix(tenant: str, line: str) -> str:
     return line if tenant == tenants.DEFAULT else f"[{tenant}] {line}"
 
 
-def counted(number: int, noun: str) -> str:
+def pluralize(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

@@ -11,20 +11,27 @@ from ..catalog import storage
 from ..catalog.file_encoding import decode, read_bytes
 from ..core.crypto import keyring
 from ..core.db import migrations
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import tenant_settings
 from ..core.identity.tenants import using_tenant
 from ..core.runtime import runtime
 from ..ledger import verification
 from ..proof import checkpoints
-from .common import chosen_tenants, counted, in_app, labelled, progress_bar, tenant_option
+from .common import (
+    chosen_tenants,
+    in_app,
+    pluralize,
+    progress_bar,
+    tenant_option,
+    with_tenant_prefix,
+)
 
 
 @click.command()
 @in_app
 def upgrade() -> None:
     """Create or upgrade the consent tables, and restore missing triggers."""
-    with committed() as store:
+    with committing_transaction() as store:
         applied = migrations.upgrade(store.connection)
     state = "were upgraded to" if applied else "are at"
     click.echo(f"The consent tables {state} revision {migrations.HEAD}, with all their triggers.")
@@ -43,13 +50,13 @@ def verify(tenant: str | None, rebuild: bool, checkpoint: Path | None) -> None:
     """Check every chain, the current state and the published texts."""
     faults, names, covered = 0, chosen_tenants(tenant), {}
     if checkpoint is not None:
-        with committed() as store:
+        with committing_transaction() as store:
             text = decode(read_bytes(checkpoint), checkpoint.name, None)
             covered = checkpoints.read(store, text, checkpoint.name)
         if tenant and tenant not in covered:
             raise click.ClickException(f"The checkpoint does not cover the tenant {tenant!r}.")
     for name in names if tenant else sorted({*names, *covered}):
-        with using_tenant(name), committed() as store:
+        with using_tenant(name), committing_transaction() as store:
             keyring.open_keyring(store)
             total = verification.count_subjects(store)
             if tenant and not (total or covered) and storage.revision(store) is None:
@@ -57,7 +64,9 @@ def verify(tenant: str | None, rebuild: bool, checkpoint: Path | None) -> None:
             with progress_bar(total) as progress:
                 report = verification.verify(store, rebuild=rebuild, progress=progress)
             lost = checkpoints.faults(store, covered[name]) if name in covered else []
-        checked = f"{counted(report.records, 'record')} of {counted(report.subjects, 'subject')}"
+        checked = (
+            f"{pluralize(report.records, 'record')} of {pluralize(report.subjects, 'subject')}"
+        )
         lines = [*report.faults, *lost, *(f"Rebuilt. {line}" for line in report.rebuilt)]
         if report.unsealed:
             lines.append(
@@ -66,16 +75,16 @@ def verify(tenant: str | None, rebuild: bool, checkpoint: Path | None) -> None:
             )
         if name in covered and not lost:
             lines.append(
-                f"The checkpoint holds, over {counted(covered[name]['records'], 'record')}."
+                f"The checkpoint holds, over {pluralize(covered[name]['records'], 'record')}."
             )
         for line in [*lines, f"Checked {checked}."]:
-            click.echo(labelled(name, line))
+            click.echo(with_tenant_prefix(name, line))
         faults += (found := len(report.faults) + len(lost))
         # An auditor's connection may be one that cannot write.
-        with suppress(sa.exc.DBAPIError), using_tenant(name), committed() as store:
+        with suppress(sa.exc.DBAPIError), using_tenant(name), committing_transaction() as store:
             tenant_settings.note_run(store, tenant_settings.LAST_VERIFICATION, found)
     if faults:
-        raise click.ClickException(f"The ledger does not verify: {counted(faults, 'fault')}.")
+        raise click.ClickException(f"The ledger does not verify: {pluralize(faults, 'fault')}.")
     click.echo("The ledger verifies.")
 
 
@@ -105,8 +114,8 @@ def keys(context: click.Context) -> None:
 
 @in_app
 def _show_keys() -> None:
-    with committed() as store:
-        opens, slots = keyring.opening_keys(store)
+    with committing_transaction() as store:
+        opens, slots = keyring.keys_that_decrypt(store)
     for index, does_open in enumerate(opens):
         if runtime().settings.keys:
             name = f"CONSENT_KEYS[{index}]"
@@ -114,7 +123,7 @@ def _show_keys() -> None:
             name = f"SECRET_KEY_FALLBACKS[{index - 1}]" if index else "SECRET_KEY"
         click.echo(f"{name}: {'opens the keyring' if does_open else 'not needed'}")
     if slots > 1:
-        others = counted(slots - 1, "older key")
+        others = pluralize(slots - 1, "older key")
         click.echo(f"{others} can still open it. `flask consent keys rotate` ends that.")
 
 
@@ -129,10 +138,10 @@ def generate() -> None:
 @in_app
 def rotate(dry_run: bool) -> None:
     """Make the first key the only one that opens the keyring."""
-    with committed() as store:
-        dropped = keyring.opening_keys(store)[1] - 1 if dry_run else keyring.rotate(store)
+    with committing_transaction() as store:
+        dropped = keyring.keys_that_decrypt(store)[1] - 1 if dry_run else keyring.rotate(store)
     if not dropped:
         click.echo("Only the first key opens the keyring, so there is nothing to rotate.")
         return
     outcome = "would stop working" if dry_run else "stopped working"
-    click.echo(f"{counted(dropped, 'older key')} {outcome}. Keep a copy while backups need it.")
+    click.echo(f"{pluralize(dropped, 'older key')} {outcome}. Keep a copy while backups need it.")

@@ -10,7 +10,7 @@ from flask import Flask
 from ..capture.guard import GUARDS
 from ..core.check_findings import Finding
 from ..core.db.autocommit import is_autocommit, tables_without_rollback
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.runtime import Runtime
 from ..personal_data.registry import datasets
 from ..web.decorators import BYPASSED, GUARD_WRAPPER, IS_GUARD, is_exempt_below
@@ -37,23 +37,23 @@ def placement(app: Flask) -> Iterator[Finding]:
         yield Finding(f"{endpoint} asks for consent before the login. {advice}", is_error=False)
 
 
-def without_documents(app: Runtime, required: Collection[str], has_file: bool) -> Iterator[Finding]:
+def without_documents(ext: Runtime, required: Collection[str], has_file: bool) -> Iterator[Finding]:
     """`protect` and `require_documents` let everyone in where no document is required."""
     advice = (
         "Give one `required = true`."
         if has_file
-        else f"There is no catalog file at {app.settings.catalog_path()}. Was it deployed?"
+        else f"There is no catalog file at {ext.settings.catalog_path()}. Was it deployed?"
     )
-    for place, function in () if required else key_usage.functions(app.app):
+    for place, function in () if required else key_usage.functions(ext.app):
         for guard in (one for one in getattr(function, GUARDS, ()) if one.documents):
             if not (guard.keys and has_file):
                 yield Finding(f"{place} finds no required document to ask for. {advice}")
 
 
-def write_guard(app: Runtime) -> Iterator[Finding]:
+def write_guard(ext: Runtime) -> Iterator[Finding]:
     """It refuses a commit, which is too late where each statement is stored at once."""
-    guarded = [one for one in datasets(app) if one.purposes]
-    with committed() as store:
+    guarded = [one for one in datasets(ext) if one.purposes]
+    with committing_transaction() as store:
         if (session := store.pending.session) is None:
             return
         by_connection = {one.connection(session): one for one in guarded}

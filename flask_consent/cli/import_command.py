@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo, available_timezones
 import click
 
 from ..catalog.current import current_catalog
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.errors import did_you_mean
 from ..core.identity.subjects import checked_region
 from ..core.identity.tenants import using_tenant
 from ..importing import bulk_insert, dates, row_parser
-from .common import counted, in_app, one_tenant, progress_bar
+from .common import in_app, one_tenant, pluralize, progress_bar
 
 
 @contextmanager
@@ -78,23 +78,23 @@ def import_(file: Path, tenant: str | None, dry_run: bool, **given: Any) -> None
     if options.region:
         checked_region(options.region)
     with using_tenant(one_tenant(tenant)), _collecting_seldom():
-        with committed() as store:
+        with committing_transaction() as store:
             catalog = current_catalog(store)
         if options.key:
             catalog[options.key]
         try:
             with progress_bar(None, "Reading") as progress:
                 items = row_parser.read(file, catalog, options, progress)
-            with committed() as store, progress_bar(len(items), "Writing") as progress:
+            with committing_transaction() as store, progress_bar(len(items), "Writing") as progress:
                 current_catalog(store)  # which a dry run may have to publish once more
                 counts = bulk_insert.write(store, items, file.name, progress)
         except row_parser.BadRows as error:
             for line in error.lines[1:] and error.lines:
                 click.echo(line, err=True)
             raise
-    added = counted(counts[bulk_insert.ADDED] + counts[bulk_insert.SUPERSEDED], "record")
+    added = pluralize(counts[bulk_insert.ADDED] + counts[bulk_insert.SUPERSEDED], "record")
     click.echo(
-        f"{'Would import' if dry_run else 'Imported'} {added} from {counted(len(items), 'row')}."
+        f"{'Would import' if dry_run else 'Imported'} {added} from {pluralize(len(items), 'row')}."
     )
     if unmatched := sum(item.has_account for item in items):
         click.echo(

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from ..core.jobs import dispatch, inspection
 from ..core.runtime import runtime
-from .common import counted, in_app, labelled, one_line
+from .common import in_app, one_line, pluralize, with_tenant_prefix
 
 WATCH_SECONDS = 5
 
@@ -31,9 +31,9 @@ def _show() -> None:
     for job in inspection.failures(runtime()):
         fate = f"next at {job.run_at:%Y-%m-%d %H:%M} UTC" if job.run_at else "given up"
         lines.append(
-            labelled(
+            with_tenant_prefix(
                 job.tenant,
-                f"{job.id} {job.name}, {counted(job.attempts, 'attempt')}, {fate}: {job.error}",
+                f"{job.id} {job.name}, {pluralize(job.attempts, 'attempt')}, {fate}: {job.error}",
             )
         )
     click.echo("\n".join(lines) or "There are no jobs.")
@@ -49,7 +49,7 @@ def run(watch: bool) -> None:
     if not watch:
         if failed := _run_once(quiet=False):
             raise click.ClickException(
-                f"{counted(failed, 'job')} failed. `flask consent jobs` says why."
+                f"{pluralize(failed, 'job')} failed. `flask consent jobs` says why."
             )
         return
     while True:
@@ -68,7 +68,7 @@ def retry(job_id: str | None) -> None:
     count = inspection.retry(runtime(), job_id)
     if job_id and not count:
         raise click.ClickException(f"There is no failed job {job_id}.")
-    click.echo(f"{counted(count, 'job')} will run again.")
+    click.echo(f"{pluralize(count, 'job')} will run again.")
 
 
 def _run_once(*, quiet: bool) -> int:
@@ -81,5 +81,5 @@ def _run_once(*, quiet: bool) -> int:
 
     dispatch.run_due(runtime(), progress)
     if outcomes or not quiet:
-        click.echo(f"{counted(outcomes[True], 'job')} done, {outcomes[False]:,} failed.")
+        click.echo(f"{pluralize(outcomes[True], 'job')} done, {outcomes[False]:,} failed.")
     return outcomes[False]

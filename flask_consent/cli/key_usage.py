@@ -58,11 +58,11 @@ def guarded_before_login(app: Flask) -> Iterator[str]:
             inner = getattr(inner, "__wrapped__", None)
 
 
-def declared_keys(app: Runtime) -> Iterator[tuple[str, str]]:
-    for dataset in datasets(app):
+def declared_keys(ext: Runtime) -> Iterator[tuple[str, str]]:
+    for dataset in datasets(ext):
         for key in sorted({*dataset.purposes, *dataset.declared.extended_by}):
             yield f"personal_data on {dataset.name}", key
-    yield from (("on_withdraw", key) for key in app.part(Registry).on_withdraw)
+    yield from (("on_withdraw", key) for key in ext.part(Registry).on_withdraw)
 
 
 def functions(app: Flask) -> Iterator[tuple[str, object]]:

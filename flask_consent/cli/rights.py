@@ -8,19 +8,27 @@ from typing import BinaryIO
 import click
 
 from ..catalog.file_encoding import decode, read_bytes
-from ..core.crypto.keyring import keyring_of
-from ..core.db.transactions import committed
+from ..core.crypto.keyring import get_keyring
+from ..core.db.transactions import committing_transaction
 from ..core.errors import InvalidInput
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.identity.tenants import DEFAULT, using_tenant
-from ..core.identity.users import existing, subject_for, users_by_email
+from ..core.identity.users import existing_users, subject_for, users_by_email
 from ..core.runtime import runtime
 from ..personal_data.deletion.plan import Plan
 from ..rights import export as exporting
 from ..rights import retention as expiring
 from ..rights.erasure import backup_replay, erasure_requests, erasure_run
-from .common import Command, chosen_tenants, counted, in_app, labelled, progress_bar, tenant_option
+from .common import (
+    Command,
+    chosen_tenants,
+    in_app,
+    pluralize,
+    progress_bar,
+    tenant_option,
+    with_tenant_prefix,
+)
 
 MAX_LIST_BYTES = 64 * 1024**2
 
@@ -66,7 +74,7 @@ def erase(who: str, kind: str, tenant: str | None, dry_run: bool, yes: bool) -> 
     """Erase WHO now, by default a user's id. An account is erased in all its tenants."""
     subject, tenants = _find(who, kind, tenant)
     with using_tenant(tenants[0] if kind == "user" else _only(tenants)):
-        with committed() as store:
+        with committing_transaction() as store:
             planned = erasure_run.preview(store, subject)
         for line in _described(planned):
             click.echo(line)
@@ -79,7 +87,7 @@ def erase(who: str, kind: str, tenant: str | None, dry_run: bool, yes: bool) -> 
         try:
             done = erasure_run.erase_durably(subject)
         except Exception:
-            with committed() as store:
+            with committing_transaction() as store:
                 if (left := erasure_requests.status(store, subject)) and left.overdue:
                     click.echo("The erasure stays ordered, and the jobs will try it again.")
             raise
@@ -98,7 +106,7 @@ def erasures() -> None:
 @in_app
 def export_erasures() -> None:
     """Print a line for each erasure. Keep them apart from the database's backups."""
-    with committed() as store:
+    with committing_transaction() as store:
         for line in backup_replay.lines(store):
             click.echo(line)
 
@@ -109,7 +117,7 @@ def export_erasures() -> None:
 @in_app
 def replay_erasures(file: Path, dry_run: bool) -> None:
     """Erase again whoever FILE lists and the database still holds."""
-    with committed() as store:
+    with committing_transaction() as store:
         lines = backup_replay.parse(
             store, decode(read_bytes(file, MAX_LIST_BYTES), file.name, None)
         )
@@ -123,14 +131,14 @@ def replay_erasures(file: Path, dry_run: bool) -> None:
         counts[outcome] += 1
         if subject is not None:
             name = f"User {subject.name}" if subject.kind == "user" else f"A {subject.kind}"
-            click.echo(labelled(line.tenant, f"{name}: {notes[outcome]}."))
+            click.echo(with_tenant_prefix(line.tenant, f"{name}: {notes[outcome]}."))
     verb = "to repeat" if dry_run else "repeated"
     click.echo(
-        f"{counted(len(lines), 'erasure')}: {counts['erased']:,} {verb},"
+        f"{pluralize(len(lines), 'erasure')}: {counts['erased']:,} {verb},"
         f" {counts['done already']:,} done already, {counts['not found']:,} not in this database."
     )
     if left := counts["held"] + counts["uncertain"]:
-        raise click.ClickException(f"{counted(left, 'erasure')} could not be repeated.")
+        raise click.ClickException(f"{pluralize(left, 'erasure')} could not be repeated.")
 
 
 @click.command()
@@ -143,18 +151,18 @@ def retention(tenant: str | None, dry_run: bool) -> None:
         with using_tenant(name), progress_bar(None, "Rows") as progress:
             found = expiring.apply(dry_run=dry_run, progress=progress)
         lines = [
-            f"{one.what} ({one.category}): {one.action} {counted(one.count, 'row')}"
+            f"{one.what} ({one.category}): {one.action} {pluralize(one.count, 'row')}"
             for one in found
         ]
         for line in lines or ["Nothing has expired."]:
-            click.echo(labelled(name, line))
+            click.echo(with_tenant_prefix(name, line))
     if dry_run:
         click.echo("Nothing was changed.")
 
 
 def _described(plan: Plan) -> Iterator[str]:
     for (model, outcome), rows in sorted(plan.counts().items()):
-        yield f"{model}: {_ACTIONS[outcome]} {counted(rows, 'row')}"
+        yield f"{model}: {_ACTIONS[outcome]} {pluralize(rows, 'row')}"
         if outcome == "anonymized" and (needing := plan.needed_by(model)):
             yield f"  Where a row of {' or '.join(needing)} needs one, it is emptied instead."
 
@@ -168,10 +176,10 @@ def _find(who: str, kind: str, tenant: str | None) -> tuple[Subject, list[str]]:
             raise
         raise click.ClickException(f"{who!r} is not a user's id.{_advice(who, kind)}") from None
     candidates = chosen_tenants(tenant) or [DEFAULT]
-    with committed() as store:
-        keyring_of(store)
+    with committing_transaction() as store:
+        get_keyring(store)
         known = [one for one in candidates if pseudonyms.was_known(store.within(one), subject)]
-        if known or (kind == "user" and existing(runtime(), [subject])):
+        if known or (kind == "user" and existing_users(runtime(), [subject])):
             return subject, known or candidates
         was_erased = erasure_requests.status(store.within(candidates[0]), subject)
     if was_erased:

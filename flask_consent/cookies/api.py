@@ -11,18 +11,18 @@ from ..catalog.current import current_catalog
 from ..catalog.model import Catalog
 from ..core import clock
 from ..core.db.store import Store
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import THIS_VISITOR, Subject
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..ledger.consent_state import position
+from ..ledger.consent_state import load_consent_state
 from ..web.api import LanguageQuery, api_blueprint, operation
 from ..web.cors import from_allowed_site
-from ..web.idempotency import once
+from ..web.idempotency import run_once
 from . import request_cookie
 from .cookie import VISITOR_ID
-from .save_choices import NO_PROOF, Proof, decisions_for, save
+from .save_choices import NO_PROOF, ChoiceDetails, decisions_for, save
 from .schemas import CategoryListSchema, ChoiceSchema, CookieConsentSchema, NewChoiceSchema
 from .summary import Summary, summarize
 
@@ -41,7 +41,7 @@ _REPLY = CookieConsentSchema()
 )
 def list_cookie_categories(query: object) -> object:
     """List the cookie categories, with their services."""
-    with reading() as store:
+    with read_transaction() as store:
         entries = current_catalog(store).cookie_categories(clock.now())
     items = [
         {**describe(entry), "name": entry.category_name, "essential": entry.kind == "notice"}
@@ -63,9 +63,9 @@ def list_cookie_categories(query: object) -> object:
 def add_cookie_choice(body: dict[str, Any]) -> object:
     """Record a choice, for the logged-in user or else the visitor, and set the cookie."""
     subject, owner = _caller(), body.pop("owner", "")
-    proof = Proof(**{name: body.pop(name) for name in vars(NO_PROOF) if name in body})
+    proof = ChoiceDetails(**{name: body.pop(name) for name in vars(NO_PROOF) if name in body})
     proof = replace(proof, was_logged_out=not owner)
-    with committed() as store:
+    with committing_transaction() as store:
         catalog = current_catalog(store)
         # A proof that waited in the browser may arrive under the next person's login.
         if subject.kind != "user" or owner not in ("", request_cookie.owner_tag(store, subject)):
@@ -76,7 +76,7 @@ def add_cookie_choice(body: dict[str, Any]) -> object:
 @operation(blueprint, "GET", "/cookie-consent/me", returns=CookieConsentSchema)
 def get_my_cookie_choices() -> object:
     """Get the caller's cookie choices."""
-    with reading() as store:
+    with read_transaction() as store:
         return own_summary(store)
 
 
@@ -90,9 +90,9 @@ def get_my_cookie_choices() -> object:
 )
 def get_visitor_cookie_choices(id: str) -> object:
     """Get the cookie choices that were recorded under a visitor's id."""
-    with reading() as store:
+    with read_transaction() as store:
         current_catalog(store)  # first use
-        return summarize(position(store, _visitor(store, id)), id)
+        return summarize(load_consent_state(store, _visitor(store, id)), id)
 
 
 @operation(
@@ -106,7 +106,7 @@ def get_visitor_cookie_choices(id: str) -> object:
 )
 def change_cookie_choices(id: str, body: dict[str, Any]) -> object:
     """Change some categories. The earlier records stay."""
-    with committed() as store:
+    with committing_transaction() as store:
         return _save(store, current_catalog(store), *_target(store, id), body)
 
 
@@ -120,7 +120,7 @@ def change_cookie_choices(id: str, body: dict[str, Any]) -> object:
 )
 def withdraw_cookie_choices(id: str) -> object:
     """Say no to every category that is not essential."""
-    with committed() as store:
+    with committing_transaction() as store:
         catalog = current_catalog(store)
         choices = {entry.category_name: False for entry in catalog.cookie_categories(clock.now())}
         return _save(store, catalog, *_target(store, id), {"choices": choices})
@@ -133,10 +133,10 @@ def _caller() -> Subject:
 
 def own_summary(store: Store) -> Summary:
     subject = current_subject(runtime())
-    now, cookie = position(store, subject), request_cookie.held(store)
+    state, cookie = load_consent_state(store, subject), request_cookie.current_cookie(store)
     if subject.kind == "user":
-        return summarize(now, request_cookie.owner_tag(store, subject))
-    return summarize(now, cookie.visitor if cookie else None)
+        return summarize(state, request_cookie.owner_tag(store, subject))
+    return summarize(state, cookie.visitor if cookie else None)
 
 
 def _visitor(store: Store, id: str) -> Subject:
@@ -145,26 +145,28 @@ def _visitor(store: Store, id: str) -> Subject:
     return Subject.visitor(id)
 
 
-def _target(store: Store, id: str) -> tuple[Subject, Proof]:
+def _target(store: Store, id: str) -> tuple[Subject, ChoiceDetails]:
     """A user reaches their own choices alone, by the account's id or by their browser's."""
     subject = _caller()
     if subject.kind != "user":
-        return THIS_VISITOR, Proof(visitor_id=_visitor(store, id).name)
-    cookie = request_cookie.held_by(store, subject)
+        return THIS_VISITOR, ChoiceDetails(visitor_id=_visitor(store, id).name)
+    cookie = request_cookie.cookie_for_subject(store, subject)
     if id not in (request_cookie.owner_tag(store, subject), cookie and cookie.visitor):
         abort(404, "There are no cookie choices under this id.")
     return subject, NO_PROOF
 
 
 def _save(
-    store: Store, catalog: Catalog, subject: Subject, proof: Proof, body: dict[str, Any]
+    store: Store, catalog: Catalog, subject: Subject, proof: ChoiceDetails, body: dict[str, Any]
 ) -> object:
     caller = subject
     if subject.kind != "user":
         if proof.visitor_id is None:  # a stranger each time, who never gets someone else's reply
             proof = replace(
                 proof,
-                visitor_id=(request_cookie.held(store) or request_cookie.fresh(store)).visitor,
+                visitor_id=(
+                    request_cookie.current_cookie(store) or request_cookie.new_cookie(store)
+                ).visitor,
             )
         caller = Subject.visitor(proof.visitor_id)
 
@@ -176,4 +178,4 @@ def _save(
         )
         return _REPLY.dump(summarize(saved.position, shown_id))
 
-    return once(store, caller, work)
+    return run_once(store, caller, work)

@@ -7,9 +7,9 @@ from werkzeug.exceptions import HTTPException
 
 from ..catalog.model import Catalog
 from ..core.db.store import Store
-from ..core.db.transactions import commit_alone, reading
+from ..core.db.transactions import commit_alone, read_transaction
 from ..core.identity import pseudonyms
-from ..core.identity.impersonation import acting
+from ..core.identity.impersonation import current_impersonation
 from ..core.identity.subjects import Subject
 from ..core.identity.users import current_subject
 from ..core.request_state import request_state
@@ -17,7 +17,7 @@ from ..core.runtime import log, runtime
 from ..ledger import current_decisions
 from ..ledger.account_links import LinkedElsewhere, link
 from ..ledger.append_records import append
-from ..ledger.decisions import say_no
+from ..ledger.decisions import build_refusal
 from ..web import visitor_session
 from . import request_cookie
 from .cookie import NAME, Cookie, parse, serialize
@@ -53,19 +53,22 @@ def _is_unowned() -> bool:
 
 def _merge() -> None:
     user = current_subject(runtime())
-    if user.kind != "user" or acting():
+    if user.kind != "user" or current_impersonation():
         return
     visitor_session.note_login(user)
-    with reading() as store:
+    with read_transaction() as store:
         if store.pending.holds_locks:  # the host's own consent calls are still uncommitted
             return
         catalog, account = current_decisions.read(store, user)
-        before, cookie = request_cookie.held(store), request_cookie.held_by(store, user)
+        before, cookie = (
+            request_cookie.current_cookie(store),
+            request_cookie.cookie_for_subject(store, user),
+        )
         after = _for_account(store, user, cookie, account)
     if cookie is not None and _differs(cookie, after):
         after = commit_alone(lambda store: _take_from_browser(store, catalog, user, cookie))
     if _differs(before, after):
-        request_cookie.put(after)
+        request_cookie.set_cookie(after)
 
 
 def _take_from_browser(
@@ -81,13 +84,16 @@ def _take_from_browser(
     pseudonyms.lock(store, user)
     _, account = current_decisions.read(store, user)
     if refusals := newer_refusals(decisions_in(store, catalog, cookie), account):
-        append(store, user, [say_no(catalog[key]) for key in refusals])
+        append(store, user, [build_refusal(catalog[key]) for key in refusals])
         _, account = current_decisions.read(store, user)
     return _for_account(store, user, cookie, account)
 
 
 def _for_account(
-    store: Store, user: Subject, cookie: Cookie | None, account: dict[str, current_decisions.Held]
+    store: Store,
+    user: Subject,
+    cookie: Cookie | None,
+    account: dict[str, current_decisions.CurrentDecision],
 ) -> Cookie | None:
     choices = refusals_for_minor(store, user, cookie) | choices_for(account, cookie)
     if cookie is None and not choices:
@@ -97,7 +103,9 @@ def _for_account(
         name: one for name, one in (cookie.choices if cookie else {}).items() if not one.granted
     }
     owner = request_cookie.owner_tag(store, user)
-    return replace(cookie or request_cookie.fresh(store), owner=owner, choices=refusals | choices)
+    return replace(
+        cookie or request_cookie.new_cookie(store), owner=owner, choices=refusals | choices
+    )
 
 
 def _differs(one: Cookie | None, other: Cookie | None) -> bool:

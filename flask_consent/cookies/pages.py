@@ -5,13 +5,13 @@ from werkzeug import Response
 from werkzeug.exceptions import TooManyRequests
 
 from ..catalog.current import current_catalog
-from ..catalog.display import show
+from ..catalog.display import text_for_display
 from ..core import clock
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.errors import StaleVersion
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..ledger.consent_state import position
+from ..ledger.consent_state import load_consent_state
 from ..ledger.record_decisions import record
 from ..web import csrf
 from ..web.origins import local_url
@@ -32,7 +32,7 @@ def choose() -> Response:
     csrf.require_genuine_form()
     answer, allowed = request.form.get("answer"), request.form.getlist("allow")
     try:
-        with committed() as store:
+        with committing_transaction() as store:
             catalog = current_catalog(store)
             # A category that the form did not show has not been answered, unless it is by a no.
             shown = {
@@ -55,14 +55,16 @@ def choose() -> Response:
 
 
 def _page(status: int) -> Response:
-    with reading() as store:
-        now = position(store, current_subject(runtime()))
+    with read_transaction() as store:
+        state = load_consent_state(store, current_subject(runtime()))
     return page(
         "cookies.html",
         status,
-        categories=[show(entry) for entry in now.catalog.cookie_categories(now.now)],
-        summary=summarize(now, None),
-        controller=now.catalog.controller,
+        categories=[
+            text_for_display(entry) for entry in state.catalog.cookie_categories(state.now)
+        ],
+        summary=summarize(state, None),
+        controller=state.catalog.controller,
         next_url=local_url(request.values.get("next")),
         saved="saved" in request.args,
         stale=status == 409,

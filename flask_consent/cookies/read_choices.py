@@ -8,7 +8,7 @@ from ..catalog.model import COOKIE_PREFIX, Catalog
 from ..core import clock
 from ..core.db.store import Store
 from ..core.identity.subjects import Subject
-from ..ledger.current_decisions import Held
+from ..ledger.current_decisions import CurrentDecision
 from ..ledger.guardian_interface import guardians
 from ..ledger.records import Action
 from . import gpc, request_cookie
@@ -18,10 +18,10 @@ _CLOCK_TOLERANCE = timedelta(minutes=5)
 
 
 def apply_browser(
-    store: Store, catalog: Catalog, subject: Subject, held: dict[str, Held]
-) -> dict[str, Held]:
+    store: Store, catalog: Catalog, subject: Subject, held: dict[str, CurrentDecision]
+) -> dict[str, CurrentDecision]:
     """A visitor stands where the cookie says. For a user, it can only take grants away."""
-    cookie = request_cookie.held_by(store, subject)
+    cookie = request_cookie.cookie_for_subject(store, subject)
     in_cookie = decisions_in(store, catalog, cookie)
     if subject.kind == "visitor":
         held = {
@@ -42,11 +42,13 @@ def apply_browser(
 
 
 def visitor_of(store: Store) -> Subject | None:
-    cookie = request_cookie.held(store)
+    cookie = request_cookie.current_cookie(store)
     return Subject.visitor(cookie.visitor) if cookie and not cookie.owner else None
 
 
-def decisions_in(store: Store, catalog: Catalog, cookie: Cookie | None) -> dict[str, Held]:
+def decisions_in(
+    store: Store, catalog: Catalog, cookie: Cookie | None
+) -> dict[str, CurrentDecision]:
     """The cookie's choices that fit the catalog. A client's clock cannot make one last longer."""
     now, lifetime = clock.now(), timedelta(days=store.runtime.settings.cookie_days)
     found = {}
@@ -57,11 +59,13 @@ def decisions_in(store: Store, catalog: Catalog, cookie: Cookie | None) -> dict[
         if not choice.granted or choice.at <= now + _CLOCK_TOLERANCE:
             until = min(choice.until, choice.at + lifetime)
             action: Action = "granted" if choice.granted else "refused"
-            found[entry.key] = Held(action, choice.version_number, choice.at, until)
+            found[entry.key] = CurrentDecision(action, choice.version_number, choice.at, until)
     return found
 
 
-def newer_refusals(in_cookie: Mapping[str, Held], account: Mapping[str, Held]) -> dict[str, Held]:
+def newer_refusals(
+    in_cookie: Mapping[str, CurrentDecision], account: Mapping[str, CurrentDecision]
+) -> dict[str, CurrentDecision]:
     """The cookie's refusals that end a grant of the account's. These need no proof to count."""
     return {
         key: one
@@ -86,7 +90,7 @@ def refusals_for_minor(store: Store, user: Subject, cookie: Cookie | None) -> di
     return found
 
 
-def choices_for(held: Mapping[str, Held], before: Cookie | None) -> dict[str, Choice]:
+def choices_for(held: Mapping[str, CurrentDecision], before: Cookie | None) -> dict[str, Choice]:
     """Standing decisions as the cookie holds them. `despite_gpc` stays with its browser."""
     now, choices = clock.now(), {}
     for key, one in held.items():

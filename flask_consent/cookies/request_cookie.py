@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from flask import Response, current_app, request
 
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db.store import Store
 from ..core.identity import tenants
 from ..core.identity.subjects import Subject
@@ -26,7 +26,7 @@ class _CookieChange:
     is_set: bool = False
 
 
-def held(store: Store) -> Cookie | None:
+def current_cookie(store: Store) -> Cookie | None:
     """What the browser holds for this tenant, counting a change that this request made."""
     if from_allowed_site():  # that site's widget keeps a cookie of its own
         return None
@@ -36,19 +36,19 @@ def held(store: Store) -> Cookie | None:
     return cookie if cookie and cookie.tenant == tenant_tag(store.tenant) else None
 
 
-def held_by(store: Store, subject: Subject) -> Cookie | None:
+def cookie_for_subject(store: Store, subject: Subject) -> Cookie | None:
     """Like `held`, but never another account's cookie."""
-    cookie = held(store)
+    cookie = current_cookie(store)
     if cookie and subject.kind == "user" and cookie.owner not in ("", owner_tag(store, subject)):
         return None
     return cookie
 
 
-def fresh(store: Store, visitor: str | None = None) -> Cookie:
+def new_cookie(store: Store, visitor: str | None = None) -> Cookie:
     return Cookie(visitor or secrets.token_urlsafe(16), tenant=tenant_tag(store.tenant))
 
 
-def put(cookie: Cookie | None) -> None:
+def set_cookie(cookie: Cookie | None) -> None:
     """Have the response set the cookie or, for None, remove it."""
     if not from_allowed_site():
         change = request_state().section(_CookieChange)
@@ -59,7 +59,7 @@ def is_changed() -> bool:
     return request_state().section(_CookieChange).is_set
 
 
-def send(response: Response) -> Response:
+def apply_to_response(response: Response) -> Response:
     if not is_changed():
         return response
     cookie, settings = request_state().section(_CookieChange).cookie, runtime().settings
@@ -85,7 +85,7 @@ def is_secure() -> bool:
 
 def owner_tag(store: Store, user: Subject) -> str:
     """Stands for the account without telling a script which one it is."""
-    return keyring_of(store).digest("owner", store.tenant, user.name)[:20]
+    return get_keyring(store).digest("owner", store.tenant, user.name)[:20]
 
 
 def tenant_tag(tenant: str) -> str:

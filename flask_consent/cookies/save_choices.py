@@ -13,11 +13,11 @@ from ..core.errors import InvalidInput, StaleVersion, did_you_mean
 from ..core.identity.subjects import Subject
 from ..ledger import current_decisions
 from ..ledger.append_records import append
-from ..ledger.consent_state import Position
-from ..ledger.decisions import Decision, decide, say_no
+from ..ledger.consent_state import ConsentState
+from ..ledger.decisions import Decision, build_decision, build_refusal
 from ..ledger.guardian_interface import guardians
 from ..ledger.records import Record
-from ..ledger.visitor_rate_limit import admit
+from ..ledger.visitor_rate_limit import enforce_rate_limit
 from . import gpc, request_cookie
 from .cookie import MAX_COUNTER, Choice, Cookie
 from .read_choices import choices_for, refusals_for_minor
@@ -27,7 +27,7 @@ _IN_TRANSIT = timedelta(seconds=10)
 
 
 @dataclass(frozen=True)
-class Proof:
+class ChoiceDetails:
     """What the widget tells of a choice that has already taken effect in the browser."""
 
     visitor_id: str | None = None
@@ -40,14 +40,14 @@ class Proof:
     was_logged_out: bool = False
 
 
-NO_PROOF = Proof()
+NO_PROOF = ChoiceDetails()
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedChoices:
     visitor: str
     records: list[Record]
-    position: Position
+    position: ConsentState
 
 
 def decisions_for(
@@ -77,19 +77,21 @@ def decisions_for(
             except StaleVersion as error:
                 stale = error
         else:
-            decisions.append(say_no(entry, version=versions.get(name), language=language))
+            decisions.append(build_refusal(entry, version=versions.get(name), language=language))
     if stale and not (has_taken_effect and any(one.action == "granted" for one in decisions)):
         raise stale
     return decisions
 
 
 def save(
-    store: Store, subject: Subject, decisions: Sequence[Decision], proof: Proof = NO_PROOF
-) -> Saved:
+    store: Store, subject: Subject, decisions: Sequence[Decision], proof: ChoiceDetails = NO_PROOF
+) -> SavedChoices:
     """Record for a user's account, or else for the browser's visitor."""
-    held = request_cookie.held_by(store, subject)
+    held = request_cookie.cookie_for_subject(store, subject)
     is_this_browser = held is None or proof.visitor_id in (None, held.visitor)
-    before = held if held and is_this_browser else request_cookie.fresh(store, proof.visitor_id)
+    before = (
+        held if held and is_this_browser else request_cookie.new_cookie(store, proof.visitor_id)
+    )
     cookie = replace(before, counter=_counter(before, decisions, proof))
     # A browser whose counter has moved on holds a newer choice, and its proof will follow.
     sets_cookie = is_this_browser and cookie.counter >= before.counter
@@ -97,7 +99,7 @@ def save(
     decider = subject if subject.kind == "user" else Subject.visitor(cookie.visitor)
     if decider.kind == "visitor":
         try:
-            admit(store, decider, decisions)
+            enforce_rate_limit(store, decider, decisions)
         except TooManyRequests:
             if sets_cookie:
                 _refuse_in_cookie(cookie, decisions)
@@ -105,26 +107,26 @@ def save(
     elif proof.choice_id:  # from the widget, which would send a refused choice for ever
         barred = guardians(store).needed(store, decider, [one.key for one in decisions])
         if proof.age and proof.was_logged_out:  # anyone at this browser may have said that yes
-            standing = current_decisions.read(store, decider)[1]
-            barred += [key for key, one in standing.items() if _is_standing_no(one)]
+            current = current_decisions.read(store, decider)[1]
+            barred += [key for key, one in current.items() if _is_current_refusal(one)]
         decisions = [one for one in decisions if one.action != "granted" or one.key not in barred]
     records = append(store, decider, [_dated(one, cookie, proof) for one in decisions])
-    catalog, standing = current_decisions.read(store, decider)
+    catalog, current = current_decisions.read(store, decider)
     if sets_cookie:
-        after = _after(store, subject, cookie, records, standing, proof)
-        store.pending.after_commit(lambda: request_cookie.put(after))
-    return Saved(cookie.visitor, records, Position(catalog, standing, clock.now()))
+        after = _after(store, subject, cookie, records, current, proof)
+        store.pending.after_commit(lambda: request_cookie.set_cookie(after))
+    return SavedChoices(cookie.visitor, records, ConsentState(catalog, current, clock.now()))
 
 
 def write(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
     return save(store, subject, decisions).records
 
 
-def _is_standing_no(held: current_decisions.Held) -> bool:
+def _is_current_refusal(held: current_decisions.CurrentDecision) -> bool:
     return held.action != "granted" and (held.expires_at is None or held.expires_at > clock.now())
 
 
-def _counter(cookie: Cookie, decisions: Sequence[Decision], proof: Proof) -> int:
+def _counter(cookie: Cookie, decisions: Sequence[Decision], proof: ChoiceDetails) -> int:
     if proof.counter is not None:
         return proof.counter
     if proof.choice_id and not cookie.counter:
@@ -137,11 +139,11 @@ def _after(
     subject: Subject,
     cookie: Cookie,
     records: Sequence[Record],
-    standing: Mapping[str, current_decisions.Held],
-    proof: Proof,
+    current: Mapping[str, current_decisions.CurrentDecision],
+    proof: ChoiceDetails,
 ) -> Cookie:
     """The cookie once `records` are written."""
-    choices = choices_for(standing, cookie)
+    choices = choices_for(current, cookie)
     decided = {record.key.removeprefix(COOKIE_PREFIX): record for record in records}
     despite_gpc = proof.gpc or gpc.is_on()
     for name, record in decided.items():
@@ -167,12 +169,12 @@ def _refuse_in_cookie(cookie: Cookie, decisions: Sequence[Decision]) -> None:
         if one.action != "granted" and one.lasts
     }
     if refusals:
-        request_cookie.put(replace(cookie, choices={**cookie.choices, **refusals}))
+        request_cookie.set_cookie(replace(cookie, choices={**cookie.choices, **refusals}))
 
 
 def _grant(entry: Entry, label: str | None, language: str | None) -> Decision:
     """A cached widget may show wording that has since been replaced. Its grant still counts."""
-    decision = decide(entry, "granted", language=language)
+    decision = build_decision(entry, "granted", language=language)
     if label in (None, decision.version):
         return decision
     shown, now = entry.labelled(str(label)), clock.now()
@@ -195,7 +197,7 @@ def _changes(cookie: Cookie, decision: Decision) -> bool:
     return choice.granted and gpc.is_on() and not choice.despite_gpc
 
 
-def _dated(decision: Decision, cookie: Cookie, proof: Proof) -> Decision:
+def _dated(decision: Decision, cookie: Cookie, proof: ChoiceDetails) -> Decision:
     age = timedelta(seconds=proof.age)
     name = proof.choice_id or proof.counter
     return replace(

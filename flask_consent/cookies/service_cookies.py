@@ -11,11 +11,11 @@ from werkzeug.http import parse_date
 from ..catalog.current import CatalogCache, current_catalog
 from ..catalog.model import Catalog
 from ..core import clock
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.identity.subjects import THIS_VISITOR
 from ..core.identity.users import current_subject
 from ..core.runtime import log, runtime
-from ..ledger.consent_state import position
+from ..ledger.consent_state import load_consent_state
 from . import request_cookie
 from .cookie import NAME
 
@@ -45,13 +45,13 @@ def _unwanted(names: Iterable[str]) -> set[str]:
     except HTTPException:  # a loader that turns anonymous requests away, such as at login
         subject = THIS_VISITOR
     try:
-        with reading() as store:
+        with read_transaction() as store:
             catalog = current_catalog(store)
             owners = {name: keys for name in names if (keys := _declared_by(catalog, name))}
             if not owners:
                 return set()
-            now = position(store, subject, tuple(sorted(set().union(*owners.values()))))
-        return {name for name, keys in owners.items() if not any(map(now.allows, keys))}
+            state = load_consent_state(store, subject, tuple(sorted(set().union(*owners.values()))))
+        return {name for name, keys in owners.items() if not any(map(state.is_granted, keys))}
     except Exception:
         log.exception("Cookie consent could not be read, so declared cookies are held back.")
         return {name for name in names if _was_optional(name)}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from ..ledger.consent_state import Position
+from ..ledger.consent_state import ConsentState
 from . import gpc
 
 
@@ -16,14 +16,14 @@ class Summary:
     gpc: bool
 
 
-def summarize(now: Position, id: str | None) -> Summary:
+def summarize(state: ConsentState, id: str | None) -> Summary:
     statuses = {
-        entry.category_name: now.status(entry.key)
-        for entry in now.catalog.cookie_categories(now.now)
+        entry.category_name: state.status(entry.key)
+        for entry in state.catalog.cookie_categories(state.now)
     }
     choices: dict[str, bool | None] = {}
     for name, status in statuses.items():
-        has_lapsed = status.expires_at is not None and status.expires_at <= now.now
+        has_lapsed = status.expires_at is not None and status.expires_at <= state.now
         said_no = status.state in ("refused", "withdrawn") and not has_lapsed
         choices[name] = status.granted or (False if said_no else None)
     updated_at = max((status.at for status in statuses.values() if status.at), default=None)

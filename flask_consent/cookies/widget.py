@@ -12,7 +12,7 @@ from ..catalog import content
 from ..catalog.current import current_catalog
 from ..catalog.model import Catalog
 from ..core import clock
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.runtime import log, runtime
 from ..web import assets, translations
 from ..web.languages import best_match, browser_languages, normalize
@@ -38,7 +38,7 @@ def consent_banner(
 ) -> Markup:
     """The banner's script tag. It holds nothing about the visitor, so the page can be cached."""
     try:
-        with reading() as store:
+        with read_transaction() as store:
             catalog = current_catalog(store)
         version, site_language = _version(catalog), catalog.controller.language
     except Exception:  # such as on the host's own error page, while the database is down
@@ -57,7 +57,7 @@ def consent_banner(
 
 def _send(name: str, configure: Callable[[Reader], dict[str, Any]]) -> Response:
     asked = normalize(request.args.get("lang"))
-    with reading() as store:
+    with read_transaction() as store:
         catalog = current_catalog(store)
     reader = Reader(catalog, store.tenant, [*filter(None, [asked]), *browser_languages()])
     config = json.dumps(configure(reader), separators=(",", ":"), ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""What the server tells the widget's scripts: `Config` and `Words` in `widget/types.d.ts`."""
+"""The settings that the server gives the widget: `Config` and `ExtrasConfig` in `types.d.ts`."""
 
 from collections.abc import Mapping
 from datetime import datetime

@@ -1,27 +1,27 @@
 """The widget's own strings, by the names that its code uses."""
 
-from ..web.translations import later
+from ..web.translations import gettext_noop
 
 #: For `widget.js`.
 TEXTS = {
-    "title": later("Cookies on this site"),
-    "intro": later(
+    "title": gettext_noop("Cookies on this site"),
+    "intro": gettext_noop(
         "We use essential cookies to run this site. With your consent we also use others,"
         " for these purposes:"
     ),
-    "later": later("You can change your choice at any time."),
-    "accept": later("Accept all"),
-    "reject": later("Reject all"),
-    "choose": later("Choose"),
-    "save": later("Save choices"),
-    "settings": later("Cookie settings"),
-    "close": later("Close"),
-    "always": later("Always on"),
-    "provider": later("Provider"),
-    "cookies": later("Cookies"),
-    "storage": later("Storage"),
-    "duration": later("Lifetime"),
-    "gpc": later(
+    "later": gettext_noop("You can change your choice at any time."),
+    "accept": gettext_noop("Accept all"),
+    "reject": gettext_noop("Reject all"),
+    "choose": gettext_noop("Choose"),
+    "save": gettext_noop("Save choices"),
+    "settings": gettext_noop("Cookie settings"),
+    "close": gettext_noop("Close"),
+    "always": gettext_noop("Always on"),
+    "provider": gettext_noop("Provider"),
+    "cookies": gettext_noop("Cookies"),
+    "storage": gettext_noop("Storage"),
+    "duration": gettext_noop("Lifetime"),
+    "gpc": gettext_noop(
         "Your browser’s Global Privacy Control signal is honoured: analytics and marketing"
         " stay off unless you turn them on."
     ),
@@ -31,16 +31,20 @@ TEXTS = {
 EXTRA_TEXTS = {
     "settings": TEXTS["settings"],
     "close": TEXTS["close"],
-    "embed": later("This content comes from %(site)s, which may set cookies."),
-    "load": later("Load this content"),
-    "running": later(
+    "embed": gettext_noop("This content comes from %(site)s, which may set cookies."),
+    "load": gettext_noop("Load this content"),
+    "running": gettext_noop(
         "Your choice is saved. Reload the page to stop the services that are already running."
     ),
-    "reload": later("Reload"),
-    "ask": later("Before you continue"),
-    "read": later("I have read and accept:"),
-    "yes": later("Accept"),
-    "no": later("Decline"),
-    "changed": later("The text changed while this page was open. Read the new one, then decide."),
-    "failed": later("Your answer could not be checked, so it was not saved. Please answer again."),
+    "reload": gettext_noop("Reload"),
+    "ask": gettext_noop("Before you continue"),
+    "read": gettext_noop("I have read and accept:"),
+    "yes": gettext_noop("Accept"),
+    "no": gettext_noop("Decline"),
+    "changed": gettext_noop(
+        "The text changed while this page was open. Read the new one, then decide."
+    ),
+    "failed": gettext_noop(
+        "Your answer could not be checked, so it was not saved. Please answer again."
+    ),
 }

@@ -12,7 +12,7 @@ from typing import Any
 _AS_IT_IS = frozenset({str, int, bool, type(None)})
 
 
-def plain(value: Any) -> Any:
+def to_json_value(value: Any) -> Any:
     """Times become ISO 8601, bytes base64, and what JSON has no form for becomes its text."""
     if type(value) in _AS_IT_IS:
         return value
@@ -34,7 +34,11 @@ def plain(value: Any) -> Any:
         case IPv4Network() | IPv6Network():  # which would list each of its addresses
             return str(value)
         case Mapping():
-            return {str(name): plain(item) for name, item in value.items()}
+            return {str(name): to_json_value(item) for name, item in value.items()}
         case Iterable():
-            return [plain(item) for item in value]
-    return plain(dataclasses.asdict(value)) if dataclasses.is_dataclass(type(value)) else str(value)
+            return [to_json_value(item) for item in value]
+    return (
+        to_json_value(dataclasses.asdict(value))
+        if dataclasses.is_dataclass(type(value))
+        else str(value)
+    )

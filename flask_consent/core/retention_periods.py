@@ -32,6 +32,6 @@ def policies(store: Store) -> dict[str, Policy]:
     return {row.category: Policy(row.days, row.action) for row in rows}
 
 
-def own(store: Store) -> dict[str, timedelta]:
+def internal_periods(store: Store) -> dict[str, timedelta]:
     chosen = policies(store)
     return {name: timedelta(chosen.get(name, Policy(days)).days) for name, days in OWN.items()}

@@ -11,13 +11,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from ..core.audit import audit_log as auditing
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db.schema import audit, records
 from ..core.db.store import Query, Row, Store
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.tenants import using_tenant
-from ..core.identity.users import user_with
+from ..core.identity.users import user_by_id
 from ..web.merged_lists import NUMBERED, Source, newest
 from ..web.paging import MAX_LIMIT, Page
 
@@ -57,7 +57,7 @@ class Entry:
 
 def entries(store: Store, wanted: Filter, *, cursor: str | None = None, limit: int) -> Page[Entry]:
     """Newest first."""
-    keyring_of(store)
+    get_keyring(store)
     sources = [
         Source(NUMBERED, _logged(store, wanted), audit.c.at),
         Source("r", _decided(store, wanted), records.c.recorded_at),
@@ -80,7 +80,7 @@ def as_csv(tenant: str, wanted: Filter) -> Iterator[bytes]:
     names, cursor = [one.name for one in fields(Entry)], None
     yield "\ufeff".encode() + _lines([names])
     while True:
-        with using_tenant(tenant), reading() as store:
+        with using_tenant(tenant), read_transaction() as store:
             page = entries(store, wanted, cursor=cursor, limit=MAX_LIMIT)
         yield _lines([[_cell(getattr(entry, name)) for name in names] for entry in page.items])
         if (cursor := page.next_cursor) is None:
@@ -147,7 +147,7 @@ def _about(store: Store, table: sa.Table, wanted: Filter) -> Query:
 
 
 def _is(store: Store, column: sa.Column[Any], user_id: str) -> sa.ColumnElement[bool]:
-    return pseudonyms.is_of(store, column, user_with(store.runtime, user_id))
+    return pseudonyms.is_of(store, column, user_by_id(store.runtime, user_id))
 
 
 def _from_log(row: Row, details: dict[str, Any], users: dict[str, str]) -> Entry:

@@ -9,8 +9,8 @@ from flask import Blueprint, abort, current_app, request
 from ..core.audit import capabilities
 from ..core.audit.audit_log import Actor
 from ..core.audit.capabilities import DPO_READ, DPO_WRITE
-from ..core.crypto.keyring import keyring_of
-from ..core.db.transactions import reading
+from ..core.crypto.keyring import get_keyring
+from ..core.db.transactions import read_transaction
 from ..core.identity import tenants
 from ..core.request_state import request_state
 from ..core.runtime import Runtime, runtime
@@ -40,35 +40,35 @@ def only_reads(view: V) -> V:
     return view
 
 
-def officer() -> Actor:
+def current_officer() -> Actor:
     return Actor("user", logged_in_user())
 
 
 def may_write() -> bool:
-    return capabilities.holds(runtime(), officer(), DPO_WRITE)
+    return capabilities.has_capability(runtime(), current_officer(), DPO_WRITE)
 
 
-def open_tenants(app: Runtime) -> list[str]:
+def open_tenants(ext: Runtime) -> list[str]:
     """Those that exist and show the console."""
-    with tenants.using_tenant(tenants.DEFAULT), reading() as store:
-        keyring_of(store)
-        known = tenants.all_tenants(app, store.connection)
-    return [name for name in known if _is_shown(app, name)]
+    with tenants.using_tenant(tenants.DEFAULT), read_transaction() as store:
+        get_keyring(store)
+        known = tenants.all_tenants(ext, store.connection)
+    return [name for name in known if _is_shown(ext, name)]
 
 
 def _enter() -> None:
-    app, actor = runtime(), officer()
+    ext, actor = runtime(), current_officer()
     view = current_app.view_functions[str(request.endpoint)]
     reads = request.method in ("GET", "HEAD", "OPTIONS") or getattr(view, _ONLY_READS, False)
     capability, named = DPO_READ if reads else DPO_WRITE, request.args.get("tenant")
     if named is not None:
-        if named not in open_tenants(app):  # refused like any other, so that it tells nothing
+        if named not in open_tenants(ext):  # refused like any other, so that it tells nothing
             capabilities.deny(actor, capability)
         stack = request_state().console_tenant = ExitStack()
         stack.enter_context(tenants.using_tenant(named))
-    if not _is_shown(app, tenants.current_tenant(app)):
+    if not _is_shown(ext, tenants.current_tenant(ext)):
         abort(404)
-    capabilities.require(app, actor, capability)
+    capabilities.require(ext, actor, capability)
 
 
 def _leave(outcome: Any) -> Any:
@@ -78,5 +78,5 @@ def _leave(outcome: Any) -> Any:
     return outcome
 
 
-def _is_shown(app: Runtime, tenant: str) -> bool:
-    return app.loaders.console is None or bool(app.loaders.console(tenant))
+def _is_shown(ext: Runtime, tenant: str) -> bool:
+    return ext.loaders.console is None or bool(ext.loaders.console(tenant))

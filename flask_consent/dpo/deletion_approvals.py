@@ -25,7 +25,7 @@ def approve_period(
     )
     if category in retention_periods.OWN:
         wanted = days or retention_periods.OWN[category]
-        if wanted < retention_periods.own(store)[category].days:
+        if wanted < retention_periods.internal_periods(store)[category].days:
             rows = retention_internal.count_expired(store, category, wanted)
             _require(store, actor, "retention.shorten", {"category": category, "days": days}, rows)
         return
@@ -48,7 +48,7 @@ def approve_ending_grants(store: Store, actor: Actor, key: str, change: Mapping[
 
 def approve_resuming(store: Store, actor: Actor, owner: Row, subject: Subject, what: str) -> None:
     """For ending a hold or a restriction that is keeping some of the person's rows from going."""
-    waiting = erasure_requests.waiting(store, subject) if what == "hold" else None
+    waiting = erasure_requests.open_request(store, subject) if what == "hold" else None
     if waiting is not None and waiting.due_at <= clock.now():
         rows = len(inventory.erasure_plan(store, subject).steps)
     else:
@@ -98,7 +98,7 @@ def _require(
     subject: Subject | None = None,
 ) -> None:
     reason = "Data would be deleted sooner"
-    act = second_approvals.Act(
+    act = second_approvals.ApprovableAction(
         action, reason, subject=subject, details=details, rows=rows, is_waivable=True
     )
     second_approvals.require(store, act, actor)

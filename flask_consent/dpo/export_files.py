@@ -8,10 +8,10 @@ from flask import Response, abort, request, stream_with_context
 
 from ..core import clock, retention_periods
 from ..core.audit import audit_log
-from ..core.crypto.cipher import seal, unseal
-from ..core.db.schema import files, requests
+from ..core.crypto.cipher import decrypt, encrypt
+from ..core.db.schema import dpo_requests, export_parts
 from ..core.db.store import Row, Store
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.identity.tenants import using_tenant
@@ -53,31 +53,33 @@ def job(store: Store, row: Row, *, with_link: bool) -> Job:
 
 
 def of_request(store: Store, id: str, *, with_link: bool) -> Job | None:
-    row = store.one(requests, id)
+    row = store.one(dpo_requests, id)
     is_started = row is not None and row.type in TYPES and row.fulfilment_started_at is not None
     return job(store, row, with_link=with_link) if row and is_started else None
 
 
 def write(store: Store, row: Row, owner: Row, subject: Subject) -> int:
     """Returns the file's size."""
-    key, size = pseudonyms.own_key(store, owner) or b"", 0
+    key, size = pseudonyms.encryption_key(store, owner) or b"", 0
     chunks = export.stream(subject, portable=row.type == "portability")
     for number, content in enumerate(_parts(chunks)):
         part = {"request_id": row.id, "part": number, "subject_id": owner.id}
-        store.insert(files, [part | {"content": seal(key, content, f"file {row.id} {number}")}])
+        store.insert(
+            export_parts, [part | {"content": encrypt(key, content, f"file {row.id} {number}")}]
+        )
         size += len(content)
     return size
 
 
 def remove(id: str) -> None:
-    with committed() as store:
-        store.delete(files, files.c.request_id == id)
+    with committing_transaction() as store:
+        store.delete(export_parts, export_parts.c.request_id == id)
 
 
 @blueprint.get(f"/{_PAGE}/<token>")
 def download(token: str) -> Response:
-    with signed_links.followed(_PAGE, token) as (id,), committed() as store:
-        row = store.one(requests, id)
+    with signed_links.followed(_PAGE, token) as (id,), committing_transaction() as store:
+        row = store.one(dpo_requests, id)
         if row is None or (key := _key(store, row)) is None:
             abort(410, signed_links.dead_link())
         owner = pseudonyms.get(store, row.subject_id)
@@ -85,7 +87,7 @@ def download(token: str) -> Response:
             store,
             [audit_log.Event("request.download", owner, id, period=retention_periods.OPERATIONAL)],
         )
-        if subject := pseudonyms.reachable(store, owner):
+        if subject := pseudonyms.reachable_subject(store, owner):
             record_access(
                 [subject], "export", "everything", None, audit_log.current_actor(runtime())
             )
@@ -103,7 +105,7 @@ def _key(store: Store, row: Row) -> bytes | None:
     """None once the file has expired, or its subject is erased."""
     if row.file_expires_at is None or row.file_expires_at <= clock.now():
         return None
-    return pseudonyms.own_key(store, pseudonyms.get(store, row.subject_id))
+    return pseudonyms.encryption_key(store, pseudonyms.get(store, row.subject_id))
 
 
 def _parts(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -118,7 +120,9 @@ def _parts(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 def _read(row: Row, key: bytes) -> Iterator[bytes]:
     for number in range(row.file_bytes // _PART_BYTES + 1):
-        with using_tenant(row.tenant), reading() as store:
-            query = store.select(files).where(files.c.request_id == row.id, files.c.part == number)
+        with using_tenant(row.tenant), read_transaction() as store:
+            query = store.select(export_parts).where(
+                export_parts.c.request_id == row.id, export_parts.c.part == number
+            )
             content = store.execute(query).one().content
-        yield unseal(key, content, f"file {row.id} {number}")
+        yield decrypt(key, content, f"file {row.id} {number}")

@@ -3,40 +3,40 @@
 from ..core import clock
 from ..core.audit import audit_log, capabilities, second_approvals
 from ..core.audit.audit_log import Actor
+from ..core.db.schema import dpo_requests as table
 from ..core.db.schema import erasures
-from ..core.db.schema import requests as table
 from ..core.db.store import Row, Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.errors import Conflict, InvalidInput
 from ..core.identity import pseudonyms, tenants
 from ..core.identity.subjects import Subject
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue
 from ..ledger.restriction import set_restricted
-from ..personal_data.handlers import still_theirs
+from ..personal_data.handlers import current_owner
 from ..personal_data.tenant_membership import tenants_of
 from ..rights.erasure import erasure_run
 from ..rights.erasure.availability import require_available
 from ..rights.erasure.erasure_requests import DONE
-from ..web.translations import say
+from ..web.translations import gettext
 from . import export_files, requests
 
 
 def act(store: Store, actor: Actor, id: str, move: str, reason: str | None) -> requests.Request:
     if move == "fulfil":
         return _fulfil(store, actor, id, reason)
-    return requests.move(store, actor, id, move, reason)
+    return requests.transition(store, actor, id, move, reason)
 
 
 def _fulfil(store: Store, actor: Actor, id: str, reason: str | None) -> requests.Request:
     """For a rectification, which only the host can make, `reason` says what was corrected."""
     row = requests.lock(store, id, "fulfil")
     owner = pseudonyms.get(store, row.subject_id)
-    subject, started = still_theirs(store, owner), {"fulfilment_started_at": clock.now()}
+    subject, started = current_owner(store, owner), {"fulfilment_started_at": clock.now()}
     if subject is None and (row.type != "erasure" or owner.wrapped_key is not None):
-        raise Conflict(say("This person is no longer here."))
+        raise Conflict(gettext("This person is no longer here."))
     if row.type == "rectification" and not (reason or "").strip():
-        raise InvalidInput(say("Say what was corrected."))
+        raise InvalidInput(gettext("Say what was corrected."))
 
     if subject is not None and row.type == "erasure":
         _check_reach(store, actor, subject)
@@ -60,9 +60,9 @@ def _check_reach(store: Store, actor: Actor, subject: Subject) -> None:
     """An account is erased in all its tenants, so one tenant's DPO cannot do that alone."""
     for tenant in tenants_of(store, subject) if subject.kind == "user" else ():
         with tenants.using_tenant(tenant):
-            if not capabilities.holds(store.runtime, actor, capabilities.DPO_WRITE):
+            if not capabilities.has_capability(store.runtime, actor, capabilities.DPO_WRITE):
                 raise Conflict(
-                    say("This account is also in a tenant for which you are not the DPO.")
+                    gettext("This account is also in a tenant for which you are not the DPO.")
                 )
 
 
@@ -86,11 +86,11 @@ def _give_back(store: Store, row: Row) -> None:
 
 
 def _export(id: str) -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         if (row := _unfinished(store, id)) is None:
             return
         owner = pseudonyms.get(store, row.subject_id)
-        if (subject := still_theirs(store, owner)) is None:
+        if (subject := current_owner(store, owner)) is None:
             _give_back(store, row)
             return
         size, expires_at = (
@@ -102,12 +102,12 @@ def _export(id: str) -> None:
 
 
 def _erase(id: str) -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         row = _unfinished(store, id)
     if row is None:
         return
-    erasure_run.carry_out(row.erasure_id)
-    with committed() as store:
+    erasure_run.run_erasure(row.erasure_id)
+    with committing_transaction() as store:
         if (row := _unfinished(store, id)) is not None:
             done = erasures.select().where(
                 erasures.c.id == row.erasure_id, erasures.c.stage == DONE
@@ -115,7 +115,7 @@ def _erase(id: str) -> None:
             if store.rows(done):
                 _close(store, audit_log.SYSTEM, row)
             else:
-                erasure_run.call_off(store, row.erasure_id, was_requested=row.erasure_id != id)
+                erasure_run.undo_begin(store, row.erasure_id, was_requested=row.erasure_id != id)
                 _give_back(store, row)
 
 

@@ -5,7 +5,7 @@ from ..core.audit import audit_log
 from ..core.audit.audit_log import Actor
 from ..core.db.schema import jobs
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import tenant_settings
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue_once
@@ -24,9 +24,9 @@ def retry_jobs(store: Store, actor: Actor) -> None:
 
 
 def _verify() -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         faults = len(verification.verify(store).faults)
-    with committed() as store:
+    with committing_transaction() as store:
         tenant_settings.note_run(store, tenant_settings.LAST_VERIFICATION, faults)
 
 

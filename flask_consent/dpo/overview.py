@@ -7,30 +7,30 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from ..catalog.current import current_catalog
-from ..catalog.display import Shown, show
+from ..catalog.display import DisplayedText, text_for_display
 from ..core import clock
 from ..core.audit import capabilities, second_approvals
 from ..core.audit.audit_log import Actor
+from ..core.db.schema import dpo_requests as table
 from ..core.db.schema import jobs
-from ..core.db.schema import requests as table
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.errors import NotAllowed
 from ..core.identity import tenant_settings
 from ..core.identity.tenants import using_tenant
 from ..core.runtime import Runtime
 from ..rights.erasure.overdue import Overdue, overdue
 from . import auth, requests
-from .statistics import Figures, figures
+from .statistics import Statistics, load_statistics
 
 MAX_TENANTS = 20
 
 
 @dataclass(frozen=True)
-class Standing:
+class DocumentAcceptance:
     """How people stand on one key."""
 
-    shown: Shown
+    shown: DisplayedText
     counts: Counter[str]
 
     @property
@@ -55,8 +55,8 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Overview:
-    figures: Figures
-    keys: list[Standing]
+    figures: Statistics
+    keys: list[DocumentAcceptance]
     open_requests: int
     near_deadline: int
     overdue: int
@@ -76,17 +76,21 @@ class Tile:
 
 
 def overview(store: Store, actor: Actor) -> Overview:
-    found, now = figures(store), clock.now()
+    found, now = load_statistics(store), clock.now()
     entries = [one for one in current_catalog(store).in_force(now) if one.kind != "notice"]
     failed = store.select(jobs, jobs.c.name, sa.func.count()).where(jobs.c.error.is_not(None))
     return Overview(
         figures=found,
-        keys=[Standing(show(entry), found.states[entry.key]) for entry in entries],
+        keys=[
+            DocumentAcceptance(text_for_display(entry), found.states[entry.key])
+            for entry in entries
+        ],
         open_requests=_open(store),
         near_deadline=_open(store, table.c.due_on <= now.date() + requests.NEAR),
         overdue=_open(store, table.c.due_on < now.date()),
         approvals=sum(
-            one.state == second_approvals.PENDING for one in second_approvals.waiting(store, actor)
+            one.state == second_approvals.PENDING
+            for one in second_approvals.open_approvals(store, actor)
         ),
         failed_jobs={row[0]: row[1] for row in store.rows(failed.group_by(jobs.c.name))},
         overdue_erasures=overdue(store),
@@ -95,31 +99,31 @@ def overview(store: Store, actor: Actor) -> Overview:
     )
 
 
-def across(app: Runtime, actor: Actor, names: list[str]) -> tuple[list[Tile], list[str]]:
+def across(ext: Runtime, actor: Actor, names: list[str]) -> tuple[list[Tile], list[str]]:
     """A tile for each tenant that the actor may read, and the names of the others."""
-    tiles, denied, known = [], [], auth.open_tenants(app)
+    tiles, denied, known = [], [], auth.open_tenants(ext)
     for name in dict.fromkeys(names):
         try:
             if name not in known:
                 capabilities.deny(actor, capabilities.DPO_READ)
             with using_tenant(name):
-                capabilities.require(app, actor, capabilities.DPO_READ)
+                capabilities.require(ext, actor, capabilities.DPO_READ)
                 tiles.append(_tile())
         except NotAllowed:
             denied.append(name)
     return tiles, denied
 
 
-def readable_tenants(app: Runtime, actor: Actor) -> list[str]:
+def readable_tenants(ext: Runtime, actor: Actor) -> list[str]:
     def may_read(name: str) -> bool:
         with using_tenant(name):
-            return capabilities.holds(app, actor, capabilities.DPO_READ)
+            return capabilities.has_capability(ext, actor, capabilities.DPO_READ)
 
-    return list(filter(may_read, auth.open_tenants(app)))
+    return list(filter(may_read, auth.open_tenants(ext)))
 
 
 def _tile() -> Tile:
-    with committed() as store:
+    with committing_transaction() as store:
         now = clock.now()
         scopes = len(current_catalog(store).in_force(now))
         return Tile(store.tenant, _open(store), _open(store, table.c.due_on < now.date()), scopes)

@@ -15,8 +15,8 @@ from ..core.errors import InvalidInput, NotFound
 from ..core.identity import pseudonyms
 from ..core.identity.profiles import Profile, profile_of
 from ..core.identity.subjects import Subject
-from ..core.identity.users import user_with, users_by_email
-from ..ledger.consent_state import full_position
+from ..core.identity.users import user_by_id, users_by_email
+from ..ledger.consent_state import load_full_consent_state
 from ..ledger.history import chain_page
 from ..ledger.records import Record
 from ..ledger.status import Status
@@ -24,7 +24,7 @@ from ..personal_data.access_log import record_access
 from ..personal_data.legal_holds import in_force
 from ..personal_data.tenant_membership import own_row
 from ..rights.erasure import erasure_requests, inventory
-from ..rights.erasure.availability import out_of_reach
+from ..rights.erasure.availability import why_unreachable
 from ..rights.erasure.overdue import Overdue, overdue
 from ..web.paging import Page
 
@@ -42,7 +42,7 @@ class Person:
 
 
 @dataclass(frozen=True)
-class Dossier:
+class PersonDetails:
     person: Person
     profile: Profile
     consents: list[Status]
@@ -50,17 +50,17 @@ class Dossier:
     restricted: bool
     held_since: datetime | None
     erasure: erasure_requests.Erasure | None
-    data: list[inventory.Holding]
+    data: list[inventory.DataSummary]
     overdue_erasures: list[Overdue]
     linked: list[Person]
 
 
 def search(store: Store, text: str, kind: str | None = None) -> list[Row]:
     """Whoever the text could name. An address also finds the user who has it."""
-    catalog, app, text = current_catalog(store), store.runtime, text.strip()
+    catalog, ext, text = current_catalog(store), store.runtime, text.strip()
     makers = {
-        "user": lambda: [user_with(app, text)],
-        "email": lambda: [*users_by_email(app, Subject.email(text).name), Subject.email(text)],
+        "user": lambda: [user_by_id(ext, text)],
+        "email": lambda: [*users_by_email(ext, Subject.email(text).name), Subject.email(text)],
         "phone": lambda: [Subject.phone(text, catalog.controller.country or None)],
         "visitor": lambda: [Subject.visitor(text)],
     }
@@ -71,10 +71,10 @@ def search(store: Store, text: str, kind: str | None = None) -> list[Row]:
     return [row for one in found if (row := own_row(store, one))]
 
 
-def named(store: Store, pseudonym: str) -> Row:
+def subject_by_pseudonym(store: Store, pseudonym: str) -> Row:
     current_catalog(store)
     row = store.one(subjects, pseudonym)
-    who = pseudonyms.reachable(store, row) if row else None
+    who = pseudonyms.reachable_subject(store, row) if row else None
     if row is None or (who is not None and own_row(store, who) is None):
         raise NotFound("There is no such person.")
     return row
@@ -87,18 +87,18 @@ def person(store: Store, row: Row) -> Person:
     return Person(row.id, row.kind, who.name if who and not is_secret else None)
 
 
-def holdings(store: Store, subject: Subject | None) -> list[inventory.Holding]:
+def holdings(store: Store, subject: Subject | None) -> list[inventory.DataSummary]:
     """The tenant's rows on a user, with what an erasure would do to them."""
-    if subject is None or subject.kind != "user" or out_of_reach(store):
+    if subject is None or subject.kind != "user" or why_unreachable(store):
         return []
-    return inventory.holdings(store, subject)
+    return inventory.summarize_data(store, subject)
 
 
-def dossier(
+def person_details(
     store: Store, row: Row, cursor: str | None = None, limit: int = HISTORY_ROWS
-) -> Dossier:
+) -> PersonDetails:
     """Looking is an access, which the person can see."""
-    subject = pseudonyms.reachable(store, row) or (
+    subject = pseudonyms.reachable_subject(store, row) or (
         pseudonyms.identity(store, row) if row.ref else None
     )
     audit_log.write(
@@ -106,19 +106,19 @@ def dossier(
     )
     if subject is not None:
         record_access([subject], "read", "consents", None, None)
-    now = full_position(store, subject) if subject else None
+    state = load_full_consent_state(store, subject) if subject else None
     since = store.select(holds, sa.func.min(holds.c.since)).where(
         holds.c.subject_id == row.id, in_force()
     )
     linked = store.select(subjects).where(
         (subjects.c.account_id == row.id) | (subjects.c.id == row.account_id)
     )
-    return Dossier(
+    return PersonDetails(
         person=person(store, row),
         profile=profile_of(store.runtime, subject) if subject else Profile(),
-        consents=[one for one in now.statuses().values() if one.at] if now else [],
+        consents=[one for one in state.statuses().values() if one.at] if state else [],
         history=chain_page(store, row, cursor=cursor, limit=limit, newest_first=True),
-        restricted=bool(now and now.restricted),
+        restricted=bool(state and state.restricted),
         held_since=store.execute(since).scalar(),
         erasure=erasure_requests.status(store, subject) if subject else None,
         data=holdings(store, subject),

@@ -12,16 +12,16 @@ from .. import signals
 from ..core import clock
 from ..core.audit import audit_log, second_approvals
 from ..core.audit.audit_log import Actor
-from ..core.crypto.cipher import seal, unseal
-from ..core.crypto.keyring import keyring_of
-from ..core.db.schema import requests
+from ..core.crypto.cipher import decrypt, encrypt
+from ..core.crypto.keyring import get_keyring
+from ..core.db.schema import dpo_requests
 from ..core.db.store import Row, Store
 from ..core.errors import Conflict, InvalidInput, NotFound
 from ..core.identity import pseudonyms
-from ..personal_data.handlers import still_theirs
+from ..personal_data.handlers import current_owner
 from ..personal_data.tenant_membership import tenants_of
 from ..web.paging import Page, page_of
-from ..web.translations import say
+from ..web.translations import gettext
 from . import deadlines, people
 
 TYPES = ("data_export", "portability", "rectification", "restriction", "erasure")
@@ -68,7 +68,7 @@ class Request:
         return [move for move in MOVES if _obstacle(self, move) is None]
 
 
-def file(
+def create(
     store: Store,
     actor: Actor,
     owner: Row,
@@ -78,18 +78,18 @@ def file(
     notes: str | None = None,
     received_on: date | None = None,
 ) -> Request:
-    now, key = clock.now(), pseudonyms.own_key(store, owner)
+    now, key = clock.now(), pseudonyms.encryption_key(store, owner)
     received_on = received_on or now.date()
     if type not in TYPES:
-        raise InvalidInput(say("Choose what is asked for."))
+        raise InvalidInput(gettext("Choose what is asked for."))
     if not legal_ground.strip():
-        raise InvalidInput(say("Give the legal ground."))
+        raise InvalidInput(gettext("Give the legal ground."))
     if not now.date() - timedelta(3650) <= received_on <= now.date() + timedelta(1):
         raise InvalidInput(
-            say("The day on which it was received must be within the last ten years.")
+            gettext("The day on which it was received must be within the last ten years.")
         )
     if key is None:
-        raise Conflict(say("This person has been erased."))
+        raise Conflict(gettext("This person has been erased."))
     id, where = secrets.token_hex(16), deadlines.jurisdiction(store)
     ground = audit_log.checked_reason(legal_ground).encode()
     remarks = audit_log.checked_reason(notes).encode() if notes and notes.strip() else None
@@ -99,24 +99,26 @@ def file(
         "type": type,
         "state": "draft",
         # Not under the subject's key: it has to outlast the erasure that it justifies.
-        "legal_ground": seal(keyring_of(store).wrapping, ground, f"request {id}"),
-        "notes": remarks and seal(key, remarks, f"request {id}"),
+        "legal_ground": encrypt(get_keyring(store).wrapping, ground, f"request {id}"),
+        "notes": remarks and encrypt(key, remarks, f"request {id}"),
         "jurisdiction": where,
         "created_at": now,
         "received_on": received_on,
         "due_on": deadlines.due(store, where, type, received_on),
         "extended": False,
     }
-    store.insert(requests, [row])
+    store.insert(dpo_requests, [row])
     audit_log.write(store, [audit_log.Event("request.file", owner, id, {"type": type})], actor)
     return get(store, id)
 
 
-def move(store: Store, actor: Actor, id: str, name: str, reason: str | None = None) -> Request:
+def transition(
+    store: Store, actor: Actor, id: str, name: str, reason: str | None = None
+) -> Request:
     """Any move but `fulfil`. Rejecting and extending need a reason."""
     row = lock(store, id, name)
     if name in ("reject", "extend") and not (reason or "").strip():
-        raise InvalidInput(say("Give a reason."))
+        raise InvalidInput(gettext("Give a reason."))
     changes: dict[str, Any] = {"state": MOVES[name][1]}
     if name == "extend":
         changes = {
@@ -125,18 +127,18 @@ def move(store: Store, actor: Actor, id: str, name: str, reason: str | None = No
         }
     elif changes["state"] not in OPEN:
         changes["closed_at"] = clock.now()
-        second_approvals.call_off(store, id)
+        second_approvals.cancel(store, id)
     change(store, actor, row, name, reason, **changes)
     if name == "review" and row.type == "erasure":
         act = erasure_act(store, row)
         if not act.is_waivable:
-            second_approvals.ask(store, act, actor)
+            second_approvals.request_approval(store, act, actor)
     return get(store, id)
 
 
 def lock(store: Store, id: str, move: str) -> Row:
     """The request, held against other moves. Raises `Conflict` unless this one is legal."""
-    store.lock(requests.update().where(requests.c.id == _row(store, id).id).values(id=id))
+    store.lock(dpo_requests.update().where(dpo_requests.c.id == _row(store, id).id).values(id=id))
     row = _row(store, id, latest=True)
     if obstacle := _obstacle(row, move):
         raise Conflict(obstacle)
@@ -146,7 +148,7 @@ def lock(store: Store, id: str, move: str) -> Row:
 def change(
     store: Store, actor: Actor, row: Row, action: str, reason: str | None, **values: Any
 ) -> None:
-    store.update(requests, requests.c.id == row.id, **values)
+    store.update(dpo_requests, dpo_requests.c.id == row.id, **values)
     shown = (name for name in ("state", "due_on") if name in values)
     changed = {name: {"old": getattr(row, name), "new": values[name]} for name in shown}
     details = {
@@ -160,15 +162,15 @@ def change(
     audit_log.write(store, [event], actor)
     if "state" in values:
         named = {"id": row.id, "type": row.type, "state": values["state"]}
-        store.announce(signals.request_changed, subject=still_theirs(store, owner), **named)
+        store.announce(signals.request_changed, subject=current_owner(store, owner), **named)
 
 
-def erasure_act(store: Store, row: Row) -> second_approvals.Act:
+def erasure_act(store: Store, row: Row) -> second_approvals.ApprovableAction:
     """An account is erased in all its tenants, so each of them has to waive the approval."""
-    subject = pseudonyms.reachable(store, pseudonyms.get(store, row.subject_id))
+    subject = pseudonyms.reachable_subject(store, pseudonyms.get(store, row.subject_id))
     reach = tenants_of(store, subject) if subject and subject.kind == "user" else set()
     is_waived = all(second_approvals.is_waived(store.within(one)) for one in {store.tenant, *reach})
-    return second_approvals.Act(
+    return second_approvals.ApprovableAction(
         "request.erasure",
         _ground(store, row),
         resource=row.id,
@@ -179,7 +181,7 @@ def erasure_act(store: Store, row: Row) -> second_approvals.Act:
 
 
 def get(store: Store, id: str) -> Request:
-    return described(store, _row(store, id, latest=True))
+    return request_from_row(store, _row(store, id, latest=True))
 
 
 def listing(
@@ -189,55 +191,65 @@ def listing(
     limit: int,
 ) -> Page[Row]:
     """Newest first. There are few enough for the cursor to be a count."""
-    keyring_of(store)
+    get_keyring(store)
     start = int(cursor or 0)
     query = (
-        store.select(requests).where(*where).order_by(requests.c.created_at.desc(), requests.c.id)
+        store.select(dpo_requests)
+        .where(*where)
+        .order_by(dpo_requests.c.created_at.desc(), dpo_requests.c.id)
     )
     rows = store.rows(query.offset(sa.literal(start, sa.BigInteger)).limit(limit + 1))
     return page_of(rows, limit, lambda _: start + limit)
 
 
 def by_deadline(store: Store, *where: sa.ColumnElement[bool], limit: int) -> Sequence[Request]:
-    query = store.select(requests).where(*where).order_by(requests.c.due_on, requests.c.created_at)
-    return [described(store, row) for row in store.rows(query.limit(limit))]
+    query = (
+        store.select(dpo_requests)
+        .where(*where)
+        .order_by(dpo_requests.c.due_on, dpo_requests.c.created_at)
+    )
+    return [request_from_row(store, row) for row in store.rows(query.limit(limit))]
 
 
 def counts(store: Store) -> dict[str, int]:
-    keyring_of(store)
-    query = store.select(requests, requests.c.state, sa.func.count()).group_by(requests.c.state)
+    get_keyring(store)
+    query = store.select(dpo_requests, dpo_requests.c.state, sa.func.count()).group_by(
+        dpo_requests.c.state
+    )
     return dict.fromkeys(STATES, 0) | {row[0]: row[1] for row in store.rows(query)}
 
 
-def described(store: Store, row: Row) -> Request:
+def request_from_row(store: Store, row: Row) -> Request:
     owner = pseudonyms.get(store, row.subject_id)
-    key = row.notes and pseudonyms.own_key(store, owner)
+    key = row.notes and pseudonyms.encryption_key(store, owner)
     opened = {
         "subject": people.person(store, owner),
         "legal_ground": _ground(store, row),
-        "notes": unseal(key, row.notes, f"request {row.id}").decode() if key else None,
+        "notes": decrypt(key, row.notes, f"request {row.id}").decode() if key else None,
     }
     return Request(**{name: getattr(row, name, None) for name in Request.__annotations__} | opened)  # type: ignore[arg-type]
 
 
 def _obstacle(request: Row | Request, move: str) -> str | None:
     if request.state not in MOVES[move][0]:
-        return say("The request is not in a state from which this can be done.")
+        return gettext("The request is not in a state from which this can be done.")
     if request.fulfilment_started_at is not None:
-        return say("Its fulfilment has started.")
+        return gettext("Its fulfilment has started.")
     if move == "extend":
         later = deadlines.extended(request.jurisdiction, request.type, request.received_on)
         if later is None or later <= request.due_on or request.due_on < clock.now().date():
-            return say("A deadline can be extended once, before it passes, where the law allows.")
+            return gettext(
+                "A deadline can be extended once, before it passes, where the law allows."
+            )
     return None
 
 
 def _ground(store: Store, row: Row) -> str:
-    return unseal(keyring_of(store).wrapping, row.legal_ground, f"request {row.id}").decode()
+    return decrypt(get_keyring(store).wrapping, row.legal_ground, f"request {row.id}").decode()
 
 
 def _row(store: Store, id: str, *, latest: bool = False) -> Row:
-    keyring_of(store)
-    if row := store.one(requests, id, latest=latest and store.pending.holds_locks):
+    get_keyring(store)
+    if row := store.one(dpo_requests, id, latest=latest and store.pending.holds_locks):
         return row
     raise NotFound("There is no such request.")

@@ -10,16 +10,16 @@ from ..catalog import actions, storage
 from ..catalog.current import current_catalog
 from ..catalog.model import COOKIE_PREFIX, Entry, Text, Version
 from ..catalog.publish_plan import plan_draft
-from ..catalog.word_diff import Differences
+from ..catalog.word_diff import WordDiff
 from ..core import clock
 from ..core.audit import audit_log
 from ..core.audit.audit_log import Actor
 from ..core.db.store import Store
 from ..core.errors import CatalogError, Conflict, InvalidInput
 from ..ledger.version_diff import between
-from ..web.translations import say
+from ..web.translations import gettext
 from . import deletion_approvals
-from .statistics import figures
+from .statistics import load_statistics
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Preview:
     #: None where no text has changed.
     version: Version | None
     texts: list[Text]
-    differences: Differences | None
+    differences: WordDiff | None
     asked_again: int
 
 
@@ -45,7 +45,7 @@ def preview(store: Store, key: str, settings: Mapping[str, Any]) -> Preview:
     differences = None
     if before and version and version.language in before.versions[-1].texts:
         differences = between(store, before, before.versions[-1], version, version.language)
-    asked = figures(store).holders(key) if version and version.reconsent else 0
+    asked = load_statistics(store).holders(key) if version and version.reconsent else 0
     return Preview(version, list(draft.texts.values()), differences, asked)
 
 
@@ -64,7 +64,7 @@ def publish(
     before = storage.load(store, latest=True).get(key)
     if after not in (None, len(before.versions) if before else 0):
         raise Conflict(
-            say("Someone else has published a version meanwhile. Read it, then preview again.")
+            gettext("Someone else has published a version meanwhile. Read it, then preview again.")
         )
     try:
         actions.publish(store, key, _completed(before, settings))
@@ -88,7 +88,7 @@ def retire(store: Store, actor: Actor, key: str) -> Entry:
     return storage.load(store, latest=True)[key]
 
 
-def history(store: Store, entry: Entry) -> list[tuple[Version, Differences | None]]:
+def history(store: Store, entry: Entry) -> list[tuple[Version, WordDiff | None]]:
     """Newest first, each with what it changed in its canonical language."""
     later = [
         (new, between(store, entry, old, new, new.language) if new.language in old.texts else None)
@@ -108,7 +108,7 @@ def _completed(entry: Entry | None, settings: Mapping[str, Any]) -> dict[str, An
 
 def _refuse_cookies(key: str) -> None:
     if key.startswith(COOKIE_PREFIX):
-        raise InvalidInput(say("Cookie categories are edited in the catalog file."))
+        raise InvalidInput(gettext("Cookie categories are edited in the catalog file."))
 
 
 def _as_input(error: CatalogError) -> InvalidInput:

@@ -13,7 +13,7 @@ from ..core.db.schema import subjects
 from ..core.db.store import Store
 from ..core.errors import InvalidInput
 from ..core.identity import tenant_settings
-from ..core.identity.users import all_users, user_table, user_with
+from ..core.identity.users import all_users, user_by_id, user_table
 from ..minors import ages
 from ..personal_data.registry import datasets
 from ..rights import retention
@@ -56,7 +56,7 @@ def change(store: Store, actor: Actor, wishes: Mapping[str, Any]) -> dict[str, A
         if name == "deadline_days" and wish is not None:
             retention_periods.checked_days(wish, name)
         if name == "four_eyes" and not wish and _has_colleague(store, actor):
-            act = second_approvals.Act("four_eyes.off", "Turning second approvals off")
+            act = second_approvals.ApprovableAction("four_eyes.off", "Turning second approvals off")
             second_approvals.require(store, act, actor)
         tenant_settings.change(store, name, wish)
     return read(store)
@@ -64,11 +64,11 @@ def change(store: Store, actor: Actor, wishes: Mapping[str, Any]) -> dict[str, A
 
 def policies(store: Store) -> list[Policy]:
     """The host's categories that a tenant can set, and then ours."""
-    chosen, app = retention_periods.policies(store), store.runtime
+    chosen, ext = retention_periods.policies(store), store.runtime
     settable = [
         one
-        for one in datasets(app)
-        if one.dated_by is not None and (one.tenant or not app.loaders.tenant)
+        for one in datasets(ext)
+        if one.dated_by is not None and (one.tenant or not ext.loaders.tenant)
     ]
     found = []
     for category in dict.fromkeys(
@@ -100,14 +100,16 @@ def _has_colleague(store: Store, actor: Actor) -> bool:
 
     Where there are too many users to ask about, the answer is yes.
     """
-    app = store.runtime
+    ext = store.runtime
     known = store.select(subjects, subjects.c.ref).where(
         subjects.c.kind == "user", subjects.c.ref.is_not(None)
     )
-    if user_table(app) is None:
-        users = [user_with(app, row.ref) for row in store.rows(known.limit(_MOST_ASKED + 1))]
+    if user_table(ext) is None:
+        users = [user_by_id(ext, row.ref) for row in store.rows(known.limit(_MOST_ASKED + 1))]
     else:
-        users = list(islice(all_users(app), _MOST_ASKED + 1))
+        users = list(islice(all_users(ext), _MOST_ASKED + 1))
     return len(users) > _MOST_ASKED or any(
-        capabilities.holds(app, Actor("user", one), DPO_WRITE) for one in users if one != actor.user
+        capabilities.has_capability(ext, Actor("user", one), DPO_WRITE)
+        for one in users
+        if one != actor.user
     )

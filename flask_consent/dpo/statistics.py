@@ -16,11 +16,11 @@ from ..catalog.model import Catalog
 from ..core import clock
 from ..core.db.schema import records, states, subjects
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import tenant_settings
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue_once
-from ..ledger.current_decisions import Held
+from ..ledger.current_decisions import CurrentDecision
 from ..ledger.status import state_of
 
 DAYS = 30
@@ -31,7 +31,7 @@ _KEPT = "figures"
 
 
 @dataclass(frozen=True)
-class Figures:
+class Statistics:
     counted_at: datetime
     #: Records by action, for each of the last `DAYS` days.
     days: dict[date, Counter[str]]
@@ -43,7 +43,7 @@ class Figures:
         return self.states[key]["granted"] + self.states[key]["grace"]
 
 
-def figures(store: Store) -> Figures:
+def load_statistics(store: Store) -> Statistics:
     """The caller commits."""
     catalog = current_catalog(store)
     kept = tenant_settings.read(store, _KEPT)
@@ -89,7 +89,7 @@ def _count(store: Store) -> dict[str, Any]:
     }
 
 
-def _read(catalog: Catalog, counted: dict[str, Any]) -> Figures:
+def _read(catalog: Catalog, counted: dict[str, Any]) -> Statistics:
     """States go by today's catalog, so a new version shows at once."""
     at, now = datetime.fromisoformat(counted["at"]), clock.now()
     days = {at.date() - timedelta(back): Counter[str]() for back in reversed(range(DAYS))}
@@ -97,13 +97,13 @@ def _read(catalog: Catalog, counted: dict[str, Any]) -> Figures:
         days.get(date.fromisoformat(day), Counter())[action] += count
     found: dict[str, Counter[str]] = defaultdict(Counter)
     for key, action, number, is_expired, count in counted["states"]:
-        held = Held(action, number, at, at if is_expired else None)
+        held = CurrentDecision(action, number, at, at if is_expired else None)
         found[key][state_of(catalog[key], held, max(at, now))] += count
-    return Figures(at, days, found)
+    return Statistics(at, days, found)
 
 
 def _refresh() -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         _keep(store)
 
 

@@ -12,7 +12,7 @@ from flask_sqlalchemy import SQLAlchemy
 from ..capture import protect_all
 from ..capture.secret_fields import secret_fields
 from ..catalog import actions
-from ..core.db.transactions import joined
+from ..core.db.transactions import host_transaction
 from ..core.errors import SetupError
 from ..core.identity.profiles import Profile
 from ..core.identity.tenants import current_tenant, using_tenant
@@ -22,12 +22,12 @@ from ..notifications.model import Notification
 from ..personal_data.registry import Registry
 from ..wiring import wire
 from .contacts import ContactMethods
-from .decisions import Deciding
-from .governance import Governing
-from .minors import Reaching
-from .personal_data import Declaring
-from .rights import Rights
-from .support import Supporting
+from .decisions import DecisionMethods
+from .governance import GovernanceMethods
+from .minors import MinorMethods
+from .personal_data import PersonalDataMethods
+from .rights import RightsMethods
+from .support import SupportMethods
 
 T = TypeVar("T")
 SubjectLoader = TypeVar("SubjectLoader", bound=Callable[[], object])
@@ -42,7 +42,15 @@ TenantLoader = TypeVar("TenantLoader", bound=Callable[[], str | None])
 Translated = str | Mapping[str, str]
 
 
-class Consent(Deciding, ContactMethods, Reaching, Declaring, Rights, Governing, Supporting):
+class Consent(
+    DecisionMethods,
+    ContactMethods,
+    MinorMethods,
+    PersonalDataMethods,
+    RightsMethods,
+    GovernanceMethods,
+    SupportMethods,
+):
     """Asks for consent, proves it and enforces it.
 
     `who` is a user, a user's id or a `Subject`. Calls that write join `db.session` and leave the
@@ -75,9 +83,9 @@ class Consent(Deciding, ContactMethods, Reaching, Declaring, Rights, Governing, 
             )
         if "consent" in app.extensions:
             raise SetupError("Consent is already set up on this app. Import and use that one.")
-        state = Runtime(app, db or self._db, user_model or self._user_model, self._loaders)
-        state.settings.validate()
-        wire(app, state, self._registry)
+        ext = Runtime(app, db or self._db, user_model or self._user_model, self._loaders)
+        ext.settings.validate()
+        wire(app, ext, self._registry)
 
     # Publishing
 
@@ -100,12 +108,12 @@ class Consent(Deciding, ContactMethods, Reaching, Declaring, Rights, Governing, 
         """
         settings.update(title=title, text=text, version=version, reconsent=reconsent)
         settings.update(grace_days=grace_days, effective_from=effective_from)
-        with joined() as store:
+        with host_transaction() as store:
             return actions.publish(store, key, settings)
 
     def retire(self, key: str) -> None:
         """Stop asking for a key, and stop counting its grants. Its records and texts stay."""
-        with joined() as store:
+        with host_transaction() as store:
             actions.retire(store, key)
 
     # Enforcing

@@ -1,7 +1,7 @@
 """The methods of `Consent` for double opt-in and one-click unsubscribe."""
 
 from ..capture import email_links
-from ..core.db.transactions import joined
+from ..core.db.transactions import host_transaction
 from ..core.identity.users import subject_for
 
 
@@ -17,7 +17,7 @@ class ContactMethods:
     ) -> str:
         """Double opt-in: send a link on which the person can grant the keys, and return it."""
         subject = subject_for(who, save=True)
-        with joined() as store:
+        with host_transaction() as store:
             return email_links.request_confirmation(
                 store, subject, (key, *keys), method, language, send
             )

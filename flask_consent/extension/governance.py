@@ -6,23 +6,23 @@ from typing import Any
 from ..core import retention_periods
 from ..core.audit import audit_log, capabilities, metrics, second_approvals
 from ..core.audit.second_approvals import Approval
-from ..core.db.transactions import joined, reading
+from ..core.db.transactions import host_transaction, read_transaction
 from ..core.errors import InvalidInput
 from ..core.identity import pseudonyms
 from ..core.identity.tenants import current_tenant
 from ..core.identity.users import subject_for
 from ..core.runtime import runtime
 from ..ledger.evidence import checked_metadata
-from ..rights.erasure.erasure_requests import named
+from ..rights.erasure.erasure_requests import require_identified_subject
 from ..web import idempotency
 from ..web.idempotency import V
 from .personal_data import actor_or_caller
 
 
-class Governing:
+class GovernanceMethods:
     def has_capability(self, capability: str, *, actor: object = None) -> bool:
         """In the current tenant, and by default for the caller. A no is not audited."""
-        return capabilities.holds(runtime(), actor_or_caller(actor), capability)
+        return capabilities.has_capability(runtime(), actor_or_caller(actor), capability)
 
     def audit(
         self,
@@ -51,15 +51,17 @@ class Governing:
             "reason": reason and audit_log.checked_reason(reason),
         }
         details = checked_metadata(metadata) | {name: one for name, one in sealed.items() if one}
-        who = None if subject is None else named(subject_for(subject, save=True))
-        with joined() as store:
-            row = pseudonyms.ensure(store, [who])[who] if who else None
+        who = (
+            None if subject is None else require_identified_subject(subject_for(subject, save=True))
+        )
+        with host_transaction() as store:
+            row = pseudonyms.get_or_create(store, [who])[who] if who else None
             audit_log.write(
                 store,
                 [audit_log.Event(action, row, resource, details, retention, role)],
                 actor_or_caller(actor),
             )
-            store.pending.stake(f"the audit entry {action}")
+            store.pending.warn_if_uncommitted(f"the audit entry {action}")
 
     def count(self, name: str, /, **labels: object) -> None:
         """Log an event of your own, and add one to the Prometheus counter `<name>_total`."""
@@ -85,28 +87,28 @@ class Governing:
         The first call asks. The same call after the approval passes, once.
         """
         audit_log.check_names(action=action, resource=resource, capability=capability)
-        who = None if subject is None else named(subject_for(subject))
-        act = second_approvals.Act(
+        who = None if subject is None else require_identified_subject(subject_for(subject))
+        act = second_approvals.ApprovableAction(
             action, reason, capability, resource, who, checked_metadata(details, "details")
         )
-        with joined() as store:
+        with host_transaction() as store:
             second_approvals.require(store, act, actor_or_caller(actor))
 
     def approvals(self, *, actor: object = None) -> list[Approval]:
         """Those that are waiting or unused, among the ones that the actor could give."""
-        with reading() as store:
-            return second_approvals.waiting(store, actor_or_caller(actor))
+        with read_transaction() as store:
+            return second_approvals.open_approvals(store, actor_or_caller(actor))
 
     def approve(self, id: str, reason: str | None = None, *, actor: object = None) -> Approval:
         """Raises `NotAllowed` for whoever asked, and for the person whom it concerns."""
-        with joined() as store:
+        with host_transaction() as store:
             return second_approvals.decide(
                 store, id, actor_or_caller(actor), approve=True, reason=reason
             )
 
     def reject(self, id: str, reason: str | None = None, *, actor: object = None) -> Approval:
         """The opposite of `approve`. Whoever asked may do this too."""
-        with joined() as store:
+        with host_transaction() as store:
             return second_approvals.decide(
                 store, id, actor_or_caller(actor), approve=False, reason=reason
             )

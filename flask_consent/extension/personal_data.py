@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 
 from ..core.audit.audit_log import Actor, current_actor
-from ..core.db.transactions import joined, reading
+from ..core.db.transactions import host_transaction, read_transaction
 from ..core.errors import InvalidInput
 from ..core.identity.users import subject_for
 from ..core.runtime import runtime
@@ -21,7 +21,7 @@ Model = TypeVar("Model", bound=type)
 F = TypeVar("F", bound=Callable[..., object])
 
 
-class Declaring:
+class PersonalDataMethods:
     _registry: Registry
 
     def personal_data(
@@ -121,7 +121,7 @@ class Declaring:
     def privacy_settings(self, who: object) -> PrivacySettings:
         """What others may see: `profile`, and `fields` by name."""
         user = subject_for(who)
-        with reading() as store:
+        with read_transaction() as store:
             return privacy_settings.read(store, user)
 
     def set_privacy_settings(
@@ -129,24 +129,24 @@ class Declaring:
     ) -> PrivacySettings:
         """True shows, False hides, and what is left out stays as it is."""
         user = subject_for(who, save=True)
-        with joined() as store:
+        with host_transaction() as store:
             return privacy_settings.change(store, user, profile, fields)
 
     def require_visible(self, who: object) -> None:
         """Abort with 404 unless the profile is visible, or the caller's own."""
         owner = subject_for(who)
-        with reading() as store:
+        with read_transaction() as store:
             privacy_settings.require_visible(store, owner)
 
     def visible_fields(self, who: object, data: Mapping[str, Any]) -> dict[str, Any]:
         """`data` without what its owner hides from the caller. Of a hidden profile, nothing."""
         owner = subject_for(who)
-        with reading() as store:
+        with read_transaction() as store:
             return privacy_settings.visible_fields(store, owner, data)
 
     def visible(self, user_id: Any, *fields: str) -> sa.ColumnElement[bool]:
         """For a search: `select(User).where(consent.visible(User.id, "club"), User.club == …)`."""
-        with reading() as store:
+        with read_transaction() as store:
             return privacy_settings.visible(store, user_id, fields)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, TypeVar
 
-from ..core.db.transactions import joined
-from ..core.identity.impersonation import acting
+from ..core.db.transactions import host_transaction
+from ..core.identity.impersonation import current_impersonation
 from ..core.identity.users import subject_for
 from ..support import access_grants, access_requests, route_limits, timeline_entries
 from ..support.access_grants import AccessGrant
@@ -14,7 +14,7 @@ from .personal_data import actor_or_caller
 T = TypeVar("T")
 
 
-class Supporting:
+class SupportMethods:
     def request_access(
         self,
         who: object,
@@ -32,14 +32,14 @@ class Supporting:
         `break_glass` asks a colleague instead, and raises `ApprovalRequired` until they approve.
         """
         user, operator = subject_for(who), actor_or_caller(actor)
-        wish = access_requests.Wish(reason, minutes, read_only, ticket, reference)
-        with joined() as store:
+        wish = access_requests.AccessRequest(reason, minutes, read_only, ticket, reference)
+        with host_transaction() as store:
             row = access_requests.request(store, operator, user, wish, break_glass=break_glass)
-            return access_grants.described(store, row)
+            return access_grants.grant_from_row(store, row)
 
     def current_operator(self) -> Any:
         """The id of the operator who is making this request as `current_user`, or None."""
-        return now.operator.id if (now := acting()) else None
+        return impersonation.operator.id if (impersonation := current_impersonation()) else None
 
     def owner_only(self, view: T) -> T:
         """Keep operators off a view, a view class or a blueprint, whatever their grant."""
@@ -55,6 +55,6 @@ class Supporting:
     ) -> None:
         """Add an entry to a user's timeline, in your transaction. Only "login" needs no text."""
         user = subject_for(who, save=True)
-        with joined() as store:
+        with host_transaction() as store:
             timeline_entries.add(store, user, kind, text, at)
-            store.pending.stake(f"the {kind} entry of a timeline")
+            store.pending.warn_if_uncommitted(f"the {kind} entry of a timeline")

@@ -14,7 +14,7 @@ from ..core.db.store import Row, Store
 from ..core.errors import GuardianRequired
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
-from ..core.identity.users import existing
+from ..core.identity.users import existing_users
 from ..ledger.append_records import Chain, in_context, record_id_for, save
 from ..ledger.decisions import Decision, lifetime
 from ..ledger.guardian_interface import guardians
@@ -76,7 +76,7 @@ def _admitted(
 ) -> dict[Subject, list[Item]]:
     """An old list must not bring back someone who was erased, or name a user who never was."""
     users = [one for one in batch if one.kind == "user"]
-    strangers = set(users) - existing(store.runtime, users) if users else set()
+    strangers = set(users) - existing_users(store.runtime, users) if users else set()
     admitted = {}
     for subject, items in batch.items():
         since = erased.get(pseudonyms.owner_digest(store, subject)) if erased else None
@@ -123,7 +123,7 @@ def _append(
         except GuardianRequired:
             problems[item.line] = "this user was a minor then, and no guardian had approved it."
             continue
-        decision = in_context(decision, item.subject, chain.standing.get(decision.key))
+        decision = in_context(decision, item.subject, chain.current.get(decision.key))
         counts[SUPERSEDED if chain.add(id, decision, now).history_only else ADDED] += 1
     save(store, set(chains.values()))
 
@@ -134,15 +134,15 @@ def _chains(store: Store, rows: dict[Subject, Row]) -> dict[Subject, Chain]:
     if accounts := {row.account_id for row in rows.values()} - {None, *owners}:
         query = store.select(subjects).where(subjects.c.id.in_(accounts)).with_for_update()
         owners |= {row.id: row for row in store.rows(query)}
-    standing: dict[str, dict[str, Row]] = defaultdict(dict)
+    current: dict[str, dict[str, Row]] = defaultdict(dict)
     if begun := [id for id, row in owners.items() if row.sequence]:
         stands = (states.c.subject_id == records.c.subject_id) & (
             states.c.sequence == records.c.sequence
         )
         query = store.select(states, records).join_from(states, records, stands)
         for row in store.rows(query.where(states.c.subject_id.in_(begun)), latest=True):
-            standing[row.subject_id][row.key] = row
-    chains = {id: Chain(store, row, standing[id]) for id, row in owners.items()}
+            current[row.subject_id][row.key] = row
+    chains = {id: Chain(store, row, current[id]) for id, row in owners.items()}
     return {subject: chains[row.account_id or row.id] for subject, row in rows.items()}
 
 

@@ -11,14 +11,14 @@ from ..core import clock
 from ..core.crypto.keyring import cached_keyring, require_schema
 from ..core.db.schema import restrictions, subjects
 from ..core.db.store import Row, Store
-from ..core.db.transactions import joined
+from ..core.db.transactions import host_transaction
 from ..core.errors import GuardianRequired, InvalidInput
 from ..core.identity import pseudonyms
-from ..core.identity.impersonation import require_owner
+from ..core.identity.impersonation import refuse_if_impersonating
 from ..core.identity.subjects import THIS_VISITOR, Subject
 from ..core.identity.tenants import DEFAULT, using_tenant
 from ..web import visitor_session
-from .append_records import append, standing_records
+from .append_records import append, current_records
 from .browser_interface import browser_of
 from .decisions import Decision
 from .guardian_interface import guardians
@@ -32,7 +32,7 @@ class LinkedElsewhere(InvalidInput):
 
 def link(store: Store, subject: Subject, user: Subject) -> None:
     """Copy the subject's standing decisions to the account, wherever they are the newer ones."""
-    require_owner()
+    refuse_if_impersonating()
     if subject.kind == "user" or user.kind != "user":
         raise InvalidInput("link joins a visitor, a phone number or an email address to a user.")
     current_catalog(store)
@@ -42,7 +42,9 @@ def link(store: Store, subject: Subject, user: Subject) -> None:
     browser = browser_of(store, subject)
     if browser is None:
         raise InvalidInput("Outside a request, name the visitor: Subject.visitor(id).")
-    for visitor in filter(None, [browser.visitor(store), visitor_session.known_as(store, subject)]):
+    for visitor in filter(
+        None, [browser.visitor(store), visitor_session.resolve_visitor(store, subject)]
+    ):
         _link(store, visitor, user)
     store.pending.after_commit(
         visitor_session.forget
@@ -54,9 +56,9 @@ def unlink(subject: Subject) -> None:
 
     An account is the same in all tenants, so for a user this covers them all, and needs none.
     """
-    require_owner()
+    refuse_if_impersonating()
     is_user = subject.kind == "user"
-    with using_tenant(DEFAULT) if is_user else nullcontext(), joined() as store:
+    with using_tenant(DEFAULT) if is_user else nullcontext(), host_transaction() as store:
         if cached_keyring(store) is None:
             require_schema(store)
         named = (subjects.c.kind == subject.kind) & (
@@ -66,7 +68,7 @@ def unlink(subject: Subject) -> None:
             return
         trace = {"former_ref": pseudonyms.owner_digest(store, subject), "unlinked_at": clock.now()}
         store.lock(sa.update(subjects).where(named).values(ref=None, **trace))
-        store.announce(signals.subject_unlinked, at_stake="an unlink", subject=subject)
+        store.announce(signals.subject_unlinked, description="an unlink", subject=subject)
 
 
 def _link(store: Store, subject: Subject, user: Subject) -> None:
@@ -80,11 +82,11 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
             raise LinkedElsewhere(f"This {subject.kind} is already linked to another account.")
         source = pseudonyms.relock(store, earlier)  # a deleted account, which holds its decisions
 
-    key = pseudonyms.own_key(store, source)
-    held = standing_records(store, account)
+    key = pseudonyms.encryption_key(store, source)
+    held = current_records(store, account)
     newer = [
         _copy(store, record, key)
-        for record in sorted(standing_records(store, source).values(), key=lambda r: r.sequence)
+        for record in sorted(current_records(store, source).values(), key=lambda r: r.sequence)
         if record.key not in held or _replaces(subject, record, held[record.key])
     ]
     append(store, user, [one for one in newer if _may_take(store, account, one)])
@@ -93,15 +95,15 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
             set_restricted(store, user, True, None)  # from now on the account answers for both
         store.update(subjects, subjects.c.id == row.id, account_id=account.id)
         pseudonyms.attest(store, row.id, account_id=account.id)
-        store.announce(signals.subject_linked, at_stake="a link", subject=subject, user=user)
+        store.announce(signals.subject_linked, description="a link", subject=subject, user=user)
 
 
 def _replaces(subject: Subject, record: Row, held: Row) -> bool:
     """A visitor may be anyone at that browser, so their yes never replaces the account's no."""
-    is_standing_no = held.action != "granted" and not (
+    is_current_refusal = held.action != "granted" and not (
         held.expires_at and held.expires_at <= clock.now()
     )
-    is_barred = subject.kind == "visitor" and record.action == "granted" and is_standing_no
+    is_barred = subject.kind == "visitor" and record.action == "granted" and is_current_refusal
     return bool(record.at >= held.at and not is_barred)
 
 

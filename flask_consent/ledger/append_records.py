@@ -13,17 +13,17 @@ import sqlalchemy as sa
 from .. import signals
 from ..catalog.model import COOKIE_PREFIX
 from ..core import clock
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db.schema import records, states
 from ..core.db.store import Row, Store, in_tenant
 from ..core.errors import InvalidInput
 from ..core.identity import pseudonyms
-from ..core.identity.impersonation import require_owner
+from ..core.identity.impersonation import refuse_if_impersonating
 from ..core.identity.subjects import Subject
 from . import chain, evidence
 from .decisions import Decision
 from .guardian_interface import guardians
-from .records import LedgerRow, Record, evidence_of, record_of, seal_evidence
+from .records import LedgerRow, Record, encrypt_evidence, evidence_of, record_of
 
 #: The same decision again within this time is a double click or a retry, and is stored once.
 REPEAT_WINDOW = timedelta(seconds=60)
@@ -37,7 +37,7 @@ _SIGNALS = {
     "withdrawn": signals.consent_withdrawn,
 }
 _STATE_COLUMNS = states.c.keys()
-_STANDING = (
+_CURRENT_RECORDS = (
     sa.select(records)
     .join(
         states,
@@ -53,24 +53,31 @@ _WITH_IDS = sa.select(records).where(
 class Chain:
     """A locked subject's chain, with the records that are being added to it."""
 
-    def __init__(self, store: Store, owner: Row, standing: Mapping[str, LedgerRow]) -> None:
-        key = pseudonyms.own_key(store, owner)
+    def __init__(self, store: Store, owner: Row, current: Mapping[str, LedgerRow]) -> None:
+        key = pseudonyms.encryption_key(store, owner)
         if key is None:
             raise InvalidInput("This subject was erased, and takes no more decisions.")
-        self.owner, self.key, self.standing = owner, key, dict(standing)
+        self.owner, self.encryption_key, self.current = owner, key, dict(current)
         self.new: list[SimpleNamespace] = []
         self._store = store
 
     def add(self, record_id: str, decision: Decision, now: datetime) -> SimpleNamespace:
         owner, new = self.owner, self.new
-        row = _row(self._store, record_id, decision, self.standing.get(decision.key), self.key, now)
+        row = _row(
+            self._store,
+            record_id,
+            decision,
+            self.current.get(decision.key),
+            self.encryption_key,
+            now,
+        )
         row.tenant, row.subject_id = self._store.tenant, owner.id
         row.sequence = owner.sequence + len(new) + 1
         row.previous = new[-1].hash if new else owner.head
-        row.hash = chain.hash_of(keyring_of(self._store), row, row.sequence)
+        row.hash = chain.hash_of(get_keyring(self._store), row, row.sequence)
         new.append(row)
         if not row.history_only:
-            self.standing[row.key] = row
+            self.current[row.key] = row
         return row
 
 
@@ -78,9 +85,9 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
     """A record for each decision. A repeated one gets the record that it has already."""
     if not decisions:
         return []
-    require_owner()
+    refuse_if_impersonating()
     owner = pseudonyms.lock_decider(store, subject)
-    own, now = Chain(store, owner, standing_records(store, owner)), clock.now()
+    own, now = Chain(store, owner, current_records(store, owner)), clock.now()
     decisions = guardians(store).review(store, owner, decisions)
     ids = [record_id_for(owner, decision) for decision in decisions]
     stored = (
@@ -89,14 +96,20 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
 
     results = []
     for record_id, decision in zip(ids, decisions, strict=True):
-        held = own.standing.get(decision.key)
+        held = own.current.get(decision.key)
         decision = in_context(decision, subject, held)
-        if repeated := stored.get(record_id) or _repeated(store, decision, held, own.key, now):
-            results.append(record_of(store, repeated, own.key))
+        if repeated := stored.get(record_id) or _repeated(
+            store, decision, held, own.encryption_key, now
+        ):
+            results.append(record_of(store, repeated, own.encryption_key))
             continue
-        results.append(record := record_of(store, own.add(record_id, decision, now), own.key))
-        at_stake = f"{record.key} {record.action}"
-        store.announce(_SIGNALS[record.action], at_stake=at_stake, subject=subject, record=record)
+        results.append(
+            record := record_of(store, own.add(record_id, decision, now), own.encryption_key)
+        )
+        description = f"{record.key} {record.action}"
+        store.announce(
+            _SIGNALS[record.action], description=description, subject=subject, record=record
+        )
         store.observe("decision", key=record.key, action=record.action)
         if held and held.action == "granted" and not (record.granted or record.history_only):
             store.react(GRANT_ENDED, subject=subject, owner=owner, record=record)
@@ -107,18 +120,18 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
 def save(store: Store, chains: Collection[Chain]) -> None:
     grown = [own for own in chains if own.new]
     store.insert(records, [vars(row) for own in grown for row in own.new])
-    standing = (row for own in grown for row in own.new if own.standing[row.key] is row)
-    store.upsert(states, list(map(state_of, standing)))
-    pseudonyms.advance(
+    current = (row for own in grown for row in own.new if own.current[row.key] is row)
+    store.upsert(states, list(map(state_of, current)))
+    pseudonyms.advance_chain_heads(
         store, ((own.owner, own.new[-1].sequence, own.new[-1].hash) for own in grown)
     )
 
 
-def standing_records(store: Store, owner: Row) -> dict[str, Row]:
+def current_records(store: Store, owner: Row) -> dict[str, Row]:
     """The record that stands for each key of a subject whose row is locked."""
     if owner.sequence == 0:
         return {}
-    rows = store.rows(_STANDING, latest=store.pending.snapshot_is_stale, subject_id=owner.id)
+    rows = store.rows(_CURRENT_RECORDS, latest=store.pending.snapshot_is_stale, subject_id=owner.id)
     return {row.key: row for row in rows}
 
 
@@ -199,7 +212,7 @@ def _row(
         expires_at=_expiry(decision, at),
         history_only=late,
         imported=decision.imported,
-        evidence=seal_evidence(store, decision.evidence, key, record_id),
+        evidence=encrypt_evidence(store, decision.evidence, key, record_id),
     )
 
 

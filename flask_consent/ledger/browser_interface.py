@@ -9,7 +9,7 @@ from ..catalog.model import Catalog
 from ..core.db.store import Store
 from ..core.identity.subjects import THIS_VISITOR, Subject
 from ..core.identity.users import current_subject
-from .current_decisions import Held
+from .current_decisions import CurrentDecision
 from .decisions import Decision
 from .records import Record
 
@@ -17,7 +17,9 @@ from .records import Record
 @dataclass(frozen=True)
 class Browser:
     #: The standing decisions, with this browser's own choices and signals applied.
-    read: Callable[[Store, Catalog, Subject, dict[str, Held]], dict[str, Held]]
+    read: Callable[
+        [Store, Catalog, Subject, dict[str, CurrentDecision]], dict[str, CurrentDecision]
+    ]
     #: Records cookie decisions, and has the response set the cookie.
     write: Callable[[Store, Subject, Sequence[Decision]], list[Record]]
     #: The visitor that this browser's cookie names, unless the cookie is an account's.

@@ -11,8 +11,8 @@ from ..core.db.batches import batched
 from ..core.db.columns import MARIADB
 from ..core.db.schema import restrictions, subjects
 from ..core.db.store import Query, Store, in_tenant
-from .consent_state import Position
-from .current_decisions import Held
+from .consent_state import ConsentState
+from .current_decisions import CurrentDecision
 
 _NAMED = in_tenant(subjects), subjects.c.kind == "user", subjects.c.ref.in_(sa.bindparam("names"))
 # With a column that the index lacks, or MariaDB would lock the index alone and not the row.
@@ -24,7 +24,7 @@ _SHARE = (
 )
 _HELD = schema.states.c
 _OF_USERS: Query = (
-    sa.select(subjects.c.ref, restrictions.c.since, _HELD.key, *_HELD[Held._fields])
+    sa.select(subjects.c.ref, restrictions.c.since, _HELD.key, *_HELD[CurrentDecision._fields])
     .select_from(subjects)
     .outerjoin(restrictions, restrictions.c.subject_id == subjects.c.id)
     .outerjoin(
@@ -34,12 +34,12 @@ _OF_USERS: Query = (
 )
 
 
-def positions_held(
+def lock_consent_states(
     store: Store, names: Collection[str], keys: Collection[str]
-) -> dict[str, Position]:
+) -> dict[str, ConsentState]:
     """By user's name, for those who have a row. None of them can decide until the commit."""
     catalog, now, dialect = current_catalog(store), clock.now(), store.connection.dialect.name
-    found: dict[str, Position] = {}
+    found: dict[str, ConsentState] = {}
     for batch in batched(sorted(names)):
         # The lock comes in a statement of its own, so that the next sees what it waited for.
         # On SQLite the caller's write has shut all other writers out already.
@@ -47,7 +47,7 @@ def positions_held(
             store.lock(_SHARE, names=batch)
         query = _OF_USERS.with_for_update(read=True) if dialect in MARIADB else _OF_USERS
         for name, restricted, key, *held in store.rows(query, names=batch, keys=list(keys)):
-            one = found.setdefault(name, Position(catalog, {}, now, restricted is not None))
+            one = found.setdefault(name, ConsentState(catalog, {}, now, restricted is not None))
             if key is not None:
-                one.held[key] = Held(*held)
+                one.decisions[key] = CurrentDecision(*held)
     return found

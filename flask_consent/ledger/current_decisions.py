@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from ..catalog.current import cached_catalog, current_catalog, refreshed_catalog
 from ..catalog.model import Catalog
 from ..core import clock
-from ..core.db.compiled_query import Compiled, Rows, moment
+from ..core.db.compiled_query import CompiledQuery, Rows, to_datetime
 from ..core.db.schema import catalogs, restrictions, states, subjects
 from ..core.db.store import Store, in_tenant
 from ..core.identity import pseudonyms
@@ -17,7 +17,7 @@ from ..core.identity.subjects import Subject
 from .records import Action
 
 
-class Held(NamedTuple):
+class CurrentDecision(NamedTuple):
     """The decision that stands."""
 
     action: Action
@@ -26,15 +26,17 @@ class Held(NamedTuple):
     expires_at: datetime | None
 
 
-def read(store: Store, subject: Subject | None) -> tuple[Catalog, dict[str, Held]]:
+def read(store: Store, subject: Subject | None) -> tuple[Catalog, dict[str, CurrentDecision]]:
     """The catalog, and the subject's decisions. Never cached."""
     catalog, rows = fetch(store, subject, None)
-    return catalog, held_in(rows)
+    return catalog, decisions_from_rows(rows)
 
 
-def held_in(rows: Rows) -> dict[str, Held]:
+def decisions_from_rows(rows: Rows) -> dict[str, CurrentDecision]:
     return {
-        key: Held(action, number, moment(at), expires_at and moment(expires_at))
+        key: CurrentDecision(
+            action, number, to_datetime(at), expires_at and to_datetime(expires_at)
+        )
         for _, key, action, number, at, expires_at, _ in rows
         if key is not None
     }
@@ -47,7 +49,11 @@ def is_restricted(rows: Rows) -> bool:
 def are_plain_grants(catalog: Catalog, rows: Rows, count: int) -> bool:
     """A shortcut for the commonest answer: `count` running grants, each of the newest version."""
     for _, key, action, number, _, expires_at, restricted in rows:
-        if action != "granted" or restricted or (expires_at and moment(expires_at) <= clock.now()):
+        if (
+            action != "granted"
+            or restricted
+            or (expires_at and to_datetime(expires_at) <= clock.now())
+        ):
             return False
         entry = catalog.entries[key]
         if number != len(entry.versions) or entry.retired_at:
@@ -77,7 +83,7 @@ def _is_unknown(catalog: Catalog, key: str | None, number: int) -> bool:
 
 
 @lru_cache(maxsize=512)
-def _query(keys: tuple[str, ...] | None, contact: bool, dialect: sa.Dialect) -> Compiled:
+def _query(keys: tuple[str, ...] | None, contact: bool, dialect: sa.Dialect) -> CompiledQuery:
     # A contact that is linked to an account stands where the account does.
     owner = sa.func.coalesce(subjects.c.account_id, subjects.c.id) if contact else subjects.c.id
     wanted = states.c.subject_id == owner
@@ -87,7 +93,7 @@ def _query(keys: tuple[str, ...] | None, contact: bool, dialect: sa.Dialect) -> 
         # For IN, SQLite builds a temporary index on each run. A subject has few rows to go through.
         yes = sa.literal_column("1", sa.Integer)
         wanted &= sa.case(dict.fromkeys(keys, yes), value=states.c.key) == yes
-    held = (states.c[name] for name in Held._fields)
+    held = (states.c[name] for name in CurrentDecision._fields)
     query = (
         sa.select(catalogs.c.revision, states.c.key, *held, restrictions.c.subject_id)
         .select_from(catalogs)
@@ -96,4 +102,4 @@ def _query(keys: tuple[str, ...] | None, contact: bool, dialect: sa.Dialect) -> 
         .outerjoin(states, wanted)
         .where(in_tenant(catalogs))
     )
-    return Compiled(query, dialect)
+    return CompiledQuery(query, dialect)

@@ -36,7 +36,7 @@ class Decision:
     imported: bool = False
 
 
-def decide(
+def build_decision(
     entry: Entry,
     action: Action,
     *,
@@ -81,9 +81,9 @@ def decide(
     )
 
 
-def say_no(entry: Entry, **details: Any) -> Decision:
+def build_refusal(entry: Entry, **details: Any) -> Decision:
     """For an interface with one way to say no, which may be a refusal or a withdrawal."""
-    return replace(decide(entry, "refused", **details), either_no=True)
+    return replace(build_decision(entry, "refused", **details), either_no=True)
 
 
 def checked_method(method: str) -> str:

@@ -18,6 +18,6 @@ def listen() -> None:
 
 
 def _unlink_user(mapper: Mapper[Any], connection: sa.Connection, row: Any) -> None:
-    app = runtime_if_any()
-    if app is not None and is_user_model(app, type(row)):
+    ext = runtime_if_any()
+    if ext is not None and is_user_model(ext, type(row)):
         unlink(Subject("user", sa.inspect(row).identity[0]))

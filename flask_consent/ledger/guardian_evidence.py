@@ -8,7 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..core.crypto.cipher import seal, unseal
+from ..core.crypto.cipher import decrypt, encrypt
 from ..core.db.schema import erasures
 from ..core.db.store import Store
 from ..core.identity import pseudonyms
@@ -20,23 +20,25 @@ ERASED_GUARDIAN = "guardian"
 _SEALED = "guardian_sealed"
 
 
-def sealed(store: Store, evidence: dict[str, Any], record_id: str) -> dict[str, Any]:
-    key = pseudonyms.key_by_pseudonym(store, evidence["guardian_pseudonym"])
+def encrypt_guardian(store: Store, evidence: dict[str, Any], record_id: str) -> dict[str, Any]:
+    key = pseudonyms.encryption_key_by_pseudonym(store, evidence["guardian_pseudonym"])
     rest = _without_guardian(evidence)
     if key is None:
         return rest
     theirs = {name: value for name, value in evidence.items() if rest.get(name) != value}
-    return rest | {_SEALED: seal(key, json.dumps(theirs).encode(), f"guardian {record_id}").hex()}
+    return rest | {
+        _SEALED: encrypt(key, json.dumps(theirs).encode(), f"guardian {record_id}").hex()
+    }
 
 
-def opened(store: Store, evidence: dict[str, Any], record: Any) -> dict[str, Any]:
+def decrypt_guardian(store: Store, evidence: dict[str, Any], record: Any) -> dict[str, Any]:
     if "guardian_pseudonym" not in evidence:
         return _without_guardian(evidence) if _was_erased(store, evidence, record) else evidence
     theirs = evidence.pop(_SEALED, None)
-    key = pseudonyms.key_by_pseudonym(store, evidence["guardian_pseudonym"])
+    key = pseudonyms.encryption_key_by_pseudonym(store, evidence["guardian_pseudonym"])
     if key is None or theirs is None:
         return evidence
-    return {**evidence, **json.loads(unseal(key, bytes.fromhex(theirs), f"guardian {record.id}"))}
+    return {**evidence, **json.loads(decrypt(key, bytes.fromhex(theirs), f"guardian {record.id}"))}
 
 
 def _without_guardian(evidence: dict[str, Any]) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def rows(store: Store, subject: Subject, key: str | None) -> list[tuple[bytes | 
         query = query.where(records.c.key == key)
     found = []
     for owner in _owners(store, subject, key):
-        own_key = pseudonyms.own_key(store, owner)
+        own_key = pseudonyms.encryption_key(store, owner)
         found += [
             (own_key, row) for row in store.rows(query.where(records.c.subject_id == owner.id))
         ]
@@ -40,7 +40,7 @@ def history_page(
 ) -> Page[Record]:
     """From one chain. A visitor's cookie choices are left out: their id opens no evidence."""
     current_catalog(store)
-    owners = _owners(store, visitor_session.known_as(store, subject), None)
+    owners = _owners(store, visitor_session.resolve_visitor(store, subject), None)
     if not owners:
         return Page([], None)
     return chain_page(store, owners[-1], cursor=cursor, limit=limit, newest_first=newest_first)
@@ -55,7 +55,7 @@ def chain_page(
     if cursor is not None:
         last = sa.literal(int(cursor), sa.BigInteger)
         query = query.where(place < last if newest_first else place > last)
-    own_key = pseudonyms.own_key(store, owner)
+    own_key = pseudonyms.encryption_key(store, owner)
     found = [record_of(store, row, own_key) for row in store.rows(query)]
     return page_of(found, limit, lambda record: record.sequence)
 
@@ -64,7 +64,7 @@ def _owners(store: Store, subject: Subject | None, key: str | None) -> list[Row]
     """The chains that hold the subject's decisions. A linked contact's go on in the account's."""
     named = [subject]
     if subject is THIS_VISITOR:
-        named = [visitor_session.known_as(store, subject)]
+        named = [visitor_session.resolve_visitor(store, subject)]
         if (key is None or key.startswith(COOKIE_PREFIX)) and (
             browser := browser_of(store, subject)
         ):

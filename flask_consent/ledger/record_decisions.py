@@ -6,17 +6,17 @@ from typing import Any
 from ..catalog.current import current_catalog
 from ..catalog.model import COOKIE_PREFIX
 from ..core.db.store import Store
-from ..core.db.transactions import joined
-from ..core.identity.impersonation import require_owner
+from ..core.db.transactions import host_transaction
+from ..core.identity.impersonation import refuse_if_impersonating
 from ..core.identity.subjects import THIS_VISITOR, Subject
 from ..core.identity.users import current_subject, subject_for
 from ..core.runtime import runtime
 from ..web import visitor_session
 from .append_records import append
 from .browser_interface import browser_of
-from .decisions import Decision, decide
+from .decisions import Decision, build_decision
 from .records import Action, Record
-from .visitor_rate_limit import admit
+from .visitor_rate_limit import enforce_rate_limit
 
 
 def record_one(
@@ -25,8 +25,10 @@ def record_one(
     """In the host's transaction. `details` are those of `decide`."""
     subject = subject_for(who, save=True)
     details["recorded_by"] = recorder(subject, recorded_by)
-    with joined() as store:
-        return record(store, subject, [decide(current_catalog(store)[key], action, **details)])[0]
+    with host_transaction() as store:
+        return record(
+            store, subject, [build_decision(current_catalog(store)[key], action, **details)]
+        )[0]
 
 
 def recorder(subject: Subject, given: object) -> str | None:
@@ -41,13 +43,13 @@ def recorder(subject: Subject, given: object) -> str | None:
 
 def record(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
     """A record for each decision, which are all on different keys, in their order."""
-    require_owner()
+    refuse_if_impersonating()
     cookies = [decision for decision in decisions if decision.key.startswith(COOKIE_PREFIX)]
     browser = browser_of(store, subject) if cookies else None
     written = browser.write(store, subject, cookies) if browser else []
     if others := [decision for decision in decisions if not (browser and decision in cookies)]:
         if subject is THIS_VISITOR:
-            admit(store, visitor_session.known_as(store, subject), others)
-        written += append(store, visitor_session.enrol(store, subject), others)
+            enforce_rate_limit(store, visitor_session.resolve_visitor(store, subject), others)
+        written += append(store, visitor_session.ensure_visitor_id(store, subject), others)
     by_key = {record.key: record for record in written}
     return [by_key[decision.key] for decision in decisions]

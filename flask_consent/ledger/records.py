@@ -6,7 +6,7 @@ from datetime import datetime
 from types import SimpleNamespace
 from typing import Any, Literal
 
-from ..core.crypto.cipher import seal, unseal
+from ..core.crypto.cipher import decrypt, encrypt
 from ..core.db.store import Row, Store
 from . import guardian_evidence
 
@@ -71,20 +71,20 @@ class Record:
 LedgerRow = Row | SimpleNamespace
 
 
-def seal_evidence(store: Store, evidence: Evidence, subject_key: bytes, record_id: str) -> bytes:
+def encrypt_evidence(store: Store, evidence: Evidence, subject_key: bytes, record_id: str) -> bytes:
     given = {name: value for name, value in vars(evidence).items() if value or value == 0}
     if evidence.guardian_pseudonym:
-        given = guardian_evidence.sealed(store, given, record_id)
-    return seal(subject_key, _encode(given).encode(), f"record {record_id}")
+        given = guardian_evidence.encrypt_guardian(store, given, record_id)
+    return encrypt(subject_key, _encode(given).encode(), f"record {record_id}")
 
 
 def evidence_of(store: Store, row: LedgerRow, subject_key: bytes | None) -> Evidence:
     """Empty once the subject's key is destroyed."""
     if subject_key is None:
         return Evidence()
-    stored = json.loads(unseal(subject_key, row.evidence, f"record {row.id}"))
+    stored = json.loads(decrypt(subject_key, row.evidence, f"record {row.id}"))
     return Evidence(
-        **guardian_evidence.opened(store, stored, row) if "guardian" in stored else stored
+        **guardian_evidence.decrypt_guardian(store, stored, row) if "guardian" in stored else stored
     )
 
 

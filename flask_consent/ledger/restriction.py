@@ -3,18 +3,18 @@
 from .. import signals
 from ..core import clock
 from ..core.audit import audit_log
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db.schema import restrictions
 from ..core.db.store import Store
 from ..core.identity import pseudonyms
-from ..core.identity.impersonation import require_owner
+from ..core.identity.impersonation import refuse_if_impersonating
 from ..core.identity.subjects import Subject
 
 
 def set_restricted(store: Store, subject: Subject, wanted: bool, reason: str | None) -> None:
-    require_owner()
+    refuse_if_impersonating()
     details = {} if reason is None else {"reason": audit_log.checked_reason(reason)}
-    keyring_of(store)
+    get_keyring(store)
     owner = pseudonyms.lock_decider(store, subject)
     own = restrictions.c.subject_id == owner.id
     if bool(store.rows(store.select(restrictions).where(own), latest=True)) == wanted:
@@ -27,5 +27,5 @@ def set_restricted(store: Store, subject: Subject, wanted: bool, reason: str | N
     action = "restriction.start" if wanted else "restriction.end"
     audit_log.write(store, [audit_log.Event(action, owner, details=details)])
     store.announce(
-        signals.restriction_changed, at_stake="a restriction", subject=subject, restricted=wanted
+        signals.restriction_changed, description="a restriction", subject=subject, restricted=wanted
     )

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from ..catalog.current import current_catalog
 from ..core import clock
 from ..core.db.columns import Moment
-from ..core.db.schema import keys, restrictions, states, subjects, versions
+from ..core.db.schema import catalog_keys, restrictions, states, subjects, versions
 from ..core.db.store import Store
 from ..core.errors import InvalidInput, SetupError
 
@@ -16,7 +16,9 @@ def consented(store: Store, key: str, user_id: Any) -> sa.ColumnElement[bool]:
     """Reads the catalog and the clock as the query runs, so it can be kept and used again."""
     require_user_column(store, user_id, "consented")
     now = sa.bindparam(None, callable_=clock.now, type_=Moment())
-    key_row, subject, state, later = (table.alias() for table in (keys, subjects, states, versions))
+    key_row, subject, state, later = (
+        table.alias() for table in (catalog_keys, subjects, states, versions)
+    )
 
     in_use = (
         key_row.c.tenant == store.tenant,

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Literal
 
 from ..catalog.model import Entry
-from .current_decisions import Held
+from .current_decisions import CurrentDecision
 
 State = Literal["undecided", "granted", "grace", "outdated", "expired", "refused", "withdrawn"]
 Standing = Literal["active", "grace", "inactive"]
@@ -43,7 +43,7 @@ class Status:
         return is_due and self.current_version is not None
 
 
-def state_of(entry: Entry, held: Held | None, now: datetime) -> State:
+def state_of(entry: Entry, held: CurrentDecision | None, now: datetime) -> State:
     if held is None:
         return "granted" if entry.kind == "notice" and entry.in_force(now) else "undecided"
     if held.action != "granted":
@@ -57,7 +57,7 @@ def state_of(entry: Entry, held: Held | None, now: datetime) -> State:
 
 
 def status_of(
-    entry: Entry, held: Held | None, now: datetime, *, paused: bool, unconfirmed: bool
+    entry: Entry, held: CurrentDecision | None, now: datetime, *, paused: bool, unconfirmed: bool
 ) -> Status:
     state, current = state_of(entry, held, now), entry.in_force(now)
     return Status(

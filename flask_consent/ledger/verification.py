@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import sqlalchemy as sa
 
 from ..catalog import content, seals, storage
-from ..core.crypto.cipher import BrokenSeal
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.cipher import DecryptionError
+from ..core.crypto.keyring import get_keyring
 from ..core.db import schema
 from ..core.db.schema import records, restrictions, states, subjects
 from ..core.db.store import Row, Store
@@ -40,7 +40,7 @@ class _Walk:
 
     count: int = 0
     faults: list[str] = field(default_factory=list)
-    standing: dict[str, Row] = field(default_factory=dict)
+    current: dict[str, Row] = field(default_factory=dict)
 
 
 def verify(
@@ -49,8 +49,8 @@ def verify(
     """With `rebuild`, mend the current state of each subject whose chain is whole."""
     published = _published(store)
     report = Report(faults=_text_faults(store, {name[0] for name in published}))
-    report.faults += _key_faults(seals.broken(store))
-    report.unsealed = seals.missing(store)
+    report.faults += _key_faults(seals.keys_with_broken_seal(store))
+    report.unsealed = seals.keys_without_seal(store)
     for batch in _batches(store):
         restricted = _by_subject(store, restrictions, batch)
         is_long = batch[0].sequence > _RECORDS
@@ -74,9 +74,11 @@ def verify(
     return report
 
 
-def is_whole(store: Store, owner: Row, key: str) -> bool:
+def is_intact(store: Store, owner: Row, key: str) -> bool:
     """For one subject's chain, and the texts of one key."""
-    report = Report(faults=_text_faults(store, {key}) + _key_faults(seals.broken(store) & {key}))
+    report = Report(
+        faults=_text_faults(store, {key}) + _key_faults(seals.keys_with_broken_seal(store) & {key})
+    )
     _look_again(store, owner, report, rebuild=False)
     return not report.faults
 
@@ -100,7 +102,7 @@ def _look_again(store: Store, owner: Row, report: Report, rebuild: bool) -> _Wal
     disagreeing = _state_faults(owner, walk, held)
     if rebuild and disagreeing and not walk.faults:
         store.delete(states, states.c.subject_id == owner.id)
-        store.insert(states, list(map(state_of, walk.standing.values())))
+        store.insert(states, list(map(state_of, walk.current.values())))
         report.rebuilt += disagreeing
     else:
         report.faults += walk.faults + disagreeing
@@ -108,7 +110,7 @@ def _look_again(store: Store, owner: Row, report: Report, rebuild: bool) -> _Wal
 
 
 def _walk(store: Store, owner: Row, rows: Iterable[Row], published: set[_Text]) -> _Walk:
-    keyring, walk = keyring_of(store), _Walk()
+    keyring, walk = get_keyring(store), _Walk()
     faults, gaps, number, head = walk.faults, [], 0, b""
     for row in rows:
         named = f"Record {row.id} (subject {owner.id}, number {row.sequence})"
@@ -128,7 +130,7 @@ def _walk(store: Store, owner: Row, rows: Iterable[Row], published: set[_Text]) 
         elif (row.key, row.version_number, row.language, row.content_hash) not in published:
             faults.append(f"{named} names a text that is no longer in the catalog.")
         if not row.history_only:
-            walk.standing[row.key] = row
+            walk.current[row.key] = row
         walk.count, number, head = walk.count + 1, row.sequence, row.hash
     if owner.sequence > number:
         gaps.append((number + 1, owner.sequence))
@@ -143,7 +145,7 @@ def _walk(store: Store, owner: Row, rows: Iterable[Row], published: set[_Text]) 
 def _subject_faults(store: Store, owner: Row, is_restricted: bool) -> list[str]:
     try:
         sealed, attested = pseudonyms.identity(store, owner), pseudonyms.attested(store, owner)
-    except BrokenSeal:
+    except DecryptionError:
         return [f"Subject {owner.id}: its key or its sealed identity was edited."]
     found = sealed and (sealed.kind, pseudonyms.ref(store, sealed))
     faults = []
@@ -161,7 +163,7 @@ def _key_faults(keys: set[str]) -> list[str]:
 
 
 def _state_faults(owner: Row, walk: _Walk, held: list[Row]) -> list[str]:
-    expected = {key: state_of(row) for key, row in walk.standing.items()}
+    expected = {key: state_of(row) for key, row in walk.current.items()}
     found = {row.key: state_of(row) for row in held}
     return [
         f"Subject {owner.id}: the current state of {key!r} disagrees with the ledger."

@@ -2,16 +2,16 @@
 
 from ..catalog import storage
 from ..catalog.model import Entry, Version
-from ..catalog.word_diff import Differences, compare
+from ..catalog.word_diff import WordDiff, compare
 from ..core.db.store import Store
 from ..web.languages import wanted_languages
-from .consent_state import Position
+from .consent_state import ConsentState
 
 
-def since_accepted(store: Store, now: Position, key: str) -> Differences | None:
+def since_accepted(store: Store, state: ConsentState, key: str) -> WordDiff | None:
     """The version in force against the one that this subject granted, where those differ."""
-    entry, held = now.catalog[key], now.held.get(key)
-    current = entry.in_force(now.now)
+    entry, held = state.catalog[key], state.decisions.get(key)
+    current = entry.in_force(state.now)
     if not (current and held and held.action == "granted" and held.version_number < current.number):
         return None
     accepted = entry.version(held.version_number)
@@ -23,7 +23,7 @@ def since_accepted(store: Store, now: Position, key: str) -> Differences | None:
     return None
 
 
-def between(store: Store, entry: Entry, old: Version, new: Version, language: str) -> Differences:
+def between(store: Store, entry: Entry, old: Version, new: Version, language: str) -> WordDiff:
     before, after = (_source(store, entry, one, language) for one in (old, new))
     return compare(before, after, language)
 

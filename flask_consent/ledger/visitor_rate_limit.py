@@ -11,7 +11,9 @@ from . import current_decisions
 from .decisions import Decision
 
 
-def admit(store: Store, visitor: Subject | None, decisions: Sequence[Decision]) -> None:
+def enforce_rate_limit(
+    store: Store, visitor: Subject | None, decisions: Sequence[Decision]
+) -> None:
     """Raises `TooManyRequests`. Ending a grant is always admitted: each can end only once."""
     over = rate_limit.count_write(store.runtime) if has_request_context() else None
     if over is None:

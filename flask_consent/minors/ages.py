@@ -27,20 +27,20 @@ _COUNTRIES = {
 BY_COUNTRY = {country: age for age, names in _COUNTRIES.items() for country in names.split()}
 
 
-def can_be_known(app: Runtime) -> bool:
+def can_be_known(ext: Runtime) -> bool:
     """False for an app in which nobody could be a minor, which then pays for none of this."""
-    has_dates = app.loaders.profile is not None or hasattr(user_class(app), "birth_date")
-    return has_dates or app.settings.unknown_age == "minor"
+    has_dates = ext.loaders.profile is not None or hasattr(user_class(ext), "birth_date")
+    return has_dates or ext.settings.unknown_age == "minor"
 
 
 def is_minor(store: Store, subject: Subject, at: datetime | None = None, least: int = 0) -> bool:
     """Now, or `at` some time. Only a user has an age. `least` raises the threshold."""
-    app = store.runtime
-    if subject.kind != "user" or not can_be_known(app):
+    ext = store.runtime
+    if subject.kind != "user" or not can_be_known(ext):
         return False
-    profile = profile_of(app, subject)
+    profile = profile_of(ext, subject)
     if not profile.birth_date:
-        return app.settings.unknown_age == "minor"
+        return ext.settings.unknown_age == "minor"
     age = age_on((at or clock.now()).date(), _as_date(profile.birth_date))
     return age < max(AGES) and age < max(least, age_of_consent(store, profile.country))
 

@@ -6,12 +6,12 @@ from marshmallow import Schema, fields, validate
 
 from ..catalog.api import PurposeSchema, describe
 from ..catalog.model import Catalog
-from ..core.db.transactions import committed, reading
-from ..ledger.decisions import Decision, decide, say_no
+from ..core.db.transactions import committing_transaction, read_transaction
+from ..ledger.decisions import Decision, build_decision, build_refusal
 from ..ledger.schemas import AnswerSchema, RecordSchema, StatusSchema
 from ..web import signed_links
 from ..web.api import LanguageQuery, api_blueprint, operation
-from ..web.idempotency import once
+from ..web.idempotency import run_once
 from ..web.paging import PageSchema
 from ..web.visitor_session import logged_in_user
 from . import guardian_actions, guardian_requests
@@ -63,12 +63,12 @@ class WardListSchema(PageSchema):
 def request_guardian(body: dict[str, Any]) -> object:
     """Mail a guardian a link on which to approve keys for the caller, who is a minor."""
     user = logged_in_user()
-    with committed() as store:
+    with committing_transaction() as store:
 
         def work() -> Any:
             return GuardianRequestSchema().dump(guardian_requests.ask(store, user, **body))
 
-        return once(store, user, work)
+        return run_once(store, user, work)
 
 
 @operation(
@@ -82,7 +82,7 @@ def request_guardian(body: dict[str, Any]) -> object:
 def get_guardian_request(token: str, query: object) -> object:
     """Read what the caller is asked to approve. The token is the end of the mailed link."""
     user = logged_in_user()
-    with signed_links.followed(signed_links.GUARDIAN, token) as named, reading() as store:
+    with signed_links.followed(signed_links.GUARDIAN, token) as named, read_transaction() as store:
         asked = guardian_actions.question(store, user, *named)
         return {"name": asked.name, "purposes": [describe(one.entry, store) for one in asked.texts]}
 
@@ -104,10 +104,15 @@ def answer_guardian_request(token: str, body: dict[str, Any]) -> object:
         if (text := answers.get(key)) is None:
             return None
         return (
-            decide(catalog[key], "granted", **text) if text.pop("granted") else say_no(catalog[key])
+            build_decision(catalog[key], "granted", **text)
+            if text.pop("granted")
+            else build_refusal(catalog[key])
         )
 
-    with signed_links.followed(signed_links.GUARDIAN, token) as named, committed() as store:
+    with (
+        signed_links.followed(signed_links.GUARDIAN, token) as named,
+        committing_transaction() as store,
+    ):
 
         def work() -> Any:
             records = guardian_actions.answer(
@@ -115,14 +120,14 @@ def answer_guardian_request(token: str, body: dict[str, Any]) -> object:
             )
             return RecordsSchema().dump({"records": records})
 
-        return once(store, user, work)
+        return run_once(store, user, work)
 
 
 @operation(blueprint, "GET", "/me/wards", returns=WardListSchema, errors=(401,))
 def list_wards() -> object:
     """List the minors for whom the caller has approved something."""
     user = logged_in_user()
-    with reading() as store:
+    with read_transaction() as store:
         return {"items": guardian_actions.wards(store, user), "next_cursor": None}
 
 
@@ -137,8 +142,8 @@ def list_wards() -> object:
 def withdraw_for_ward(id: str, key: str) -> object:
     """Withdraw a consent and its approval, as the guardian who gave it."""
     user = logged_in_user()
-    with committed() as store:
-        return once(
+    with committing_transaction() as store:
+        return run_once(
             store,
             user,
             lambda: RecordSchema().dump(guardian_actions.withdraw(store, user, id, key)),

@@ -9,28 +9,28 @@ from flask import abort
 from werkzeug import Response
 
 from ..catalog.current import current_catalog
-from ..catalog.display import Shown, show
+from ..catalog.display import DisplayedText, text_for_display
 from ..catalog.model import Catalog
 from ..core import clock
 from ..core.audit import audit_log
-from ..core.db.schema import approvals
+from ..core.db.schema import guardian_approvals
 from ..core.db.store import Row, Store
 from ..core.errors import InvalidInput, NotAllowed, SetupError
 from ..core.identity import pseudonyms
 from ..core.identity.profiles import profile_of
 from ..core.identity.subjects import Subject
-from ..core.identity.users import existing
-from ..ledger.append_records import append, standing_records
-from ..ledger.consent_state import position
-from ..ledger.decisions import Decision, say_no
+from ..core.identity.users import existing_users
+from ..ledger.append_records import append, current_records
+from ..ledger.consent_state import load_consent_state
+from ..ledger.decisions import Decision, build_refusal
 from ..ledger.records import Record
 from ..ledger.status import Status
 from ..notifications.delivery import notify
-from ..notifications.model import Notice
+from ..notifications.model import NewNotification
 from ..web import signed_links
-from ..web.translations import say
+from ..web.translations import gettext
 from . import ages, guardian_requests
-from .guardian_approvals import account_of, is_the_minor, named
+from .guardian_approvals import account_of, guardian_reference, is_the_minor
 
 BY_LINK = "email link and login"
 #: The audit entry that joins a guardian's account to the address at which they were asked.
@@ -44,7 +44,7 @@ class Question:
     request: Row
     minor: Subject
     name: str | None
-    texts: list[Shown]
+    texts: list[DisplayedText]
     held: set[str]
     verified: str
 
@@ -66,9 +66,14 @@ def question(store: Store, guardian: Subject, ward_id: str, request_id: str) -> 
     verified = _verification(store, guardian, minor)
     catalog, now = current_catalog(store), clock.now()
     texts = [
-        show(catalog[key], body_from=store) for key in request.wanted if catalog[key].in_force(now)
+        text_for_display(catalog[key], body_from=store)
+        for key in request.wanted
+        if catalog[key].in_force(now)
     ]
-    name, held = profile_of(store.runtime, minor).name, position(store, minor).ever_granted()
+    name, held = (
+        profile_of(store.runtime, minor).name,
+        load_consent_state(store, minor).ever_granted(),
+    )
     return Question(request, minor, name, texts, held, verified)
 
 
@@ -81,20 +86,20 @@ def answer(
     catalog = current_catalog(store)
     decisions = [one for text in asked.texts if (one := decision_on(catalog, text.key))]
     if len(decisions) < len(asked.texts):
-        raise InvalidInput(say("Nothing was saved. Answer each one."))
+        raise InvalidInput(gettext("Nothing was saved. Answer each one."))
     owner = pseudonyms.lock(store, asked.minor)
-    guardian_requests.use_up(store, asked.request)
+    guardian_requests.mark_used(store, asked.request)
     # A no that the minor has said since asking stands. The approval lets them say yes again.
     retracted = {
         key
-        for key, held in standing_records(store, owner).items()
+        for key, held in current_records(store, owner).items()
         if held.action != "granted" and held.sequence > asked.request.sequence
     }
     records = _record(store, guardian, asked.minor, decisions, asked.verified, retracted)
     # Erasing the guardian finds the address by this entry, where it is not their account's.
     used = audit_log.Event(ADDRESS_USED, pseudonyms.get(store, asked.request.contact_id))
     audit_log.write(store, [used], audit_log.Actor("user", guardian))
-    notify(store, [Notice(owner.id, "guardian_answered", asked.request.id, {})])
+    notify(store, [NewNotification(owner.id, "guardian_answered", asked.request.id, {})])
     return records
 
 
@@ -107,7 +112,7 @@ def grant_directly(
     if not ages.is_minor(store, minor):
         raise InvalidInput("This person is not a minor, and decides alone.")
     if guardian.kind == "visitor" or (
-        guardian.kind == "user" and not existing(store.runtime, [guardian])
+        guardian.kind == "user" and not existing_users(store.runtime, [guardian])
     ):
         raise InvalidInput(
             "The guardian must be a user who exists, Subject.email or Subject.phone."
@@ -119,8 +124,8 @@ def grant_directly(
 def wards(store: Store, guardian: Subject) -> list[Ward]:
     found = []
     for id, (minor, given) in _wards(store, guardian).items():
-        now = position(store, minor, cookies=False)
-        statuses = [now.status(key) for key in sorted(given)]
+        state = load_consent_state(store, minor, cookies=False)
+        statuses = [state.status(key) for key in sorted(given)]
         found.append(Ward(id, profile_of(store.runtime, minor).name, statuses))
     return found
 
@@ -129,7 +134,7 @@ def withdraw(store: Store, guardian: Subject, ward_id: str, key: str) -> Record:
     minor, given = _wards(store, guardian).get(ward_id, (None, {}))
     if minor is None or key not in given:
         abort(404, "You have given no such approval.")
-    decision = say_no(current_catalog(store)[key])
+    decision = build_refusal(current_catalog(store)[key])
     return _record(store, guardian, minor, [decision], given[key].verified)[0]
 
 
@@ -141,7 +146,10 @@ def _record(
     verified: str,
     approve_only: set[str] | None = None,
 ) -> list[Record]:
-    owner, acting = pseudonyms.lock(store, minor), pseudonyms.ensure(store, [guardian])[guardian]
+    owner, acting = (
+        pseudonyms.lock(store, minor),
+        pseudonyms.get_or_create(store, [guardian])[guardian],
+    )
     now = clock.now()
     common = {"subject_id": owner.id, "guardian_id": acting.id, "verified": verified}
     given = [
@@ -155,14 +163,20 @@ def _record(
         if one.action == "granted"
     ]
     refused = [one.key for one in decisions if one.action != "granted"]
-    store.upsert(approvals, given)
-    store.delete(approvals, (approvals.c.subject_id == owner.id) & approvals.c.key.in_(refused))
+    store.upsert(guardian_approvals, given)
+    store.delete(
+        guardian_approvals,
+        (guardian_approvals.c.subject_id == owner.id) & guardian_approvals.c.key.in_(refused),
+    )
     details = {"approved": [one["key"] for one in given], "refused": refused}
     event = audit_log.Event("guardian.decide", owner, details=details)
     audit_log.write(
         store, [event], audit_log.Actor("user", guardian) if guardian.kind == "user" else None
     )
-    by: dict[str, Any] = {"guardian": named(guardian, verified), "recorded_by": guardian.name}
+    by: dict[str, Any] = {
+        "guardian": guardian_reference(guardian, verified),
+        "recorded_by": guardian.name,
+    }
     by["guardian_pseudonym"] = acting.id
     signed = [replace(one, evidence=replace(one.evidence, **by)) for one in decisions]
     return append(store, minor, [one for one in signed if one.key not in (approve_only or ())])
@@ -175,19 +189,21 @@ def _wards(store: Store, guardian: Subject) -> dict[str, tuple[Subject, dict[str
     if acting is None:
         return {}
     given: dict[str, dict[str, Row]] = defaultdict(dict)
-    for row in store.rows(store.select(approvals).where(approvals.c.guardian_id == acting.id)):
+    for row in store.rows(
+        store.select(guardian_approvals).where(guardian_approvals.c.guardian_id == acting.id)
+    ):
         given[row.subject_id][row.key] = row
-    minors = {id: pseudonyms.reachable(store, pseudonyms.get(store, id)) for id in given}
+    minors = {id: pseudonyms.reachable_subject(store, pseudonyms.get(store, id)) for id in given}
     return {id: (one, given[id]) for id, one in minors.items() if one and ages.is_minor(store, one)}
 
 
 def _check_fitness(store: Store, guardian: Subject, minor: Subject) -> None:
     if is_the_minor(store, guardian, minor):
         raise NotAllowed(
-            say("Your parent or guardian must open this with an account of their own.")
+            gettext("Your parent or guardian must open this with an account of their own.")
         )
     if ages.is_minor(store, account_of(store, guardian) or guardian, least=ages.ADULT):
-        raise NotAllowed(say("Only an adult can answer as a guardian."))
+        raise NotAllowed(gettext("Only an adult can answer as a guardian."))
 
 
 def _verification(store: Store, guardian: Subject, minor: Subject) -> str:
@@ -196,7 +212,7 @@ def _verification(store: Store, guardian: Subject, minor: Subject) -> str:
     if isinstance(outcome, Response):
         abort(outcome)
     if not outcome:
-        raise NotAllowed(say("We could not confirm that you are this person's guardian."))
+        raise NotAllowed(gettext("We could not confirm that you are this person's guardian."))
     if not _is_a_method(outcome):
         raise SetupError("A guardian_verifier returns its method's name, a response or None.")
     return str(outcome)

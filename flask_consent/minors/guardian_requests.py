@@ -16,12 +16,12 @@ from ..core.db.schema import guardian_requests as requests
 from ..core.db.store import Row, Store
 from ..core.errors import InvalidInput
 from ..core.identity import pseudonyms
-from ..core.identity.impersonation import require_owner
+from ..core.identity.impersonation import refuse_if_impersonating
 from ..core.identity.subjects import Subject
 from ..notifications.delivery import notify
-from ..notifications.model import Notice
+from ..notifications.model import NewNotification
 from ..web import rate_limit, signed_links
-from ..web.translations import page_language, say
+from ..web.translations import gettext, page_language
 from . import guardian_approvals
 
 LIFETIME = timedelta(days=7)
@@ -37,27 +37,27 @@ class GuardianRequest:
 
 def ask(store: Store, minor: Subject, email: str, keys: Sequence[str]) -> GuardianRequest:
     """Takes over the keys of an earlier request, whose link stops working."""
-    require_owner()
-    catalog, now, app = current_catalog(store), clock.now(), store.runtime
+    refuse_if_impersonating()
+    catalog, now, ext = current_catalog(store), clock.now(), store.runtime
     try:
         address = Subject.email(email)
     except InvalidInput:
-        raise InvalidInput(say("Enter an email address, such as name@example.org.")) from None
-    wanted = guardian_approvals.needed(
+        raise InvalidInput(gettext("Enter an email address, such as name@example.org.")) from None
+    wanted = guardian_approvals.keys_needing_approval(
         store, minor, [key for key in keys if catalog[key].in_force(now)]
     )
     if minor.kind != "user" or not wanted:
-        raise InvalidInput(say("There is nothing here for a guardian to approve."))
+        raise InvalidInput(gettext("There is nothing here for a guardian to approve."))
     if guardian_approvals.is_the_minor(store, address, minor):
-        raise InvalidInput(say("That is your own address. Enter your parent's or guardian's."))
+        raise InvalidInput(gettext("That is your own address. Enter your parent's or guardian's."))
     for limit, who in ((FOR_A_MINOR, minor), (FOR_AN_ADDRESS, address)):
-        if wait := rate_limit.hit(app, limit, "guardian", pseudonyms.owner_digest(store, who)):
-            message = say("Too many requests have been sent. Please try again tomorrow.")
+        if wait := rate_limit.hit(ext, limit, "guardian", pseudonyms.owner_digest(store, who)):
+            message = gettext("Too many requests have been sent. Please try again tomorrow.")
             raise TooManyRequests(message, retry_after=wait)
 
     contact, owner = pseudonyms.lock(store, address), pseudonyms.lock(store, minor)
     earlier = _open_request(store, owner.id)
-    wanted = guardian_approvals.needed(
+    wanted = guardian_approvals.keys_needing_approval(
         store, minor, dict.fromkeys([*(earlier.wanted if earlier else ()), *wanted])
     )
     request = {"id": secrets.token_hex(16), "wanted": wanted, "expires_at": now + LIFETIME}
@@ -65,14 +65,15 @@ def ask(store: Store, minor: Subject, email: str, keys: Sequence[str]) -> Guardi
     store.upsert(requests, [request | parties])
     details = {"id": request["id"], "ward": owner.id, "language": page_language()}
     notify(
-        store, [Notice(contact.id, "guardian_request", str(request["id"]), details, True, False)]
+        store,
+        [NewNotification(contact.id, "guardian_request", str(request["id"]), details, True, False)],
     )
     audit_log.write(store, [audit_log.Event("guardian.request", owner, details={"keys": wanted})])
-    store.pending.stake("a request to a guardian")
+    store.pending.warn_if_uncommitted("a request to a guardian")
     return GuardianRequest(wanted, address.name, now + LIFETIME)
 
 
-def waiting(store: Store, minor: Subject) -> GuardianRequest | None:
+def open_request(store: Store, minor: Subject) -> GuardianRequest | None:
     owner = pseudonyms.find(store, minor)
     request = _open_request(store, owner.id) if owner else None
     if request is None:
@@ -87,11 +88,11 @@ def find(store: Store, ward_id: str, request_id: str) -> tuple[Row, Subject] | N
     request = _open_request(store, ward_id)
     if request is None or request.id != request_id:
         return None
-    minor = pseudonyms.reachable(store, pseudonyms.get(store, ward_id))
+    minor = pseudonyms.reachable_subject(store, pseudonyms.get(store, ward_id))
     return (request, minor) if minor else None
 
 
-def use_up(store: Store, request: Row) -> None:
+def mark_used(store: Store, request: Row) -> None:
     """Of two who answer at once, the second waits here and is then refused."""
     this = requests.c.subject_id == request.subject_id, requests.c.id == request.id
     if not store.connection.execute(requests.delete().where(*this)).rowcount:

@@ -8,18 +8,18 @@ from werkzeug import Response as AnyResponse
 from werkzeug.exceptions import TooManyRequests
 
 from ..catalog.current import current_catalog
-from ..catalog.display import named_by, show
+from ..catalog.display import parse_checkbox_value, text_for_display
 from ..catalog.model import Catalog
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.errors import InvalidInput, StaleVersion
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..ledger.consent_state import position
-from ..ledger.decisions import Decision, decide, say_no
+from ..ledger.consent_state import load_consent_state
+from ..ledger.decisions import Decision, build_decision, build_refusal
 from ..web import csrf, signed_links
 from ..web.origins import local_url
 from ..web.pages import fragment, link, member_blueprint, page
-from ..web.translations import say
+from ..web.translations import gettext
 from ..web.visitor_session import logged_in_user
 from . import ages, guardian_actions, guardian_requests
 
@@ -34,12 +34,12 @@ def prompt(
     carried: object = None,
     error: str | None = None,
 ) -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         catalog = current_catalog(store)
         context = {
-            "texts": [show(catalog[key]) for key in keys],
-            "held": position(store, logged_in_user(), cookies=False).ever_granted(),
-            "waiting": guardian_requests.waiting(store, logged_in_user()),
+            "texts": [text_for_display(catalog[key]) for key in keys],
+            "held": load_consent_state(store, logged_in_user(), cookies=False).ever_granted(),
+            "waiting": guardian_requests.open_request(store, logged_in_user()),
             "controller": catalog.controller,
         }
     return page(
@@ -55,7 +55,7 @@ def ask_guardian() -> AnyResponse:
         local_url(request.form.get("consent._next")),
     )
     try:
-        with committed() as store:
+        with committing_transaction() as store:
             guardian_requests.ask(store, logged_in_user(), request.form.get("guardian", ""), keys)
     except InvalidInput as error:
         return prompt(keys, 400, next_url=next_url, error=str(error))
@@ -71,18 +71,18 @@ def decide_as_guardian(token: str) -> AnyResponse:
         if request.method == "POST":
             csrf.require_genuine_form()
             try:
-                with committed() as store:
+                with committing_transaction() as store:
                     asked = guardian_actions.question(store, guardian, ward_id, request_id)
                     guardian_actions.answer(store, guardian, asked, _decision_on)
                 return redirect(link("capture.centre", saved=1, _anchor="consent-wards"), 303)
             except InvalidInput as invalid:
                 error, status = str(invalid), 400
             except StaleVersion:
-                error = say(
+                error = gettext(
                     "The text changed while this page was open. Read the new one, then decide."
                 )
                 status = 409
-        with reading() as store:
+        with read_transaction() as store:
             asked = guardian_actions.question(store, guardian, ward_id, request_id)
             controller = current_catalog(store).controller
         return page("guardian.html", status, asked=asked, error=error, controller=controller)
@@ -91,26 +91,28 @@ def decide_as_guardian(token: str) -> AnyResponse:
 @blueprint.post("/wards/<ward>/withdraw/<key>")
 def withdraw_as_guardian(ward: str, key: str) -> AnyResponse:
     csrf.require_genuine_form()
-    with committed() as store:
+    with committing_transaction() as store:
         guardian_actions.withdraw(store, logged_in_user(), ward, key)
     return redirect(link("capture.centre", saved=1), 303)
 
 
 def panel() -> Markup:
-    app = runtime()
-    user = current_subject(app)
-    if user.kind != "user" or not ages.can_be_known(app):
+    ext = runtime()
+    user = current_subject(ext)
+    if user.kind != "user" or not ages.can_be_known(ext):
         return Markup()
-    with reading() as store:
+    with read_transaction() as store:
         catalog, wards = current_catalog(store), guardian_actions.wards(store, user)
-    texts = {one.key: show(catalog[one.key]) for ward in wards for one in ward.consents}
+    texts = {one.key: text_for_display(catalog[one.key]) for ward in wards for one in ward.consents}
     return fragment("wards.html", wards=wards, texts=texts) if wards else Markup()
 
 
 def _decision_on(catalog: Catalog, key: str) -> Decision | None:
     value = request.form.get(f"answer.{key}", "")
     if value == "no":
-        return say_no(catalog[key])
-    if (text := named_by(value)) is None:
+        return build_refusal(catalog[key])
+    if (text := parse_checkbox_value(value)) is None:
         return None
-    return decide(catalog[key], "granted", version=text[0], language=text[1], content_hash=text[2])
+    return build_decision(
+        catalog[key], "granted", version=text[0], language=text[1], content_hash=text[2]
+    )

@@ -4,9 +4,9 @@ from flask import abort, request
 from marshmallow import INCLUDE, Schema, fields
 
 from ..catalog.current import current_catalog
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..web.api import Dumped, Flag, LanguageQuery, api_blueprint, operation
-from ..web.idempotency import once
+from ..web.idempotency import run_once
 from ..web.paging import PageSchema
 from ..web.visitor_session import logged_in_user
 from . import inbox, preferences
@@ -47,7 +47,7 @@ class DismissedSchema(Schema):
 def get_preferences() -> object:
     """Get the channels on which the caller wants notices."""
     user = logged_in_user()
-    with reading() as store:
+    with read_transaction() as store:
         current_catalog(store)
         return Dumped(preferences.read(store, user))
 
@@ -61,9 +61,9 @@ def change_preferences(body: dict[str, bool]) -> object:
     One that is left out stays as it is. Notices that the law requires ignore these.
     """
     user = logged_in_user()
-    with committed() as store:
+    with committing_transaction() as store:
         current_catalog(store)
-        return once(store, user, lambda: preferences.change(store, user, body))
+        return run_once(store, user, lambda: preferences.change(store, user, body))
 
 
 @operation(
@@ -72,7 +72,7 @@ def change_preferences(body: dict[str, bool]) -> object:
 def list_notices(query: object) -> object:
     """List the notices that the caller has neither dealt with nor dismissed."""
     user = logged_in_user()
-    with reading() as store:
+    with read_transaction() as store:
         prefix = request.root_path + store.runtime.settings.url_prefix
         items = [
             {
@@ -82,7 +82,7 @@ def list_notices(query: object) -> object:
                 "text": "\n\n".join(wording.paragraphs),
                 "url": prefix + wording.path,
             }
-            for row, wording in inbox.showing(store, user)
+            for row, wording in inbox.visible_notifications(store, user)
         ]
     return {"items": items, "next_cursor": None}
 
@@ -93,8 +93,8 @@ def list_notices(query: object) -> object:
 def dismiss_notice(id: str) -> object:
     """Stop showing a notice."""
     user = logged_in_user()
-    with committed() as store:
+    with committing_transaction() as store:
         current_catalog(store)
-        return once(
+        return run_once(
             store, user, lambda: {"id": id} if inbox.dismiss(store, user, id) else abort(404)
         )

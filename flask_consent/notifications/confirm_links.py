@@ -6,7 +6,7 @@ from datetime import datetime
 
 from ..core.db.store import Row, Store
 from ..core.identity import pseudonyms
-from ..ledger.append_records import standing_records
+from ..ledger.append_records import current_records
 from ..web import signed_links
 
 
@@ -17,30 +17,30 @@ class ConfirmLink:
     keys: list[str]
     method: str
     #: The start of the id of the record that stood for each key. None in a link of schema 0100.
-    standing: list[str] | None = None
+    record_ids: list[str] | None = None
 
     def unused_keys(self, store: Store, row: Row) -> list[str]:
         """Those on which the person has decided nothing since the link was made."""
-        found = _standing(store, row)
-        if self.standing is None:
+        found = _current_records(store, row)
+        if self.record_ids is None:
             return [
                 key
                 for key in self.keys
                 if key not in found or found[key].recorded_at < self.made_at
             ]
-        before = zip(self.keys, self.standing, strict=True)
+        before = zip(self.keys, self.record_ids, strict=True)
         return [key for key, id in before if _short_id(found.get(key)) == id]
 
 
 def path(store: Store, pseudonym: str, keys: Sequence[str], method: str) -> str:
-    found = _standing(store, pseudonyms.get(store, pseudonym))
-    standing = [_short_id(found.get(key)) for key in keys]
-    return signed_links.path(store, signed_links.CONFIRM, pseudonym, list(keys), method, standing)
+    found = _current_records(store, pseudonyms.get(store, pseudonym))
+    record_ids = [_short_id(found.get(key)) for key in keys]
+    return signed_links.path(store, signed_links.CONFIRM, pseudonym, list(keys), method, record_ids)
 
 
-def _standing(store: Store, row: Row) -> dict[str, Row]:
+def _current_records(store: Store, row: Row) -> dict[str, Row]:
     """A linked contact stands where its account does."""
-    return standing_records(store, pseudonyms.get(store, row.account_id) if row.account_id else row)
+    return current_records(store, pseudonyms.get(store, row.account_id) if row.account_id else row)
 
 
 def _short_id(record: Row | None) -> str:

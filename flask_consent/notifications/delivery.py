@@ -9,9 +9,9 @@ import sqlalchemy as sa
 from ..catalog.current import current_catalog
 from ..catalog.model import Controller
 from ..core import clock
-from ..core.db.schema import notices, records
+from ..core.db.schema import notifications, records
 from ..core.db.store import Store, in_tenant
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.profiles import profile_of
 from ..core.identity.subjects import Subject
@@ -19,14 +19,16 @@ from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue_many
 from ..core.runtime import Runtime
 from ..web import signed_links, translations
-from ..web.languages import speaking
+from ..web.languages import force_locale
 from ..web.pages import fragment
 from . import confirm_links, mail, preferences
-from .model import Notice, Notification, Wording, Wordings
+from .model import NewNotification, Notification, NotificationText, NotificationTexts
 from .preferences import EMAIL, IN_APP
 
-_OWN = notices.c.subject_id == sa.bindparam("subject_id")
-_NOTICE = sa.select(notices).where(in_tenant(notices), _OWN, notices.c.id == sa.bindparam("id"))
+_OWN = notifications.c.subject_id == sa.bindparam("subject_id")
+_NOTICE = sa.select(notifications).where(
+    in_tenant(notifications), _OWN, notifications.c.id == sa.bindparam("id")
+)
 _LAST_LANGUAGE = (
     sa.select(records.c.language)
     .where(in_tenant(records), records.c.subject_id == sa.bindparam("subject_id"))
@@ -35,18 +37,20 @@ _LAST_LANGUAGE = (
 )
 
 
-def notify(store: Store, wanted: Sequence[Notice]) -> None:
+def notify(store: Store, wanted: Sequence[NewNotification]) -> None:
     """A notice that was given before is skipped, so a job that runs again tells nobody twice."""
     if not wanted:
         return
     subject_ids = {notice.subject_id for notice in wanted}
     by_id = {_id(notice): notice for notice in wanted}
-    given = store.select(notices, notices.c.id).where(notices.c.subject_id.in_(subject_ids))
+    given = store.select(notifications, notifications.c.id).where(
+        notifications.c.subject_id.in_(subject_ids)
+    )
     for row in store.rows(given):
         by_id.pop(row.id, None)
     muted = preferences.muted(store, subject_ids)
 
-    def wants(notice: Notice, channel: str) -> bool:
+    def wants(notice: NewNotification, channel: str) -> bool:
         return notice.required or channel not in muted.get(notice.subject_id, ())
 
     rows = [
@@ -61,7 +65,7 @@ def notify(store: Store, wanted: Sequence[Notice]) -> None:
         }
         for notice_id, notice in by_id.items()
     ]
-    store.insert(notices, rows)
+    store.insert(notifications, rows)
     for channel in _outward(store.runtime):
         payloads = (
             {"subject_id": notice.subject_id, "id": notice_id}
@@ -71,29 +75,29 @@ def notify(store: Store, wanted: Sequence[Notice]) -> None:
         enqueue_many(store, f"notify.{channel}", payloads)
 
 
-def handlers(app: Runtime) -> dict[str, Handler]:
+def handlers(ext: Runtime) -> dict[str, Handler]:
     def is_ready(channel: str) -> bool:
-        return channel in app.loaders.notifiers or mail.is_configured(app)
+        return channel in ext.loaders.notifiers or mail.is_configured(ext)
 
     return {
         f"notify.{channel}": Handler(
             partial(_deliver, channel), is_ready=partial(is_ready, channel)
         )
-        for channel in _outward(app)
+        for channel in _outward(ext)
     }
 
 
-def _outward(app: Runtime) -> list[str]:
-    return [channel for channel in preferences.channels(app) if channel != IN_APP]
+def _outward(ext: Runtime) -> list[str]:
+    return [channel for channel in preferences.channels(ext) if channel != IN_APP]
 
 
-def _id(notice: Notice) -> str:
+def _id(notice: NewNotification) -> str:
     name = f"{notice.subject_id} {notice.kind} {notice.occasion}"
     return hashlib.sha256(name.encode()).hexdigest()[:32]
 
 
 def _deliver(channel: str, subject_id: str, id: str) -> None:
-    with committed() as store:  # ended before anything slow begins
+    with committing_transaction() as store:  # ended before anything slow begins
         controller = current_catalog(store).controller
         notification = _compose(store, controller, subject_id, id)
     if notification is None:
@@ -107,16 +111,16 @@ def _deliver(channel: str, subject_id: str, id: str) -> None:
 def _compose(
     store: Store, controller: Controller, subject_id: str, notice_id: str
 ) -> Notification | None:
-    app = store.runtime
-    subject = pseudonyms.reachable(store, pseudonyms.get(store, subject_id))
+    ext = store.runtime
+    subject = pseudonyms.reachable_subject(store, pseudonyms.get(store, subject_id))
     notice = store.execute(_NOTICE, subject_id=subject_id, id=notice_id).first()
     if subject is None or notice is None:
         return None
-    profile = profile_of(app, subject)
+    profile = profile_of(ext, subject)
     last_read = store.execute(_LAST_LANGUAGE, subject_id=subject_id).scalar()
     chosen = profile.language and str(profile.language)
-    with speaking(chosen, notice.details.get("language"), last_read, controller.language):
-        wording = app.part(Wordings).by_kind[notice.kind](store, subject, notice)
+    with force_locale(chosen, notice.details.get("language"), last_read, controller.language):
+        wording = ext.part(NotificationTexts).by_kind[notice.kind](store, subject, notice)
         if wording is None:
             return None
         url = _url(store, subject, subject_id, wording)
@@ -139,7 +143,7 @@ def _compose(
         )
 
 
-def _url(store: Store, subject: Subject, subject_id: str, wording: Wording) -> str | None:
+def _url(store: Store, subject: Subject, subject_id: str, wording: NotificationText) -> str | None:
     if wording.is_signed:
         return signed_links.url(store, wording.path)
     if store.runtime.settings.base_url is None:

@@ -3,42 +3,42 @@
 import sqlalchemy as sa
 
 from ..catalog.current import current_catalog
-from ..core.db.schema import notices, subjects
+from ..core.db.schema import notifications, subjects
 from ..core.db.store import Row, Store
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
-from .model import Wording, Wordings
+from .model import NotificationText, NotificationTexts
 
 _MOST = 20
 
 _SHOWING = (
-    sa.select(notices)
-    .join(subjects, subjects.c.id == notices.c.subject_id)
-    .where(pseudonyms.NAMED, notices.c.in_app)
-    .order_by(notices.c.created_at.desc())
+    sa.select(notifications)
+    .join(subjects, subjects.c.id == notifications.c.subject_id)
+    .where(pseudonyms.NAMED, notifications.c.in_app)
+    .order_by(notifications.c.created_at.desc())
     .limit(_MOST)
 )
 
 
-def showing(store: Store, user: Subject) -> list[tuple[Row, Wording]]:
+def visible_notifications(store: Store, user: Subject) -> list[tuple[Row, NotificationText]]:
     """Newest first: one for each key, and none that has been dealt with."""
     current_catalog(store)
-    found: dict[str, tuple[Row, Wording]] = {}
+    found: dict[str, tuple[Row, NotificationText]] = {}
     for row in store.rows(_SHOWING, **pseudonyms.lookup(store, user)):
         topic = row.details.get("key", row.id)
         if topic not in found and (
-            wording := store.runtime.part(Wordings).by_kind[row.kind](store, user, row)
+            wording := store.runtime.part(NotificationTexts).by_kind[row.kind](store, user, row)
         ):
             found[topic] = row, wording
     return list(found.values())
 
 
-def settle(store: Store, subject_id: str, key: str) -> None:
+def dismiss_for_key(store: Store, subject_id: str, key: str) -> None:
     """Stop showing the notices on something that the person has dealt with."""
-    own = notices.c.subject_id == subject_id
-    rows = store.rows(store.select(notices).where(own, notices.c.in_app))
+    own = notifications.c.subject_id == subject_id
+    rows = store.rows(store.select(notifications).where(own, notifications.c.in_app))
     ids = [row.id for row in rows if row.details.get("key") == key]
-    store.update(notices, own & notices.c.id.in_(ids), in_app=False)
+    store.update(notifications, own & notifications.c.id.in_(ids), in_app=False)
 
 
 def dismiss(store: Store, user: Subject, notice_id: str) -> bool:
@@ -52,6 +52,6 @@ def dismiss(store: Store, user: Subject, notice_id: str) -> bool:
             for row in rows
             if row.details.get("key", row.id) == chosen.details.get("key", chosen.id)
         ]
-        own = (notices.c.subject_id == chosen.subject_id) & notices.c.id.in_(ids)
-        store.update(notices, own, in_app=False)
+        own = (notifications.c.subject_id == chosen.subject_id) & notifications.c.id.in_(ids)
+        store.update(notifications, own, in_app=False)
     return chosen is not None

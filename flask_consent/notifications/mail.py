@@ -18,18 +18,18 @@ TIMEOUT_SECONDS = 30
 _ADDRESS = re.compile(r"[^@\s<>,;]+@[^@\s<>,;]+")
 
 
-def is_configured(app: Runtime) -> bool:
+def is_configured(ext: Runtime) -> bool:
     """Flask-Mail's default of localhost is a guess, so the server has to be named."""
-    return bool(app.app.config.get("MAIL_SERVER"))
+    return bool(ext.app.config.get("MAIL_SERVER"))
 
 
-def send(app: Runtime, notification: Notification, controller: Controller) -> None:
+def send(ext: Runtime, notification: Notification, controller: Controller) -> None:
     address = (notification.profile.email or "").strip()
     if not address:
         return
     if not _ADDRESS.fullmatch(address):
         raise JobFailed("The person's email address is not a valid one.", final=True)
-    state: Any = app.app.extensions.get("mail") or Mail().init_app(app.app)
+    state: Any = ext.app.extensions.get("mail") or Mail().init_app(ext.app)
     sender = state.default_sender or (
         controller.contact if _ADDRESS.fullmatch(controller.contact) else None
     )

@@ -10,7 +10,7 @@ from ..core.identity.subjects import Subject
 
 
 @dataclass(frozen=True)
-class Notice:
+class NewNotification:
     subject_id: str
     kind: str
     #: A subject is told once of each occasion.
@@ -23,7 +23,7 @@ class Notice:
 
 
 @dataclass(frozen=True)
-class Wording:
+class NotificationText:
     title: str
     paragraphs: list[str]
     #: The label of the link, and its path under `CONSENT_URL_PREFIX`.
@@ -36,10 +36,10 @@ class Wording:
 
 
 @dataclass(frozen=True)
-class Wordings:
+class NotificationTexts:
     """By kind: words a stored notice, or returns None where events have overtaken it."""
 
-    by_kind: Mapping[str, Callable[[Store, Subject, Row], Wording | None]]
+    by_kind: Mapping[str, Callable[[Store, Subject, Row], NotificationText | None]]
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from markupsafe import Markup
 from werkzeug import Response
 
 from ..catalog.current import current_catalog
-from ..core.db.transactions import committed, reading
-from ..core.identity.impersonation import acting
+from ..core.db.transactions import committing_transaction, read_transaction
+from ..core.identity.impersonation import current_impersonation
 from ..core.identity.users import current_subject
 from ..core.runtime import log, runtime
 from ..web import csrf
@@ -25,7 +25,7 @@ def consent_notices(*, live: bool = False) -> Markup:
     """
     # After a POST the page may hold a form's only copy, which "Close" would lose.
     # Support's pages show the same things, and follow the stream themselves.
-    if request.method != "GET" or acting() or request.blueprint == "consent.support":
+    if request.method != "GET" or current_impersonation() or request.blueprint == "consent.support":
         return Markup()
     return _notices(this_url(), live=live)
 
@@ -43,8 +43,8 @@ def _notices(back: str, *, live: bool) -> Markup:
         user = current_subject(runtime())
         if user.kind != "user":
             return Markup()
-        with reading() as store:
-            found = inbox.showing(store, user)
+        with read_transaction() as store:
+            found = inbox.visible_notifications(store, user)
     except Exception:
         log.exception("The notices could not be read.")
         return Markup()
@@ -58,7 +58,7 @@ def panel() -> Markup:
     user = current_subject(runtime())
     if user.kind != "user":
         return Markup()
-    with reading() as store:
+    with read_transaction() as store:
         wishes = preferences.read(store, user)
     return fragment(
         "channels.html",
@@ -69,7 +69,7 @@ def panel() -> Markup:
 @blueprint.post("/notices/<id>/dismiss")
 def dismiss(id: str) -> Response:
     csrf.require_genuine_form()
-    with committed() as store:
+    with committing_transaction() as store:
         inbox.dismiss(store, logged_in_user(), id)
     return redirect(local_url(request.form.get("next")) or home_url(), 303)
 
@@ -78,7 +78,7 @@ def dismiss(id: str) -> Response:
 def choose_channels() -> Response:
     csrf.require_genuine_form()
     ticked = request.form.getlist("channel")
-    with committed() as store:
+    with committing_transaction() as store:
         current_catalog(store)
         preferences.change(
             store,

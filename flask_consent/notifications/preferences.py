@@ -12,8 +12,8 @@ from ..core.runtime import Runtime
 EMAIL, IN_APP = "email", "in_app"
 
 
-def channels(app: Runtime) -> list[str]:
-    return list(dict.fromkeys([EMAIL, IN_APP, *app.loaders.notifiers]))
+def channels(ext: Runtime) -> list[str]:
+    return list(dict.fromkeys([EMAIL, IN_APP, *ext.loaders.notifiers]))
 
 
 def muted(store: Store, subject_ids: Collection[str]) -> dict[str, list[str]]:

@@ -8,11 +8,11 @@ import urllib3
 from standardwebhooks.webhooks import Webhook
 
 from ..core import clock
-from ..core.crypto.cipher import seal, unseal
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.cipher import decrypt, encrypt
+from ..core.crypto.keyring import get_keyring
 from ..core.db.schema import records
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.jobs.model import Handler, JobFailed
@@ -36,7 +36,7 @@ def on_decision(store: Store, subject: Subject, record: Record) -> None:
 def on_erasure(store: Store, subject: Subject, erasure_id: str, pseudonym: str) -> None:
     """The subject's own key is gone, so the job holds who it was, sealed, until it is delivered."""
     who = json.dumps({"pseudonym": pseudonym, "kind": subject.kind, "id": subject.name})
-    sealed = seal(keyring_of(store).wrapping, who.encode(), f"erasure {erasure_id}").hex()
+    sealed = encrypt(get_keyring(store).wrapping, who.encode(), f"erasure {erasure_id}").hex()
     event = {"id": erasure_id, "at": clock.now().isoformat(), "sealed": sealed}
     urls = store.runtime.settings.webhooks if subject.kind != "visitor" else ()
     enqueue_many(store, "webhook.erasure", [{"endpoint": _name(url), **event} for url in urls])
@@ -47,8 +47,8 @@ def _deliver_decision(endpoint: str, record_id: str) -> None:
 
 
 def _deliver_erasure(endpoint: str, id: str, at: str, sealed: str) -> None:
-    with committed() as store:
-        who = unseal(keyring_of(store).wrapping, bytes.fromhex(sealed), f"erasure {id}")
+    with committing_transaction() as store:
+        who = decrypt(get_keyring(store).wrapping, bytes.fromhex(sealed), f"erasure {id}")
     data = {"id": id, "tenant": store.tenant, "subject": json.loads(who)}
     _deliver(endpoint, id, {"type": "subject.erased", "timestamp": at, "data": data})
 
@@ -83,7 +83,7 @@ def _deliver(endpoint: str, event_id: str, event: dict[str, object]) -> None:
 
 
 def _event(record_id: str) -> dict[str, object]:
-    with committed() as store:
+    with committing_transaction() as store:
         (row,) = store.rows(store.select(records).where(records.c.id == record_id))
         owner = pseudonyms.get(store, row.subject_id)
         # The sealed identity, so that a withdrawal still names someone who has since been deleted.

@@ -10,15 +10,15 @@ from flask import has_request_context, request
 from ..core import clock, retention_periods
 from ..core.audit import audit_log
 from ..core.audit.audit_log import Actor
-from ..core.crypto.cipher import seal, unseal
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.cipher import decrypt, encrypt
+from ..core.crypto.keyring import get_keyring
 from ..core.db.batches import batched
 from ..core.db.schema import accesses, subjects
 from ..core.db.store import Row, Store
-from ..core.db.transactions import afterwards
+from ..core.db.transactions import run_after_request
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import THIS_VISITOR, Subject
-from ..core.identity.users import existing
+from ..core.identity.users import existing_users
 from ..core.runtime import runtime
 from ..web.paging import Page, page_of
 
@@ -30,7 +30,7 @@ _PLACE = "the reason for an access"
 
 
 @dataclass(frozen=True)
-class Touch:
+class AccessEvent:
     subject: Subject
     action: str
     resource: str
@@ -62,31 +62,33 @@ def record_access(
     audit_log.check_names(action=action)
     audit_log.check_names(resource=resource)
     reason = None if reason is None else audit_log.checked_reason(reason)
-    touches = [Touch(one, action, resource, reason) for one in who if one is not THIS_VISITOR]
+    touches = [AccessEvent(one, action, resource, reason) for one in who if one is not THIS_VISITOR]
     acting = actor or audit_log.current_actor(runtime())
-    afterwards(lambda store: write(store, acting, touches))
+    run_after_request(lambda store: write(store, acting, touches))
 
 
-def write(store: Store, actor: Actor, touches: Iterable[Touch]) -> None:
-    keyring_of(store)
+def write(store: Store, actor: Actor, touches: Iterable[AccessEvent]) -> None:
+    get_keyring(store)
     touches = list(dict.fromkeys(touches))
     named = {*(touch.subject for touch in touches), *filter(None, [actor.user])}
     users = {one for one in named if one.kind == "user"}
     rows = pseudonyms.find_users(store, users)
     # An id that has just been deleted gets no row, which its next holder would inherit.
-    rows |= pseudonyms.ensure(store, (named - users) | existing(store.runtime, users - rows.keys()))
+    rows |= pseudonyms.get_or_create(
+        store, (named - users) | existing_users(store.runtime, users - rows.keys())
+    )
     now = clock.now()
     common = {
         "at": now,
-        "retain_until": now + retention_periods.own(store)[retention_periods.ACCESS],
+        "retain_until": now + retention_periods.internal_periods(store)[retention_periods.ACCESS],
         "actor_kind": actor.kind,
         "actor_id": rows[actor.user].id if actor.user in rows and actor.user else None,
         "endpoint": (request.endpoint or "")[:255] or None if has_request_context() else None,
     }
 
-    def entry(touch: Touch, owner: Row) -> dict[str, object]:
-        key = pseudonyms.own_key(store, owner) if touch.reason else None
-        reason = seal(key, touch.reason.encode(), _PLACE) if key and touch.reason else None
+    def entry(touch: AccessEvent, owner: Row) -> dict[str, object]:
+        key = pseudonyms.encryption_key(store, owner) if touch.reason else None
+        reason = encrypt(key, touch.reason.encode(), _PLACE) if key and touch.reason else None
         what = {"action": touch.action, "resource": touch.resource, "reason": reason}
         return {**common, **what, "subject_id": owner.id}
 
@@ -129,7 +131,7 @@ def listing(
     action: str | None = None,
 ) -> Page[Access]:
     """Newest first."""
-    keyring_of(store)
+    get_keyring(store)
     acting = subjects.alias()
     columns = (subjects.c.kind, subjects.c.ref, acting.c.ref.label("actor_ref"))
     query = (
@@ -150,14 +152,14 @@ def listing(
 
 
 def _access(store: Store, row: Row) -> Access:
-    key = row.reason and pseudonyms.unwrapped(store, row.subject_id, row.wrapped_key)
+    key = row.reason and pseudonyms.unwrap_key(store, row.subject_id, row.wrapped_key)
     return Access(
         id=row.id,
         at=row.at,
         action=row.action,
         resource=row.resource,
         endpoint=row.endpoint,
-        reason=unseal(key, row.reason, _PLACE).decode() if key else None,
+        reason=decrypt(key, row.reason, _PLACE).decode() if key else None,
         actor="self" if row.actor_id == row.subject_id else row.actor_kind,
         subject_id=row.ref if row.kind == "user" else None,
         actor_id=row.actor_ref,

@@ -5,11 +5,11 @@ from typing import Any
 from marshmallow import Schema, fields
 
 from ..core.audit import audit_log, capabilities
-from ..core.db.transactions import committed, reading
-from ..core.identity.users import user_with
+from ..core.db.transactions import committing_transaction, read_transaction
+from ..core.identity.users import user_by_id
 from ..core.runtime import runtime
 from ..web.api import Flag, api_blueprint, operation
-from ..web.idempotency import once
+from ..web.idempotency import run_once
 from ..web.paging import PageQuery, PageSchema
 from ..web.visitor_session import logged_in_user
 from . import access_log, privacy_settings
@@ -67,7 +67,7 @@ class PrivacySettingsSchema(Schema):
 def list_own_accesses(query: dict[str, Any]) -> object:
     """List the reads and exports of the caller's data, newest first."""
     user = logged_in_user()
-    with reading() as store:
+    with read_transaction() as store:
         return vars(access_log.listing(store, subject=user, **query))
 
 
@@ -81,12 +81,12 @@ def list_own_accesses(query: dict[str, Any]) -> object:
 )
 def list_accesses(query: dict[str, Any]) -> object:
     """List the tenant's access log, newest first. Needs `gdpr:dpo:read`."""
-    app = runtime()
-    capabilities.require(app, audit_log.Actor("user", logged_in_user()), capabilities.DPO_READ)
+    ext = runtime()
+    capabilities.require(ext, audit_log.Actor("user", logged_in_user()), capabilities.DPO_READ)
     for name in ("subject", "actor"):
         if f"{name}_id" in query:
-            query[name] = user_with(app, query.pop(f"{name}_id"))
-    with reading() as store:
+            query[name] = user_by_id(ext, query.pop(f"{name}_id"))
+    with read_transaction() as store:
         return vars(access_log.listing(store, **query))
 
 
@@ -94,7 +94,7 @@ def list_accesses(query: dict[str, Any]) -> object:
 def get_privacy_settings() -> object:
     """Get what others may see of the caller's profile."""
     user = logged_in_user()
-    with reading() as store:
+    with read_transaction() as store:
         return privacy_settings.read(store, user)
 
 
@@ -109,10 +109,10 @@ def get_privacy_settings() -> object:
 def set_privacy_settings(body: dict[str, Any]) -> object:
     """Show or hide the profile, or its fields. What is left out stays as it is."""
     user = logged_in_user()
-    with committed() as store:
+    with committing_transaction() as store:
 
         def work() -> Any:
             changed = privacy_settings.change(store, user, body.get("profile"), body.get("fields"))
             return PrivacySettingsSchema().dump(changed)
 
-        return once(store, user, work)
+        return run_once(store, user, work)

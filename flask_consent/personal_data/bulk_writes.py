@@ -11,7 +11,7 @@ from sqlalchemy.orm import Mapper, ORMExecuteState, Session
 from ..core import retention_periods
 from ..core.audit import audit_log
 from ..core.db import commit_hooks
-from ..core.db.transactions import joined
+from ..core.db.transactions import host_transaction
 from ..core.errors import InvalidInput
 from ..core.runtime import runtime_if_any
 from . import write_guard
@@ -103,12 +103,12 @@ def _note_objects(session: Session, objects: Iterable[Any], *rest: Any) -> tuple
 
 def _datasets(mapper: Mapper[Any] | None, table: Any) -> list[Dataset]:
     """The guarded ones whose rows a statement on this class, or else this table, can reach."""
-    app = runtime_if_any()
-    if app is None and mapper is not None and declared_models.intersection(mapper.class_.__mro__):
-        app = writing_app(mapper)
+    ext = runtime_if_any()
+    if ext is None and mapper is not None and declared_models.intersection(mapper.class_.__mro__):
+        ext = writing_app(mapper)
     return [
         dataset
-        for other, own in (by_mapper(app).items() if app else ())
+        for other, own in (by_mapper(ext).items() if ext else ())
         if (other.isa(mapper) if mapper else table in other.tables)
         for dataset in own
         if dataset.purposes or dataset.sealed
@@ -273,5 +273,5 @@ def _refuse(dataset: Dataset, what: str) -> None:
     event = audit_log.Event(
         "write.unguarded", None, dataset.name, {"reason": reason}, retention_periods.OPERATIONAL
     )
-    with joined() as store:
+    with host_transaction() as store:
         audit_log.write(store, [event])

@@ -12,7 +12,7 @@ from ..core.db.host_rows import select_row
 from ..core.errors import SetupError
 from ..core.identity.subjects import Subject
 from ..web.languages import in_reader_language
-from ..web.translations import say
+from ..web.translations import gettext
 from .credentials import is_credential, is_password
 from .declaration import Declaration
 from .model_columns import Column, Condition, Key, Values, attribute, base_type, columns_of, key_in
@@ -122,7 +122,7 @@ class Dataset:
         if self.declared.title:
             return in_reader_language(self.declared.title)
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name).capitalize()
-        return say("Your account") if self.is_account else spaced
+        return gettext("Your account") if self.is_account else spaced
 
     def label(self, name: str) -> str:
         label = self.columns[name].info.get("label")

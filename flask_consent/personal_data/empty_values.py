@@ -5,12 +5,12 @@ from collections.abc import Sized
 import sqlalchemy as sa
 
 from .model_columns import Column
-from .sealed_type import Envelope
+from .sealed_type import EncryptedValue
 
 
 def is_empty(column: Column, value: object) -> bool:
     """Nothing, or the column's own fixed default."""
-    if isinstance(value, Envelope):
+    if isinstance(value, EncryptedValue):
         value = value.value
     if value is None or isinstance(value, sa.Null) or (isinstance(value, Sized) and not len(value)):
         return True

@@ -6,18 +6,18 @@ from collections.abc import Callable
 from ..core.db.store import Row, Store
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
-from ..core.identity.users import existing, user_with
+from ..core.identity.users import existing_users, user_by_id
 from ..core.runtime import Runtime
 
 
-def call(app: Runtime, handler: Callable[..., object], subject: Subject, more: object) -> None:
+def call(ext: Runtime, handler: Callable[..., object], subject: Subject, more: object) -> None:
     """With `more` only for a handler that has a second parameter."""
     try:
         inspect.signature(handler).bind(subject, more)
         arguments: tuple[object, ...] = subject, more
     except TypeError:
         arguments = (subject,)
-    app.app.ensure_sync(handler)(*arguments)
+    ext.app.ensure_sync(handler)(*arguments)
 
 
 def name_of(handler: Callable[..., object]) -> str:
@@ -25,10 +25,10 @@ def name_of(handler: Callable[..., object]) -> str:
     return f"{handler.__module__}.{getattr(handler, '__qualname__', type(handler).__name__)}"
 
 
-def still_theirs(store: Store, row: Row) -> Subject | None:
+def current_owner(store: Store, row: Row) -> Subject | None:
     """Who the row stands for, unless they are erased or their id has passed to someone else."""
     who = pseudonyms.identity(store, row)
     if who is None or who.kind != "user":
         return who
-    user = user_with(store.runtime, who.name)
-    return user if row.ref is not None or not existing(store.runtime, [user]) else None
+    user = user_by_id(store.runtime, who.name)
+    return user if row.ref is not None or not existing_users(store.runtime, [user]) else None

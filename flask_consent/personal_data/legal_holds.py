@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from ..core import clock
 from ..core.audit import audit_log
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db.batches import batched
 from ..core.db.schema import holds, subjects
 from ..core.db.store import Store
@@ -30,7 +30,7 @@ def place(store: Store, subject: Subject, reason: str, until: datetime | None) -
     audit_log.write(
         store, [audit_log.Event("hold.place", row, details={"reason": reason, "until": until})]
     )
-    store.pending.stake("a legal hold")
+    store.pending.warn_if_uncommitted("a legal hold")
 
 
 def release(store: Store, subject: Subject, reason: str | None) -> int:
@@ -47,7 +47,7 @@ def release(store: Store, subject: Subject, reason: str | None) -> int:
     return len(found)
 
 
-def held(store: Store, subjects: Collection[Subject]) -> set[Subject]:
+def subjects_on_hold(store: Store, subjects: Collection[Subject]) -> set[Subject]:
     by_digest = {pseudonyms.owner_digest(store, subject): subject for subject in subjects}
     query = sa.select(holds.c.owner).where(in_force())
     return {
@@ -57,7 +57,7 @@ def held(store: Store, subjects: Collection[Subject]) -> set[Subject]:
     }
 
 
-def on_linked(store: Store, user: Subject) -> bool:
+def has_hold_on_linked(store: Store, user: Subject) -> bool:
     account = subjects.alias()
     query = (
         sa.select(holds.c.id)
@@ -73,4 +73,4 @@ def in_force() -> sa.ColumnElement[bool]:
 
 
 def _name(store: Store, reason: str) -> str:
-    return keyring_of(store).digest("hold", reason)
+    return get_keyring(store).digest("hold", reason)

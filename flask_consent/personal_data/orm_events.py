@@ -69,7 +69,7 @@ def _listen_to_sessions() -> None:
     commit_hooks.after_app_hooks.append(write_guard.before_commit)
     sa.event.listen(Mapper, "mapper_configured", _listen_if_version)
     sa.event.listen(Mapper, "mapper_configured", _seal_last)
-    sa.event.listen(Session, "after_soft_rollback", sealed_writes.unwrap)
+    sa.event.listen(Session, "after_soft_rollback", sealed_writes.restore_values)
     sa.event.listen(Session, "after_soft_rollback", write_tracking.after_rollback)
     sa.event.listen(Session, "after_transaction_end", write_tracking.after_transaction)
     sa.event.listen(Session, "after_transaction_end", write_guard.after_transaction)

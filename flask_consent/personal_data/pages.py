@@ -4,7 +4,7 @@ from flask import redirect, request
 from markupsafe import Markup
 from werkzeug import Response
 
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
 from ..web import csrf
@@ -21,11 +21,11 @@ ACCESS_ROWS = 50
 
 
 def panel() -> Markup:
-    app = runtime()
-    user, labels = current_subject(app), app.settings.profile_fields
+    ext = runtime()
+    user, labels = current_subject(ext), ext.settings.profile_fields
     if user.kind != "user" or labels is None:
         return Markup()
-    with reading() as store:
+    with read_transaction() as store:
         settings = privacy_settings.read(store, user)
     named = {name: in_reader_language(label) for name, label in labels.items()}
     return fragment("visibility.html", settings=settings, labels=named)
@@ -36,14 +36,14 @@ def choose_visibility() -> Response:
     csrf.require_genuine_form()
     ticked = request.form.getlist("field")
     fields = {name: name in ticked for name in runtime().settings.profile_fields or ()}
-    with committed() as store:
+    with committing_transaction() as store:
         privacy_settings.change(store, logged_in_user(), "profile" in request.form, fields)
     return redirect(link("capture.centre", saved=1), 303)
 
 
 @blueprint.get("/access")
 def accesses() -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         found = access_log.listing(
             store, subject=logged_in_user(), cursor=cursor_in_query(), limit=ACCESS_ROWS
         )

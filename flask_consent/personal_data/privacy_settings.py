@@ -9,12 +9,12 @@ from flask import abort
 
 from ..core import retention_periods
 from ..core.audit import audit_log
-from ..core.crypto.keyring import keyring_of
-from ..core.db.schema import shown, subjects
+from ..core.crypto.keyring import get_keyring
+from ..core.db.schema import profile_visibility, subjects
 from ..core.db.store import Store
 from ..core.errors import InvalidInput, did_you_mean
 from ..core.identity import pseudonyms
-from ..core.identity.impersonation import require_owner
+from ..core.identity.impersonation import refuse_if_impersonating
 from ..core.identity.subjects import Subject
 from ..core.identity.users import current_subject
 from ..core.runtime import Runtime
@@ -22,8 +22,8 @@ from ..ledger.sql_filter import is_restricted, names_user, require_user_column
 
 _PROFILE = ""
 _SHOWN = (
-    sa.select(shown.c.name, is_restricted(subjects).label("restricted"))
-    .join_from(subjects, shown, shown.c.subject_id == subjects.c.id)
+    sa.select(profile_visibility.c.name, is_restricted(subjects).label("restricted"))
+    .join_from(subjects, profile_visibility, profile_visibility.c.subject_id == subjects.c.id)
     .where(pseudonyms.NAMED)
 )
 
@@ -44,24 +44,30 @@ def change(
     store: Store, user: Subject, profile: bool | None, fields: Mapping[str, bool] | None
 ) -> PrivacySettings:
     """What is left out stays as it is."""
-    require_owner()
+    refuse_if_impersonating()
     wishes = {_checked(store.runtime, name): wish for name, wish in (fields or {}).items()}
     wishes |= {} if profile is None else {_PROFILE: profile}
     if user.kind != "user":
         raise InvalidInput("Only a user has privacy settings.")
     if not all(isinstance(wish, bool) for wish in wishes.values()):
         raise InvalidInput("A privacy setting is true or false.")
-    keyring_of(store)
+    get_keyring(store)
     owner, before = pseudonyms.lock(store, user), read(store, user)
-    store.delete(shown, (shown.c.subject_id == owner.id) & shown.c.name.in_(wishes))
-    store.insert(shown, [{"subject_id": owner.id, "name": name} for name in wishes if wishes[name]])
+    store.delete(
+        profile_visibility,
+        (profile_visibility.c.subject_id == owner.id) & profile_visibility.c.name.in_(wishes),
+    )
+    store.insert(
+        profile_visibility,
+        [{"subject_id": owner.id, "name": name} for name in wishes if wishes[name]],
+    )
     if (after := read(store, user)) != before:
         details = {"changes": {"old": before, "new": after}}
         event = audit_log.Event(
             "privacy_settings.change", owner, None, details, retention_periods.OPERATIONAL
         )
         audit_log.write(store, [event])
-        store.pending.stake("privacy settings")
+        store.pending.warn_if_uncommitted("privacy settings")
     return after
 
 
@@ -81,11 +87,11 @@ def visible_fields(store: Store, owner: Subject, data: Mapping[str, Any]) -> dic
 
 def visible(store: Store, user_id: Any, fields: tuple[str, ...]) -> sa.ColumnElement[bool]:
     require_user_column(store, user_id, "visible")
-    keyring_of(store)
+    get_keyring(store)
     subject = subjects.alias()
 
     def shows(name: str) -> sa.ColumnElement[bool]:
-        row = shown.alias()
+        row = profile_visibility.alias()
         found = sa.exists().where(row.c.subject_id == subject.c.id, row.c.name == name)
         return found.correlate(subject)
 
@@ -107,7 +113,7 @@ def _for_viewer(store: Store, owner: Subject) -> PrivacySettings | None:
 
 
 def _read(store: Store, user: Subject) -> tuple[PrivacySettings, bool]:
-    keyring_of(store)
+    get_keyring(store)
     rows = store.rows(
         _SHOWN, latest=store.pending.snapshot_is_stale, **pseudonyms.lookup(store, user)
     )
@@ -116,8 +122,8 @@ def _read(store: Store, user: Subject) -> tuple[PrivacySettings, bool]:
     return PrivacySettings(_PROFILE in names, fields), any(row.restricted for row in rows)
 
 
-def _checked(app: Runtime, name: str) -> str:
-    known = app.settings.profile_fields or ()
+def _checked(ext: Runtime, name: str) -> str:
+    known = ext.settings.profile_fields or ()
     if name not in known:
         advice = did_you_mean(name, known) or "CONSENT_PROFILE_FIELDS lists those that are."
         raise InvalidInput(f"{name!r} is not a field that can be shown or hidden. {advice}")

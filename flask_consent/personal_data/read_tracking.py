@@ -10,11 +10,11 @@ from flask import Flask, has_request_context
 from sqlalchemy.orm import InstanceState, Session
 
 from ..core.audit import audit_log
-from ..core.audit.access_log_switch import is_logged, unlogged
+from ..core.audit.access_log_switch import is_logged, without_access_log
 from ..core.audit.audit_log import Actor
 from ..core.db.batches import batched
 from ..core.db.store import Store
-from ..core.db.transactions import afterwards
+from ..core.db.transactions import run_after_request
 from ..core.identity.subjects import Subject
 from ..core.identity.tenants import current_tenant, named_tenant, using_tenant
 from ..core.identity.users import subject_for
@@ -41,10 +41,10 @@ def on_load(state: InstanceState[Any], context: object) -> None:
 
 def on_refresh(state: InstanceState[Any], context: object, names: Collection[str] | None) -> None:
     """Asks no loader anything, since this may be the very row that a loader is loading."""
-    if not has_request_context() or not is_logged.get() or (app := runtime_if_any()) is None:
+    if not has_request_context() or not is_logged.get() or (ext := runtime_if_any()) is None:
         return
     values = state.dict
-    for dataset in by_mapper(app).get(state.mapper, ()):
+    for dataset in by_mapper(ext).get(state.mapper, ()):
         if dataset.declared.log_reads is False or dataset.revealing.isdisjoint(names or values):
             continue
         tenant = (dataset.tenant and values.get(dataset.tenant)) or named_tenant()
@@ -62,29 +62,29 @@ def on_logout(app: Flask, user: object, **_: object) -> None:
         request_state().logged_out_user = subject_for(user)
 
 
-def at_end_of_request(app: Runtime) -> None:
+def at_end_of_request(ext: Runtime) -> None:
     """Who was asking is known only now: a login starts out as a visitor's request."""
     tracked = request_state().section(_LoadedRows)
-    if not tracked.by_model or app.db is None:
+    if not tracked.by_model or ext.db is None:
         return
     try:
-        with unlogged():
-            actor = _actor(app)
+        with without_access_log():
+            actor = _actor(ext)
             own = {actor.user.id, actor.user.name, None} if actor.user else {None}
             by_tenant: dict[str, dict[Dataset, Loaded]] = defaultdict(dict)
             loaded, tracked.by_model = tracked.by_model, {}
             for (tenant, dataset), (links, keys) in loaded.items():
                 if keys or dataset.path.hops or not links <= own:
-                    by_tenant[str(tenant or current_tenant(app))][dataset] = links, keys
+                    by_tenant[str(tenant or current_tenant(ext))][dataset] = links, keys
         for tenant, found in by_tenant.items():
             with using_tenant(tenant):
-                afterwards(partial(_write, actor, found))
+                run_after_request(partial(_write, actor, found))
     except Exception:
         log.exception("The access log could not tell who made this request.")
 
 
-def _actor(app: Runtime) -> Actor:
-    actor, earlier = audit_log.current_actor(app), request_state().logged_out_user
+def _actor(ext: Runtime) -> Actor:
+    actor, earlier = audit_log.current_actor(ext), request_state().logged_out_user
     is_leaving = actor.user is None and earlier is not None and earlier.kind == "user"
     return Actor("user", earlier) if is_leaving else actor
 
@@ -96,7 +96,7 @@ def _write(actor: Actor, loaded: dict[Dataset, Loaded], store: Store) -> None:
         others = _owners(db.session(), dataset, links, keys) - {actor.user}
         action = "list" if len(others) > 1 else "read"
         in_order = sorted(others, key=lambda user: user.name)
-        touches += [access_log.Touch(user, action, dataset.name) for user in in_order]
+        touches += [access_log.AccessEvent(user, action, dataset.name) for user in in_order]
     if touches:
         access_log.write(store, actor, touches)
 

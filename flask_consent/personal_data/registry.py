@@ -38,39 +38,39 @@ class Registry:
         self.resolved.clear()
 
 
-def by_mapper(app: Runtime) -> ByMapper:
-    registry = app.part(Registry)
-    found = registry.resolved.get(app.user_model)
+def by_mapper(ext: Runtime) -> ByMapper:
+    registry = ext.part(Registry)
+    found = registry.resolved.get(ext.user_model)
     if found is None:
-        found = registry.resolved[app.user_model] = _resolve(app, registry)
+        found = registry.resolved[ext.user_model] = _resolve(ext, registry)
     return found
 
 
-def datasets(app: Runtime) -> list[Dataset]:
+def datasets(ext: Runtime) -> list[Dataset]:
     """Those that point at others come first."""
-    return [dataset for own in by_mapper(app).values() for dataset in own]
+    return [dataset for own in by_mapper(ext).values() for dataset in own]
 
 
-def declared_purposes(app: Runtime) -> set[str]:
-    return {key for dataset in datasets(app) for key in dataset.purposes}
+def declared_purposes(ext: Runtime) -> set[str]:
+    return {key for dataset in datasets(ext) for key in dataset.purposes}
 
 
 def writing_app(mapper: Mapper[Any]) -> Runtime:
     """A write that cannot be checked is refused."""
-    app = runtime_if_any()
-    if app is None:
+    ext = runtime_if_any()
+    if ext is None:
         raise SetupError(
             f"{mapper.class_.__name__} is declared as personal data, so writing it needs"
             " the context of an app that has flask_consent."
         )
-    return app
+    return ext
 
 
-def _resolve(app: Runtime, registry: Registry) -> ByMapper:
+def _resolve(ext: Runtime, registry: Registry) -> ByMapper:
     mappers = list(
         dict.fromkeys(one for model in registry.declarations for one in mapped_classes(model))
     )
-    if mappers and app.db is None:
+    if mappers and ext.db is None:
         raise SetupError("personal_data needs Flask-SQLAlchemy: Consent(app, db, user_model=User).")
     found: ByMapper = {}
     for mapper in _children_first(mappers):
@@ -80,7 +80,7 @@ def _resolve(app: Runtime, registry: Registry) -> ByMapper:
             for declaration in registry.declarations.get(model, ()):
                 by_subject.setdefault(declaration.subject, []).append(declaration)
         found[mapper] = [
-            Dataset(reduce(Declaration.merged, declared), mapper, user_mapper(app, mapper.registry))
+            Dataset(reduce(Declaration.merged, declared), mapper, user_mapper(ext, mapper.registry))
             for declared in by_subject.values()
         ]
         for one in found[mapper]:

@@ -24,13 +24,13 @@ _OWNER = re.compile(r"(?i)(user|account|member)_?id")
 _PLAINLY_SECRET = re.compile(r"_?(hashed_)?password(_hash)?|fs_uniquifier")
 
 
-def undeclared(app: Runtime) -> Iterator[str]:
+def undeclared(ext: Runtime) -> Iterator[str]:
     """A sentence for each find. It goes by names and foreign keys, so it can miss and can err."""
-    if app.db is None:
+    if ext.db is None:
         return
-    declared, users = datasets(app), user_mapper(app, app.db.Model.registry)  # type: ignore[attr-defined]
-    tables = [table for metadata in app.db.metadatas.values() for table in metadata.tables.values()]
-    schema = Schema(app)
+    declared, users = datasets(ext), user_mapper(ext, ext.db.Model.registry)  # type: ignore[attr-defined]
+    tables = [table for metadata in ext.db.metadatas.values() for table in metadata.tables.values()]
+    schema = Schema(ext)
     for table in sorted(tables, key=lambda table: table.name):
         entity = schema.entity(table)
         if entity.mapper and versioned_mapper(entity.mapper):  # it follows the model that it copies
@@ -55,13 +55,13 @@ def undeclared(app: Runtime) -> Iterator[str]:
         ]:
             yield f"{table.name} has undeclared columns that look personal: {', '.join(looking)}."
     for dataset in declared:
-        if app.loaders.tenant and not dataset.tenant and not dataset.is_account:
+        if ext.loaders.tenant and not dataset.tenant and not dataset.is_account:
             yield f"{dataset.name} names no tenant column, so its rows belong to every tenant."
 
 
-def withheld(app: Runtime) -> Iterator[str]:
+def withheld(ext: Runtime) -> Iterator[str]:
     """The columns that are taken for credentials by their name, where that could be a mistake."""
-    for dataset in datasets(app):
+    for dataset in datasets(ext):
         if names := [
             name
             for name in dataset.withheld
@@ -76,9 +76,9 @@ def withheld(app: Runtime) -> Iterator[str]:
             )
 
 
-def left_credentials(app: Runtime) -> Iterator[str]:
+def left_credentials(ext: Runtime) -> Iterator[str]:
     """Undeclared tables of the users' own tokens, which erasure would only cut from the account."""
-    schema = Schema(app)
+    schema = Schema(ext)
     if schema.users is None or not any(one.is_account for one in schema.datasets):
         return
     references = schema.entity_of(schema.users).references

@@ -7,10 +7,10 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import mysql
 
-from ..core.crypto.cipher import seal, unseal
+from ..core.crypto.cipher import decrypt, encrypt
 from ..core.db.columns import MARIADB
 from ..core.db.store import Row, Store
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.errors import InvalidInput
 from ..core.identity import pseudonyms
 from ..core.identity.tenants import DEFAULT, using_tenant
@@ -22,7 +22,7 @@ _PLACE = "a Sealed column"
 
 
 @dataclass(frozen=True, repr=False)
-class Envelope:
+class EncryptedValue:
     """Stands in for an attribute's value while its row is being written."""
 
     value: Any = None
@@ -57,7 +57,7 @@ class Sealed(sa.TypeDecorator[Any]):
     def process_bind_param(self, value: Any, dialect: sa.Dialect) -> bytes | None:
         if value is None:
             return None
-        if isinstance(value, Envelope):
+        if isinstance(value, EncryptedValue):
             return value.stored
         raise UnsealedValue(
             "A Sealed column is set on an object whose model is declared with personal_data."
@@ -67,15 +67,15 @@ class Sealed(sa.TypeDecorator[Any]):
     def process_result_value(self, value: bytes | None, dialect: sa.Dialect) -> Any:
         if not value:
             return None
-        with using_tenant(DEFAULT), reading() as store:
-            key = pseudonyms.key_by_pseudonym(store, value[len(_FORMAT) : _HEAD].hex())
-        return key and json.loads(unseal(key, value[_HEAD:], _PLACE))
+        with using_tenant(DEFAULT), read_transaction() as store:
+            key = pseudonyms.encryption_key_by_pseudonym(store, value[len(_FORMAT) : _HEAD].hex())
+        return key and json.loads(decrypt(key, value[_HEAD:], _PLACE))
 
 
-def wrap(store: Store, owner: Row, value: Any) -> Envelope:
+def encrypt_value(store: Store, owner: Row, value: Any) -> EncryptedValue:
     try:
         text = json.dumps(value, allow_nan=False)
     except (TypeError, ValueError) as error:
         raise InvalidInput(f"A Sealed column holds JSON: {error}.") from None
-    sealed = seal(pseudonyms.own_key(store, owner) or b"", text.encode(), _PLACE)
-    return Envelope(value, _FORMAT + bytes.fromhex(owner.id) + sealed)
+    sealed = encrypt(pseudonyms.encryption_key(store, owner) or b"", text.encode(), _PLACE)
+    return EncryptedValue(value, _FORMAT + bytes.fromhex(owner.id) + sealed)

@@ -5,16 +5,16 @@ from typing import Any
 from sqlalchemy.orm import InstanceState, Mapper, Session
 from sqlalchemy.orm.attributes import flag_modified
 
-from ..core.db.transactions import joined
+from ..core.db.transactions import host_transaction
 from ..core.errors import InvalidInput
 from ..core.identity import pseudonyms
 from ..core.identity.tenants import current_tenant, using_tenant
-from ..core.identity.users import existing
+from ..core.identity.users import existing_users
 from ..core.runtime import runtime
 from .continuum import versioned_mapper
 from .dataset import Dataset
 from .registry import by_mapper, writing_app
-from .sealed_type import Envelope, wrap
+from .sealed_type import EncryptedValue, encrypt_value
 
 _SLOT = "flask_consent.sealing"
 
@@ -33,11 +33,15 @@ def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[A
             if is_moved and getattr(row, dataset.link) and getattr(row, name) is not None:
                 flag_modified(row, name)
             value = state.dict.get(name)
-            if value is None or isinstance(value, Envelope) or name not in state.committed_state:
+            if (
+                value is None
+                or isinstance(value, EncryptedValue)
+                or name not in state.committed_state
+            ):
                 continue
             # A new user has no id yet, so `after_flush` fills the column.
             has_no_id = dataset.path.start.primary_key and getattr(row, dataset.link) is None
-            envelope = Envelope(value) if has_no_id else _wrap(session, dataset, row, value)
+            envelope = EncryptedValue(value) if has_no_id else _wrap(session, dataset, row, value)
             _put(session, dataset, state, name, envelope)
 
 
@@ -47,17 +51,21 @@ def _seal_version(session: Session, dataset: Dataset, state: InstanceState[Any])
     for name in (name for name in dataset.sealed if name in dataset.personal):
         if (value := state.dict.get(name)) is None or name not in state.committed_state:
             continue
-        value = value.value if isinstance(value, Envelope) else value
+        value = value.value if isinstance(value, EncryptedValue) else value
         link = getattr(row, dataset.link, None)
         user = dataset.path.owners(session, [link]).get(link)
-        if value is None or user is None or not existing(runtime(), [user]):
+        if value is None or user is None or not existing_users(runtime(), [user]):
             state.dict[name] = None
         else:
             _put(session, dataset, state, name, _wrap(session, dataset, row, value))
 
 
 def _put(
-    session: Session, dataset: Dataset, state: InstanceState[Any], name: str, envelope: Envelope
+    session: Session,
+    dataset: Dataset,
+    state: InstanceState[Any],
+    name: str,
+    envelope: EncryptedValue,
 ) -> None:
     state.dict[name] = envelope
     session.info.setdefault(_SLOT, []).append((dataset, state, name, envelope))
@@ -66,7 +74,9 @@ def _put(
 def after_write(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
     """Runs before the app's own listeners, so that they see the values."""
     values = state.dict
-    values.update({name: one.value for name, one in values.items() if isinstance(one, Envelope)})
+    values.update(
+        {name: one.value for name, one in values.items() if isinstance(one, EncryptedValue)}
+    )
 
 
 def after_flush(session: Session, context: object) -> None:
@@ -80,17 +90,17 @@ def after_flush(session: Session, context: object) -> None:
             )
             sealed = {column: _wrap(session, dataset, row, envelope.value)}
             dataset.connection(session).execute(table.update().where(*this).values(sealed))
-    unwrap(session)
+    restore_values(session)
 
 
-def unwrap(session: Session, *_: object) -> None:
+def restore_values(session: Session, *_: object) -> None:
     """Give the objects their values back, whether the flush worked or not."""
     for _dataset, state, name, _envelope in session.info.pop(_SLOT, ()):
-        if isinstance(envelope := state.dict.get(name), Envelope):
+        if isinstance(envelope := state.dict.get(name), EncryptedValue):
             state.dict[name] = envelope.value
 
 
-def _wrap(session: Session, dataset: Dataset, row: Any, value: Any) -> Envelope:
+def _wrap(session: Session, dataset: Dataset, row: Any, value: Any) -> EncryptedValue:
     link = getattr(row, dataset.link)
     user = dataset.path.owners(session, [link]).get(link)
     if user is None:
@@ -98,5 +108,5 @@ def _wrap(session: Session, dataset: Dataset, row: Any, value: Any) -> Envelope:
             f"This {dataset.name} belongs to nobody, so there is no key for its Sealed column."
         )
     tenant = dataset.tenant and getattr(row, dataset.tenant, None)
-    with using_tenant(str(tenant or current_tenant(runtime()))), joined() as store:
-        return wrap(store, pseudonyms.ensure(store, [user])[user], value)
+    with using_tenant(str(tenant or current_tenant(runtime()))), host_transaction() as store:
+        return encrypt_value(store, pseudonyms.get_or_create(store, [user])[user], value)

@@ -12,7 +12,7 @@ from ..core.db.batches import batched
 from ..core.db.store import Query
 from ..core.errors import InvalidInput, SetupError, did_you_mean
 from ..core.identity.subjects import Subject
-from ..core.identity.users import as_stored, user_with
+from ..core.identity.users import as_stored, user_by_id
 from ..core.runtime import runtime
 from .model_columns import Column, Condition, attribute, columns_of
 
@@ -67,10 +67,10 @@ class Path:
     def owners(self, session: Session, links: Collection[Any]) -> dict[Any, Subject]:
         """By link. One that leads to nobody is left out."""
         reached = self.follow(session, links, len(self.hops))
-        app, found = runtime(), {}
+        ext, found = runtime(), {}
         for link, id in reached.items():
             with suppress(InvalidInput):  # a placeholder, where the column cannot be NULL
-                found[link] = user_with(app, str(id))
+                found[link] = user_by_id(ext, str(id))
         return found
 
 

@@ -6,7 +6,7 @@ from ..core.db.schema import subjects
 from ..core.db.store import Row, Store
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
-from ..core.identity.users import existing
+from ..core.identity.users import existing_users
 from .registry import datasets
 
 
@@ -24,11 +24,11 @@ def tenants_of(store: Store, user: Subject) -> set[str]:
 
 def own_row(store: Store, subject: Subject) -> Row | None:
     """None for someone who is not this tenant's."""
-    app, row = store.runtime, pseudonyms.find(store, subject)
+    ext, row = store.runtime, pseudonyms.find(store, subject)
     if subject.kind != "user":
         return row
-    if app.loaders.tenant is not None:
+    if ext.loaders.tenant is not None:
         is_ours = store.tenant in tenants_of(store, subject)
     else:
-        is_ours = row is not None or bool(existing(app, [subject]))
+        is_ours = row is not None or bool(existing_users(ext, [subject]))
     return (row or pseudonyms.lock(store, subject)) if is_ours else None

@@ -11,15 +11,15 @@ from typing import Any
 from ..core import clock, retention_periods
 from ..core.audit import audit_log, capabilities, second_approvals
 from ..core.audit.audit_log import Actor
-from ..core.crypto.cipher import new_key, seal, unseal
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.cipher import decrypt, encrypt, new_key
+from ..core.crypto.keyring import get_keyring
 from ..core.db.schema import vault
 from ..core.db.store import Row, Store
 from ..core.db.transactions import commit_alone
 from ..core.errors import ApprovalRequired
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
-from ..core.json_values import plain
+from ..core.json_values import to_json_value
 from ..core.runtime import Runtime
 from .dataset import Dataset
 from .model_columns import Values
@@ -51,7 +51,7 @@ def put(
     groups = defaultdict(list)
     for row, owner in zip(rows, owners, strict=True):
         tenant = dataset.tenant and row[dataset.columns[dataset.tenant]]
-        content = {name: plain(row[dataset.columns[name]]) for name in names}
+        content = {name: to_json_value(row[dataset.columns[name]]) for name in names}
         groups[str(tenant or store.tenant), owner].append(content)
 
     days, now, kept_for = dataset.declared.archive_days, clock.now(), {}
@@ -59,31 +59,33 @@ def put(
         own, id, key = store.within(tenant), secrets.token_hex(16), new_key()
         if tenant not in kept_for:
             kept_for[tenant] = (
-                timedelta(days) if days else retention_periods.own(own)[retention_periods.LEGAL]
+                timedelta(days)
+                if days
+                else retention_periods.internal_periods(own)[retention_periods.LEGAL]
             )
         entry = {
             "id": id,
             "owner": _digest(store, owner),
             "model": dataset.name,
-            "wrapped_key": seal(keyring_of(store).wrapping, key, f"vault {id}"),
-            "content": seal(key, json.dumps(contents).encode(), f"vault {id}"),
+            "wrapped_key": encrypt(get_keyring(store).wrapping, key, f"vault {id}"),
+            "content": encrypt(key, json.dumps(contents).encode(), f"vault {id}"),
             "archived_at": now,
             "keep_until": now + kept_for[tenant],
         }
         own.insert(vault, [entry])
 
 
-def open_vault(app: Runtime, owner: Subject | None, reason: str, actor: Actor) -> list[Archive]:
+def open_vault(ext: Runtime, owner: Subject | None, reason: str, actor: Actor) -> list[Archive]:
     """With a second person's approval. It is audited before anything is returned."""
     reason = audit_log.checked_reason(reason)
-    capabilities.require(app, actor, capabilities.DPO_WRITE)
+    capabilities.require(ext, actor, capabilities.DPO_WRITE)
 
-    act = second_approvals.Act(
+    act = second_approvals.ApprovableAction(
         "vault.open", reason, details={"owner": owner and owner.name}, is_waivable=True
     )
 
     def work(store: Store) -> list[Archive] | None:
-        if not second_approvals.take(store, act, actor):
+        if not second_approvals.use_approval(store, act, actor):
             return None
         query = store.select(vault).where(vault.c.owner == _digest(store, owner))
         entries = store.rows(query.order_by(vault.c.archived_at, vault.c.model))
@@ -94,18 +96,18 @@ def open_vault(app: Runtime, owner: Subject | None, reason: str, actor: Actor) -
 
     if (archives := commit_alone(work)) is None:
         raise ApprovalRequired(
-            commit_alone(lambda store: second_approvals.ask(store, act, actor)).id
+            commit_alone(lambda store: second_approvals.request_approval(store, act, actor)).id
         )
     return archives
 
 
 def _digest(store: Store, owner: Subject | None) -> str:
-    keyring_of(store)
+    get_keyring(store)
     return pseudonyms.owner_digest(store, owner) if owner else ""
 
 
 def _opened(store: Store, entry: Row) -> Archive:
     place = f"vault {entry.id}"
-    key = unseal(keyring_of(store).wrapping, entry.wrapped_key, place)
-    rows = json.loads(unseal(key, entry.content, place))
+    key = decrypt(get_keyring(store).wrapping, entry.wrapped_key, place)
+    rows = json.loads(decrypt(key, entry.content, place))
     return Archive(entry.model, entry.archived_at, entry.keep_until, rows)

@@ -15,7 +15,7 @@ from ..core.audit import audit_log
 from ..core.db.batches import batched
 from ..core.db.schema import deletions, records, restrictions, states, subjects
 from ..core.db.store import Row, Store, in_tenant
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.jobs.model import Handler
@@ -32,7 +32,7 @@ from .tenant_membership import tenants_of
 EVERYTHING = "*"
 
 
-def doomed(entry: Entry) -> list[str] | None:
+def data_deleted_on_withdrawal(entry: Entry) -> list[str] | None:
     """The titles of what withdrawing from this key deletes. None where it deletes nothing."""
     if entry.options.on_withdraw == "stop":
         return None
@@ -43,20 +43,20 @@ def doomed(entry: Entry) -> list[str] | None:
 
 
 def on_grant_ended(store: Store, subject: Subject, owner: Row, record: Record) -> None:
-    app, keys = store.runtime, set[str]()
+    ext, keys = store.runtime, set[str]()
     if owner.kind == "user" and not record.key.startswith(COOKIE_PREFIX):
         mode = current_catalog(store)[record.key].options.on_withdraw
         if mode == "erase":
-            keys = declared_purposes(app) & {record.key}
-        elif mode == "erase_all" and datasets(app):
-            keys = {EVERYTHING, *declared_purposes(app)}
+            keys = declared_purposes(ext) & {record.key}
+        elif mode == "erase_all" and datasets(ext):
+            keys = {EVERYTHING, *declared_purposes(ext)}
     debts = [{"subject_id": owner.id, "key": key, "record_id": record.id} for key in sorted(keys)]
     store.upsert(deletions, debts)
-    if keys or app.part(Registry).on_withdraw.get(record.key):
+    if keys or ext.part(Registry).on_withdraw.get(record.key):
         enqueue(store, "withdrawal", record_id=record.id)
 
 
-def owed_by(store: Store, users: Collection[Subject]) -> dict[Subject, set[str]]:
+def due_deletions(store: Store, users: Collection[Subject]) -> dict[Subject, set[str]]:
     """The keys whose data is still to be deleted."""
     found: dict[Subject, set[str]] = defaultdict(set)
     if all(entry.options.on_withdraw == "stop" for entry in cached_catalog(store) or ()):
@@ -73,7 +73,7 @@ def owed_by(store: Store, users: Collection[Subject]) -> dict[Subject, set[str]]
     return found
 
 
-def settle(
+def run_due_deletions(
     store: Store,
     session: Session,
     user: Subject,
@@ -103,7 +103,7 @@ def _carry_out(store: Store, subject_id: str) -> None:
     )
     query = query.join_from(deletions, records, records.c.id == deletions.c.record_id)
     debts = {row.key: row for row in store.rows(query.where(deletions.c.subject_id == owner.id))}
-    user = handlers.still_theirs(store, owner) if debts else None
+    user = handlers.current_owner(store, owner) if debts else None
     if user is None or session is None:
         _claim(store, owner, debts)
         return
@@ -155,7 +155,7 @@ def _must_wait(store: Store, user: Subject) -> bool:
     """For any tenant's sake, since they may share the rows."""
     restricted = restrictions.select().join(subjects, subjects.c.id == restrictions.c.subject_id)
     restricted = restricted.where(subjects.c.kind == "user", subjects.c.ref == user.name)
-    return bool(store.rows(restricted) or legal_holds.held(store, [user]))
+    return bool(store.rows(restricted) or legal_holds.subjects_on_hold(store, [user]))
 
 
 def _granted_since(store: Store, subject_id: str, sequence: int, keys: Collection[str]) -> bool:
@@ -169,7 +169,7 @@ def _record(store: Store, record_id: str) -> Row:
 
 
 def _follow(record_id: str) -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         record = _record(store, record_id)
         _carry_out(store, record.subject_id)
         registered = store.runtime.part(Registry).on_withdraw.get(record.key, ())
@@ -179,21 +179,21 @@ def _follow(record_id: str) -> None:
 
 
 def _run_handler(record_id: str, handler: str) -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         row = _record(store, record_id)
         owner = pseudonyms.get(store, row.subject_id)
-        subject = handlers.still_theirs(store, owner)
+        subject = handlers.current_owner(store, owner)
         if subject is None or _granted_since(store, owner.id, row.sequence, [row.key]):
             return
-        record = record_of(store, row, pseudonyms.own_key(store, owner))
-    with committed():
+        record = record_of(store, row, pseudonyms.encryption_key(store, owner))
+    with committing_transaction():
         for function in store.runtime.part(Registry).on_withdraw.get(row.key, ()):
             if handlers.name_of(function) == handler:
                 handlers.call(store.runtime, function, subject, record)
 
 
 def _resume(subject_id: str) -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         _carry_out(store, subject_id)
 
 

@@ -12,20 +12,20 @@ from sqlalchemy.orm import InstanceState, Session, SessionTransaction
 from ..catalog.current import cached_catalog, current_catalog
 from ..core import clock, retention_periods
 from ..core.audit import audit_log
-from ..core.audit.metrics import observe
+from ..core.audit.metrics import report_event
 from ..core.db import commit_hooks
 from ..core.db.batches import batched
-from ..core.db.pending import pending_of
+from ..core.db.pending import transaction_state
 from ..core.db.sqlite import in_sqlite_transaction
 from ..core.db.store import Store
-from ..core.db.transactions import joined
+from ..core.db.transactions import host_transaction
 from ..core.errors import DataRefused
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.identity.tenants import current_tenant, using_tenant
 from ..core.runtime import Runtime, runtime_if_any
-from ..ledger.bulk_check import positions_held
-from ..ledger.consent_state import Position
+from ..ledger.bulk_check import lock_consent_states
+from ..ledger.consent_state import ConsentState
 from . import withdrawal
 from .dataset import Dataset
 from .empty_values import is_empty
@@ -37,7 +37,7 @@ _COMMITTING = "flask_consent.committing"
 
 
 @dataclass(frozen=True)
-class Claim:
+class UserChange:
     """A change to some of one user's rows."""
 
     change: Change
@@ -64,10 +64,10 @@ def after_flush(session: Session, context: object) -> None:
 
 def before_savepoint(session: Session, transaction: SessionTransaction) -> None:
     """Python's sqlite3 sends no BEGIN before a SAVEPOINT, whose release would then commit."""
-    app = runtime_if_any() if transaction.nested else None
-    if app is None or transaction.parent is None:
+    ext = runtime_if_any() if transaction.nested else None
+    if ext is None or transaction.parent is None:
         return
-    by_bind = {session.get_bind(one.mapper): one.mapper for one in datasets(app) if one.purposes}
+    by_bind = {session.get_bind(one.mapper): one.mapper for one in datasets(ext) if one.purposes}
     for bind, mapper in by_bind.items():
         if bind.dialect.name == "sqlite":
             connection = transaction.parent.connection(mapper)
@@ -80,13 +80,13 @@ def after_transaction(session: Session, transaction: SessionTransaction) -> None
         session.info.pop(_COMMITTING, None)
 
 
-def before_bulk_insert(app: Runtime, session: Session, new: dict[Change, Rows]) -> None:
+def before_bulk_insert(ext: Runtime, session: Session, new: dict[Change, Rows]) -> None:
     """Its rows could not be told from doomed ones afterwards, so those are deleted beforehand."""
-    for tenant, claims in _claims(app, session, new).items():
-        with using_tenant(tenant), _store(app, session, claims[0].change.dataset) as store:
+    for tenant, claims in _claims(ext, session, new).items():
+        with using_tenant(tenant), _store(ext, session, claims[0].change.dataset) as store:
             current_catalog(store)
-            if withdrawal.owed_by(store, {claim.user for claim in claims}):
-                earlier = _claims(app, session, changes_in(session))[tenant]
+            if withdrawal.due_deletions(store, {claim.user for claim in claims}):
+                earlier = _claims(ext, session, changes_in(session))[tenant]
                 _settle(store, session, earlier + claims, None)
 
 
@@ -94,36 +94,38 @@ def _check(session: Session, *, may_delete: bool) -> None:
     changes = changes_in(session)
     if not changes:
         return
-    app = writing_app(next(iter(changes)).dataset.mapper)
-    for tenant, claims in _claims(app, session, changes).items():
-        with using_tenant(tenant), _store(app, session, claims[0].change.dataset) as store:
+    ext = writing_app(next(iter(changes)).dataset.mapper)
+    for tenant, claims in _claims(ext, session, changes).items():
+        with using_tenant(tenant), _store(ext, session, claims[0].change.dataset) as store:
             keys = {key for one in claims for key in one.change.dataset.purposes}
-            positions = positions_held(store, {claim.user.name for claim in claims}, keys)
+            positions = lock_consent_states(store, {claim.user.name for claim in claims}, keys)
             _judge(store, session, claims, positions)
             if may_delete:
-                with commit_hooks.shown_after_commit(app, session):
+                with commit_hooks.shown_after_commit(ext, session):
                     _settle(store, session, claims, positions)
     changes.clear()
 
 
 def _judge(
-    store: Store, session: Session, claims: list[Claim], positions: dict[str, Position]
+    store: Store, session: Session, claims: list[UserChange], positions: dict[str, ConsentState]
 ) -> None:
-    nobody = Position(cached_catalog(store) or current_catalog(store), {}, clock.now())
+    nobody = ConsentState(cached_catalog(store) or current_catalog(store), {}, clock.now())
     refused: dict[Subject, set[str]] = defaultdict(set)
     waived: dict[tuple[Subject, str, str], set[str]] = defaultdict(set)
     for claim in claims:
-        change, now = claim.change, positions.get(claim.user.name, nobody)
-        lacking = {key for key in change.dataset.keys_for(change.stored) if not now.permits(key)}
+        change, state = claim.change, positions.get(claim.user.name, nobody)
+        lacking = {
+            key for key in change.dataset.keys_for(change.stored) if not state.may_process(key)
+        }
         if lacking := lacking and lacking & _still_needed(session, claim):
             if change.waiver:
                 waived[claim.user, change.waiver, change.dataset.name] |= lacking
             else:
                 refused[claim.user] |= lacking
     if refused:
-        observe("denial", store.tenant, reason="write")
+        report_event("denial", store.tenant, reason="write")
         raise DataRefused(refused)
-    rows = pseudonyms.ensure(store, {user for user, _, _ in waived}) if waived else {}
+    rows = pseudonyms.get_or_create(store, {user for user, _, _ in waived}) if waived else {}
     events = [
         audit_log.Event(
             "write.unguarded",
@@ -137,7 +139,7 @@ def _judge(
     audit_log.write(store, events)
 
 
-def _still_needed(session: Session, claim: Claim) -> frozenset[str]:
+def _still_needed(session: Session, claim: UserChange) -> frozenset[str]:
     """By what the rows hold now: they may have been deleted, cleared or passed on since."""
     dataset, stored = claim.change.dataset, claim.change.stored
     if None in claim.rows:
@@ -156,34 +158,39 @@ def _still_needed(session: Session, claim: Claim) -> frozenset[str]:
 
 
 def _settle(
-    store: Store, session: Session, claims: list[Claim], positions: dict[str, Position] | None
+    store: Store,
+    session: Session,
+    claims: list[UserChange],
+    positions: dict[str, ConsentState] | None,
 ) -> None:
     """Delete now what an earlier withdrawal doomed, so that its job cannot take the new data."""
-    for user, owed in withdrawal.owed_by(store, {claim.user for claim in claims}).items():
+    for user, owed in withdrawal.due_deletions(store, {claim.user for claim in claims}).items():
         spared: dict[tuple[sa.FromClause, Key], set[str]] = defaultdict(set)
         due: set[str] = set()
-        now = None if positions is None else positions.get(user.name)
+        state = None if positions is None else positions.get(user.name)
         for claim in (claim for claim in claims if claim.user == user):
             dataset, touched = claim.change.dataset, claim.change.touched
             due |= owed & dataset.keys_for(touched)
             for key in claim.row_keys():
                 spared[dataset.mapper.tables[0], key] |= touched
-        renewed = {key for key in due if now and now.allows(key)}
-        withdrawal.settle(
+        renewed = {key for key in due if state and state.is_granted(key)}
+        withdrawal.run_due_deletions(
             store, session, user, due if positions is None else renewed, spared, renewed
         )
 
 
-def _claims(app: Runtime, session: Session, changes: dict[Change, Rows]) -> dict[str, list[Claim]]:
+def _claims(
+    ext: Runtime, session: Session, changes: dict[Change, Rows]
+) -> dict[str, list[UserChange]]:
     """By tenant."""
-    found: dict[str, list[Claim]] = defaultdict(list)
+    found: dict[str, list[UserChange]] = defaultdict(list)
     for change, rows in changes.items():
         places = list(_places(session, change.dataset, rows))
         owners = change.dataset.path.owners(session, {link for link, _, _ in places})
         for link, named, placed in places:
             if link in owners:
-                tenant = change.tenant or (current_tenant(app) if named is None else str(named))
-                found[tenant].append(Claim(change, owners[link], placed))
+                tenant = change.tenant or (current_tenant(ext) if named is None else str(named))
+                found[tenant].append(UserChange(change, owners[link], placed))
     return found
 
 
@@ -205,10 +212,12 @@ def _places(session: Session, dataset: Dataset, rows: Rows) -> Iterator[tuple[An
         yield link, tenant, keys
 
 
-def _store(app: Runtime, session: Session, dataset: Dataset) -> AbstractContextManager[Store]:
+def _store(ext: Runtime, session: Session, dataset: Dataset) -> AbstractContextManager[Store]:
     """The writer's own transaction wherever our tables are in reach of it."""
-    if app.db is not None and session is not app.db.session():
+    if ext.db is not None and session is not ext.db.session():
         connection = dataset.connection(session)
-        if connection.engine.url == app.db.engine.url:
-            return nullcontext(Store(app, connection, current_tenant(app), pending_of(session)))
-    return joined()
+        if connection.engine.url == ext.db.engine.url:
+            return nullcontext(
+                Store(ext, connection, current_tenant(ext), transaction_state(session))
+            )
+    return host_transaction()

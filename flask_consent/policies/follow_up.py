@@ -5,14 +5,14 @@ from datetime import timedelta
 from ..catalog.model import COOKIE_PREFIX
 from ..core.db.schema import records
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue
 from ..ledger.records import Record
 from ..notifications.delivery import notify
-from ..notifications.model import Notice
+from ..notifications.model import NewNotification
 
 #: Or a quarter of the grant's life, where that is shorter.
 EXPIRY_LEAD = timedelta(days=14)
@@ -33,14 +33,14 @@ def on_decision(store: Store, subject: Subject, record: Record) -> None:
 
 
 def _follow_up(kind: str, record_id: str) -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         (row,) = store.rows(store.select(records).where(records.c.id == record_id))
         if kind == "expiring" and pseudonyms.get(store, row.subject_id).account_id:
             return  # a contact that has been linked since: its account's copy has a reminder
         details = {"key": row.key, "at": row.at.isoformat()}
         # Someone who withdraws in the site has just seen it confirmed there.
         in_app = kind == "expiring" or row.method != "web"
-        notify(store, [Notice(row.subject_id, kind, record_id, details, in_app=in_app)])
+        notify(store, [NewNotification(row.subject_id, kind, record_id, details, in_app=in_app)])
 
 
 HANDLERS = {"follow_up": Handler(_follow_up)}

@@ -10,8 +10,8 @@ from werkzeug.exceptions import HTTPException
 from ..catalog import storage
 from ..catalog.current import catalog_file, current_catalog
 from ..catalog.remote_fetch import fetch_all, publish_fetched
-from ..core.crypto.keyring import keyring_of
-from ..core.db.transactions import committed
+from ..core.crypto.keyring import get_keyring
+from ..core.db.transactions import committing_transaction
 from ..core.errors import CatalogError
 from ..core.identity import tenant_settings, tenants
 from ..core.jobs.model import Handler, JobFailed
@@ -41,17 +41,17 @@ def github() -> tuple[dict[str, bool], int]:
         abort(403, "The signature does not match CONSENT_GITHUB_SECRET.")
     if request.headers.get("X-GitHub-Event", "push") != "push":
         return {"queued": False}, 200
-    with tenants.using_tenant(tenants.DEFAULT), committed() as store:
-        keyring_of(store)
+    with tenants.using_tenant(tenants.DEFAULT), committing_transaction() as store:
+        get_keyring(store)
         for tenant in tenants.all_tenants(store.runtime, store.connection):
             advance_schedule(replace(store, tenant=tenant), "sync")
     return {"queued": True}, 202
 
 
-def handlers(app: Runtime) -> dict[str, Handler]:
+def handlers(ext: Runtime) -> dict[str, Handler]:
     def has_repositories() -> bool:
         try:
-            return bool(catalog_file(app).remote)
+            return bool(catalog_file(ext).remote)
         except CatalogError:  # which first use and `check` report
             return False
 
@@ -59,11 +59,11 @@ def handlers(app: Runtime) -> dict[str, Handler]:
 
 
 def _sync() -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         current_catalog(store)
         before = storage.load(store)
     fetched = fetch_all(store.runtime, catalog_file(store.runtime).remote.values())
-    with committed() as store:
+    with committing_transaction() as store:
         changes, _, failures = publish_fetched(store, fetched, before, sync=False)
         tenant_settings.note_run(store, tenant_settings.LAST_SYNC, len(failures))
     for change in changes:

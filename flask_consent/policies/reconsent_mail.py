@@ -11,13 +11,13 @@ from ..catalog.model import Entry, Version
 from ..core import clock
 from ..core.db.schema import states, subjects
 from ..core.db.store import Row, Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue_once
-from ..ledger.current_decisions import Held
+from ..ledger.current_decisions import CurrentDecision
 from ..ledger.status import state_of
 from ..notifications.delivery import notify
-from ..notifications.model import Notice
+from ..notifications.model import NewNotification
 
 BATCH = 500
 #: Or half the grace period, where that is shorter.
@@ -34,7 +34,7 @@ def on_entry_changed(store: Store, old: Entry | None, new: Entry) -> None:
 
 
 def _tell_batch(key: str, number: int, stage: Stage, after: str) -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         entry, now = current_catalog(store)[key], clock.now()
         version = entry.version(number)
         if entry.is_cancelled(version):
@@ -86,8 +86,12 @@ def _holders(store: Store, key: str, number: int, after: str) -> list[Row]:
     return list(store.rows(query.order_by(states.c.subject_id).limit(BATCH)))
 
 
-def _notice(entry: Entry, version: Version, stage: Stage, row: Row, now: datetime) -> Notice | None:
-    state = state_of(entry, Held(row.action, row.version_number, row.at, row.expires_at), now)
+def _notice(
+    entry: Entry, version: Version, stage: Stage, row: Row, now: datetime
+) -> NewNotification | None:
+    state = state_of(
+        entry, CurrentDecision(row.action, row.version_number, row.at, row.expires_at), now
+    )
     # Where another version ends this person's grace first, that one's mailing says so.
     if stage != "changed" and entry.deadline(row.version_number, now) != version.grace_ends_at:
         return None
@@ -98,7 +102,7 @@ def _notice(entry: Entry, version: Version, stage: Stage, row: Row, now: datetim
     else:
         return None
     details = {"key": entry.key, "number": version.number}
-    return Notice(
+    return NewNotification(
         row.subject_id, kind, f"{entry.key} {version.number}", details, entry.options.required
     )
 

@@ -9,13 +9,13 @@ from ..catalog.model import Entry
 from ..core import clock
 from ..core.db.schema import records, standings, states, subjects
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.jobs.model import Handler
 from ..core.jobs.outbox import enqueue, enqueue_many, enqueue_urgent
-from ..ledger.consent_state import Position
-from ..ledger.current_decisions import Held
+from ..ledger.consent_state import ConsentState
+from ..ledger.current_decisions import CurrentDecision
 from ..ledger.records import Record
 
 BATCH = 500
@@ -52,7 +52,7 @@ def on_entry_changed(store: Store, old: Entry | None, new: Entry) -> None:
 
 
 def _decided(record_id: str) -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         (row,) = store.rows(
             store.select(records, records.c.subject_id).where(records.c.id == record_id)
         )
@@ -61,10 +61,10 @@ def _decided(record_id: str) -> None:
 
 def _announce(subject_id: str) -> None:
     """Under the subject's lock, so that two changes reach the host in their order."""
-    with committed() as store:
+    with committing_transaction() as store:
         current_catalog(store)
         owner = pseudonyms.relock(store, pseudonyms.get(store, subject_id))
-        user = pseudonyms.reachable(store, owner)
+        user = pseudonyms.reachable_subject(store, owner)
         if user is None or user.kind != "user":
             return
         for previous, standing in _changes(store, [subject_id]).values():
@@ -77,7 +77,7 @@ def _announce(subject_id: str) -> None:
 
 
 def _sweep(after: str) -> None:
-    with committed() as store:
+    with committing_transaction() as store:
         query = store.select(subjects, subjects.c.id).order_by(subjects.c.id).limit(BATCH)
         query = query.where(
             subjects.c.id > after, subjects.c.kind == "user", subjects.c.ref.is_not(None)
@@ -98,16 +98,18 @@ def _sweep(after: str) -> None:
 def _changes(store: Store, subject_ids: list[str]) -> dict[str, tuple[str | None, str]]:
     """By subject: the standing that was last announced, and the different one that holds now."""
     catalog, now, latest = current_catalog(store), clock.now(), store.pending.snapshot_is_stale
-    held: dict[str, dict[str, Held]] = defaultdict(dict)
+    held: dict[str, dict[str, CurrentDecision]] = defaultdict(dict)
     query = store.select(states).where(states.c.subject_id.in_(subject_ids))
     for row in store.rows(
         query.where(states.c.key.in_(catalog.required_documents(now))), latest=latest
     ):
-        held[row.subject_id][row.key] = Held(row.action, row.version_number, row.at, row.expires_at)
+        held[row.subject_id][row.key] = CurrentDecision(
+            row.action, row.version_number, row.at, row.expires_at
+        )
     query = store.select(standings).where(standings.c.subject_id.in_(subject_ids))
     announced = {row.subject_id: row.standing for row in store.rows(query)}
     found = {
-        one: (announced.get(one), Position(catalog, held[one], now).standing())
+        one: (announced.get(one), ConsentState(catalog, held[one], now).standing())
         for one in subject_ids
     }
     return {one: pair for one, pair in found.items() if pair[0] != pair[1]}

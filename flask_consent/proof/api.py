@@ -2,7 +2,7 @@
 
 from marshmallow import Schema, fields
 
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..web.api import api_blueprint, operation
 from . import lookup, receipts, signatures
 
@@ -21,7 +21,7 @@ class KeySetSchema(Schema):
 @operation(blueprint, "GET", "/receipts/<id>", returns=ReceiptSchema, errors=(404, 409))
 def get_receipt(id: str) -> object:
     """Get the receipt of one of the caller's records, or with `gdpr:dpo:read` of anyone's."""
-    with reading() as store:
+    with read_transaction() as store:
         receipt = receipts.receipt(store, lookup.for_caller(store, id)[0])
         return {"receipt": receipt, "jws": signatures.sign(store, receipts.KIND, receipt)}
 
@@ -29,5 +29,5 @@ def get_receipt(id: str) -> object:
 @operation(blueprint, "GET", "/jwks.json", returns=KeySetSchema)
 def get_public_keys() -> object:
     """Get the public key of receipts and checkpoints."""
-    with reading() as store:
+    with read_transaction() as store:
         return {"keys": [signatures.public_key(store)]}

@@ -12,9 +12,9 @@ import sqlalchemy as sa
 
 from ..core import clock
 from ..core.crypto.keyring import open_keyring
-from ..core.db.schema import marks, records, settings, subjects
+from ..core.db.schema import checkpoint_marks, records, settings, subjects
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.errors import ConsentError, InvalidInput
 from ..core.identity import tenant_settings
 from ..core.identity.tenants import using_tenant
@@ -39,21 +39,21 @@ def make(tenants: list[str]) -> str:
     found = {}
     for tenant in tenants:
         with using_tenant(tenant):
-            with committed() as store:
+            with committing_transaction() as store:
                 number = _mark(store)
-            with committed() as store:
+            with committing_transaction() as store:
                 summary = _summarise(store, number)
         if summary.faults:
             raise ConsentError(f"{summary.faults[0]} Run `flask consent verify`.")
         counts = {"subjects": summary.subjects, "records": summary.records}
         found[tenant] = {"number": number, **counts, "digest": summary.digest}
-    with committed() as store:
+    with committing_transaction() as store:
         return signatures.sign(store, KIND, {"at": clock.now().isoformat(), "tenants": found})
 
 
 def read(store: Store, text: str, name: str) -> dict[str, Any]:
     """By tenant. Line breaks, as mail adds them, are ignored."""
-    statement = signatures.opened(store, KIND, "".join(text.split()))
+    statement = signatures.verify_signed(store, KIND, "".join(text.split()))
     if statement is None:
         raise InvalidInput(
             f"{name} is not a checkpoint of this database: it was changed, is something else,"
@@ -83,7 +83,9 @@ def _mark(store: Store) -> int:
     number: int = tenant_settings.read(store, _COUNTER, latest=True) + 1
     store.update(settings, settings.c.name == _COUNTER, value=number)
 
-    last = sa.select(sa.func.max(marks.c.sequence)).where(marks.c.subject_id == subjects.c.id)
+    last = sa.select(sa.func.max(checkpoint_marks.c.sequence)).where(
+        checkpoint_marks.c.subject_id == subjects.c.id
+    )
     query = store.select(subjects, subjects.c.id, subjects.c.sequence).order_by(subjects.c.id)
     query = query.where(subjects.c.sequence > sa.func.coalesce(last.scalar_subquery(), 0))
     after = ""
@@ -91,7 +93,7 @@ def _mark(store: Store) -> int:
         new = [
             {"subject_id": row.id, "checkpoint": number, "sequence": row.sequence} for row in rows
         ]
-        store.insert(marks, new)
+        store.insert(checkpoint_marks, new)
         after = rows[-1].id
     return number
 
@@ -100,10 +102,14 @@ def _summarise(store: Store, number: int) -> _Summary:
     summary, digest, after = _Summary(), hashlib.sha256(), ""
     while True:
         ends = (
-            store.select(marks, marks.c.subject_id, sa.func.max(marks.c.sequence).label("sequence"))
-            .where(marks.c.checkpoint <= number, marks.c.subject_id > after)
-            .group_by(marks.c.subject_id)
-            .order_by(marks.c.subject_id)
+            store.select(
+                checkpoint_marks,
+                checkpoint_marks.c.subject_id,
+                sa.func.max(checkpoint_marks.c.sequence).label("sequence"),
+            )
+            .where(checkpoint_marks.c.checkpoint <= number, checkpoint_marks.c.subject_id > after)
+            .group_by(checkpoint_marks.c.subject_id)
+            .order_by(checkpoint_marks.c.subject_id)
             .limit(_BATCH)
             .subquery()
         )

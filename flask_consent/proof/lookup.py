@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..catalog import storage
 from ..catalog.current import current_catalog
-from ..catalog.display import Shown
+from ..catalog.display import DisplayedText
 from ..catalog.model import Controller, Entry
 from ..core.audit import audit_log, capabilities
 from ..core.db.schema import records
@@ -19,7 +19,7 @@ from ..web import visitor_session
 
 
 @dataclass(frozen=True)
-class Case:
+class RecordDetails:
     record: Record
     #: The record's keyed hash, in hexadecimal.
     chain_hash: str
@@ -28,11 +28,11 @@ class Case:
     who: Subject | None
     entry: Entry
     #: None for an imported record that names no text.
-    shown: Shown | None
+    shown: DisplayedText | None
     controller: Controller
 
 
-def case(store: Store, record_id: str) -> Case:
+def load_record_details(store: Store, record_id: str) -> RecordDetails:
     catalog = current_catalog(store)
     if (row := store.one(records, record_id)) is None:
         raise NotFound("There is no such record.")
@@ -41,23 +41,23 @@ def case(store: Store, record_id: str) -> Case:
         version = entry.version(row.version_number)
         is_document = entry.kind == "document"
         body = storage.markdown(store, entry.key, version, row.language) if is_document else ""
-        shown = Shown(entry, version, version.texts[row.language], body)
+        shown = DisplayedText(entry, version, version.texts[row.language], body)
     owner = pseudonyms.get(store, row.subject_id)
-    record = record_of(store, row, pseudonyms.own_key(store, owner))
+    record = record_of(store, row, pseudonyms.encryption_key(store, owner))
     who = pseudonyms.identity(store, owner)
-    return Case(record, row.hash.hex(), owner, who, entry, shown, catalog.controller)
+    return RecordDetails(record, row.hash.hex(), owner, who, entry, shown, catalog.controller)
 
 
-def for_caller(store: Store, record_id: str) -> tuple[Case, bool]:
+def for_caller(store: Store, record_id: str) -> tuple[RecordDetails, bool]:
     """The case, and whether it is the caller's own. A look by staff is logged as an access."""
-    app = store.runtime
-    found = case(store, record_id)
-    caller = visitor_session.known_as(store, current_subject(app))
+    ext = store.runtime
+    found = load_record_details(store, record_id)
+    caller = visitor_session.resolve_visitor(store, current_subject(ext))
     row = pseudonyms.find(store, caller) if caller else None
     if row is not None and row.id in (found.owner.id, found.owner.account_id):
         return found, True
-    if not capabilities.holds(app, audit_log.current_actor(app), capabilities.DPO_READ):
+    if not capabilities.has_capability(ext, audit_log.current_actor(ext), capabilities.DPO_READ):
         raise NotFound("There is no such record.")
-    if subject := pseudonyms.reachable(store, found.owner):
+    if subject := pseudonyms.reachable_subject(store, found.owner):
         record_access([subject], "read", "proof", None, None)
     return found, False

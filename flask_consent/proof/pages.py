@@ -3,7 +3,7 @@
 from flask import Response
 
 from ..core import clock
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.profiles import Profile, profile_of
 from ..ledger import verification
@@ -15,18 +15,18 @@ blueprint = page_blueprint("proof")
 
 @blueprint.get("/proof/<id>")
 def record(id: str) -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         case, is_own = lookup.for_caller(store, id)
-        subject = pseudonyms.reachable(store, case.owner)
+        subject = pseudonyms.reachable_subject(store, case.owner)
         profile = profile_of(store.runtime, subject) if subject else Profile()
-        is_whole = verification.is_whole(store, case.owner, case.record.key)
+        is_whole = verification.is_intact(store, case.owner, case.record.key)
     context = {"case": case, "profile": profile, "controller": case.controller}
     return page("proof.html", is_own=is_own, is_whole=is_whole, now=clock.now(), **context)
 
 
 @blueprint.get("/proof/<id>/receipt")
 def receipt(id: str) -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         case = lookup.for_caller(store, id)[0]
         signed = receipts.signed(store, case)
     headers = {

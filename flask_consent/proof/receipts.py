@@ -10,9 +10,9 @@ from ..ledger import verification
 from ..ledger.guardian_evidence import ERASED_GUARDIAN
 from ..personal_data.registry import datasets
 from ..web import signed_links
-from ..web.languages import speaking
+from ..web.languages import force_locale
 from . import signatures
-from .lookup import Case
+from .lookup import RecordDetails
 
 KIND = "consent-receipt+ld+json"
 
@@ -40,16 +40,16 @@ _RIGHTS = ("Withdrawing consent", "Access", "Portability", "Erasure", "Restricti
 Node = dict[str, Any]
 
 
-def signed(store: Store, case: Case) -> str:
+def signed(store: Store, case: RecordDetails) -> str:
     return signatures.sign(store, KIND, receipt(store, case))
 
 
-def receipt(store: Store, case: Case) -> Node:
+def receipt(store: Store, case: RecordDetails) -> Node:
     """It is made when asked for, so `dct:created` is now and the controller is today's."""
     record, id = case.record, str(uuid.uuid4())
-    if not verification.is_whole(store, case.owner, record.key):
+    if not verification.is_intact(store, case.owner, record.key):
         raise Conflict("This record does not verify, so it gets no receipt.")
-    with speaking(record.language):
+    with force_locale(record.language):
         process = _process(store, case)
     return _node(
         "dpv:ConsentReceipt",
@@ -82,7 +82,7 @@ def receipt(store: Store, case: Case) -> Node:
     )
 
 
-def _subject(case: Case) -> Node:
+def _subject(case: RecordDetails) -> Node:
     # A visitor's id is a secret, so the pseudonym alone names them.
     who = case.who if case.who and case.who.kind != "visitor" else None
     return _node(
@@ -95,7 +95,7 @@ def _subject(case: Case) -> Node:
     )
 
 
-def _controller(case: Case) -> Node:
+def _controller(case: RecordDetails) -> Node:
     controller = case.controller
     return _node(
         "dpv:DataController",
@@ -108,7 +108,7 @@ def _controller(case: Case) -> Node:
     )
 
 
-def _notice(store: Store, case: Case) -> Node:
+def _notice(store: Store, case: RecordDetails) -> Node:
     record, text = case.record, case.shown and case.shown.text
     return _node(
         "dpv:ConsentNotice",
@@ -124,7 +124,7 @@ def _notice(store: Store, case: Case) -> Node:
     )
 
 
-def _process(store: Store, case: Case) -> Node:
+def _process(store: Store, case: RecordDetails) -> Node:
     entry, controller = case.entry, case.controller
     text = case.shown.text if case.shown else entry.version(1).canonical
     held = [one for one in datasets(store.runtime) if entry.key in one.purposes]
@@ -165,7 +165,7 @@ def _process(store: Store, case: Case) -> Node:
     )
 
 
-def _event(case: Case) -> Node:
+def _event(case: RecordDetails) -> Node:
     record, guardian = case.record, None
     by: Node = {"@id": f"ledger:subject:{case.owner.id}"}
     if record.guardian:

@@ -8,7 +8,7 @@ import jwt
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from jwt.utils import base64url_encode
 
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db.store import Store
 
 _ALGORITHM = "EdDSA"
@@ -29,7 +29,7 @@ def sign(store: Store, kind: str, statement: dict[str, Any]) -> str:
     )
 
 
-def opened(store: Store, kind: str, signed: str) -> dict[str, Any] | None:
+def verify_signed(store: Store, kind: str, signed: str) -> dict[str, Any] | None:
     """None unless it is a statement of this kind that we signed."""
     try:
         found = jwt.PyJWS().decode_complete(signed, _private_key(store).public_key(), [_ALGORITHM])
@@ -39,4 +39,4 @@ def opened(store: Store, kind: str, signed: str) -> dict[str, Any] | None:
 
 
 def _private_key(store: Store) -> Ed25519PrivateKey:
-    return Ed25519PrivateKey.from_private_bytes(keyring_of(store).attesting)
+    return Ed25519PrivateKey.from_private_bytes(get_keyring(store).attesting)

@@ -9,11 +9,11 @@ from ..cookies.api import own_summary
 from ..cookies.schemas import CookieConsentSchema
 from ..core import clock
 from ..core.db.store import Store
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.identity.subjects import Subject
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..ledger.consent_state import full_position
+from ..ledger.consent_state import load_full_consent_state
 from ..ledger.restriction import set_restricted
 from ..ledger.schemas import FullRecordSchema, StatusSchema
 from ..ledger.status import Standing
@@ -21,7 +21,7 @@ from ..notifications import preferences
 from ..personal_data import access_log, privacy_settings
 from ..personal_data.api import AccessSchema, PrivacySettingsSchema
 from ..web.api import Flag, api_blueprint, operation
-from ..web.idempotency import once
+from ..web.idempotency import run_once
 from ..web.visitor_session import logged_in_user
 from .erasure import erasure_requests, inventory
 from .export import export
@@ -93,13 +93,13 @@ class PrivacyOverviewSchema(Schema):
 def get_privacy_overview() -> object:
     """Get the caller's consents, cookie choices, settings, data and requests at once."""
     subject = current_subject(runtime())
-    with reading() as store:
-        now = full_position(store, subject)
+    with read_transaction() as store:
+        state = load_full_consent_state(store, subject)
         return {
-            "standing": now.standing(),
-            "consents": now.statuses().values(),
+            "standing": state.standing(),
+            "consents": state.statuses().values(),
             "cookies": own_summary(store),
-            "restricted": now.restricted,
+            "restricted": state.restricted,
             **(_for_user(store, subject) if subject.kind == "user" else {}),
         }
 
@@ -117,7 +117,7 @@ def export_data() -> Response:
 def get_deletion_request() -> object:
     """Get the caller's request for erasure."""
     user = logged_in_user()
-    with reading() as store:
+    with read_transaction() as store:
         return erasure_requests.status(store, user) or abort(404, _NO_REQUEST)
 
 
@@ -132,8 +132,8 @@ def get_deletion_request() -> object:
 def request_deletion() -> object:
     """Ask for erasure. It is carried out at `due_at`, and can be cancelled until then."""
     user = logged_in_user()
-    with committed() as store:
-        return once(
+    with committing_transaction() as store:
+        return run_once(
             store, user, lambda: ErasureSchema().dump(erasure_requests.request(store, user))
         )
 
@@ -148,8 +148,8 @@ def request_deletion() -> object:
 def cancel_deletion() -> object:
     """Cancel the caller's request for erasure."""
     user = logged_in_user()
-    with committed() as store:
-        return once(
+    with committing_transaction() as store:
+        return run_once(
             store,
             user,
             lambda: {"cancelled": erasure_requests.cancel(store, user) or abort(404, _NO_REQUEST)},
@@ -167,13 +167,13 @@ def cancel_deletion() -> object:
 def set_restriction(body: dict[str, Any]) -> object:
     """Pause every purpose, or let them go on. No consent changes and nothing is deleted."""
     user = logged_in_user()
-    with committed() as store:
+    with committing_transaction() as store:
 
         def work() -> Any:
             set_restricted(store, user, body["restricted"], None)
             return body
 
-        return once(store, user, work)
+        return run_once(store, user, work)
 
 
 def _for_user(store: Store, user: Subject) -> dict[str, object]:
@@ -182,6 +182,6 @@ def _for_user(store: Store, user: Subject) -> dict[str, object]:
         "privacy_settings": privacy_settings.read(store, user),
         "notification_preferences": preferences.read(store, user),
         "erasure": erasure_requests.status(store, user),
-        "data": inventory.holdings(store, user),
+        "data": inventory.summarize_data(store, user),
         "recent_accesses": recent.items,
     }

@@ -13,13 +13,13 @@ from ..catalog.current import current_catalog
 from ..core import clock
 from ..core.db import commit_hooks, schema
 from ..core.db.store import Row, Store
-from ..core.db.transactions import joined
+from ..core.db.transactions import host_transaction
 from ..core.identity import pseudonyms
-from ..core.identity.impersonation import require_owner
+from ..core.identity.impersonation import refuse_if_impersonating
 from ..core.identity.subjects import Subject
 from ..core.identity.users import user_mapper
 from ..core.runtime import runtime
-from ..ledger.consent_state import position
+from ..ledger.consent_state import load_consent_state
 from ..ledger.history import history
 from ..ledger.records import record_of
 from ..ledger.schemas import FullRecordSchema, StatusSchema
@@ -42,8 +42,8 @@ _PORTABLE = ("format", "exported_at", "controller", "subject", "data", "sections
 
 def export(subject: Subject) -> Iterator[bytes]:
     """The access is logged at once. The data is read as the result is."""
-    require_owner()
-    with joined() as store:
+    refuse_if_impersonating()
+    with host_transaction() as store:
         current_catalog(store)
         datasets(store.runtime)  # which fails here if the declared models are out of reach
     access_log.record_access([subject], "export", "everything", None, None)
@@ -52,7 +52,7 @@ def export(subject: Subject) -> Iterator[bytes]:
 
 def stream(subject: Subject, *, portable: bool = False) -> Iterator[bytes]:
     """`portable` leaves out what we have noted about the person, and keeps what they provided."""
-    with joined() as store:
+    with host_transaction() as store:
         contents = _contents(store, subject)
         yield from json_stream.encoded(
             {name: contents[name] for name in _PORTABLE} if portable else contents
@@ -60,9 +60,13 @@ def stream(subject: Subject, *, portable: bool = False) -> Iterator[bytes]:
 
 
 def _contents(store: Store, subject: Subject) -> dict[str, object]:
-    app, now, row = store.runtime, position(store, subject), pseudonyms.find(store, subject)
-    controller, is_user = now.catalog.controller, subject.kind == "user"
-    sections = app.part(Registry).sections.items()
+    ext, state, row = (
+        store.runtime,
+        load_consent_state(store, subject),
+        pseudonyms.find(store, subject),
+    )
+    controller, is_user = state.catalog.controller, subject.kind == "user"
+    sections = ext.part(Registry).sections.items()
     return {
         "format": FORMAT,
         "exported_at": clock.now(),
@@ -70,13 +74,13 @@ def _contents(store: Store, subject: Subject) -> dict[str, object]:
         "tenant": store.tenant,
         "subject": {"kind": subject.kind, "id": subject.name},
         "data": _declared(store, subject) if is_user else {},
-        "sections": {name: partial(app.app.ensure_sync(one), subject) for name, one in sections},
-        "consents": StatusSchema(many=True).dump(now.statuses().values()),
+        "sections": {name: partial(ext.app.ensure_sync(one), subject) for name, one in sections},
+        "consents": StatusSchema(many=True).dump(state.statuses().values()),
         "records": FullRecordSchema(many=True).dump(history(store, subject)),
         "linked": _linked(store, row) if row else [],
         "privacy_settings": privacy_settings.read(store, subject) if is_user else None,
         "notification_preferences": preferences.read(store, subject),
-        "restricted": now.restricted,
+        "restricted": state.restricted,
         "erasure": erasure_requests.status(store, subject),
         "accesses": _accesses(store, subject),
         **portal.exported(store, subject),
@@ -137,7 +141,7 @@ def _linked(store: Store, account: Row) -> Iterator[dict[str, object]]:
     for row in store.rows(store.select(subjects).where(subjects.c.account_id == account.id)):
         if who := pseudonyms.identity(store, row):
             query = store.select(records).where(records.c.subject_id == row.id)
-            key = pseudonyms.own_key(store, row)
+            key = pseudonyms.encryption_key(store, row)
             found = [
                 record_of(store, one, key) for one in store.rows(query.order_by(records.c.sequence))
             ]
@@ -152,7 +156,12 @@ def _accesses(store: Store, subject: Subject) -> Iterator[object]:
 
 def _kept_by_us(store: Store, subject: Subject, row: Row | None) -> dict[str, list[Any]]:
     """The audit log's details can name others, and the vault opens only for staff."""
-    notices, approvals, audit, vault = schema.notices, schema.approvals, schema.audit, schema.vault
+    notices, approvals, audit, vault = (
+        schema.notifications,
+        schema.guardian_approvals,
+        schema.audit,
+        schema.vault,
+    )
     if row is None:
         return {name: [] for name in ("notices", "guardian_approvals", "events", "archives")}
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from tempfile import SpooledTemporaryFile
 
 from ..core.db.batches import batched
-from ..core.json_values import plain
+from ..core.json_values import to_json_value
 
 _MOST_IN_MEMORY = 1024**2
 _CHUNK = 64 * 1024
@@ -24,11 +24,11 @@ def chunks(value: object, depth: int = 0) -> Iterator[str]:
     elif isinstance(value, Iterator | list):
         opening = "["
         for batch in batched(value):
-            yield opening + ",".join(indent + _encode(plain(item)) for item in batch)
+            yield opening + ",".join(indent + _encode(to_json_value(item)) for item in batch)
             opening = ","
         yield "[]" if opening == "[" else indent[:-2] + "]"
     else:
-        yield _encode(plain(value))
+        yield _encode(to_json_value(value))
 
 
 def encoded(value: object) -> Iterator[bytes]:

@@ -7,14 +7,14 @@ from markupsafe import Markup
 from werkzeug import Response
 
 from ..core import clock
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
-from ..ledger.consent_state import position
+from ..ledger.consent_state import load_consent_state
 from ..ledger.restriction import set_restricted
 from ..web import csrf
 from ..web.pages import fragment, link, member_blueprint, page
-from ..web.translations import say
+from ..web.translations import gettext
 from ..web.visitor_session import logged_in_user
 from .erasure import erasure_requests, inventory
 from .erasure.availability import ErasureUnavailable, is_available
@@ -23,13 +23,13 @@ blueprint = member_blueprint("rights")
 
 
 def panel() -> Markup:
-    app = runtime()
-    user = current_subject(app)
+    ext = runtime()
+    user = current_subject(ext)
     if user.kind != "user":
         return Markup()
-    with reading() as store:
-        restricted = position(store, user, cookies=False).restricted
-        waiting = erasure_requests.waiting(store, user)
+    with read_transaction() as store:
+        restricted = load_consent_state(store, user, cookies=False).restricted
+        waiting = erasure_requests.open_request(store, user)
         is_overdue = waiting is not None and waiting.due_at <= clock.now()
         can_erase = is_available(store, user)
     context = {"waiting": waiting, "is_overdue": is_overdue, "can_erase": can_erase}
@@ -45,9 +45,9 @@ def erase() -> Response:
 def request_erasure() -> Response:
     csrf.require_genuine_form()
     if "sure" not in request.form:
-        return _erasure_page(400, say("Nothing was saved. Tick the box to confirm."))
+        return _erasure_page(400, gettext("Nothing was saved. Tick the box to confirm."))
     try:
-        with committed() as store:
+        with committing_transaction() as store:
             erasure_requests.request(store, logged_in_user())
     except ErasureUnavailable:
         return _erasure_page(409, None)
@@ -57,7 +57,7 @@ def request_erasure() -> Response:
 @blueprint.post("/erase/cancel")
 def cancel_erasure() -> Response:
     csrf.require_genuine_form()
-    with committed() as store:
+    with committing_transaction() as store:
         is_cancelled = erasure_requests.cancel(store, logged_in_user())
     return redirect(link("capture.centre", saved=1) if is_cancelled else link("rights.erase"), 303)
 
@@ -65,20 +65,20 @@ def cancel_erasure() -> Response:
 @blueprint.post("/restriction")
 def restrict() -> Response:
     csrf.require_genuine_form()
-    with committed() as store:
+    with committing_transaction() as store:
         set_restricted(store, logged_in_user(), request.form.get("restricted") == "yes", None)
     return redirect(link("capture.centre", saved=1), 303)
 
 
 def _erasure_page(status: int, error: str | None) -> Response:
     user = logged_in_user()
-    with reading() as store:
+    with read_transaction() as store:
         can_erase = is_available(store, user)
-        holdings = inventory.holdings(store, user, in_all_tenants=True) if can_erase else []
+        holdings = inventory.summarize_data(store, user, in_all_tenants=True) if can_erase else []
         context = {
             "can_erase": can_erase,
-            "can_cancel": erasure_requests.waiting(store, user) is not None,
-            "controller": position(store, user, cookies=False).catalog.controller,
+            "can_cancel": erasure_requests.open_request(store, user) is not None,
+            "controller": load_consent_state(store, user, cookies=False).catalog.controller,
             "erasure": erasure_requests.status(store, user),
             "holdings": inventory.by_title(holdings),
         }

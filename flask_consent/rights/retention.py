@@ -12,16 +12,16 @@ from ..core import clock, retention_periods
 from ..core.audit import audit_log
 from ..core.db import schema
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.errors import InvalidInput, did_you_mean
 from ..core.identity import pseudonyms, tenants
 from ..core.identity.subjects import Subject
-from ..core.identity.users import existing
+from ..core.identity.users import existing_users
 from ..core.jobs.model import Handler
 from ..core.retention_periods import Policy
 from ..core.runtime import runtime
-from ..ledger.bulk_check import positions_held
-from ..ledger.consent_state import Position
+from ..ledger.bulk_check import lock_consent_states
+from ..ledger.consent_state import ConsentState
 from ..personal_data import legal_holds
 from ..personal_data.dataset import Dataset
 from ..personal_data.declaration import checked_action
@@ -67,7 +67,7 @@ def set_policy(store: Store, category: str, days: int | None, action: str | None
         store.upsert(schema.retention, [{"category": category, **vars(policy)}])
     changes = {"old": before, "new": policy}
     audit_log.write(store, [audit_log.Event("retention.set", None, category, {"changes": changes})])
-    store.pending.stake("a retention policy")
+    store.pending.warn_if_uncommitted("a retention policy")
 
 
 def check_policy(store: Store, category: str, days: int | None, action: str | None) -> None:
@@ -112,7 +112,7 @@ def apply(
     *, dry_run: bool = False, progress: Callable[[int], object] = lambda done: None
 ) -> list[Expired]:
     """For the current tenant. Each batch is committed, so a run that is cut short loses nothing."""
-    with committed() as store:
+    with committing_transaction() as store:
         current_catalog(store)
         rules = list(_rules(store))
     found = []
@@ -122,10 +122,13 @@ def apply(
             count += done
             progress(done)
         found.append(Expired(rule.dataset.category, rule.dataset.name, rule.action, count))
-    found += [Expired(*one) for one in retention_internal.tidy(dry_run=dry_run, progress=progress)]
+    found += [
+        Expired(*one)
+        for one in retention_internal.apply_retention(dry_run=dry_run, progress=progress)
+    ]
     found = [one for one in found if one.count]
     if found and not dry_run:
-        with committed() as store:
+        with committing_transaction() as store:
             event = audit_log.Event(
                 "retention.run", details={"expired": found}, period=retention_periods.OPERATIONAL
             )
@@ -134,9 +137,9 @@ def apply(
 
 
 def _rules(store: Store) -> Iterator[_Rule]:
-    app, policies = store.runtime, retention_periods.policies(store)
-    everywhere = tenants.all_tenants(app, store.connection)
-    for dataset in datasets(app):
+    ext, policies = store.runtime, retention_periods.policies(store)
+    everywhere = tenants.all_tenants(ext, store.connection)
+    for dataset in datasets(ext):
         if (dated_by := dataset.dated_by) is None:
             continue
         declared = dataset.declared
@@ -148,7 +151,7 @@ def _rules(store: Store) -> Iterator[_Rule]:
                 (policies.get(dataset.category, own), column == store.tenant, [store.tenant])
             )
         if store.tenant == everywhere[0]:  # rows of no one tenant are dealt with once
-            shared = own if app.loaders.tenant else policies.get(dataset.category, own)
+            shared = own if ext.loaders.tenant else policies.get(dataset.category, own)
             parts.append((shared, sa.true() if column is None else column.is_(None), everywhere))
         for policy, where, relevant in parts:
             if policy is not None:
@@ -165,7 +168,7 @@ def _expire(rule: _Rule, dry_run: bool) -> Iterator[int]:
     names = dataset.content if whole else dataset.personal
     query = dataset.select().where(rule.where, rule.dated_by < _cutoff(rule.dated_by, rule.days))
     for rows in dataset.batches(session, query.with_for_update(), newest_first=True):
-        with committed() as store:
+        with committing_transaction() as store:
             # What may be a placeholder is emptied again, but must not fill the vault day by day.
             in_doubt = rule.action != "archive"
             rows = [row for row in rows if holds_data(dataset, row, names, in_doubt=in_doubt)]
@@ -173,7 +176,9 @@ def _expire(rule: _Rule, dry_run: bool) -> Iterator[int]:
             due = _not_kept(store, rule, rows, owners)
             if due and not dry_run:
                 if rule.action == "archive":  # so that their export lists it
-                    pseudonyms.ensure(store, existing(store.runtime, set(filter(None, owners))))
+                    pseudonyms.get_or_create(
+                        store, existing_users(store.runtime, set(filter(None, owners)))
+                    )
                 keys = list(map(dataset.key_of, due))
                 select = partial(Planner.expire, dataset=dataset, keys=keys, action=rule.action)
                 remove(store, session, select)
@@ -184,14 +189,14 @@ def _not_kept(
     store: Store, rule: _Rule, rows: Sequence[Values], owners: Sequence[Subject | None]
 ) -> list[Values]:
     users, longer = set(filter(None, owners)), rule.dataset.declared.extended_by
-    kept, names = legal_holds.held(store, users), {user.name for user in users}
-    positions = [positions_held(store.within(one), names, longer) for one in rule.tenants]
+    kept, names = legal_holds.subjects_on_hold(store, users), {user.name for user in users}
+    positions = [lock_consent_states(store.within(one), names, longer) for one in rule.tenants]
 
-    def keeps(now: Position | None, row: Values) -> bool:
-        return now is not None and (
-            now.restricted
+    def keeps(state: ConsentState | None, row: Values) -> bool:
+        return state is not None and (
+            state.restricted
             or any(
-                now.allows(key) and not _is_older(row[rule.dated_by], days)
+                state.is_granted(key) and not _is_older(row[rule.dated_by], days)
                 for key, days in longer.items()
             )
         )

@@ -8,9 +8,9 @@ import sqlalchemy as sa
 
 from ..core import clock, retention_periods
 from ..core.db import schema, triggers
-from ..core.db.schema import deletions, erasures, holds, notices, states, subjects, vault
+from ..core.db.schema import deletions, erasures, holds, notifications, states, subjects, vault
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.tenants import all_tenants
 from ..core.jobs.outbox import enqueue_once
@@ -35,11 +35,11 @@ class _Chore:
         return "shred" if self.table is subjects else "delete"
 
 
-def tidy(
+def apply_retention(
     *, dry_run: bool, progress: Callable[[int], object]
 ) -> Iterator[tuple[str, str, str, int]]:
     """For each kind of row: its category, its name, the action, and how many there were."""
-    with committed() as store:
+    with committing_transaction() as store:
         chores = list(_chores(store))
     for chore in chores:
         count = _count(chore) if dry_run else 0
@@ -51,7 +51,7 @@ def tidy(
 
 def resume_postponed() -> None:
     """The erasures and deletions that waited for a hold or a restriction to end."""
-    with committed() as store:
+    with committing_transaction() as store:
         erasure_run.resume(store)
         for row in store.rows(store.select(deletions, deletions.c.subject_id).distinct()):
             enqueue_once(store, "withdrawal.postponed", row.subject_id, subject_id=row.subject_id)
@@ -66,7 +66,8 @@ def count_expired(store: Store, category: str, days: int) -> int:
 def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Chore]:
     now = clock.now()
     before = {
-        name: now - period for name, period in {**retention_periods.own(store), **changed}.items()
+        name: now - period
+        for name, period in {**retention_periods.internal_periods(store), **changed}.items()
     }
 
     for category, what, log in (
@@ -75,19 +76,19 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
     ):
         expired = (log.c.retain_until < now) & triggers.has_expired(log, store.connection.dialect)
         yield _Chore(category, what, log, expired & _is_free(log.c.subject_id))
-    old = notices.c.created_at < before[OPERATIONAL]
-    yield _Chore(OPERATIONAL, "notices", notices, old & _is_free(notices.c.subject_id))
+    old = notifications.c.created_at < before[OPERATIONAL]
+    yield _Chore(OPERATIONAL, "notices", notifications, old & _is_free(notifications.c.subject_id))
     yield _Chore(OPERATIONAL, "ended holds", holds, holds.c.until < now)
-    replies, logins = schema.replies, schema.ended_logins
+    replies, logins = schema.idempotent_replies, schema.ended_logins
     yield _Chore(OPERATIONAL, "stored replies", replies, replies.c.created_at < now - KEPT_FOR)
     if store.tenant == all_tenants(store.runtime, store.connection)[0]:  # all of them share it
         is_old = logins.c.at < min(before[LEGAL], now - timedelta(retention_periods.OWN[LEGAL]))
         yield _Chore(LEGAL, "ended logins", logins, is_old)
     requests = schema.guardian_requests
     yield _Chore(OPERATIONAL, "requests to guardians", requests, requests.c.expires_at < now)
-    approvals, filed = schema.sign_offs, schema.requests
+    approvals, filed = schema.second_approvals, schema.dpo_requests
     yield _Chore(OPERATIONAL, "approvals", approvals, approvals.c.expires_at < before[OPERATIONAL])
-    tickets, messages, grants = schema.tickets, schema.messages, schema.grants
+    tickets, messages, grants = schema.tickets, schema.messages, schema.support_grants
     for what, table, last in (
         ("tickets", tickets, tickets.c.updated_at),
         ("support access", grants, grants.c.requested_at),
@@ -119,11 +120,11 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
     yield _Chore(OPERATIONAL, "stale visitors", subjects, alive & visitors & stale)
     # Such as a guardian's address, or someone who never confirmed.
     silent = subjects.c.kind.in_(("email", "phone")) & (subjects.c.sequence == 0)
-    is_told = sa.exists().where(notices.c.subject_id == subjects.c.id)
+    is_told = sa.exists().where(notifications.c.subject_id == subjects.c.id)
     unused = (
         silent & subjects.c.account_id.is_(None) & (subjects.c.created_at < before[OPERATIONAL])
     )
-    is_guardian = sa.exists().where(schema.approvals.c.guardian_id == subjects.c.id)
+    is_guardian = sa.exists().where(schema.guardian_approvals.c.guardian_id == subjects.c.id)
     yield _Chore(
         OPERATIONAL,
         "contacts who never decided",
@@ -152,7 +153,7 @@ def _is_unheld(owner: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
 
 
 def _count(chore: _Chore) -> int:
-    with committed() as store:
+    with committing_transaction() as store:
         return _count_in(store, chore)
 
 
@@ -163,7 +164,7 @@ def _count_in(store: Store, chore: _Chore) -> int:
 
 def _do_some(chore: _Chore) -> int:
     table, key = chore.table, list(chore.table.primary_key)
-    with committed() as store:
+    with committing_transaction() as store:
         query = store.select(table, *key).where(chore.where).limit(_BATCH).with_for_update(of=table)
         rows = store.rows(query)
         if table is subjects:

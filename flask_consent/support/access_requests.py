@@ -7,8 +7,8 @@ from datetime import timedelta
 from ..core import clock
 from ..core.audit import audit_log, capabilities, second_approvals
 from ..core.audit.audit_log import Actor
-from ..core.crypto.keyring import keyring_of
-from ..core.db.schema import grants as table
+from ..core.crypto.keyring import get_keyring
+from ..core.db.schema import support_grants as table
 from ..core.db.schema import tickets
 from ..core.db.store import Row, Store
 from ..core.errors import Conflict, InvalidInput, NotFound
@@ -16,7 +16,7 @@ from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.validators import checked_text
 from ..personal_data.tenant_membership import own_row
-from ..web.translations import say
+from ..web.translations import gettext
 from . import access_grants, accounts, operators
 from .tickets import CLOSED
 
@@ -28,7 +28,7 @@ APPROVAL_LIFETIME = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
-class Wish:
+class AccessRequest:
     reason: str
     minutes: int
     read_only: bool
@@ -37,19 +37,21 @@ class Wish:
     reference: str | None
 
 
-def request(store: Store, actor: Actor, user: Subject, wish: Wish, *, break_glass: bool) -> Row:
+def request(
+    store: Store, actor: Actor, user: Subject, wish: AccessRequest, *, break_glass: bool
+) -> Row:
     """With `break_glass`, raises `ApprovalRequired` until a colleague has approved this wish."""
-    for capability in operators.needed(break_glass=break_glass):
+    for capability in operators.required_capabilities(break_glass=break_glass):
         capabilities.require(store.runtime, actor, capability)
     wish = _checked(wish, MOST_EMERGENCY_MINUTES if break_glass else MOST_MINUTES)
-    keyring_of(store)
+    get_keyring(store)
     if user == actor.user:
-        raise InvalidInput(say("This is your own account."))
+        raise InvalidInput(gettext("This is your own account."))
     if wish.ticket is not None:
         if accounts.find(store, tickets, wish.ticket, user).state == CLOSED:
-            raise Conflict(say("This ticket is closed."))
+            raise Conflict(gettext("This ticket is closed."))
     elif user.kind != "user" or own_row(store, user) is None:
-        raise NotFound(say("There is no such account."))
+        raise NotFound(gettext("There is no such account."))
     if break_glass:
         second_approvals.require(store, _emergency(user, wish), actor)
 
@@ -61,7 +63,7 @@ def request(store: Store, actor: Actor, user: Subject, wish: Wish, *, break_glas
     )
     if store.rows(earlier, latest=True):
         raise Conflict(
-            say("You have access to this account, or have asked for it. End that first.")
+            gettext("You have access to this account, or have asked for it. End that first.")
         )
 
     id, now = secrets.token_hex(16), clock.now()
@@ -75,32 +77,34 @@ def request(store: Store, actor: Actor, user: Subject, wish: Wish, *, break_glas
         "read_only": wish.read_only,
         "break_glass": break_glass,
         "minutes": wish.minutes,
-        "details": accounts.sealed(store, owner, details, f"grant {id}"),
+        "details": accounts.encrypt_for_owner(store, owner, details, f"grant {id}"),
         "requested_at": now,
         "approved_at": now if break_glass else None,
         "expires_at": now + (timedelta(minutes=wish.minutes) if break_glass else REQUEST_LIFETIME),
     }
     store.insert(table, [row])
-    return access_grants.move(store, id, owner, actor, "break_glass" if break_glass else "request")
+    return access_grants.transition(
+        store, id, owner, actor, "break_glass" if break_glass else "request"
+    )
 
 
-def _checked(wish: Wish, most: int) -> Wish:
+def _checked(wish: AccessRequest, most: int) -> AccessRequest:
     if type(wish.minutes) is not int or not 1 <= wish.minutes <= most:
-        raise InvalidInput(say("Ask for 1 to %(count)s minutes.", count=most))
+        raise InvalidInput(gettext("Ask for 1 to %(count)s minutes.", count=most))
     if not isinstance(wish.read_only, bool):
         raise InvalidInput("read_only must be true or false.")
     if (wish.ticket is None) == (wish.reference is None):
-        raise InvalidInput(say("Give either a ticket or a reference to another helpdesk."))
+        raise InvalidInput(gettext("Give either a ticket or a reference to another helpdesk."))
     if wish.reference is not None:
         wish = replace(wish, reference=checked_text(wish.reference, "a reference", MAX_REFERENCE))
     return replace(wish, reason=audit_log.checked_reason(wish.reason))
 
 
-def _emergency(user: Subject, wish: Wish) -> second_approvals.Act:
+def _emergency(user: Subject, wish: AccessRequest) -> second_approvals.ApprovableAction:
     terms = {
         name: one for name, one in asdict(wish).items() if name != "reason" and one is not None
     }
-    return second_approvals.Act(
+    return second_approvals.ApprovableAction(
         EMERGENCY,
         wish.reason,
         operators.BREAK_GLASS,

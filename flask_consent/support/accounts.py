@@ -5,8 +5,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..core.crypto.cipher import seal, unseal
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.cipher import decrypt, encrypt
+from ..core.crypto.keyring import get_keyring
 from ..core.db.store import Row, Store
 from ..core.errors import NotFound
 from ..core.identity import pseudonyms
@@ -15,7 +15,7 @@ from ..core.identity.subjects import Subject
 
 def find(store: Store, table: sa.Table, id: str, user: Subject | None) -> Row:
     """Someone else's is as absent as one that never was. None stands for staff."""
-    keyring_of(store)
+    get_keyring(store)
     row = store.one(table, id)
     owner = pseudonyms.get(store, row.subject_id) if row else None
     if row is None or owner is None or owner.ref is None or (user and user.name != owner.ref):
@@ -35,9 +35,11 @@ def lock(store: Store, table: sa.Table, seen: Row) -> tuple[Row, Row]:
     raise NotFound("There is nothing under this id.")
 
 
-def sealed(store: Store, owner: Row, value: object, place: str) -> bytes:
-    return seal(pseudonyms.own_key(store, owner) or b"", json.dumps(value).encode(), place)
+def encrypt_for_owner(store: Store, owner: Row, value: object, place: str) -> bytes:
+    return encrypt(
+        pseudonyms.encryption_key(store, owner) or b"", json.dumps(value).encode(), place
+    )
 
 
-def opened(store: Store, owner: Row, content: bytes, place: str) -> Any:
-    return json.loads(unseal(pseudonyms.own_key(store, owner) or b"", content, place))
+def decrypt_for_owner(store: Store, owner: Row, content: bytes, place: str) -> Any:
+    return json.loads(decrypt(pseudonyms.encryption_key(store, owner) or b"", content, place))

@@ -9,11 +9,11 @@ from marshmallow import Schema, fields
 from ..core.audit.audit_log import Actor
 from ..core.db import schema
 from ..core.db.store import Row, Store
-from ..core.db.transactions import committed, reading
+from ..core.db.transactions import committing_transaction, read_transaction
 from ..core.identity.subjects import Subject
 from ..core.runtime import runtime
 from ..web.api import LanguageQuery, View, api_blueprint, operation
-from ..web.idempotency import once
+from ..web.idempotency import run_once
 from ..web.merged_lists import FeedQuery
 from ..web.paging import PageSchema
 from ..web.visitor_session import logged_in_user
@@ -90,14 +90,14 @@ def _route(method: str, rule: str, **more: Any) -> Callable[[View], View]:
 @_route("GET", "", returns=PortalSchema)
 def get_support() -> object:
     """Get the caller's requests for access, open tickets and recent history."""
-    with reading() as store:
+    with read_transaction() as store:
         return portal.portal(store, logged_in_user())
 
 
 @_route("GET", "/access-grants", query=FeedQuery, returns=AccessGrantListSchema)
 def list_grants(query: dict[str, Any]) -> object:
     """List operators' requests for access to the caller's account, newest first."""
-    with reading() as store:
+    with read_transaction() as store:
         return vars(
             access_grants.listing(store, access_grants.of_user(store, logged_in_user()), **query)
         )
@@ -117,9 +117,9 @@ def stream_grants() -> object:
 @_route("GET", "/access-grants/<id>", returns=AccessGrantSchema)
 def get_grant(id: str) -> object:
     """Get one request for access."""
-    with reading() as store:
-        return access_grants.described(
-            store, accounts.find(store, schema.grants, id, logged_in_user())
+    with read_transaction() as store:
+        return access_grants.grant_from_row(
+            store, accounts.find(store, schema.support_grants, id, logged_in_user())
         )
 
 
@@ -128,8 +128,8 @@ def get_grant(id: str) -> object:
 )
 def get_activity_summary(id: str, query: dict[str, Any]) -> object:
     """Count and list what the operator did under a grant."""
-    with reading() as store:
-        accounts.find(store, schema.grants, id, logged_in_user())
+    with read_transaction() as store:
+        accounts.find(store, schema.support_grants, id, logged_in_user())
         (reads, writes), (first, last) = (
             operator_activity.counts(store, id),
             operator_activity.span(store, id),
@@ -159,7 +159,7 @@ def revoke_grant(id: str) -> object:
 @_route("GET", "/tickets", query=FeedQuery, returns=TicketListSchema)
 def list_tickets(query: dict[str, Any]) -> object:
     """List the caller's tickets, the last changed first."""
-    with reading() as store:
+    with read_transaction() as store:
         return vars(tickets.listing(store, tickets.of_user(store, logged_in_user()), **query))
 
 
@@ -174,7 +174,7 @@ def open_ticket(body: dict[str, str]) -> object:
 @_route("GET", "/tickets/<id>", returns=ThreadSchema)
 def get_ticket(id: str) -> object:
     """Get a ticket with its messages."""
-    with reading() as store:
+    with read_transaction() as store:
         return portal.with_thread(store, accounts.find(store, schema.tickets, id, logged_in_user()))
 
 
@@ -210,12 +210,12 @@ def list_activity(query: dict[str, Any]) -> object:
     """List what has happened on the caller's account, newest first."""
     query.pop("lang", None)
     kinds = query.pop("kinds").replace(",", " ").replace("-", "_").split()
-    with reading() as store:
+    with read_transaction() as store:
         return vars(timeline.events(store, logged_in_user(), kinds=kinds, **query))
 
 
 def _change_grant(change: Change) -> object:
-    return _write(change, access_grants.described, AccessGrantSchema())
+    return _write(change, access_grants.grant_from_row, AccessGrantSchema())
 
 
 def _change_ticket(change: Change) -> object:
@@ -224,5 +224,5 @@ def _change_ticket(change: Change) -> object:
 
 def _write(change: Change, describe: Callable[[Store, Row], object], reply: Schema) -> object:
     user = logged_in_user()
-    with committed() as store:
-        return once(store, user, lambda: reply.dump(describe(store, change(store, user))))
+    with committing_transaction() as store:
+        return run_once(store, user, lambda: reply.dump(describe(store, change(store, user))))

@@ -7,21 +7,21 @@ from werkzeug import Response as AnyResponse
 
 from ..core.audit import capabilities, second_approvals
 from ..core.audit.audit_log import Actor
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db import schema
 from ..core.db.store import Store
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.errors import ApprovalRequired, InvalidInput, NotFound
 from ..core.identity.subjects import Subject
-from ..core.identity.users import user_with, users_by_email
+from ..core.identity.users import user_by_id, users_by_email
 from ..core.runtime import runtime
 from ..personal_data.access_log import record_access
 from ..web import csrf
-from ..web.forms import attempt, number_in
+from ..web.forms import handle_form, number_in
 from ..web.merged_lists import cursor_in_query
 from ..web.origins import home_url
 from ..web.pages import link, log_in, page, page_blueprint
-from ..web.translations import say
+from ..web.translations import gettext
 from ..web.visitor_session import logged_in_user
 from . import access_grants, access_requests, accounts, impersonation_hooks, tickets
 from .operators import ACCESS, BREAK_GLASS
@@ -43,8 +43,8 @@ def _admit() -> Any:
 
 @blueprint.get("")
 def home(status: int = 200, error: str | None = None) -> Response:
-    with reading() as store:
-        keyring_of(store)
+    with read_transaction() as store:
+        get_keyring(store)
         is_there = schema.subjects.c.ref.is_not(None)
         wanted = ~tickets.is_unclosed() if "closed" in request.args else tickets.is_unclosed()
         listed = store.select(schema.tickets).where(
@@ -61,7 +61,7 @@ def home(status: int = 200, error: str | None = None) -> Response:
             ).items,
             "approvals": [
                 one
-                for one in second_approvals.waiting(store, _operator())
+                for one in second_approvals.open_approvals(store, _operator())
                 if one.action == access_requests.EMERGENCY
             ],
         }
@@ -70,10 +70,10 @@ def home(status: int = 200, error: str | None = None) -> Response:
 
 @blueprint.get("/tickets/<id>")
 def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         row = accounts.find(store, schema.tickets, id, None)
-        found = tickets.described(store, row)
-        reporter = user_with(store.runtime, str(found.user_id))
+        found = tickets.ticket_from_row(store, row)
+        reporter = user_by_id(store.runtime, str(found.user_id))
         # Staff are users too, and the notes on their own tickets are not for them.
         thread = tickets.thread(store, row, for_staff=reporter != logged_in_user())
     record_access([reporter], "read", "ticket", None, None)
@@ -88,7 +88,7 @@ def answer(id: str) -> AnyResponse:
         tickets.answer(store, row, _operator(), form.get("text", ""), **options)
         return link("desk.ticket", id=id)
 
-    return attempt(work, lambda status, error: ticket(id, status, error))
+    return handle_form(work, lambda status, error: ticket(id, status, error))
 
 
 @blueprint.post("/access")
@@ -97,7 +97,7 @@ def ask() -> AnyResponse:
     ticket_id = form.get("ticket") or None
 
     def work(store: Store) -> str:
-        wish = access_requests.Wish(
+        wish = access_requests.AccessRequest(
             reason=form.get("reason", ""),
             minutes=number_in("minutes") or 0,
             read_only="write" not in form,
@@ -112,22 +112,24 @@ def ask() -> AnyResponse:
         except ApprovalRequired:
             pass  # the desk lists it as waiting
         except NotFound:
-            raise InvalidInput(say("There is no such account.")) from None
+            raise InvalidInput(gettext("There is no such account.")) from None
         return link("desk.home")
 
-    return attempt(work, lambda *fault: ticket(ticket_id, *fault) if ticket_id else home(*fault))
+    return handle_form(
+        work, lambda *fault: ticket(ticket_id, *fault) if ticket_id else home(*fault)
+    )
 
 
 @blueprint.post("/access/<id>/<any(enter, end):move>")
 def use(id: str, move: str) -> AnyResponse:
     def work(store: Store) -> str:
         if move == "end":
-            access_grants.give_up(store, logged_in_user(), id)
+            access_grants.end_by_operator(store, logged_in_user(), id)
             return link("desk.home")
         impersonation_hooks.start(store, logged_in_user(), id)
         return home_url()
 
-    return attempt(work, home)
+    return handle_form(work, home)
 
 
 @blueprint.post("/approvals/<id>")
@@ -136,7 +138,7 @@ def decide(id: str) -> AnyResponse:
         second_approvals.decide(store, id, _operator(), approve="approve" in request.form)
         return link("desk.home")
 
-    return attempt(work, home)
+    return handle_form(work, home)
 
 
 @blueprint.post("/leave")
@@ -152,12 +154,12 @@ def _operator() -> Actor:
 def _account(name: str) -> Subject:
     found = users_by_email(runtime(), name.lower()) if "@" in name and name.isprintable() else []
     try:
-        return found[0] if len(found) == 1 else user_with(runtime(), name)
+        return found[0] if len(found) == 1 else user_by_id(runtime(), name)
     except InvalidInput:
         raise NotFound from None
 
 
 def _show(template: str, status: int, error: str | None, **context: object) -> Response:
-    may_break_glass = capabilities.holds(runtime(), _operator(), BREAK_GLASS)
+    may_break_glass = capabilities.has_capability(runtime(), _operator(), BREAK_GLASS)
     more = {"me": logged_in_user(), "may_break_glass": may_break_glass, "error": error}
     return page(f"support/{template}.html", status, **more, **context)

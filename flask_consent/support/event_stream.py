@@ -13,9 +13,9 @@ import sqlalchemy as sa
 from flask import Response, request
 
 from ..core.db.schema import audit
-from ..core.db.schema import grants as table
+from ..core.db.schema import support_grants as table
 from ..core.db.store import Row, Store
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.identity.tenants import current_tenant, using_tenant
@@ -29,34 +29,34 @@ FALLBACK_SECONDS = 5
 
 
 def respond(user: Subject) -> Response:
-    app, seen = runtime(), request.headers.get("Last-Event-ID", "")
-    tenant = current_tenant(app)
-    with reading() as store:
+    ext, seen = runtime(), request.headers.get("Last-Event-ID", "")
+    tenant = current_tenant(ext)
+    with read_transaction() as store:
         last, first = _poll(store, user, int(seen) if seen.isdecimal() and len(seen) < 19 else None)
-    slots = _slots(app)
+    slots = _slots(ext)
     if not slots.acquire(blocking=False):
         return Response(f"retry: {FALLBACK_SECONDS * 1000}\n\n{first}", mimetype=MEDIA_TYPE)
-    body = _follow(app, tenant, user, last, f"retry: {int(POLL_SECONDS * 1000)}\n\n{first}")
+    body = _follow(ext, tenant, user, last, f"retry: {int(POLL_SECONDS * 1000)}\n\n{first}")
     response = Response(body, mimetype=MEDIA_TYPE, headers={"X-Accel-Buffering": "no"})
     response.call_on_close(slots.release)
     return response
 
 
-def _slots(app: Runtime) -> threading.Semaphore:
+def _slots(ext: Runtime) -> threading.Semaphore:
     """By default one, and none on a server that serves a request at a time."""
-    most = app.settings.streams
+    most = ext.settings.streams
     if most is None:
         most = 1 if request.environ.get("wsgi.multithread") else 0
-    return app.cache.stream_slots.setdefault(most, threading.Semaphore(most))
+    return ext.cache.stream_slots.setdefault(most, threading.Semaphore(most))
 
 
-def _follow(app: Runtime, tenant: str, user: Subject, last: int, first: str) -> Iterator[str]:
+def _follow(ext: Runtime, tenant: str, user: Subject, last: int, first: str) -> Iterator[str]:
     """Runs after the request has ended, so it holds a connection only while it polls."""
     yield first
     began = spoke = time.monotonic()
     while time.monotonic() - began < LONGEST_SECONDS:
         time.sleep(POLL_SECONDS)
-        with app.app.app_context(), using_tenant(tenant), reading() as store:
+        with ext.app.app_context(), using_tenant(tenant), read_transaction() as store:
             last, news = _poll(store, user, last)
         if news or time.monotonic() - spoke >= HEARTBEAT_SECONDS:
             yield news or ": heartbeat\n\n"
@@ -85,5 +85,5 @@ def _poll(store: Store, user: Subject, last: int | None) -> tuple[int, str]:
 
 
 def _event(store: Store, row: Row) -> str:
-    data = json.dumps(AccessGrantSchema().dump(access_grants.described(store, row)))
+    data = json.dumps(AccessGrantSchema().dump(access_grants.grant_from_row(store, row)))
     return f"event: grant\ndata: {data}\n"

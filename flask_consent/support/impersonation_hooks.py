@@ -13,9 +13,9 @@ from flask_login import current_user
 from ..core import retention_periods
 from ..core.audit import audit_log, capabilities
 from ..core.audit.audit_log import Actor
-from ..core.db.schema import grants as table
+from ..core.db.schema import support_grants as table
 from ..core.db.store import Row, Store
-from ..core.db.transactions import afterwards, committed
+from ..core.db.transactions import committing_transaction, run_after_request
 from ..core.errors import Conflict, NotAllowed, NotFound, SetupError
 from ..core.identity import impersonation, pseudonyms
 from ..core.identity.subjects import Subject
@@ -24,7 +24,7 @@ from ..core.identity.users import current_subject, subject_for, user_object
 from ..core.request_state import Impersonation, request_state
 from ..core.runtime import Runtime, runtime
 from ..web.denied_response import refusal
-from ..web.translations import say
+from ..web.translations import gettext
 from . import (
     access_grants,
     accounts,
@@ -54,9 +54,9 @@ def stop(*_: object, **__: object) -> None:
     session.pop(_SLOT, None)
 
 
-def before_request(app: Runtime) -> None:
+def before_request(ext: Runtime) -> None:
     """Ahead of the host's hooks, so that they see the user too."""
-    if not hasattr(app.app, "login_manager") or route_limits.is_neutral() or _SLOT not in session:
+    if not hasattr(ext.app, "login_manager") or route_limits.is_neutral() or _SLOT not in session:
         return
     if not current_user.is_authenticated:
         stop()
@@ -64,33 +64,33 @@ def before_request(app: Runtime) -> None:
     (tenant, id), operator = session[_SLOT], subject_for(current_user)
     with using_tenant(tenant):
         try:
-            now, objection = _admit(app, operator, id)
+            impersonation, objection = _admit(ext, operator, id)
         except (Conflict, NotAllowed, NotFound):
             stop()
-            abort(refusal(403, say("Your access to that account has ended.")))
-    request_state().impersonation = now
+            abort(refusal(403, gettext("Your access to that account has ended.")))
+    request_state().impersonation = impersonation
     request_state().operator_login = {name: session[name] for name in _LOGIN if name in session}
-    g._login_user = user_object(app, now.user)
+    g._login_user = user_object(ext, impersonation.user)
     session["_fresh"] = False  # the operator has not given the user's password
-    operator_bar.show(now)
+    operator_bar.show(impersonation)
     if objection:
         abort(refusal(403, objection))
-    after_this_request(partial(_note_refusal, now, id))
+    after_this_request(partial(_note_refusal, impersonation, id))
     after_this_request(_forget_user_after_stream)
     # Only now is it sure to come after the app's hooks, of which a blueprint's run last.
-    hooks, last = app.app.before_request_funcs[request.blueprint], _last_hook(request.blueprint)
+    hooks, last = ext.app.before_request_funcs[request.blueprint], _last_hook(request.blueprint)
     if last not in hooks:
         hooks.append(last)
 
 
 def on_login(app: Flask, **_: object) -> None:
     """A view that logs `current_user` in again would hand the operator the account for good."""
-    if now := impersonation.acting():
+    if active := impersonation.current_impersonation():
         for name in _LOGIN:
             session.pop(name, None)
         session.update(request_state().operator_login, _fresh=False)
-        g._login_user = user_object(runtime(), now.user)
-        impersonation.require_owner()
+        g._login_user = user_object(runtime(), active.user)
+        impersonation.refuse_if_impersonating()
     stop()
 
 
@@ -98,7 +98,7 @@ def at_end_of_request() -> None:
     """A streamed response still needs the user, and may come here a second time when it ends."""
     state = request_state()
     if state.impersonation and not state.is_streamed:
-        impersonation.limited.set(None)  # in case the view failed, and no response hook ran
+        impersonation.write_limited.set(None)  # in case the view failed, and no response hook ran
         g.pop("_login_user", None)
 
 
@@ -108,14 +108,14 @@ def _forget_user_after_stream(response: Response) -> Response:
     return response
 
 
-def _admit(app: Runtime, operator: Subject, id: str) -> tuple[Impersonation, str | None]:
+def _admit(ext: Runtime, operator: Subject, id: str) -> tuple[Impersonation, str | None]:
     """The request is on record before anything is shown. Returns why it is refused, if it is."""
-    with committed() as store:
+    with committing_transaction() as store:
         row, owner = _live(store, operator, id)
-        user = pseudonyms.reachable(store, owner)
-        if user is None or user_object(app, user) is None:
+        user = pseudonyms.reachable_subject(store, owner)
+        if user is None or user_object(ext, user) is None:
             raise NotFound("The account is gone.")
-        objection = route_limits.objection(read_only=row.read_only)
+        objection = route_limits.reason_to_refuse(read_only=row.read_only)
         action = (
             operator_activity.REFUSAL
             if objection
@@ -128,27 +128,35 @@ def _admit(app: Runtime, operator: Subject, id: str) -> tuple[Impersonation, str
     return Impersonation(operator, user, store.tenant, row.read_only, row.expires_at), objection
 
 
-def _note_refusal(now: Impersonation, id: str, response: Response) -> Response:
+def _note_refusal(impersonation: Impersonation, id: str, response: Response) -> Response:
     """The request is on record as let in, so the user should see that it came to nothing."""
     method, path = request.method, request.path
 
     def write(store: Store) -> None:
-        row, owner = accounts.lock(store, table, access_grants.held_by(store, now.operator, id))
+        row, owner = accounts.lock(
+            store, table, access_grants.get_for_operator(store, impersonation.operator, id)
+        )
         operator_activity.count(
-            store, row, owner, Actor("user", now.operator), operator_activity.REFUSAL, method, path
+            store,
+            row,
+            owner,
+            Actor("user", impersonation.operator),
+            operator_activity.REFUSAL,
+            method,
+            path,
         )
 
     if response.status_code == 403:
-        with using_tenant(now.tenant):
-            afterwards(write)
+        with using_tenant(impersonation.tenant):
+            run_after_request(write)
     return response
 
 
 def _live(store: Store, operator: Subject, id: str) -> tuple[Row, Row]:
-    row, owner = accounts.lock(store, table, access_grants.held_by(store, operator, id))
+    row, owner = accounts.lock(store, table, access_grants.get_for_operator(store, operator, id))
     if access_grants.state_of(row) != access_grants.ACTIVE:
-        raise Conflict(say("Your access to that account has ended."))
-    for capability in operators.needed(break_glass=row.break_glass):
+        raise Conflict(gettext("Your access to that account has ended."))
+    for capability in operators.required_capabilities(break_glass=row.break_glass):
         capabilities.require(store.runtime, Actor("user", operator), capability)
     return row, owner
 
@@ -157,10 +165,10 @@ def _live(store: Store, operator: Subject, id: str) -> tuple[Row, Row]:
 def _last_hook(blueprint: str | None) -> Callable[[], None]:
     def before_view() -> None:
         """The loaders may need the host's hooks, which may also write to note a visit."""
-        if (now := impersonation.acting()) and request.blueprint == blueprint:
-            app = runtime()
-            if current_tenant(app) != now.tenant or current_subject(app) != now.user:
-                abort(refusal(403, say("Your access does not reach this part of the site.")))
-            write_limits.start(app, now)
+        if (active := impersonation.current_impersonation()) and request.blueprint == blueprint:
+            ext = runtime()
+            if current_tenant(ext) != active.tenant or current_subject(ext) != active.user:
+                abort(refusal(403, gettext("Your access does not reach this part of the site.")))
+            write_limits.start(ext, active)
 
     return before_view

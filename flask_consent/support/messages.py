@@ -2,82 +2,89 @@
 
 from datetime import datetime
 
-from ..core.db.schema import grants as grant_table
+from ..core.db.schema import support_grants as grant_table
 from ..core.db.schema import tickets as ticket_table
 from ..core.db.store import Row, Store
 from ..core.identity.subjects import Subject
-from ..notifications.model import Wording
+from ..notifications.model import NotificationText
 from ..web.formats import day_and_time, duration
-from ..web.translations import later, say
+from ..web.translations import gettext, gettext_noop
 from . import access_grants, tickets
 
 #: As the account's owner is told of each move.
 MOVE_TITLES = {
-    "request": later("Support asks for access to your account"),
-    "break_glass": later("Support has emergency access to your account"),
-    "approve": later("You gave support access to your account"),
-    "deny": later("You declined support's request for access"),
-    "revoke": later("You ended support's access to your account"),
-    "end": later("Support no longer needs access to your account"),
-    "expire": later("The time for support's access has run out"),
+    "request": gettext_noop("Support asks for access to your account"),
+    "break_glass": gettext_noop("Support has emergency access to your account"),
+    "approve": gettext_noop("You gave support access to your account"),
+    "deny": gettext_noop("You declined support's request for access"),
+    "revoke": gettext_noop("You ended support's access to your account"),
+    "end": gettext_noop("Support no longer needs access to your account"),
+    "expire": gettext_noop("The time for support's access has run out"),
 }
 _ANSWERS = {
-    "approve": later("Your request for access was approved"),
-    "deny": later("Your request for access was declined"),
-    "revoke": later("Your access was revoked"),
+    "approve": gettext_noop("Your request for access was approved"),
+    "deny": gettext_noop("Your request for access was declined"),
+    "revoke": gettext_noop("Your access was revoked"),
 }
 
 
-def _access(store: Store, user: Subject, notice: Row) -> Wording | None:
+def _access(store: Store, user: Subject, notice: Row) -> NotificationText | None:
     row, move = store.one(grant_table, notice.details["id"]), notice.details["move"]
     if row is None or (move == "request" and access_grants.state_of(row) != access_grants.PENDING):
         return None
-    grant, title = access_grants.described(store, row), say(MOVE_TITLES[move])
-    reason = say("Reason: %(reason)s", reason=grant.reason)
+    grant, title = access_grants.grant_from_row(store, row), gettext(MOVE_TITLES[move])
+    reason = gettext("Reason: %(reason)s", reason=grant.reason)
     scope = (
-        say("They can look, and change nothing.")
+        gettext("They can look, and change nothing.")
         if grant.read_only
-        else say("They can look, and make changes.")
+        else gettext("They can look, and make changes.")
     )
     if move == "request":
-        news = say(
+        news = gettext(
             "A support agent asks for %(duration)s. Nothing happens unless you approve.",
             duration=duration(grant.minutes),
         )
-        return Wording(title, [news, scope, reason], say("Read and decide"), "/support")
+        return NotificationText(
+            title, [news, scope, reason], gettext("Read and decide"), "/support"
+        )
     if move == "break_glass" and grant.state != access_grants.ACTIVE:
-        title = say("Support had emergency access to your account")
+        title = gettext("Support had emergency access to your account")
     if move in ("approve", "break_glass"):
         paragraphs = [
-            say("Access until %(time)s.", time=day_and_time(grant.expires_at)),
+            gettext("Access until %(time)s.", time=day_and_time(grant.expires_at)),
             scope,
             reason,
         ]
     else:
-        paragraphs = [say("They have no access under this request."), reason]
-    return Wording(title, paragraphs, say("See the details"), f"/support/access/{grant.id}")
+        paragraphs = [gettext("They have no access under this request."), reason]
+    return NotificationText(
+        title, paragraphs, gettext("See the details"), f"/support/access/{grant.id}"
+    )
 
 
-def _answer(store: Store, operator: Subject, notice: Row) -> Wording:
+def _answer(store: Store, operator: Subject, notice: Row) -> NotificationText:
     """It names nobody, since the operator's mailbox is beyond the reach of an erasure."""
-    news = say("Your requests are listed at the support desk.")
+    news = gettext("Your requests are listed at the support desk.")
     title = _ANSWERS[notice.details["move"]]
-    return Wording(say(title), [news], say("Support desk"), "/support/desk")
+    return NotificationText(gettext(title), [news], gettext("Support desk"), "/support/desk")
 
 
-def _reply(store: Store, user: Subject, notice: Row) -> Wording | None:
+def _reply(store: Store, user: Subject, notice: Row) -> NotificationText | None:
     row = store.one(ticket_table, notice.details["id"])
     if row is None:
         return None
     at = datetime.fromisoformat(notice.details["at"])
     replies = [one.text for one in tickets.thread(store, row) if one.from_support and one.at <= at]
     paragraphs = [
-        tickets.described(store, row).title,
+        tickets.ticket_from_row(store, row).title,
         *filter(None, "".join(replies[-1:]).split("\n")),
     ]
-    return Wording(
-        say("Support has replied"), paragraphs, say("Open the ticket"), f"/support/tickets/{row.id}"
+    return NotificationText(
+        gettext("Support has replied"),
+        paragraphs,
+        gettext("Open the ticket"),
+        f"/support/tickets/{row.id}",
     )
 
 
-WORDINGS = {"support_access": _access, "support_answer": _answer, "support_reply": _reply}
+NOTIFICATION_TEXTS = {"support_access": _access, "support_answer": _answer, "support_reply": _reply}

@@ -12,8 +12,8 @@ from ..web.pages import fragment
 _BODY = re.compile(rb"""<!--.*?-->|(<body\b(?:"[^"]*"|'[^']*'|[^'">])*>)""", re.I | re.S)
 
 
-def show(now: Impersonation) -> None:
-    name = profile_of(runtime(), now.user).name
+def show(impersonation: Impersonation) -> None:
+    name = profile_of(runtime(), impersonation.user).name
 
     @after_this_request
     def add_bar(response: Response) -> Response:
@@ -25,7 +25,7 @@ def show(now: Impersonation) -> None:
             html = response.get_data()
             start = next((found.end() for found in _BODY.finditer(html) if found[1]), None)
             if start is not None or request.headers.get("Sec-Fetch-Dest") == "document":
-                markup = fragment("support/bar.html", acting=now, name=name)
+                markup = fragment("support/bar.html", acting=impersonation, name=name)
                 bar, at = markup.encode("ascii", "xmlcharrefreplace"), start or len(html)
                 response.set_data(html[:at] + bar + html[at:])
         return response

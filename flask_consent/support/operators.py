@@ -9,7 +9,7 @@ ACCESS, BREAK_GLASS = "support:access", "support:break_glass"
 SETTING = "show_operator_names"
 
 
-def needed(*, break_glass: bool) -> tuple[str, ...]:
+def required_capabilities(*, break_glass: bool) -> tuple[str, ...]:
     return (ACCESS, BREAK_GLASS) if break_glass else (ACCESS,)
 
 
@@ -23,6 +23,6 @@ class Names:
 
     def __getitem__(self, pseudonym: str) -> str | None:
         if self._are_shown and pseudonym not in self._known:
-            who = pseudonyms.reachable(self._store, pseudonyms.get(self._store, pseudonym))
+            who = pseudonyms.reachable_subject(self._store, pseudonyms.get(self._store, pseudonym))
             self._known[pseudonym] = profile_of(self._store.runtime, who).name if who else None
         return self._known.get(pseudonym)

@@ -9,12 +9,12 @@ from werkzeug import Response as AnyResponse
 from ..core.audit.audit_log import Actor
 from ..core.db import schema
 from ..core.db.store import Store
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.errors import InvalidInput
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
 from ..web import csrf
-from ..web.forms import attempt, day_in, number_in
+from ..web.forms import day_in, handle_form, number_in
 from ..web.merged_lists import cursor_in_query
 from ..web.pages import fragment, link, member_blueprint, page
 from ..web.visitor_session import logged_in_user
@@ -30,7 +30,7 @@ def panel() -> Markup:
     user = current_subject(runtime())
     if user.kind != "user":
         return Markup()
-    with reading() as store:
+    with read_transaction() as store:
         queries = access_grants.of_user(store, user), tickets.of_user(store, user)
         has_support = any(store.rows(query.limit(1)) for query in queries)
     return fragment("support/panel.html", has_support=has_support)
@@ -38,7 +38,7 @@ def panel() -> Markup:
 
 @blueprint.get("/support")
 def home(status: int = 200, error: str | None = None) -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         found = portal.portal(store, logged_in_user())
     has_tickets = tickets.are_accepted(runtime())
     return page("support/portal.html", status, portal=found, has_tickets=has_tickets, error=error)
@@ -46,9 +46,9 @@ def home(status: int = 200, error: str | None = None) -> Response:
 
 @blueprint.get("/support/access/<id>")
 def grant(id: str) -> Response:
-    with reading() as store:
-        found = access_grants.described(
-            store, accounts.find(store, schema.grants, id, logged_in_user())
+    with read_transaction() as store:
+        found = access_grants.grant_from_row(
+            store, accounts.find(store, schema.support_grants, id, logged_in_user())
         )
         uses = operator_activity.listing(store, id, cursor_in_query(), ROWS)
     return page("support/grant.html", grant=found, uses=uses)
@@ -63,7 +63,7 @@ def decide(id: str, move: str) -> AnyResponse:
             access_grants.refuse(store, logged_in_user(), id, move)
         return link("support.home", saved=1)
 
-    return attempt(work, home)
+    return handle_form(work, home)
 
 
 @blueprint.post("/support/tickets")
@@ -72,12 +72,12 @@ def open_ticket() -> AnyResponse:
         title, text = request.form.get("title", ""), request.form.get("text", "")
         return link("support.ticket", id=tickets.open_new(store, logged_in_user(), title, text).id)
 
-    return attempt(work, home) if tickets.are_accepted(runtime()) else abort(404)
+    return handle_form(work, home) if tickets.are_accepted(runtime()) else abort(404)
 
 
 @blueprint.get("/support/tickets/<id>")
 def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         row = accounts.find(store, schema.tickets, id, logged_in_user())
         found = portal.with_thread(store, row)
     return page("support/ticket.html", status, ticket=found, error=error)
@@ -93,13 +93,13 @@ def answer(id: str) -> AnyResponse:
         )
         return link("support.ticket", id=id)
 
-    return attempt(work, lambda status, error: ticket(id, status, error))
+    return handle_form(work, lambda status, error: ticket(id, status, error))
 
 
 @blueprint.get("/activity")
 def activity() -> Response:
     user, kind = logged_in_user(), request.args.get("kind")
-    with reading() as store:
+    with read_transaction() as store:
         known = timeline.kinds_for(store, user)
         try:
             events = timeline.events(

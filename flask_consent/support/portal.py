@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.db.schema import grants as grant_table
+from ..core.db.schema import support_grants as grant_table
 from ..core.db.store import Row, Store
 from ..core.identity.subjects import Subject
 from ..web.paging import MAX_LIMIT, every_item
@@ -42,7 +42,10 @@ def portal(store: Store, user: Subject) -> Portal:
 
 
 def with_thread(store: Store, ticket: Row) -> dict[str, Any]:
-    return {**vars(tickets.described(store, ticket)), "messages": tickets.thread(store, ticket)}
+    return {
+        **vars(tickets.ticket_from_row(store, ticket)),
+        "messages": tickets.thread(store, ticket),
+    }
 
 
 def exported(store: Store, user: Subject) -> dict[str, object]:
@@ -52,7 +55,7 @@ def exported(store: Store, user: Subject) -> dict[str, object]:
     return {
         "tickets": (ThreadSchema().dump(with_thread(store, row)) for row in filed),
         "access_grants": (
-            AccessGrantSchema().dump(access_grants.described(store, row)) for row in asked
+            AccessGrantSchema().dump(access_grants.grant_from_row(store, row)) for row in asked
         ),
         "activity": (EventSchema().dump(event) for event in events),
     }

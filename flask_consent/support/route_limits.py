@@ -6,7 +6,7 @@ from typing import TypeVar
 from flask import current_app, request
 
 from ..web.decorators import is_marked, mark
-from ..web.translations import say
+from ..web.translations import gettext
 from .write_limits import read_only_message
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ def is_write() -> bool:
     return request.method not in ("GET", "HEAD", "OPTIONS")
 
 
-def objection(*, read_only: bool) -> str | None:
+def reason_to_refuse(*, read_only: bool) -> str | None:
     endpoint = str(request.endpoint)
     if endpoint.startswith("consent."):
         is_closed = is_write() or not _READABLE.fullmatch(endpoint)
@@ -43,5 +43,5 @@ def objection(*, read_only: bool) -> str | None:
         is_credentials = request.blueprint == "security" and "security" in current_app.extensions
         is_closed = is_credentials or is_marked(_OWNER_ONLY)
     if is_closed:
-        return say("Support cannot do this. Only the account's owner can.")
+        return gettext("Support cannot do this. Only the account's owner can.")
     return read_only_message() if read_only and is_write() else None

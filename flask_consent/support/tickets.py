@@ -10,7 +10,7 @@ from .. import signals
 from ..core import clock, retention_periods
 from ..core.audit import audit_log
 from ..core.audit.audit_log import Actor
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db.schema import messages, tickets
 from ..core.db.store import Query, Row, Store
 from ..core.errors import Conflict
@@ -20,10 +20,10 @@ from ..core.runtime import Runtime
 from ..core.validators import checked_text
 from ..notifications import inbox
 from ..notifications.delivery import notify
-from ..notifications.model import Notice
+from ..notifications.model import NewNotification
 from ..web.merged_lists import Source, newest
 from ..web.paging import Page
-from ..web.translations import say
+from ..web.translations import gettext
 from . import access_grants, accounts
 from .operators import Names
 
@@ -52,20 +52,22 @@ class Message:
     internal: bool
 
 
-def are_accepted(app: Runtime) -> bool:
+def are_accepted(ext: Runtime) -> bool:
     """Without a `capability_loader` nobody is staff, so nobody could read a ticket."""
-    return app.settings.tickets and app.loaders.capabilities is not None
+    return ext.settings.tickets and ext.loaders.capabilities is not None
 
 
 def open_new(store: Store, user: Subject, title: str, text: str) -> Row:
     title = " ".join(checked_text(title, "a title", MAX_TITLE).split())
-    keyring_of(store)
+    get_keyring(store)
     owner, id, now = pseudonyms.lock(store, user), secrets.token_hex(16), clock.now()
     unclosed = store.select(tickets).where(tickets.c.subject_id == owner.id, is_unclosed())
     if len(store.rows(unclosed, latest=True)) >= MOST_OPEN:
-        raise Conflict(say("You have too many open tickets. Close one, or reply to it."))
+        raise Conflict(gettext("You have too many open tickets. Close one, or reply to it."))
     new = {"id": id, "subject_id": owner.id, "state": OPEN, "opened_at": now, "updated_at": now}
-    store.insert(tickets, [{**new, "title": accounts.sealed(store, owner, title, f"ticket {id}")}])
+    store.insert(
+        tickets, [{**new, "title": accounts.encrypt_for_owner(store, owner, title, f"ticket {id}")}]
+    )
     _add_message(store, id, owner, owner, text)
     return _note_change(store, id, owner, Actor("user", user), "open", OPEN)
 
@@ -73,7 +75,7 @@ def open_new(store: Store, user: Subject, title: str, text: str) -> Row:
 def reply(store: Store, ticket: Row, actor: Actor, text: str, *, internal: bool = False) -> Row:
     ticket, owner = accounts.lock(store, tickets, ticket)
     if ticket.state == CLOSED:
-        raise Conflict(say("This ticket is closed."))
+        raise Conflict(gettext("This ticket is closed."))
     author = actor.row(store)
     assert author is not None
     number = _add_message(store, ticket.id, owner, author, text, internal=internal)
@@ -81,7 +83,9 @@ def reply(store: Store, ticket: Row, actor: Actor, text: str, *, internal: bool 
         return ticket
     if author.id != owner.id:
         details = {"key": f"ticket {ticket.id}", "id": ticket.id, "at": clock.now().isoformat()}
-        notify(store, [Notice(owner.id, "support_reply", f"{ticket.id} {number}", details)])
+        notify(
+            store, [NewNotification(owner.id, "support_reply", f"{ticket.id} {number}", details)]
+        )
     state = OPEN if author.id == owner.id else ANSWERED
     return _note_change(store, ticket.id, owner, actor, "reply", state)
 
@@ -91,7 +95,7 @@ def close(store: Store, ticket: Row, actor: Actor) -> Row:
     ticket, owner = accounts.lock(store, tickets, ticket)
     if ticket.state == CLOSED:
         return ticket
-    access_grants.end_under(store, ticket.id, owner, actor)
+    access_grants.end_for_ticket(store, ticket.id, owner, actor)
     return _note_change(store, ticket.id, owner, actor, "close", CLOSED)
 
 
@@ -115,12 +119,12 @@ def of_user(store: Store, user: Subject) -> Query:
 
 def listing(store: Store, query: Query, cursor: str | None, limit: int) -> Page[Ticket]:
     page = newest(store, [Source("t", query, tickets.c.updated_at)], cursor, limit)
-    return Page([described(store, row) for _, row in page.items], page.next_cursor)
+    return Page([ticket_from_row(store, row) for _, row in page.items], page.next_cursor)
 
 
-def described(store: Store, row: Row) -> Ticket:
+def ticket_from_row(store: Store, row: Row) -> Ticket:
     owner = pseudonyms.get(store, row.subject_id)
-    title = accounts.opened(store, owner, row.title, f"ticket {row.id}")
+    title = accounts.decrypt_for_owner(store, owner, row.title, f"ticket {row.id}")
     return Ticket(row.id, title, row.state, row.opened_at, row.updated_at, owner.ref)
 
 
@@ -132,7 +136,9 @@ def thread(store: Store, ticket: Row, *, for_staff: bool = False) -> list[Messag
     return [
         Message(
             at=row.at,
-            text=accounts.opened(store, owner, row.text, f"message {ticket.id} {row.number}"),
+            text=accounts.decrypt_for_owner(
+                store, owner, row.text, f"message {ticket.id} {row.number}"
+            ),
             from_support=row.author_id != owner.id,
             operator=names[row.author_id] if row.author_id != owner.id else None,
             internal=row.internal,
@@ -148,9 +154,9 @@ def _add_message(
     earlier = store.select(messages, messages.c.number).where(messages.c.ticket_id == id)
     number = len(store.rows(earlier, latest=True)) + 1
     if number > MOST_MESSAGES:
-        raise Conflict(say("This ticket is full. Open a new one."))
+        raise Conflict(gettext("This ticket is full. Open a new one."))
     row = {"ticket_id": id, "number": number, "subject_id": owner.id, "author_id": author.id}
-    content = accounts.sealed(store, owner, text, f"message {id} {number}")
+    content = accounts.encrypt_for_owner(store, owner, text, f"message {id} {number}")
     store.insert(messages, [{**row, "internal": internal, "at": clock.now(), "text": content}])
     return number
 
@@ -159,8 +165,8 @@ def _note_change(store: Store, id: str, owner: Row, actor: Actor, action: str, s
     store.update(tickets, tickets.c.id == id, state=state, updated_at=clock.now())
     event = audit_log.Event(f"ticket.{action}", owner, id, period=retention_periods.OPERATIONAL)
     audit_log.write(store, [event], actor)
-    reporter = pseudonyms.reachable(store, owner)
+    reporter = pseudonyms.reachable_subject(store, owner)
     if actor.user == reporter:
-        inbox.settle(store, owner.id, f"ticket {id}")
+        inbox.dismiss_for_key(store, owner.id, f"ticket {id}")
     store.announce(signals.ticket_changed, subject=reporter, id=id, state=state)
     return store.rows(store.select(tickets).where(tickets.c.id == id))[0]

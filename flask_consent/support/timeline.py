@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from ..catalog.current import current_catalog
-from ..catalog.display import show
-from ..core.db.schema import activity, audit, notices, records
+from ..catalog.display import text_for_display
+from ..core.db.schema import activity, audit, notifications, records
 from ..core.db.store import Row, Store
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
-from ..notifications.model import Wordings
+from ..notifications.model import NotificationTexts
 from ..web.languages import in_reader_language
 from ..web.merged_lists import NUMBERED, Source, newest
 from ..web.paging import Page
-from ..web.translations import later, say
+from ..web.translations import gettext, gettext_noop
 from . import accounts, operator_activity
 from .messages import MOVE_TITLES
 from .operators import Names
@@ -25,24 +25,24 @@ KINDS = (LOGIN, CONSENT, NOTIFICATION, "support_grant", "support_action", "legal
 
 _RECORD, _NOTICE, _OWN = "r", "n", "o"
 _DECISIONS = {
-    "granted": later("Accepted"),
-    "refused": later("Declined"),
-    "withdrawn": later("Withdrawn"),
+    "granted": gettext_noop("Accepted"),
+    "refused": gettext_noop("Declined"),
+    "withdrawn": gettext_noop("Withdrawn"),
 }
 # Nothing else of the audit log is shown. Telling someone of a legal hold can be unlawful.
 _AUDITED = {
     **{f"support.{name}": ("support_grant", title) for name, title in MOVE_TITLES.items()},
-    operator_activity.READ: ("support_action", later("A support agent viewed your account")),
+    operator_activity.READ: ("support_action", gettext_noop("A support agent viewed your account")),
     operator_activity.WRITE: (
         "support_action",
-        later("A support agent sent a change to your account"),
+        gettext_noop("A support agent sent a change to your account"),
     ),
-    "erasure.request": ("legal", later("You asked us to delete your data")),
-    "erasure.cancel": ("legal", later("The deletion of your data was cancelled")),
-    "restriction.start": ("legal", later("The use of your data was paused")),
-    "restriction.end": ("legal", later("The use of your data was resumed")),
-    "request.submit": ("legal", later("A request about your data was filed")),
-    "request.download": ("legal", later("A copy of your data was downloaded")),
+    "erasure.request": ("legal", gettext_noop("You asked us to delete your data")),
+    "erasure.cancel": ("legal", gettext_noop("The deletion of your data was cancelled")),
+    "restriction.start": ("legal", gettext_noop("The use of your data was paused")),
+    "restriction.end": ("legal", gettext_noop("The use of your data was resumed")),
+    "request.submit": ("legal", gettext_noop("A request about your data was filed")),
+    "request.download": ("legal", gettext_noop("A copy of your data was downloaded")),
 }
 
 
@@ -93,7 +93,7 @@ def kinds_for(store: Store, user: Subject) -> list[str]:
 def _sources(store: Store, owner: Row, kinds: Collection[str]) -> Iterator[Source]:
     logged, decided, told, added = (
         store.select(table).where(table.c.subject_id == owner.id)
-        for table in (audit, records, notices, activity)
+        for table in (audit, records, notifications, activity)
     )
     actions = [action for action, (kind, _) in _AUDITED.items() if not kinds or kind in kinds]
     yield Source(NUMBERED, logged.where(audit.c.action.in_(actions)), audit.c.at)
@@ -102,37 +102,46 @@ def _sources(store: Store, owner: Row, kinds: Collection[str]) -> Iterator[Sourc
         yield Source(_RECORD, decided, records.c.recorded_at)
     if not kinds or NOTIFICATION in kinds:
         # Those about access would only repeat the entry beside them.
-        yield Source(_NOTICE, told.where(notices.c.kind != "support_access"), notices.c.created_at)
+        yield Source(
+            _NOTICE,
+            told.where(notifications.c.kind != "support_access"),
+            notifications.c.created_at,
+        )
 
 
 def _decision(store: Store, row: Row) -> Event:
     entry = current_catalog(store)[row.key]
-    parts = [say(_DECISIONS[row.action]), say("Cookies") if entry.is_cookie_category else ""]
+    parts = [
+        gettext(_DECISIONS[row.action]),
+        gettext("Cookies") if entry.is_cookie_category else "",
+    ]
     return Event(
-        row.recorded_at, CONSENT, ": ".join([*filter(None, parts), show(entry).text.title])
+        row.recorded_at,
+        CONSENT,
+        ": ".join([*filter(None, parts), text_for_display(entry).text.title]),
     )
 
 
 def _notice(store: Store, user: Subject, row: Row) -> Event:
-    wording = store.runtime.part(Wordings).by_kind[row.kind](store, user, row)
+    wording = store.runtime.part(NotificationTexts).by_kind[row.kind](store, user, row)
     text = (
-        say("We told you: %(title)s", title=wording.title)
+        gettext("We told you: %(title)s", title=wording.title)
         if wording
-        else say("We sent you a notice")
+        else gettext("We sent you a notice")
     )
     return Event(row.created_at, NOTIFICATION, text)
 
 
 def _added(store: Store, owner: Row, row: Row) -> Event:
-    text = row.text and accounts.opened(store, owner, row.text, f"activity {row.id}")
-    return Event(row.at, row.kind, in_reader_language(text) if text else say("You logged in"))
+    text = row.text and accounts.decrypt_for_owner(store, owner, row.text, f"activity {row.id}")
+    return Event(row.at, row.kind, in_reader_language(text) if text else gettext("You logged in"))
 
 
 def _audited(row: Row, names: Names) -> Event:
     kind, text = _AUDITED[row.action]
     if kind == "legal":
-        return Event(row.at, kind, say(text))
+        return Event(row.at, kind, gettext(text))
     by_operator = row.actor_id not in (None, row.subject_id)
     return Event(
-        row.at, kind, say(text), names[row.actor_id] if by_operator else None, row.resource
+        row.at, kind, gettext(text), names[row.actor_id] if by_operator else None, row.resource
     )

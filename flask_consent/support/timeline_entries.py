@@ -12,12 +12,12 @@ from werkzeug.exceptions import HTTPException
 from ..core import clock
 from ..core.db.schema import activity
 from ..core.db.store import Store
-from ..core.db.transactions import afterwards
+from ..core.db.transactions import run_after_request
 from ..core.errors import ConsentError, InvalidInput
 from ..core.identity import pseudonyms
-from ..core.identity.impersonation import acting
+from ..core.identity.impersonation import current_impersonation
 from ..core.identity.subjects import Subject
-from ..core.identity.users import current_subject, existing
+from ..core.identity.users import current_subject, existing_users
 from ..core.request_state import request_state
 from ..core.runtime import Runtime
 from ..core.validators import checked_text
@@ -50,8 +50,8 @@ def add(
     when = clock.now() if at is None else min(clock.aware(at, "at"), clock.now())
     if when.year < 1970:
         raise InvalidInput("at must be in 1970 or later.")
-    owner, id = pseudonyms.ensure(store, [user])[user], secrets.token_hex(16)
-    content = accounts.sealed(store, owner, text, f"activity {id}") if text else None
+    owner, id = pseudonyms.get_or_create(store, [user])[user], secrets.token_hex(16)
+    content = accounts.encrypt_for_owner(store, owner, text, f"activity {id}") if text else None
     row = {"subject_id": owner.id, "id": id, "kind": kind, "at": when, "text": content}
     store.insert(activity, [row])
 
@@ -61,17 +61,17 @@ def on_login(app: Flask, **_: object) -> None:
     request_state().has_logged_in = True
 
 
-def at_end_of_request(app: Runtime) -> None:
+def at_end_of_request(ext: Runtime) -> None:
     state = request_state()
     has_logged_in, state.has_logged_in = state.has_logged_in, False
-    if not has_logged_in or acting():
+    if not has_logged_in or current_impersonation():
         return
     with suppress(ConsentError, HTTPException):  # a login outside any tenant is on no timeline
-        user = current_subject(app)
+        user = current_subject(ext)
 
         def write(store: Store) -> None:
-            if existing(app, [user]):
+            if existing_users(ext, [user]):
                 add(store, user, LOGIN)
 
         if user.kind == "user":
-            afterwards(write)
+            run_after_request(write)

@@ -17,13 +17,13 @@ from sqlalchemy.orm import Session
 
 from ..core.db import commit_hooks, schema
 from ..core.errors import NotAllowed
-from ..core.identity.impersonation import limited
+from ..core.identity.impersonation import write_limited
 from ..core.identity.users import user_table
 from ..core.request_state import Impersonation
 from ..core.runtime import Runtime, runtime
 from ..personal_data.credentials import is_credential, is_password
 from ..personal_data.model_columns import columns_of
-from ..web.translations import say
+from ..web.translations import gettext
 
 _NAME = r"""(?:[\w"`]+\.)*["`]?(\w+)"""
 _WRITE = re.compile(
@@ -36,16 +36,16 @@ _NOT_CODE = re.compile(r"(?s)'(?:[^']|'')*'|--[^\n]*|/\*.*?\*/")
 _LOGS = {table.name for table in (*schema.LOGS, schema.subjects)}
 
 
-def start(app: Runtime, now: Impersonation) -> None:
+def start(ext: Runtime, impersonation: Impersonation) -> None:
     """Apply the limits to the view, and to the body of its response if that is streamed."""
     _limit_mail()
-    for engine in app.db.engines.values() if app.db else [app.own_engine]:
+    for engine in ext.db.engines.values() if ext.db else [ext.own_engine]:
         if not sa.event.contains(engine, "before_cursor_execute", _check):
             sa.event.listen(engine, "before_cursor_execute", _check)
-    session = app.db.session() if app.db else None
+    session = ext.db.session() if ext.db else None
     if session is not None:
         commit_hooks.flush(session)  # what the app's hooks have changed is theirs to store
-    limited.set(now)
+    write_limited.set(impersonation)
 
     @after_this_request
     def end_after_views_callbacks(response: Response) -> Response:
@@ -53,21 +53,21 @@ def start(app: Runtime, now: Impersonation) -> None:
         return response
 
     def end(response: Response) -> Response:
-        limited.set(None)
-        if now.read_only and session is not None and _has_changes(session):
+        write_limited.set(None)
+        if impersonation.read_only and session is not None and _has_changes(session):
             session.rollback()  # or one of the app's later hooks would commit them
         if response.is_streamed and not response.direct_passthrough:
-            response.response = _LimitedBody(response.response, now)
+            response.response = _LimitedBody(response.response, impersonation)
         return response
 
 
 def read_only_message() -> str:
-    return say("This access is read-only. Nothing was saved.")
+    return gettext("This access is read-only. Nothing was saved.")
 
 
 class _LimitedBody:
-    def __init__(self, body: Iterable[Any], now: Impersonation) -> None:
-        self._body, self._pieces, self._now = body, iter(body), now
+    def __init__(self, body: Iterable[Any], impersonation: Impersonation) -> None:
+        self._body, self._pieces, self._impersonation = body, iter(body), impersonation
 
     def __iter__(self) -> Iterator[Any]:
         return self
@@ -79,36 +79,36 @@ class _LimitedBody:
         self._limited(getattr(self._body, "close", lambda: None))
 
     def _limited(self, function: Any, *arguments: Any) -> Any:
-        token = limited.set(self._now)
+        token = write_limited.set(self._impersonation)
         try:
             return function(*arguments)
         finally:
-            limited.reset(token)
+            write_limited.reset(token)
 
 
 def _check(_connection: object, _cursor: object, statement: str, *_: object) -> None:
-    if (now := limited.get()) is None:
+    if (impersonation := write_limited.get()) is None:
         return
     code = _NOT_CODE.sub("''", statement)
     found = [[part.lower() for part in one if part] for one in _WRITE.findall(code)]
-    if now.read_only:
+    if impersonation.read_only:
         if any(table not in _LOGS for _, table in found) or (
             not found and _OTHER_WRITE.match(code)
         ):
             raise NotAllowed(read_only_message())
     elif any(_is_owners(verb, table, code) for verb, table in found):
-        raise NotAllowed(say("Support cannot do this. Only the account's owner can."))
+        raise NotAllowed(gettext("Support cannot do this. Only the account's owner can."))
 
 
 def _is_owners(verb: str, table: str, code: str) -> bool:
     """Whether the statement deletes an account, or changes how someone logs in to one."""
-    app = runtime()
-    if (users := user_table(app)) is None:
+    ext = runtime()
+    if (users := user_table(ext)) is None:
         return False
     family = set(users.self_and_descendants)
     if verb == "delete":
         return table == users.tables[0].name.lower()
-    if app.settings.support_can_change_credentials:
+    if ext.settings.support_can_change_credentials:
         return False
     assigned = {name.lower() for name in re.findall(r"""(\w+)["`]?\s*=""", _set_clause(code))}
     for mapper in users.registry.mappers:
@@ -146,7 +146,7 @@ def _limit_mail() -> None:
 
     @wraps(send)
     def checked(*args: Any, **kwargs: Any) -> Any:
-        if (now := limited.get()) is not None and now.read_only:
+        if (impersonation := write_limited.get()) is not None and impersonation.read_only:
             raise NotAllowed(read_only_message())
         return send(*args, **kwargs)
 

@@ -5,7 +5,7 @@ from flask_wtf.csrf import CSRFError, generate_csrf, validate_csrf
 from wtforms import ValidationError
 
 from .form_data import submitted_form
-from .translations import say
+from .translations import gettext
 
 #: Our token, inside a host's form. Under the host's own name it would renew the host's token.
 BOX_TOKEN = "consent._token"
@@ -33,7 +33,7 @@ def form_is_genuine() -> bool:
 def require_genuine_form() -> None:
     if not form_is_genuine():
         raise CSRFError(
-            say(
+            gettext(
                 "This form has expired, or did not come from this site. Nothing was saved."
                 " Go back, reload the page and try again."
             )

@@ -7,24 +7,24 @@ from flask import Response, redirect, request
 from werkzeug import Response as AnyResponse
 
 from ..core.db.store import Store
-from ..core.db.transactions import committed
+from ..core.db.transactions import committing_transaction
 from ..core.errors import ApprovalRequired, Conflict, InvalidInput, NotAllowed
 from . import formats
 from .problems import status_of
-from .translations import say
+from .translations import gettext
 
 
-def attempt(work: Callable[[Store], str], again: Callable[[int, str], Response]) -> AnyResponse:
+def handle_form(work: Callable[[Store], str], again: Callable[[int, str], Response]) -> AnyResponse:
     """Commit `work` and go to the address that it returns, or show the form `again`, and why."""
     try:
-        with committed() as store:
+        with committing_transaction() as store:
             return redirect(work(store), 303)
     except ApprovalRequired as error:
-        message = say(
+        message = gettext(
             "Nothing was saved. A second person has to approve this first, under Approvals."
         )
         if error.rows is not None:
-            message += " " + say("Rows affected: %(count)s.", count=formats.number(error.rows))
+            message += " " + gettext("Rows affected: %(count)s.", count=formats.number(error.rows))
         return again(409, message)
     except (Conflict, InvalidInput, NotAllowed) as error:
         return again(status_of(error), str(error))
@@ -33,7 +33,7 @@ def attempt(work: Callable[[Store], str], again: Callable[[int, str], Response])
 def number_in(name: str) -> int | None:
     text = request.form.get(name, "").strip()
     if text and not (text.isdecimal() and len(text) < 10):
-        raise InvalidInput(say("%(text)s is not a whole number.", text=text))
+        raise InvalidInput(gettext("%(text)s is not a whole number.", text=text))
     return int(text) if text else None
 
 
@@ -42,4 +42,4 @@ def day_in(name: str) -> date | None:
     try:
         return date.fromisoformat(text) if text else None
     except ValueError:
-        raise InvalidInput(say("Write a date like 2027-01-31.")) from None
+        raise InvalidInput(gettext("Write a date like 2027-01-31.")) from None

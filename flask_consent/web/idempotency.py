@@ -18,11 +18,11 @@ import sqlalchemy as sa
 from flask import Response, abort, make_response, request
 
 from ..core import clock
-from ..core.crypto.cipher import seal, unseal
-from ..core.crypto.keyring import keyring_of
-from ..core.db.schema import replies
+from ..core.crypto.cipher import decrypt, encrypt
+from ..core.crypto.keyring import get_keyring
+from ..core.db.schema import idempotent_replies
 from ..core.db.store import Store
-from ..core.db.transactions import committed, joined
+from ..core.db.transactions import committing_transaction, host_transaction
 from ..core.errors import SetupError
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
@@ -37,7 +37,7 @@ MAX_KEY_LENGTH = 255
 V = TypeVar("V", bound=Callable[..., Any])
 
 _STAMP_BYTES = 8
-_IS_STAMP = sa.func.length(replies.c.reply) == _STAMP_BYTES
+_IS_STAMP = sa.func.length(idempotent_replies.c.reply) == _STAMP_BYTES
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Claim:
     reply: Any
 
 
-def once(store: Store, caller: Subject, work: Callable[[], dict[str, Any]]) -> Dumped:
+def run_once(store: Store, caller: Subject, work: Callable[[], dict[str, Any]]) -> Dumped:
     """The reply that `work` dumps, or the one that this caller got before under the same key."""
     claim = _claim(store, caller)
     if claim is not None and claim.reply is not None:
@@ -67,20 +67,22 @@ def idempotent(view: V) -> V:
 
     @wraps(view)
     def replaying(*args: Any, **kwargs: Any) -> Response:
-        app = runtime()
-        if app.db is None:
+        ext = runtime()
+        if ext.db is None:
             raise SetupError("consent.idempotent needs Flask-SQLAlchemy, whose session it commits.")
-        with committed() as store:
-            caller = current_subject(app)
+        with committing_transaction() as store:
+            caller = current_subject(ext)
             claim = _claim(store, caller) if caller.kind != "visitor" else None
             if claim is not None and claim.reply is not None:
                 body, status, headers = claim.reply
                 return Response(b64decode(body), status, headers)
-            response = make_response(app.app.ensure_sync(view)(*args, **kwargs))
+            response = make_response(ext.app.ensure_sync(view)(*args, **kwargs))
             if response.status_code >= 400:
-                app.db.session.rollback()
+                ext.db.session.rollback()
             if claim is not None:
-                with joined() as after:  # anew, since the view may have ended the transaction
+                with (
+                    host_transaction() as after
+                ):  # anew, since the view may have ended the transaction
                     _settle(after, claim, response)
         return response
 
@@ -94,7 +96,7 @@ def _claim(store: Store, caller: Subject) -> Claim | None:
     if len(key) > MAX_KEY_LENGTH:
         abort(400, f"Idempotency-Key is longer than {MAX_KEY_LENGTH} characters.")
 
-    keyring, caller = keyring_of(store), visitor_session.enrol(store, caller)
+    keyring, caller = get_keyring(store), visitor_session.ensure_visitor_id(store, caller)
     scope = (store.tenant, caller.kind, caller.name, key)
     id, secret = (
         keyring.digest("reply", *scope),
@@ -107,16 +109,18 @@ def _claim(store: Store, caller: Subject) -> Claim | None:
     new["owner"] = pseudonyms.owner_digest(store, caller)
 
     _forget_old(store)
-    store.insert_if_absent(replies, new)
-    (row,) = store.rows(store.select(replies).where(replies.c.id == id), latest=True)
+    store.insert_if_absent(idempotent_replies, new)
+    (row,) = store.rows(
+        store.select(idempotent_replies).where(idempotent_replies.c.id == id), latest=True
+    )
     if row.created_at <= now - KEPT_FOR:
-        store.update(replies, replies.c.id == id, **new)
+        store.update(idempotent_replies, idempotent_replies.c.id == id, **new)
     elif row.reply != stamp:
         if row.request_hash != request_hash:
             abort(422, "This Idempotency-Key was used for a different request.")
         if len(row.reply) == _STAMP_BYTES:  # a host's view committed before it had answered
             abort(409, "A request with this Idempotency-Key has begun, and has no answer yet.")
-        return Claim(id, secret, json.loads(unseal(secret, row.reply, "a reply")))
+        return Claim(id, secret, json.loads(decrypt(secret, row.reply, "a reply")))
     return Claim(id, secret, None)
 
 
@@ -134,7 +138,7 @@ def _body_digest() -> str:
 
 def _settle(store: Store, claim: Claim, response: Response) -> None:
     if response.status_code >= 400:
-        store.delete(replies, (replies.c.id == claim.id) & _IS_STAMP)
+        store.delete(idempotent_replies, (idempotent_replies.c.id == claim.id) & _IS_STAMP)
         return
     response.direct_passthrough = False
     headers = [pair for pair in response.headers if pair[0].lower() != "set-cookie"]
@@ -142,14 +146,17 @@ def _settle(store: Store, claim: Claim, response: Response) -> None:
 
 
 def _keep(store: Store, claim: Claim, reply: object) -> None:
-    sealed = seal(claim.secret, json.dumps(reply).encode(), "a reply")
-    store.update(replies, replies.c.id == claim.id, reply=sealed)
+    sealed = encrypt(claim.secret, json.dumps(reply).encode(), "a reply")
+    store.update(idempotent_replies, idempotent_replies.c.id == claim.id, reply=sealed)
 
 
 def _forget_old(store: Store) -> None:
-    expired = replies.c.created_at < clock.now() - KEPT_FOR
+    expired = idempotent_replies.c.created_at < clock.now() - KEPT_FOR
     old = [
-        row.id for row in store.rows(store.select(replies, replies.c.id).where(expired).limit(20))
+        row.id
+        for row in store.rows(
+            store.select(idempotent_replies, idempotent_replies.c.id).where(expired).limit(20)
+        )
     ]
     if old:
-        store.delete(replies, replies.c.id.in_(old) & expired)
+        store.delete(idempotent_replies, idempotent_replies.c.id.in_(old) & expired)

@@ -13,7 +13,7 @@ from ..core.request_state import request_state
 _TAG = re.compile(r"([a-z]{2,3})(?:-([a-z]{4}))?(?:-([a-z]{2}|\d{3}))?((?:-[a-z0-9]{4,8}){0,2})")
 _SAME_AS = {"no": "nb"}
 
-_spoken: ContextVar[list[str] | None] = ContextVar("flask_consent.languages", default=None)
+_forced: ContextVar[list[str] | None] = ContextVar("flask_consent.languages", default=None)
 
 
 def normalize(tag: object) -> str | None:
@@ -41,18 +41,18 @@ def best_match(wanted: Iterable[str], available: Collection[str]) -> str | None:
 
 
 @contextmanager
-def speaking(*tags: str | None) -> Iterator[None]:
+def force_locale(*tags: str | None) -> Iterator[None]:
     """Write for someone other than the sender of the request, if there is one."""
-    token = _spoken.set([tag for tag in map(normalize, tags) if tag])
+    token = _forced.set([tag for tag in map(normalize, tags) if tag])
     try:
         yield
     finally:
-        _spoken.reset(token)
+        _forced.reset(token)
 
 
 def wanted_languages() -> list[str]:
     """The request's languages, best first: `?lang=`, the host's locale, then the browser's."""
-    if (spoken := _spoken.get()) is not None:
+    if (spoken := _forced.get()) is not None:
         return list(spoken)
     if not has_request_context():
         return []

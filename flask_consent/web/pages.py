@@ -9,14 +9,14 @@ from markupsafe import Markup
 from werkzeug.exceptions import HTTPException
 
 from ..core.identity.profiles import profile_of
-from ..core.identity.users import current_subject, user_with
+from ..core.identity.users import current_subject, user_by_id
 from ..core.runtime import runtime
 from . import csrf, formats, markdown, translations
 from .assets import asset_url
 from .languages import normalize
 from .origins import home_url
 from .problems import HANDLED, OUTAGES, report_outage, status_of
-from .translations import say
+from .translations import gettext
 
 # A carried form passes through the prompt, so this is sized for the host's forms, not for ours.
 MAX_FORM_BYTES = 8 * 1024 * 1024
@@ -33,7 +33,7 @@ class Panels:
 class Consequences:
     """Takes a catalog's entry, and names what withdrawing from it deletes, if anything."""
 
-    doomed: Callable[[Any], list[str] | None]
+    data_deleted_on_withdrawal: Callable[[Any], list[str] | None]
 
 
 def link(endpoint: str, **values: Any) -> str:
@@ -69,13 +69,13 @@ class _Helpers:
     def account(id: str | None) -> str:
         """How staff's pages name a user."""
         if id is None:
-            return say("Erased person")
-        name = profile_of(runtime(), user_with(runtime(), id)).name
-        return f"{name} ({id})" if name else say("Account %(id)s", id=id)
+            return gettext("Erased person")
+        name = profile_of(runtime(), user_by_id(runtime(), id)).name
+        return f"{name} ({id})" if name else gettext("Account %(id)s", id=id)
 
     @staticmethod
     def doomed(entry: object) -> list[str] | None:
-        return runtime().part(Consequences).doomed(entry)
+        return runtime().part(Consequences).data_deleted_on_withdrawal(entry)
 
     @staticmethod
     def listed(items: list[str]) -> str:
@@ -84,7 +84,7 @@ class _Helpers:
 
 def page(template: str, status: int = 200, /, **context: Any) -> Response:
     context.setdefault("consent_base", runtime().settings.base_template)
-    html = render_template(f"consent/{template}", ui=_Helpers, say=say, **context)
+    html = render_template(f"consent/{template}", ui=_Helpers, say=gettext, **context)
     response = make_response(html, status)
     response.headers["Cache-Control"] = "no-store"
     # Another site must not frame an "Accept" button under something else to click.
@@ -94,7 +94,7 @@ def page(template: str, status: int = 200, /, **context: Any) -> Response:
 
 def fragment(template: str, **context: Any) -> Markup:
     found = current_app.jinja_env.get_template(f"consent/{template}")
-    return Markup(found.render(ui=_Helpers, say=say, **context))
+    return Markup(found.render(ui=_Helpers, say=gettext, **context))
 
 
 def page_blueprint(name: str, **options: Any) -> Blueprint:
@@ -116,7 +116,7 @@ def member_blueprint(name: str, **options: Any) -> Blueprint:
 def error_page(error: Exception) -> Response | HTTPException:
     if isinstance(error, OUTAGES):
         report_outage(error)
-        message = say("Something is not working on our side. Go back and try again.")
+        message = gettext("Something is not working on our side. Go back and try again.")
         # Not in the host's layout, which may need the database too.
         return page("error.html", 503, message=message, consent_base="consent/base.html")
     if isinstance(error, HTTPException):
@@ -126,7 +126,7 @@ def error_page(error: Exception) -> Response | HTTPException:
     else:
         status, message = status_of(error), str(error)
     if status == 404:
-        message = say("There is no such page. Check the address.")
+        message = gettext("There is no such page. Check the address.")
     return page("error.html", status, message=message)
 
 
@@ -142,7 +142,7 @@ def log_in() -> Any:
     manager = getattr(current_app, "login_manager", None)
     if manager is not None and (manager.login_view or manager.unauthorized_callback):
         return manager.unauthorized()
-    return page("error.html", 401, message=say("Log in, then open this link again."))
+    return page("error.html", 401, message=gettext("Log in, then open this link again."))
 
 
 def _limit_body() -> None:

@@ -21,12 +21,12 @@ def require_capability(capability: str, *more: str) -> Callable[[V], V]:
         raise TypeError('Name each capability as a string: @require_capability("billing:read").')
 
     def refusal() -> Any:
-        app = runtime()
-        actor = audit_log.current_actor(app)
+        ext = runtime()
+        actor = audit_log.current_actor(ext)
         if actor.user is None:
             return log_in()
         for name in names:
-            capabilities.require(app, actor, name)
+            capabilities.require(ext, actor, name)
         return None
 
     return mark(lambda view: guarded_by(refusal, view), IS_GUARD)

@@ -13,22 +13,22 @@ from limits.strategies import FixedWindowRateLimiter
 from werkzeug.exceptions import TooManyRequests
 
 from ..core.runtime import Runtime, log
-from .translations import say
+from .translations import gettext
 
 
-def count_write(app: Runtime) -> TooManyRequests | None:
+def count_write(ext: Runtime) -> TooManyRequests | None:
     """Count this request, and return the error to raise if it is one too many."""
-    limit = app.settings.rate_limit
-    if limit is None or not (wait := hit(app, limit, _client())):
+    limit = ext.settings.rate_limit
+    if limit is None or not (wait := hit(ext, limit, _client())):
         return None
-    message = say("Too many answers have come from your network. Please try again in a minute.")
+    message = gettext("Too many answers have come from your network. Please try again in a minute.")
     return TooManyRequests(message, retry_after=wait)
 
 
-def hit(app: Runtime, limit: RateLimitItem, *names: str) -> int:
+def hit(ext: Runtime, limit: RateLimitItem, *names: str) -> int:
     """Count one. Returns the seconds to wait if it is one too many, and otherwise 0."""
     try:
-        limiter = _limiter(app)
+        limiter = _limiter(ext)
         if limiter.hit(limit, "flask_consent", *names):
             return 0
         wait = limiter.get_window_stats(limit, "flask_consent", *names).reset_time - time.time()
@@ -38,20 +38,20 @@ def hit(app: Runtime, limit: RateLimitItem, *names: str) -> int:
     return max(math.ceil(wait), 1)
 
 
-def storage_fault(app: Runtime) -> str | None:
+def storage_fault(ext: Runtime) -> str | None:
     """Why nothing can be counted at the moment."""
     try:
-        return None if _limiter(app).storage.check() else "it cannot be reached"
+        return None if _limiter(ext).storage.check() else "it cannot be reached"
     except ConfigurationError as error:
         return str(error).partition(" : ")[0]  # the rest repeats the address, with any password
 
 
-def _limiter(app: Runtime) -> FixedWindowRateLimiter:
-    if app.cache.rate_limiter is None:
-        storage = storage_from_string(app.settings.rate_limit_storage)
+def _limiter(ext: Runtime) -> FixedWindowRateLimiter:
+    if ext.cache.rate_limiter is None:
+        storage = storage_from_string(ext.settings.rate_limit_storage)
         assert isinstance(storage, Storage)
-        app.cache.rate_limiter = FixedWindowRateLimiter(storage)
-    return app.cache.rate_limiter
+        ext.cache.rate_limiter = FixedWindowRateLimiter(storage)
+    return ext.cache.rate_limiter
 
 
 def _client() -> str:

@@ -11,12 +11,12 @@ from typing import Any
 from flask import abort
 from itsdangerous import BadData, URLSafeTimedSerializer
 
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db.store import Store
-from ..core.db.transactions import reading
+from ..core.db.transactions import read_transaction
 from ..core.errors import SetupError
 from ..core.identity.tenants import DEFAULT, using_tenant
-from .translations import say
+from .translations import gettext
 
 CONFIRM, GUARDIAN, UNSUBSCRIBE = "confirm", "guardian", "unsubscribe"
 
@@ -41,7 +41,7 @@ def followed(
 
     With `with_time`, the first value is the time at which the link was made.
     """
-    with using_tenant(DEFAULT), reading() as store:
+    with using_tenant(DEFAULT), read_transaction() as store:
         serializer = _serializer(store, page)
     try:
         max_age = int(lifetime.total_seconds()) if lifetime else None
@@ -53,8 +53,10 @@ def followed(
 
 
 def dead_link() -> str:
-    return say("This link has expired, was used already, or is not complete. Ask for a new one.")
+    return gettext(
+        "This link has expired, was used already, or is not complete. Ask for a new one."
+    )
 
 
 def _serializer(store: Store, page: str) -> URLSafeTimedSerializer:
-    return URLSafeTimedSerializer(keyring_of(store).signing, salt=f"link {page}")
+    return URLSafeTimedSerializer(get_keyring(store).signing, salt=f"link {page}")

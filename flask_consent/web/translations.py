@@ -54,7 +54,7 @@ def translate(message: str, language: str) -> str:
     return _catalogue(best_match([language], shipped()) or SOURCE_LANGUAGE).gettext(message)
 
 
-def say(message: str, **values: object) -> str:
+def gettext(message: str, **values: object) -> str:
     """`message` in the page's language, with `%(name)s` filled in. The result is plain text."""
     translated = translate(message, page_language())
     return _PLACEHOLDER.sub(lambda found: str(values.get(found[1], found[0])), translated)
@@ -74,12 +74,12 @@ def unknown_overrides() -> list[str]:
 
 
 def _overrides() -> dict[str, Mapping[str, str]]:
-    app = runtime_if_any()
-    given = app.settings.texts if app else {}
+    ext = runtime_if_any()
+    given = ext.settings.texts if ext else {}
     return {tag: texts for written, texts in given.items() if (tag := normalize(written))}
 
 
-def later(message: str) -> str:
+def gettext_noop(message: str) -> str:
     """Mark a string for extraction, where it is translated once the language is known."""
     return message
 

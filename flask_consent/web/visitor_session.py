@@ -9,7 +9,7 @@ from datetime import timedelta
 from flask import abort, current_app, has_request_context, request, session
 from itsdangerous import BadData, URLSafeTimedSerializer
 
-from ..core.crypto.keyring import keyring_of
+from ..core.crypto.keyring import get_keyring
 from ..core.db.store import Store
 from ..core.errors import InvalidInput
 from ..core.identity.subjects import THIS_VISITOR, Subject
@@ -23,7 +23,7 @@ TOKEN_LIFETIME = timedelta(days=30)
 _SLOT, _USER_SLOT = "_consent_visitor", "_consent_visitor_user"
 
 
-def known_as(store: Store, subject: Subject) -> Subject | None:
+def resolve_visitor(store: Store, subject: Subject) -> Subject | None:
     """`subject`, with this request's visitor named. None for one who has decided nothing."""
     if subject is not THIS_VISITOR:
         return subject
@@ -36,16 +36,16 @@ def known_as(store: Store, subject: Subject) -> Subject | None:
     return Subject.visitor(f"secret:{secret}") if secret else None
 
 
-def enrol(store: Store, subject: Subject) -> Subject:
+def ensure_visitor_id(store: Store, subject: Subject) -> Subject:
     """Like `known_as`, and gives a new visitor a secret."""
-    if (known := known_as(store, subject)) is not None:
+    if (known := resolve_visitor(store, subject)) is not None:
         return known
     if not has_request_context():
         raise InvalidInput("Outside a request, name the visitor: Subject.visitor(id).")
     if request.headers.get(TOKEN_HEADER):
         abort(403, f"The {TOKEN_HEADER} token is invalid or has expired. Ask for a new one.")
     session[_SLOT] = secrets.token_urlsafe(24)
-    return enrol(store, subject)
+    return ensure_visitor_id(store, subject)
 
 
 def forget(*_: object, **__: object) -> None:
@@ -81,7 +81,7 @@ def _open(store: Store, token: str) -> str | None:
 
 
 def _serializer(store: Store) -> URLSafeTimedSerializer:
-    return URLSafeTimedSerializer(keyring_of(store).signing, salt=f"visitor {store.tenant}")
+    return URLSafeTimedSerializer(get_keyring(store).signing, salt=f"visitor {store.tenant}")
 
 
 def logged_in_user() -> Subject:

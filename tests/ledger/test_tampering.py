@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from flask_consent import ConsentError, Subject
 from flask_consent.core.db import schema
-from flask_consent.core.db.transactions import joined
+from flask_consent.core.db.transactions import host_transaction
 from flask_consent.ledger.verification import verify
 from tests.helpers.databases import sqlite_only
 from tests.helpers.servers import ROOT
@@ -62,7 +62,7 @@ def allowed(site):
 
 
 def fails_verify():
-    with suppress(*BROKEN), joined() as store:
+    with suppress(*BROKEN), host_transaction() as store:
         return bool(verify(store).faults)
     return True
 
@@ -86,7 +86,7 @@ def other_values(column, value, rows):
 
 def edits(session):
     for name in READ:
-        table = getattr(schema, name)
+        table = schema.metadata.tables[f"consent_{name}"]
         asked_about = table.c.key.in_(KEYS) if "key" in table.c else sa.true()
         rows = session.execute(table.select().where(asked_about)).all()
         for row in rows:
@@ -126,11 +126,15 @@ def test_an_edit_that_widens_a_check_fails_verify(site, clock):
 
 def test_a_key_with_no_seal_is_named_and_sync_seals_it(site):
     site.cli("sync")
-    site.sql(schema.keys.update().where(schema.keys.c.key == "photos").values(seal=None))
+    site.sql(
+        schema.catalog_keys.update().where(schema.catalog_keys.c.key == "photos").values(seal=None)
+    )
     assert "no seal yet: the settings of photos" in site.cli("verify").output
     site.cli("sync")
     assert "no seal" not in site.cli("verify").output
-    site.sql(schema.keys.update().where(schema.keys.c.key == "photos").values(options={}))
+    site.sql(
+        schema.catalog_keys.update().where(schema.catalog_keys.c.key == "photos").values(options={})
+    )
     assert "versions of 'photos' were edited" in site.cli("verify").output
     site.cli("sync")
     assert site.cli("verify").exit_code == 1

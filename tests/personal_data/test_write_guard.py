@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from flask_consent import ConsentRequired, InvalidInput, SetupError
 from flask_consent.core.audit import audit_log
 from flask_consent.core.db import schema
-from flask_consent.core.db.transactions import joined
+from flask_consent.core.db.transactions import host_transaction
 from tests.helpers.databases import sqlite_only
 from tests.helpers.forms import submit, words
 from tests.helpers.shop import add_person, audited, dump, texts
@@ -214,7 +214,7 @@ def test_unguarded_covers_its_block_alone_and_is_audited(shop):
     m, user = shop.m, shop.add_user()
     with shop.transaction() as consent, consent.unguarded("Moving from the old site"):
         shop.db.session.add(m.Idea(user_id=user))
-    with shop.transaction(), joined() as store:
+    with shop.transaction(), host_transaction() as store:
         (entry,) = store.rows(store.select(schema.audit))
         (details,) = audit_log.details_of(store, [entry])
     assert details == {"reason": "Moving from the old site", "missing": ["submission"]}

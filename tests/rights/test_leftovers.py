@@ -11,7 +11,7 @@ from werkzeug.security import generate_password_hash
 from flask_consent import Profile, Subject
 from flask_consent.core.db import schema, table_rules
 from flask_consent.core.db.table_rules import OnErasure
-from flask_consent.core.db.transactions import joined
+from flask_consent.core.db.transactions import host_transaction
 from flask_consent.core.identity import pseudonyms
 from flask_consent.ledger import guardian_evidence
 from flask_consent.rights import retention_internal
@@ -110,9 +110,9 @@ def test_an_erased_guardian_leaves_no_address_in_the_minors_records(
         ("user",)
     ]
     assert bare.cli("verify").exit_code == 0
-    with bare.transaction() as consent, joined() as store:
+    with bare.transaction() as consent, host_transaction() as store:
         assert consent.receipt(after.id)
-        key = pseudonyms.own_key(store, pseudonyms.find(store, Subject("user", 1)))
+        key = pseudonyms.encryption_key(store, pseudonyms.find(store, Subject("user", 1)))
         (stored,) = store.rows(schema.records.select())
         opened = guardian_evidence.unseal(key, stored.evidence, f"record {stored.id}")
     assert (b"203.0.113.9" in opened) is not sealed_twice
@@ -138,7 +138,7 @@ def test_stored_replies_go_with_their_caller_or_after_a_day(bare, clock):
 def test_each_of_our_tables_says_what_becomes_of_it(bare):
     start(bare)
     assert set(table_rules.RULES) == set(schema.metadata.tables.values())
-    with bare.transaction() as consent, joined() as store:
+    with bare.transaction() as consent, host_transaction() as store:
         parts = consent.export(1)
         expiring = {chore.table for chore in retention_internal._chores(store)}
     documented = (ROOT / "docs/erasure.md").read_text("utf-8")

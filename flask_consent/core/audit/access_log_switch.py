@@ -8,7 +8,7 @@ is_logged: ContextVar[bool] = ContextVar("flask_consent.is_logged", default=True
 
 
 @contextmanager
-def unlogged() -> Iterator[None]:
+def without_access_log() -> Iterator[None]:
     token = is_logged.set(False)
     try:
         yield

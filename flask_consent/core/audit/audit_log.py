@@ -9,16 +9,16 @@ from typing import Any
 from flask import has_request_context
 
 from .. import clock, retention_periods
-from ..crypto.cipher import seal, unseal
-from ..crypto.keyring import keyring_of
+from ..crypto.cipher import decrypt, encrypt
+from ..crypto.keyring import get_keyring
 from ..db.schema import audit, subjects
 from ..db.store import Row, Store
 from ..errors import InvalidInput
 from ..identity import pseudonyms
-from ..identity.impersonation import acting
+from ..identity.impersonation import current_impersonation
 from ..identity.subjects import Subject
 from ..identity.users import current_subject
-from ..json_values import plain
+from ..json_values import to_json_value
 from ..request_state import request_id, request_state
 from ..runtime import Runtime
 from ..validators import checked_text
@@ -33,7 +33,7 @@ class Actor:
     user: Subject | None = None
 
     def row(self, store: Store) -> Row | None:
-        return pseudonyms.ensure(store, [self.user])[self.user] if self.user else None
+        return pseudonyms.get_or_create(store, [self.user])[self.user] if self.user else None
 
 
 SYSTEM = Actor("system")
@@ -52,10 +52,14 @@ class Event:
     role: str | None = None
 
 
-def current_actor(app: Runtime) -> Actor:
+def current_actor(ext: Runtime) -> Actor:
     if not has_request_context():
         return SYSTEM
-    subject = now.operator if (now := acting()) else current_subject(app)
+    subject = (
+        impersonation.operator
+        if (impersonation := current_impersonation())
+        else current_subject(ext)
+    )
     return Actor("user", subject) if subject.kind == "user" else Actor("visitor")
 
 
@@ -68,12 +72,12 @@ def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> 
     if not events:
         return
     actor = actor or current_actor(store.runtime)
-    doer, now, kept_for = actor.row(store), clock.now(), retention_periods.own(store)
+    doer, now, kept_for = actor.row(store), clock.now(), retention_periods.internal_periods(store)
     rows, role = [], request_state().capability if has_request_context() else None
     for event in events:
         # Erasing that person then blanks the details, and leaves the entry.
         keeper = next((row for row in (event.subject, doer) if row and row.wrapped_key), None)
-        details = json.dumps(plain(event.details)).encode()
+        details = json.dumps(to_json_value(event.details)).encode()
         rows.append(
             {
                 "at": now,
@@ -86,7 +90,7 @@ def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> 
                 "role": event.role or (role if actor.user else None),
                 "request_id": request_id(),
                 "sealed_for": keeper.id if keeper else None,
-                "details": seal(_key(store, keeper) or b"", details, f"audit {event.action}"),
+                "details": encrypt(_key(store, keeper) or b"", details, f"audit {event.action}"),
             }
         )
     store.insert(audit, rows)
@@ -101,7 +105,7 @@ def details_of(store: Store, entries: Sequence[Row]) -> list[dict[str, Any]]:
     )
     keys = {None: _key(store, None)} | {row.id: _key(store, row) for row in store.rows(keepers)}
     return [
-        json.loads(unseal(key, one.details, f"audit {one.action}"))
+        json.loads(decrypt(key, one.details, f"audit {one.action}"))
         if (key := keys.get(one.sealed_for))
         else {}
         for one in entries
@@ -119,4 +123,4 @@ def check_names(**names: str | None) -> None:
 
 
 def _key(store: Store, keeper: Row | None) -> bytes | None:
-    return pseudonyms.own_key(store, keeper) if keeper else keyring_of(store).wrapping
+    return pseudonyms.encryption_key(store, keeper) if keeper else get_keyring(store).wrapping

@@ -5,34 +5,34 @@ from typing import NoReturn
 from flask import has_request_context, request
 
 from .. import retention_periods
-from ..db.transactions import afterwards
+from ..db.transactions import run_after_request
 from ..errors import NotAllowed, SetupError
-from ..identity.impersonation import acting
+from ..identity.impersonation import current_impersonation
 from ..identity.tenants import current_tenant
 from ..request_state import request_state
 from ..runtime import Runtime, runtime
 from . import audit_log
 from .audit_log import Actor
-from .metrics import observe
+from .metrics import report_event
 
 DPO_READ, DPO_WRITE = "gdpr:dpo:read", "gdpr:dpo:write"
 #: Holds every capability.
 SYSTEM_SCOPE = "system"
 
 
-def holds(app: Runtime, actor: Actor, capability: str) -> bool:
+def has_capability(ext: Runtime, actor: Actor, capability: str) -> bool:
     """Nobody holds any during an impersonation: neither the operator's nor the user's count."""
-    if actor.user is None or app.loaders.capabilities is None or acting():
+    if actor.user is None or ext.loaders.capabilities is None or current_impersonation():
         return False
-    granted = app.loaders.capabilities(actor.user.id, current_tenant(app)) or ()
+    granted = ext.loaders.capabilities(actor.user.id, current_tenant(ext)) or ()
     if isinstance(granted, str):
         raise SetupError("The capability_loader must return a set of strings, not one string.")
     enough = {capability, SYSTEM_SCOPE, DPO_WRITE if capability == DPO_READ else capability}
     return not enough.isdisjoint(granted)
 
 
-def require(app: Runtime, actor: Actor, capability: str) -> None:
-    if not holds(app, actor, capability):
+def require(ext: Runtime, actor: Actor, capability: str) -> None:
+    if not has_capability(ext, actor, capability):
         deny(actor, capability)
     if has_request_context():
         request_state().capability = capability
@@ -44,6 +44,6 @@ def deny(actor: Actor, capability: str) -> NoReturn:
     denial = audit_log.Event(
         "capability.deny", None, capability, where, retention_periods.OPERATIONAL, "none"
     )
-    observe("denial", current_tenant(runtime()), reason="capability")
-    afterwards(lambda store: audit_log.write(store, [denial], actor))
+    report_event("denial", current_tenant(runtime()), reason="capability")
+    run_after_request(lambda store: audit_log.write(store, [denial], actor))
     raise NotAllowed(f"This needs the capability {capability}.")

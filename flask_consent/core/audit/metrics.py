@@ -33,7 +33,7 @@ _made: dict[tuple[str, tuple[str, ...]], Any] = {}
 _creating = threading.Lock()  # a counter can be registered only once
 
 
-def observe(event: str, tenant: str, count: int = 1, /, **labels: str) -> None:
+def report_event(event: str, tenant: str, count: int = 1, /, **labels: str) -> None:
     """An event always has the same labels, and each has few values."""
     name, meaning = _COUNTERS[event]
     _emit(event, _counter(f"flask_consent_{name}", meaning, *sorted(labels)), tenant, count, labels)

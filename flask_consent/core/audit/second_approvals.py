@@ -8,16 +8,16 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from .. import clock
-from ..crypto.cipher import seal, unseal
-from ..crypto.keyring import keyring_of
-from ..db.schema import sign_offs
+from ..crypto.cipher import decrypt, encrypt
+from ..crypto.keyring import get_keyring
+from ..db.schema import second_approvals
 from ..db.store import Row, Store
 from ..db.transactions import commit_alone
 from ..errors import ApprovalRequired, Conflict, NotAllowed, NotFound
 from ..identity import pseudonyms, tenant_settings
-from ..identity.impersonation import require_owner
+from ..identity.impersonation import refuse_if_impersonating
 from ..identity.subjects import Subject
-from ..json_values import plain
+from ..json_values import to_json_value
 from . import audit_log, capabilities
 from .audit_log import Actor
 
@@ -30,7 +30,7 @@ _MOST_LISTED = 200
 
 
 @dataclass(frozen=True)
-class Act:
+class ApprovableAction:
     action: str
     reason: str
     #: What the second person needs.
@@ -64,14 +64,16 @@ class Approval:
     details: dict[str, Any] = field(repr=False)
 
 
-def require(store: Store, act: Act, actor: Actor) -> None:
+def require(store: Store, act: ApprovableAction, actor: Actor) -> None:
     """Use the act's approval up, or else raise, having asked for one whatever the caller does."""
-    if not take(store, act, actor):
+    if not use_approval(store, act, actor):
         id = secrets.token_hex(16)
-        raise ApprovalRequired(commit_alone(lambda own: ask(own, act, actor, id)).id, act.rows)
+        raise ApprovalRequired(
+            commit_alone(lambda own: request_approval(own, act, actor, id)).id, act.rows
+        )
 
 
-def take(store: Store, act: Act, actor: Actor) -> bool:
+def use_approval(store: Store, act: ApprovableAction, actor: Actor) -> bool:
     if act.is_waivable and is_waived(store):
         return True
     row = find(store, act, actor)
@@ -83,19 +85,21 @@ def take(store: Store, act: Act, actor: Actor) -> bool:
     return True
 
 
-def ask(store: Store, act: Act, actor: Actor, id: str | None = None) -> Approval:
+def request_approval(
+    store: Store, act: ApprovableAction, actor: Actor, id: str | None = None
+) -> Approval:
     """Asking again for the same act changes nothing."""
-    require_owner()
+    refuse_if_impersonating()
     if actor.user is None:
         raise NotAllowed("A second person's approval needs a first: name the actor.")
     if row := find(store, act, actor):
-        return described(store, row)
-    rows = pseudonyms.ensure(store, {actor.user, act.subject or actor.user})
+        return approval_from_row(store, row)
+    rows = pseudonyms.get_or_create(store, {actor.user, act.subject or actor.user})
     requester, keeper = rows[actor.user], rows[act.subject or actor.user]
     id, now = id or secrets.token_hex(16), clock.now()
     details = {**act.details} | ({} if act.rows is None else {"rows": act.rows})
     content = json.dumps(
-        plain({"reason": audit_log.checked_reason(act.reason), "details": details})
+        to_json_value({"reason": audit_log.checked_reason(act.reason), "details": details})
     )
     new = {
         "id": id,
@@ -108,14 +112,14 @@ def ask(store: Store, act: Act, actor: Actor, id: str | None = None) -> Approval
         "subject_id": keeper.id if act.subject else None,
         "requested_at": now,
         "expires_at": now + act.lifetime,
-        "details": seal(
-            pseudonyms.own_key(store, keeper) or b"", content.encode(), f"approval {id}"
+        "details": encrypt(
+            pseudonyms.encryption_key(store, keeper) or b"", content.encode(), f"approval {id}"
         ),
     }
-    store.insert(sign_offs, [new])
+    store.insert(second_approvals, [new])
     row = _row(store, id)
     _log(store, "approval.request", row, actor, act.reason)
-    return described(store, row)
+    return approval_from_row(store, row)
 
 
 def decide(
@@ -134,41 +138,47 @@ def decide(
     if not _move(store, row, PENDING, **outcome):
         raise Conflict("This has been decided already, or has expired.")
     _log(store, "approval.grant" if approve else "approval.reject", row, actor, reason)
-    store.pending.stake("an approval")
-    return described(store, _row(store, id))
+    store.pending.warn_if_uncommitted("an approval")
+    return approval_from_row(store, _row(store, id))
 
 
-def waiting(store: Store, actor: Actor) -> list[Approval]:
+def open_approvals(store: Store, actor: Actor) -> list[Approval]:
     """What is asked for or approved and not yet used, among what the actor could approve."""
-    keyring_of(store)
-    query = store.select(sign_offs).where(_is_open()).order_by(sign_offs.c.requested_at)
+    get_keyring(store)
+    query = (
+        store.select(second_approvals).where(_is_open()).order_by(second_approvals.c.requested_at)
+    )
     rows = store.rows(query.limit(_MOST_LISTED))
     held = {
         one
         for one in {row.capability for row in rows}
-        if capabilities.holds(store.runtime, actor, one)
+        if capabilities.has_capability(store.runtime, actor, one)
     }
-    return [described(store, row) for row in rows if row.capability in held]
+    return [approval_from_row(store, row) for row in rows if row.capability in held]
 
 
-def find(store: Store, act: Act, actor: Actor) -> Row | None:
-    query = store.select(sign_offs).where(
-        sign_offs.c.digest == _digest(store, act, actor), _is_open()
+def find(store: Store, act: ApprovableAction, actor: Actor) -> Row | None:
+    query = store.select(second_approvals).where(
+        second_approvals.c.digest == _digest(store, act, actor), _is_open()
     )
-    return next(iter(store.rows(query.order_by(sign_offs.c.state))), None)
+    return next(iter(store.rows(query.order_by(second_approvals.c.state))), None)
 
 
-def call_off(store: Store, resource: str) -> None:
-    store.update(sign_offs, (sign_offs.c.resource == resource) & _is_open(), state=REJECTED)
+def cancel(store: Store, resource: str) -> None:
+    store.update(
+        second_approvals, (second_approvals.c.resource == resource) & _is_open(), state=REJECTED
+    )
 
 
 def is_waived(store: Store) -> bool:
     return tenant_settings.read(store, SETTING) is False
 
 
-def described(store: Store, row: Row) -> Approval:
-    key = pseudonyms.own_key(store, pseudonyms.get(store, row.subject_id or row.requester_id))
-    content = json.loads(unseal(key, row.details, f"approval {row.id}")) if key else {}
+def approval_from_row(store: Store, row: Row) -> Approval:
+    key = pseudonyms.encryption_key(
+        store, pseudonyms.get(store, row.subject_id or row.requester_id)
+    )
+    content = json.loads(decrypt(key, row.details, f"approval {row.id}")) if key else {}
     users = pseudonyms.user_ids(store, [row.requester_id, row.decider_id, row.subject_id])
     return Approval(
         id=row.id,
@@ -187,32 +197,34 @@ def described(store: Store, row: Row) -> Approval:
 
 
 def _is_open() -> Any:
-    return sign_offs.c.state.in_((PENDING, APPROVED)) & (sign_offs.c.expires_at > clock.now())
+    return second_approvals.c.state.in_((PENDING, APPROVED)) & (
+        second_approvals.c.expires_at > clock.now()
+    )
 
 
-def _digest(store: Store, act: Act, actor: Actor) -> str:
+def _digest(store: Store, act: ApprovableAction, actor: Actor) -> str:
     parts = [
         *(store.tenant, act.action, act.capability, act.resource, act.details),
         act.subject and (act.subject.kind, act.subject.name),
         (actor.user.name if actor.user else "") if act.is_personal else None,
     ]
-    return keyring_of(store).digest("approval", json.dumps(plain(parts), sort_keys=True))
+    return get_keyring(store).digest("approval", json.dumps(to_json_value(parts), sort_keys=True))
 
 
 def _move(store: Store, row: Row, before: str, **values: Any) -> bool:
     this = (
-        sign_offs.c.id == row.id,
-        sign_offs.c.state == before,
-        sign_offs.c.expires_at > clock.now(),
+        second_approvals.c.id == row.id,
+        second_approvals.c.state == before,
+        second_approvals.c.expires_at > clock.now(),
     )
     return row.state == before and bool(
-        store.execute(sign_offs.update().where(*this).values(values)).rowcount
+        store.execute(second_approvals.update().where(*this).values(values)).rowcount
     )
 
 
 def _row(store: Store, id: str) -> Row:
-    keyring_of(store)
-    if row := store.one(sign_offs, id, latest=True):
+    get_keyring(store)
+    if row := store.one(second_approvals, id, latest=True):
         return row
     raise NotFound("There is no such approval.")
 

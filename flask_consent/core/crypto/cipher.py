@@ -12,7 +12,7 @@ from ..errors import ConsentError
 _NONCE = 12
 
 
-class BrokenSeal(ConsentError):
+class DecryptionError(ConsentError):
     """The key is not the one that sealed this, or the data was changed."""
 
 
@@ -24,16 +24,16 @@ def derive(secret: bytes, use: str) -> bytes:
     return HKDF(SHA256(), 32, salt=None, info=f"flask_consent {use}".encode()).derive(secret)
 
 
-def seal(key: bytes, plain: bytes, place: str) -> bytes:
+def encrypt(key: bytes, plain: bytes, place: str) -> bytes:
     """Encrypt so that the result opens only for the same `place`, and cannot be moved."""
     nonce = os.urandom(_NONCE)
     return nonce + AESGCM(key).encrypt(nonce, plain, place.encode())
 
 
-def unseal(key: bytes, sealed: bytes, place: str) -> bytes:
+def decrypt(key: bytes, sealed: bytes, place: str) -> bytes:
     try:
         return AESGCM(key).decrypt(sealed[:_NONCE], sealed[_NONCE:], place.encode())
     except (InvalidTag, ValueError, TypeError):
-        raise BrokenSeal(
+        raise DecryptionError(
             f"The sealed data of {place} does not open. Run `flask consent verify`."
         ) from None

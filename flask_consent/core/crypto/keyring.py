@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from ..db import migrations, schema
 from ..db.store import Store
 from ..errors import SetupError, WrongKey
-from .cipher import BrokenSeal, derive, new_key, seal, unseal
+from .cipher import DecryptionError, decrypt, derive, encrypt, new_key
 
 
 class Keyring:
@@ -32,7 +32,7 @@ class Keyring:
         return hmac.digest(self._lookup, message.encode(errors="replace"), "sha256").hex()
 
 
-def keyring_of(store: Store) -> Keyring:
+def get_keyring(store: Store) -> Keyring:
     return cached_keyring(store) or open_keyring(store)
 
 
@@ -74,7 +74,7 @@ def rotate(store: Store) -> int:
     return len(slots) - 1
 
 
-def opening_keys(store: Store) -> tuple[list[bool], int]:
+def keys_that_decrypt(store: Store) -> tuple[list[bool], int]:
     """Whether each configured key opens the keyring, and how many keys do in all."""
     open_keyring(store)
     slots = _slots(store)
@@ -104,13 +104,13 @@ def _save(store: Store, slots: list[str]) -> None:
 
 
 def _slot(root: bytes, secret: bytes) -> str:
-    return seal(derive(secret, "keyring"), root, "the keyring").hex()
+    return encrypt(derive(secret, "keyring"), root, "the keyring").hex()
 
 
 def _try(slots: list[str], secret: bytes) -> bytes | None:
     for slot in slots:
-        with suppress(BrokenSeal):
-            return unseal(derive(secret, "keyring"), bytes.fromhex(slot), "the keyring")
+        with suppress(DecryptionError):
+            return decrypt(derive(secret, "keyring"), bytes.fromhex(slot), "the keyring")
     return None
 
 

@@ -18,10 +18,10 @@ from sqlalchemy.orm import InstanceState, Session, SessionTransaction
 from sqlalchemy.orm.attributes import flag_dirty, instance_state
 from sqlalchemy.orm.exc import ObjectDeletedError
 
-from ..audit.access_log_switch import unlogged
+from ..audit.access_log_switch import without_access_log
 from ..identity.tenants import current_tenant, using_tenant
 from ..runtime import Runtime
-from .pending import is_within, pending_of
+from .pending import is_within, transaction_state
 
 _SLOT = "flask_consent.commit"
 
@@ -85,18 +85,18 @@ def wrap_app_hooks(session: Session, wrapper: Wrapper) -> None:
 
 
 @contextmanager
-def shown_after_commit(app: Runtime, session: Session) -> Iterator[None]:
+def shown_after_commit(ext: Runtime, session: Session) -> Iterator[None]:
     """For flushes that come after the app's hooks, which then see them in a second commit."""
     flushed = _state(session).flushed
     start = len(flushed)
     yield
-    late, db = flushed[start:], app.db
+    late, db = flushed[start:], ext.db
     if not late or db is None or session is not db.session():
         return
-    tenant = current_tenant(app)
+    tenant = current_tenant(ext)
 
     def commit_again() -> None:
-        with app.app.app_context(), using_tenant(tenant), unlogged():
+        with ext.app.app_context(), using_tenant(tenant), without_access_log():
             fresh = db.session()
             fresh.connection()
             for one in late:
@@ -107,7 +107,7 @@ def shown_after_commit(app: Runtime, session: Session) -> Iterator[None]:
                     _state(fresh).flushed.append(replace(one, object=found, savepoint=None))
             fresh.commit()
 
-    pending_of(session).after_commit(commit_again)
+    transaction_state(session).after_commit(commit_again)
 
 
 @cache
@@ -149,7 +149,7 @@ def _first(session: Session) -> None:
     for _, wrapper in state.wrappers if state.is_final else ():
         state.open_wrappers.enter_context(wrapper())
     due = [one for one in state.flushed if state.is_final or one.savepoint is savepoint]
-    with unlogged(), session.no_autoflush:
+    with without_access_log(), session.no_autoflush:
         for one in _merged(due):
             with suppress(ObjectDeletedError):
                 state.restored.enter_context(_restored(session, one))

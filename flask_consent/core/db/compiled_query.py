@@ -12,7 +12,7 @@ from .store import Query, Store
 Rows = Sequence[Sequence[Any]]
 
 
-class Compiled:
+class CompiledQuery:
     """Values pass unconverted: parameters must be strings, and times go through `moment`."""
 
     def __init__(self, query: Query, dialect: sa.Dialect) -> None:
@@ -36,7 +36,7 @@ class Compiled:
         return connection.exec_driver_sql(self._sql, parameters).all()
 
 
-def moment(stored: str | datetime) -> datetime:
+def to_datetime(stored: str | datetime) -> datetime:
     """A `Moment` column's value as the driver returns it, which for SQLite is text."""
     if isinstance(stored, str):
         return datetime.fromisoformat(f"{stored}Z")

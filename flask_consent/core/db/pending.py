@@ -18,11 +18,11 @@ class Callback:
     run: Callable[[], object]
     savepoint: SessionTransaction | None
     #: What is lost without a commit, for the log.
-    at_stake: str | None
+    description: str | None
 
 
 @dataclass
-class Pending:
+class TransactionState:
     session: Session | None = None
     callbacks: list[Callback] = field(default_factory=list)
     #: The transaction created the schema, keyring or catalog, so what it reads may yet vanish.
@@ -37,25 +37,25 @@ class Pending:
     holds_locks: bool = False
     committed: bool = False
     #: Its end without a commit would be no news: it was rolled back, or a request has reported it.
-    accounted_for: bool = False
+    is_loss_reported: bool = False
 
-    def after_commit(self, run: Callable[[], object], *, at_stake: str | None = None) -> None:
+    def after_commit(self, run: Callable[[], object], *, description: str | None = None) -> None:
         savepoint = self.session.get_nested_transaction() if self.session else None
-        self.callbacks.append(Callback(run, savepoint, at_stake))
+        self.callbacks.append(Callback(run, savepoint, description))
 
-    def stake(self, what: str) -> None:
+    def warn_if_uncommitted(self, what: str) -> None:
         """Name something that is lost, and reported as lost, if the caller never commits."""
-        self.after_commit(lambda: None, at_stake=what)
+        self.after_commit(lambda: None, description=what)
 
-    def discount(self, first: int) -> None:
+    def clear_warnings(self, first: int) -> None:
         """Nothing is at stake in the callbacks from this one on."""
-        self.callbacks[first:] = [replace(one, at_stake=None) for one in self.callbacks[first:]]
+        self.callbacks[first:] = [replace(one, description=None) for one in self.callbacks[first:]]
 
-    def report_loss(self) -> None:
+    def log_uncommitted(self) -> None:
         """Tell a caller who believes that their changes are stored."""
-        if self.accounted_for or not self.callbacks:
+        if self.is_loss_reported or not self.callbacks:
             return
-        lost = [callback.at_stake for callback in self.callbacks if callback.at_stake]
+        lost = [callback.description for callback in self.callbacks if callback.description]
         if lost:
             log.error(
                 "Consent changes were left uncommitted, and are lost: %s."
@@ -72,15 +72,15 @@ class Pending:
                 log.exception("Work that follows a commit failed.")
 
 
-def pending_of(session: Session) -> Pending:
-    pending: Pending | None = session.info.get(_SLOT)
+def transaction_state(session: Session) -> TransactionState:
+    pending: TransactionState | None = session.info.get(_SLOT)
     if pending is None:
-        pending = session.info[_SLOT] = Pending(session)
+        pending = session.info[_SLOT] = TransactionState(session)
     return pending
 
 
-def pending_if_any(session: Session) -> Pending | None:
-    pending: Pending | None = session.info.get(_SLOT)
+def transaction_state_if_any(session: Session) -> TransactionState | None:
+    pending: TransactionState | None = session.info.get(_SLOT)
     return pending
 
 
@@ -99,11 +99,11 @@ def _note_commit(session: Session) -> None:
 
 def _note_rollback(session: Session) -> None:
     if _SLOT in session.info and not session.in_nested_transaction():
-        session.info[_SLOT].accounted_for = True
+        session.info[_SLOT].is_loss_reported = True
 
 
 def _forget_savepoint(session: Session, rolled_back: SessionTransaction) -> None:
-    pending: Pending | None = session.info.get(_SLOT)
+    pending: TransactionState | None = session.info.get(_SLOT)
     if pending is not None:
         pending.cache = None
         pending.subject_keys.clear()
@@ -120,8 +120,8 @@ def is_within(inner: SessionTransaction | None, outer: SessionTransaction) -> bo
 
 def _finish(session: Session, transaction: SessionTransaction) -> None:
     if transaction.parent is None:
-        pending: Pending | None = session.info.pop(_SLOT, None)
+        pending: TransactionState | None = session.info.pop(_SLOT, None)
         if pending is not None and pending.committed:
             pending.run_callbacks()
         elif pending is not None:
-            pending.report_loss()
+            pending.log_uncommitted()

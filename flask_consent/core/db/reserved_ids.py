@@ -36,14 +36,14 @@ def listen() -> None:
 def _skip_reserved_ids(mapper: Mapper[Any], connection: sa.Connection, row: object) -> None:
     if connection.dialect.name != "sqlite" or not _may_be_user(type(row)):
         return
-    app, column, session = runtime_if_any(), mapper.primary_key[0], object_session(row)
+    ext, column, session = runtime_if_any(), mapper.primary_key[0], object_session(row)
     is_counted = column is column.table.autoincrement_column and column.default is None
-    if app is None or app.db is None or session is None or not is_counted:
+    if ext is None or ext.db is None or session is None or not is_counted:
         return
     name = mapper.get_property_by_column(column).key
     if getattr(row, name) is not None:
         return
-    ours = session.connection() if session is app.db.session() else connection
+    ours = session.connection() if session is ext.db.session() else connection
     highest = ours.scalar(_READ) if sa.inspect(ours).has_table(settings.name) else None
     if highest is None or column.table.dialect_options["sqlite"]["autoincrement"]:
         return
@@ -58,5 +58,5 @@ def _skip_reserved_ids(mapper: Mapper[Any], connection: sa.Connection, row: obje
 
 
 def _may_be_user(model: type) -> bool:
-    app = runtime_if_any()
-    return app is not None and is_user_model(app, model)
+    ext = runtime_if_any()
+    return ext is not None and is_user_model(ext, model)

@@ -63,7 +63,7 @@ catalogs = _table(
     sqlite_with_rowid=False,
 )
 
-keys = _table(
+catalog_keys = _table(
     "keys",
     _tenant(),
     _key(),
@@ -171,7 +171,7 @@ states = _table(
     sqlite_with_rowid=False,
 )
 
-replies = _table(
+idempotent_replies = _table(
     "replies",
     _column("id", sa.String(64)),
     _tenant(),
@@ -200,7 +200,7 @@ jobs = _table(
     _index("jobs", "run_at"),
 )
 
-notices = _table(
+notifications = _table(
     "notices",
     _column("subject_id", sa.String(32)),
     _column("id", sa.String(32)),
@@ -333,7 +333,7 @@ retention = _table(
 )
 
 # What a person lets others see: a field's name, or "" for the profile itself.
-shown = _table(
+profile_visibility = _table(
     "shown",
     _column("subject_id", sa.String(32)),
     _column("name", sa.String(80)),
@@ -361,7 +361,7 @@ guardian_requests = _table(
     sa.PrimaryKeyConstraint("subject_id"),
 )
 
-approvals = _table(
+guardian_approvals = _table(
     "approvals",
     _column("subject_id", sa.String(32)),
     _key(),
@@ -377,7 +377,7 @@ approvals = _table(
 )
 
 # How long a chain was at a checkpoint, for the chains that had grown since the one before.
-marks = _table(
+checkpoint_marks = _table(
     "marks",
     _column("subject_id", sa.String(32)),
     _column("checkpoint", sa.Integer),
@@ -388,7 +388,7 @@ marks = _table(
 )
 
 # On a subject's behalf. The audit log holds each one's trail.
-requests = _table(
+dpo_requests = _table(
     "requests",
     _column("id", sa.String(32)),
     _tenant(),
@@ -412,7 +412,7 @@ requests = _table(
     _index("requests", "subject_id"),
 )
 
-files = _table(
+export_parts = _table(
     "files",
     _column("request_id", sa.String(32)),
     _column("part", sa.Integer),
@@ -423,7 +423,7 @@ files = _table(
 )
 
 # A second person's approval. `digest` is a keyed hash of the exact act.
-sign_offs = _table(
+second_approvals = _table(
     "sign_offs",
     _column("id", sa.String(32)),
     _tenant(),
@@ -472,7 +472,7 @@ messages = _table(
 )
 
 # An operator's access to an account. The audit log holds each move, read and write.
-grants = _table(
+support_grants = _table(
     "grants",
     _column("id", sa.String(32)),
     _tenant(),

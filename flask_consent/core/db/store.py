@@ -13,12 +13,12 @@ import sqlalchemy as sa
 from blinker import Signal
 from sqlalchemy.dialects import mysql, postgresql, sqlite
 
-from ..audit.metrics import observe
+from ..audit.metrics import report_event
 from ..cache import Cache
 from ..identity.tenants import using_tenant
 from ..runtime import Runtime, log
 from .columns import MARIADB
-from .pending import Pending
+from .pending import TransactionState
 
 T = TypeVar("T")
 
@@ -42,7 +42,7 @@ class Store:
     runtime: Runtime
     connection: sa.Connection
     tenant: str
-    pending: Pending
+    pending: TransactionState
 
     def execute(self, statement: sa.Executable, **values: Any) -> sa.CursorResult[Any]:
         """Run a statement that was built with `in_tenant`."""
@@ -130,14 +130,14 @@ class Store:
         else:
             write(self.runtime.cache)
 
-    def announce(self, signal: Signal, *, at_stake: str | None = None, **details: Any) -> None:
+    def announce(self, signal: Signal, *, description: str | None = None, **details: Any) -> None:
         """Let our own features react in this transaction, and tell the host once it commits."""
-        self.pending.after_commit(lambda: self._send(signal, details), at_stake=at_stake)
+        self.pending.after_commit(lambda: self._send(signal, details), description=description)
         self.react(signal, **details)
 
     def observe(self, event: str, count: int = 1, **labels: str) -> None:
         """Log and count it, once it is committed."""
-        self.pending.after_commit(lambda: observe(event, self.tenant, count, **labels))
+        self.pending.after_commit(lambda: report_event(event, self.tenant, count, **labels))
 
     def react(self, event: object, **details: Any) -> None:
         """For an event that concerns our own features alone."""

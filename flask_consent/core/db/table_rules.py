@@ -38,7 +38,7 @@ _CURRENT = "It holds a current state, which lasts as long as its subject."
 RULES: dict[sa.Table, Rule] = {
     schema.keyring: _CONFIGURATION,
     schema.catalogs: _CONFIGURATION,
-    schema.keys: _CONFIGURATION,
+    schema.catalog_keys: _CONFIGURATION,
     schema.versions: _CONFIGURATION,
     schema.texts: _CONFIGURATION,
     schema.retention: _CONFIGURATION,
@@ -46,29 +46,37 @@ RULES: dict[sa.Table, Rule] = {
     schema.subjects: Rule(_PSEUDONYMOUS, "subject", True),
     schema.records: Rule(_PSEUDONYMOUS, "records", False, _PROOF),
     schema.states: Rule(_PSEUDONYMOUS, "consents", False, _PROOF),
-    schema.marks: Rule(_PSEUDONYMOUS, None, False, "It only counts records, for checkpoints."),
+    schema.checkpoint_marks: Rule(
+        _PSEUDONYMOUS, None, False, "It only counts records, for checkpoints."
+    ),
     schema.audit: Rule(_PSEUDONYMOUS, "events", True),
     schema.accesses: Rule(_PSEUDONYMOUS, "accesses", True),
-    schema.requests: Rule(_PSEUDONYMOUS, None, True, "Its steps are exported as events."),
-    schema.sign_offs: Rule(_PSEUDONYMOUS, None, True, "It is about staff, and may name others."),
+    schema.dpo_requests: Rule(_PSEUDONYMOUS, None, True, "Its steps are exported as events."),
+    schema.second_approvals: Rule(
+        _PSEUDONYMOUS, None, True, "It is about staff, and may name others."
+    ),
     schema.jobs: Rule(_PSEUDONYMOUS, None, False, "A job is deleted once it has run."),
     schema.holds: Rule(_KEPT, None, True, "Telling someone of a hold can be unlawful."),
     schema.erasures: Rule(_KEPT, "erasure", True),
     schema.ended_logins: Rule(_KEPT, None, True, "It is written by an erasure."),
     schema.vault: Rule(_KEPT, "archives", True),
-    schema.replies: Rule(_DELETED, None, True, "Only the caller's own key opens a reply."),
-    schema.notices: Rule(_DELETED, "notices", True),
+    schema.idempotent_replies: Rule(
+        _DELETED, None, True, "Only the caller's own key opens a reply."
+    ),
+    schema.notifications: Rule(_DELETED, "notices", True),
     schema.preferences: Rule(_DELETED, "notification_preferences", False, _CURRENT),
     schema.standings: Rule(_DELETED, None, False, "It repeats what the consents say."),
     schema.restrictions: Rule(_DELETED, "restricted", False, _CURRENT),
     schema.deletions: Rule(_DELETED, None, False, "A row is deleted with the data that it names."),
-    schema.shown: Rule(_DELETED, "privacy_settings", False, _CURRENT),
+    schema.profile_visibility: Rule(_DELETED, "privacy_settings", False, _CURRENT),
     schema.guardian_requests: Rule(_DELETED, None, True, "It is exported as an event."),
-    schema.approvals: Rule(_DELETED, "guardian_approvals", False, _CURRENT),
-    schema.files: Rule(_DELETED, None, False, "It is an export, which a job deletes on its date."),
+    schema.guardian_approvals: Rule(_DELETED, "guardian_approvals", False, _CURRENT),
+    schema.export_parts: Rule(
+        _DELETED, None, False, "It is an export, which a job deletes on its date."
+    ),
     schema.tickets: Rule(_DELETED, "tickets", True),
     schema.messages: Rule(_DELETED, "tickets", True),
-    schema.grants: Rule(_DELETED, "access_grants", True),
+    schema.support_grants: Rule(_DELETED, "access_grants", True),
     schema.activity: Rule(_DELETED, "activity", True),
 }
 

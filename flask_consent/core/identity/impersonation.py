@@ -10,24 +10,24 @@ from ..errors import NotAllowed
 from ..request_state import Impersonation, request_state
 
 #: Set while an operator's view runs, or its response is streamed, to limit what that writes.
-limited: ContextVar[Impersonation | None] = ContextVar("flask_consent.limited", default=None)
+write_limited: ContextVar[Impersonation | None] = ContextVar("flask_consent.limited", default=None)
 
 
 @contextmanager
-def unlimited() -> Iterator[None]:
+def without_write_limits() -> Iterator[None]:
     """For our own bookkeeping, which an operator's request needs whatever its grant."""
-    token = limited.set(None)
+    token = write_limited.set(None)
     try:
         yield
     finally:
-        limited.reset(token)
+        write_limited.reset(token)
 
 
-def acting() -> Impersonation | None:
-    return request_state().impersonation if has_request_context() else limited.get()
+def current_impersonation() -> Impersonation | None:
+    return request_state().impersonation if has_request_context() else write_limited.get()
 
 
-def require_owner() -> None:
+def refuse_if_impersonating() -> None:
     """For what no grant covers, on whichever route of the host's it is reached."""
-    if acting():
+    if current_impersonation():
         raise NotAllowed("Support cannot do this. Only the account's owner can.")

@@ -15,13 +15,13 @@ from flask import Flask, Response, after_this_request, request, session
 from flask_login import COOKIE_DURATION, COOKIE_NAME, decode_cookie, encode_cookie
 
 from .. import clock
-from ..audit.access_log_switch import unlogged
-from ..crypto.keyring import Keyring, keyring_of
+from ..audit.access_log_switch import without_access_log
+from ..crypto.keyring import Keyring, get_keyring
 from ..db import reserved_ids
 from ..db.host_rows import get_unfiltered
 from ..db.schema import ended_logins
 from ..db.store import Store
-from ..db.transactions import reading
+from ..db.transactions import read_transaction
 from ..errors import ConsentError
 from ..runtime import Runtime, log, runtime
 from .subjects import Subject
@@ -65,7 +65,7 @@ class EndedLogins:
 
 def end(store: Store, user: Subject) -> None:
     """End the user's logins when the transaction commits. Call it while the account is whole."""
-    keyring = keyring_of(store)
+    keyring = get_keyring(store)
     digest = _digest(keyring, _login_id(store, user))
     count = _stored_count(store, digest, latest=True) + 1
     store.upsert(ended_logins, [{"id": digest, "number": count, "at": clock.now()}])
@@ -92,8 +92,8 @@ def on_login(app: Flask, **_: object) -> None:
     """Receive `user_logged_in`. The table is asked, since this process's copy may be behind."""
     ended, login_id = runtime().part(EndedLogins), session.get("_user_id")
     try:
-        with using_tenant(DEFAULT), reading() as store:
-            digest = _digest(keyring := keyring_of(store), login_id)
+        with using_tenant(DEFAULT), read_transaction() as store:
+            digest = _digest(keyring := get_keyring(store), login_id)
             ended.note(keyring, digest, _stored_count(store, digest, latest=False))
     except (ConsentError, sa.exc.SQLAlchemyError) as error:
         log.error("The ended logins could not be read: %s", type(error).__name__)
@@ -103,14 +103,14 @@ def on_login(app: Flask, **_: object) -> None:
             after_this_request(partial(_set_marker_cookie, app, marker))
 
 
-def _refreshed(app: Runtime) -> EndedLogins:
+def _refreshed(ext: Runtime) -> EndedLogins:
     """If the table cannot be read, the site keeps working with the copy that it has."""
-    ended, now = app.part(EndedLogins), clock.now()
+    ended, now = ext.part(EndedLogins), clock.now()
     if ended.tried_at is not None and abs(now - ended.tried_at) < REFRESH_AFTER:
         return ended
     try:
-        with using_tenant(DEFAULT), reading(app) as store:
-            ended.note(keyring := keyring_of(store), "", 0)
+        with using_tenant(DEFAULT), read_transaction(ext) as store:
+            ended.note(keyring := get_keyring(store), "", 0)
             query = sa.select(ended_logins.c.id, ended_logins.c.number)
             if ended.read_at is not None:
                 query = query.where(ended_logins.c.at >= min(ended.read_at, now) - _OVERLAP)
@@ -157,11 +157,11 @@ def _set_marker_cookie(app: Flask, marker: str, response: Response) -> Response:
 
 def _login_id(store: Store, user: Subject) -> str:
     """What Flask-Login stores for this user, which need not be the primary key."""
-    app, session = store.runtime, store.pending.session
-    manager, users = getattr(app.app, "login_manager", None), user_table(app)
+    ext, session = store.runtime, store.pending.session
+    manager, users = getattr(ext.app, "login_manager", None), user_table(ext)
     if manager is None or users is None or session is None:
         return user.name
-    with unlogged():
+    with without_access_log():
         found = get_unfiltered(session, users, as_stored(users.primary_key[0], user))
         get_id = getattr(found, getattr(manager, "id_attribute", "get_id"), None)
         return str(get_id()) if get_id else user.name

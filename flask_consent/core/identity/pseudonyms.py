@@ -9,15 +9,15 @@ from typing import Any, cast
 import sqlalchemy as sa
 
 from .. import clock
-from ..crypto.cipher import new_key, seal, unseal
-from ..crypto.keyring import keyring_of
+from ..crypto.cipher import decrypt, encrypt, new_key
+from ..crypto.keyring import get_keyring
 from ..db.batches import batched
-from ..db.schema import replies, subjects
+from ..db.schema import idempotent_replies, subjects
 from ..db.store import Row, Store, in_tenant
 from ..db.table_rules import DELETED_WITH_SUBJECT
 from ..errors import Conflict
 from .subjects import Subject
-from .users import user_with
+from .users import user_by_id
 
 #: Where a transaction's cache keeps subjects' keys, by pseudonym.
 
@@ -45,7 +45,7 @@ def ref(store: Store, subject: Subject) -> str:
     """Users are found by primary key, so that SQL can join on it; the others by keyed hash."""
     if subject.kind == "user":
         return subject.name
-    return keyring_of(store).digest(store.tenant, subject.kind, subject.name)
+    return get_keyring(store).digest(store.tenant, subject.kind, subject.name)
 
 
 def lookup(store: Store, subject: Subject) -> dict[str, Any]:
@@ -58,7 +58,7 @@ def find(store: Store, subject: Subject) -> Row | None:
 
 def is_of(store: Store, column: sa.Column[str], subject: Subject) -> sa.ColumnElement[bool]:
     """For a column of pseudonyms."""
-    keyring_of(store)
+    get_keyring(store)
     row = find(store, subject)
     return column == row.id if row else sa.false()
 
@@ -121,9 +121,9 @@ def find_users(store: Store, users: Iterable[Subject]) -> dict[Subject, Row]:
     }
 
 
-def ensure(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
+def get_or_create(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
     """Each subject's row. That of a user is locked only where it has to be created."""
-    keyring_of(store)
+    get_keyring(store)
     found = find_users(store, (one for one in wanted if one.kind == "user"))
     for one in sorted(set(wanted) - found.keys(), key=lambda one: one.name):
         found[one] = lock(store, one)
@@ -133,7 +133,7 @@ def ensure(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
 def owner_digest(store: Store, subject: Subject) -> str:
     """Finds what outlasts the subject's row. An account is the same in all tenants."""
     scope = "" if subject.kind == "user" else store.tenant
-    return keyring_of(store).digest("owner", scope, subject.kind, subject.name)
+    return get_keyring(store).digest("owner", scope, subject.kind, subject.name)
 
 
 def shred(store: Store, pseudonyms: Collection[str], cause: str) -> None:
@@ -154,7 +154,9 @@ def _delete_replies(store: Store, pseudonyms: Collection[str]) -> None:
     rows = store.rows(subjects.select().where(subjects.c.id.in_(pseudonyms)))
     named = ((store.within(row.tenant), identity(store, row)) for row in rows)
     owners = [owner_digest(own, who) for own, who in named if who]
-    store.connection.execute(replies.delete().where(replies.c.owner.in_(owners)))
+    store.connection.execute(
+        idempotent_replies.delete().where(idempotent_replies.c.owner.in_(owners))
+    )
 
 
 def relock(store: Store, seen: Row) -> Row:
@@ -176,7 +178,7 @@ def lock_decider(store: Store, subject: Subject) -> Row:
     return store.lock(_LOCKED_BY_ID, subject_id=row.account_id).one()
 
 
-def advance(store: Store, heads: Iterable[tuple[Row, int, bytes]]) -> None:
+def advance_chain_heads(store: Store, heads: Iterable[tuple[Row, int, bytes]]) -> None:
     """Each is a row, with the new sequence number and hash of its chain's end."""
     new: list[dict[str, Any]] = []
     moved = []
@@ -196,28 +198,28 @@ def advance(store: Store, heads: Iterable[tuple[Row, int, bytes]]) -> None:
         store.connection.execute(_ADVANCE, moved)
 
 
-def own_key(store: Store, row: Row) -> bytes | None:
+def encryption_key(store: Store, row: Row) -> bytes | None:
     """The key that seals what identifies this subject, or None once it is destroyed."""
-    return unwrapped(store, row.id, row.wrapped_key)
+    return unwrap_key(store, row.id, row.wrapped_key)
 
 
-def key_by_pseudonym(store: Store, pseudonym: str) -> bytes | None:
+def encryption_key_by_pseudonym(store: Store, pseudonym: str) -> bytes | None:
     """In any tenant. It is kept for the transaction, so that a subject's rows cost one query."""
     opened = store.pending.subject_keys
     if pseudonym not in opened:
-        keyring_of(store)
+        get_keyring(store)
         query = subjects.select().where(subjects.c.id == pseudonym)
         rows = store.rows(query) or store.rows(
             query, latest=store.pending.snapshot_is_stale, shared=True
         )
-        opened[pseudonym] = own_key(store, rows[0]) if rows else None
+        opened[pseudonym] = encryption_key(store, rows[0]) if rows else None
     return opened[pseudonym]
 
 
-def unwrapped(store: Store, pseudonym: str, wrapped_key: bytes | None) -> bytes | None:
+def unwrap_key(store: Store, pseudonym: str, wrapped_key: bytes | None) -> bytes | None:
     if wrapped_key is None:
         return None
-    return unseal(keyring_of(store).wrapping, wrapped_key, f"subject {pseudonym}")
+    return decrypt(get_keyring(store).wrapping, wrapped_key, f"subject {pseudonym}")
 
 
 def identity(store: Store, row: Row) -> Subject | None:
@@ -238,22 +240,22 @@ def attested(store: Store, row: Row) -> dict[str, Any]:
 def attest(store: Store, pseudonym: str, **facts: Any) -> None:
     """For a subject whose row is locked."""
     row = store.execute(_LOCKED_BY_ID, subject_id=pseudonym).one()
-    if (key := own_key(store, row)) is not None:
+    if (key := encryption_key(store, row)) is not None:
         content = [*_sealed_identity(store, row)[:2], attested(store, row) | facts]
-        sealed = seal(key, json.dumps(content).encode(), f"subject {pseudonym}")
+        sealed = encrypt(key, json.dumps(content).encode(), f"subject {pseudonym}")
         store.update(subjects, subjects.c.id == pseudonym, identity=sealed)
 
 
 def _sealed_identity(store: Store, row: Row) -> list[Any]:
-    key = own_key(store, row)
-    return list(json.loads(unseal(key, row.identity, f"subject {row.id}"))) if key else []
+    key = encryption_key(store, row)
+    return list(json.loads(decrypt(key, row.identity, f"subject {row.id}"))) if key else []
 
 
-def reachable(store: Store, row: Row) -> Subject | None:
+def reachable_subject(store: Store, row: Row) -> Subject | None:
     """Whom to address for this row: nobody for a visitor, or for someone who is gone."""
     if row.ref is None or row.kind == "visitor":
         return None
-    return user_with(store.runtime, row.ref) if row.kind == "user" else identity(store, row)
+    return user_by_id(store.runtime, row.ref) if row.kind == "user" else identity(store, row)
 
 
 def _new(store: Store, subject: Subject, found_by: str) -> dict[str, Any]:
@@ -263,8 +265,10 @@ def _new(store: Store, subject: Subject, found_by: str) -> dict[str, Any]:
         "id": pseudonym,
         "kind": subject.kind,
         "ref": found_by,
-        "wrapped_key": seal(keyring_of(store).wrapping, key, place),
-        "identity": seal(key, json.dumps([subject.kind, subject.name, _AT_FIRST]).encode(), place),
+        "wrapped_key": encrypt(get_keyring(store).wrapping, key, place),
+        "identity": encrypt(
+            key, json.dumps([subject.kind, subject.name, _AT_FIRST]).encode(), place
+        ),
         "sequence": 0,
         "head": b"",
         "created_at": clock.now(),

@@ -4,7 +4,7 @@ from typing import Any
 
 from .. import clock
 from ..audit import audit_log
-from ..crypto.keyring import keyring_of
+from ..crypto.keyring import get_keyring
 from ..db.schema import settings
 from ..db.store import Store
 
@@ -13,7 +13,7 @@ LAST_SYNC, LAST_VERIFICATION = "last_sync", "last_verification"
 
 def read(store: Store, name: str, *, latest: bool = False) -> Any:
     """None where nothing was chosen."""
-    keyring_of(store)
+    get_keyring(store)
     rows = store.rows(store.select(settings).where(settings.c.name == name), latest=latest)
     return rows[0].value if rows else None
 
@@ -32,4 +32,4 @@ def change(store: Store, name: str, value: object) -> None:
         note(store, name, value)
         changes = {"changes": {name: {"old": before, "new": value}}}
         audit_log.write(store, [audit_log.Event("setting.change", None, name, changes)])
-        store.pending.stake(f"the setting {name}")
+        store.pending.warn_if_uncommitted(f"the setting {name}")

@@ -21,17 +21,17 @@ _logged_in = current_user._get_current_object
 _globals = g._get_current_object
 
 
-def current_subject(app: Runtime) -> Subject:
+def current_subject(ext: Runtime) -> Subject:
     """Who is making the request: the loader's answer, else Flask-Login's, else the visitor."""
     if not has_request_context():
         return THIS_VISITOR
-    if app.loaders.subject is not None:
-        return _subject(app, app.loaders.subject())
-    if not hasattr(app.app, "login_manager"):
+    if ext.loaders.subject is not None:
+        return _subject(ext, ext.loaders.subject())
+    if not hasattr(ext.app, "login_manager"):
         return THIS_VISITOR
     # Where Flask-Login keeps the user once it is loaded. Asking it goes through three proxies.
     loaded = vars(_globals()).get("_login_user")
-    return _subject(app, _logged_in() if loaded is None else loaded)
+    return _subject(ext, _logged_in() if loaded is None else loaded)
 
 
 def subject_for(who: object, *, save: bool = False) -> Subject:
@@ -41,78 +41,78 @@ def subject_for(who: object, *, save: bool = False) -> Subject:
     return _subject(runtime(), who, save=save)
 
 
-def user_with(app: Runtime, name: str) -> Subject:
+def user_by_id(ext: Runtime, name: str) -> Subject:
     """The user whose primary key is stored as `name`."""
-    return Subject("user", _typed(app, name))
+    return Subject("user", _typed(ext, name))
 
 
-def user_object(app: Runtime, user: Subject) -> object:
+def user_object(ext: Runtime, user: Subject) -> object:
     """From the host's table, or where there is none to ask, from Flask-Login's loader."""
-    if app.db is not None and (mapper := user_table(app)) is not None:
-        return app.db.session.get(mapper, as_stored(mapper.primary_key[0], user))
-    return app.app.login_manager.user_callback(user.name)  # type: ignore[attr-defined]
+    if ext.db is not None and (mapper := user_table(ext)) is not None:
+        return ext.db.session.get(mapper, as_stored(mapper.primary_key[0], user))
+    return ext.app.login_manager.user_callback(user.name)  # type: ignore[attr-defined]
 
 
-def existing(app: Runtime, users: Collection[Subject]) -> set[Subject]:
+def existing_users(ext: Runtime, users: Collection[Subject]) -> set[Subject]:
     """Those that the host's table holds now. All of them, where there is no table to ask."""
-    if (mapper := user_table(app)) is None:
+    if (mapper := user_table(ext)) is None:
         return set(users)
     column = mapper.primary_key[0]
     ids = batched(as_stored(column, one) for one in users)
     # PostgreSQL fails on a number that is too large for the column, where others find no row.
     wide = sa.type_coerce(column, sa.BigInteger) if isinstance(column.type, sa.Integer) else column
-    return {user for batch in ids for user in _users_where(app, mapper, wide.in_(batch))}
+    return {user for batch in ids for user in _users_where(ext, mapper, wide.in_(batch))}
 
 
-def all_users(app: Runtime) -> Iterator[Subject]:
-    if (mapper := user_table(app)) is not None:
-        yield from _users_where(app, mapper, sa.true())
+def all_users(ext: Runtime) -> Iterator[Subject]:
+    if (mapper := user_table(ext)) is not None:
+        yield from _users_where(ext, mapper, sa.true())
 
 
-def users_by_email(app: Runtime, address: str) -> list[Subject]:
+def users_by_email(ext: Runtime, address: str) -> list[Subject]:
     """Where the user model has an `email` column. `address` is in lower case."""
-    mapper = user_table(app)
+    mapper = user_table(ext)
     if mapper is None or "email" not in mapper.columns:
         return []
     column = mapper.columns["email"]
-    exact = list(_users_where(app, mapper, column == address))  # which an index can serve
-    return exact or list(_users_where(app, mapper, sa.func.lower(column) == address))
+    exact = list(_users_where(ext, mapper, column == address))  # which an index can serve
+    return exact or list(_users_where(ext, mapper, sa.func.lower(column) == address))
 
 
-def users_with_emails(app: Runtime) -> dict[str, Subject]:
+def users_with_emails(ext: Runtime) -> dict[str, Subject]:
     """By address in lower case, where the user model has an `email` column."""
-    mapper = user_table(app)
-    if app.db is None or mapper is None or "email" not in mapper.columns:
+    mapper = user_table(ext)
+    if ext.db is None or mapper is None or "email" not in mapper.columns:
         return {}
     query = sa.select(mapper.columns["email"], mapper.primary_key[0])
-    rows = app.db.session.connection({"mapper": mapper}).execute(query)
-    return {str(row[0]).strip().lower(): user_with(app, str(row[1])) for row in rows if row[0]}
+    rows = ext.db.session.connection({"mapper": mapper}).execute(query)
+    return {str(row[0]).strip().lower(): user_by_id(ext, str(row[1])) for row in rows if row[0]}
 
 
-def user_table(app: Runtime) -> Mapper[Any] | None:
-    return user_mapper(app, app.db.Model.registry) if app.db else None  # type: ignore[attr-defined]
+def user_table(ext: Runtime) -> Mapper[Any] | None:
+    return user_mapper(ext, ext.db.Model.registry) if ext.db else None  # type: ignore[attr-defined]
 
 
-def user_class(app: Runtime) -> type | None:
-    if app.user_model is None and (mapper := user_table(app)) is not None:
+def user_class(ext: Runtime) -> type | None:
+    if ext.user_model is None and (mapper := user_table(ext)) is not None:
         return mapper.class_
-    return app.user_model
+    return ext.user_model
 
 
-def user_mapper(app: Runtime, near: registry) -> Mapper[Any] | None:
+def user_mapper(ext: Runtime, near: registry) -> Mapper[Any] | None:
     """That of `user_model`, or else of the one class in `near` that Flask-Login could use."""
-    if app.user_model is not None:
-        found: object = sa.inspect(app.user_model, raiseerr=False)
+    if ext.user_model is not None:
+        found: object = sa.inspect(ext.user_model, raiseerr=False)
         return found if isinstance(found, Mapper) else None
-    bases = {one.base_mapper for one in near.mappers if is_user_model(app, one.class_)}
+    bases = {one.base_mapper for one in near.mappers if is_user_model(ext, one.class_)}
     return bases.pop() if len(bases) == 1 else None
 
 
-def _users_where(app: Runtime, mapper: Mapper[Any], where: Any) -> Iterator[Subject]:
-    assert app.db is not None
+def _users_where(ext: Runtime, mapper: Mapper[Any], where: Any) -> Iterator[Subject]:
+    assert ext.db is not None
     query = sa.select(mapper.primary_key[0]).where(where)
-    ids = app.db.session.connection({"mapper": mapper}).scalars(query)
-    return (user_with(app, str(id)) for id in ids)
+    ids = ext.db.session.connection({"mapper": mapper}).scalars(query)
+    return (user_by_id(ext, str(id)) for id in ids)
 
 
 def as_stored(column: sa.ColumnElement[Any], user: Subject) -> object:
@@ -124,35 +124,35 @@ def as_stored(column: sa.ColumnElement[Any], user: Subject) -> object:
     return kind(user.name) if kind in (int, str, UUID) else user.id
 
 
-def is_user_model(app: Runtime, model: type) -> bool:
-    if app.user_model is not None:
-        return issubclass(model, app.user_model)
+def is_user_model(ext: Runtime, model: type) -> bool:
+    if ext.user_model is not None:
+        return issubclass(model, ext.user_model)
     return hasattr(model, "is_authenticated")
 
 
-def _subject(app: Runtime, who: Any, *, save: bool = False) -> Subject:
+def _subject(ext: Runtime, who: Any, *, save: bool = False) -> Subject:
     if type(who) is LocalProxy:
         who = who._get_current_object()
     state = getattr(who, "_sa_instance_state", None)  # what `sa.inspect` returns, much sooner
     if state is not None and getattr(who, "is_anonymous", False) is not True:
-        return Subject("user", _primary_key(app, who, state, save=save))
+        return Subject("user", _primary_key(ext, who, state, save=save))
     if isinstance(who, Subject):
         return who
     if who is None or getattr(who, "is_anonymous", False) is True:
         return THIS_VISITOR
     if isinstance(who, int | str | UUID):
-        return Subject("user", _typed(app, who))
+        return Subject("user", _typed(ext, who))
     if not isinstance(getattr(who, "id", None), int | str | UUID):
         raise InvalidInput(f"Expected a user, a user's id or a Subject, not {type(who).__name__}.")
-    return Subject("user", _typed(app, who.id))
+    return Subject("user", _typed(ext, who.id))
 
 
-def _primary_key(app: Runtime, user: object, state: InstanceState[Any], *, save: bool) -> object:
-    if app.user_model is not None and not isinstance(user, app.user_model):
-        raise InvalidInput(f"Expected a {app.user_model.__name__}, not a {type(user).__name__}.")
+def _primary_key(ext: Runtime, user: object, state: InstanceState[Any], *, save: bool) -> object:
+    if ext.user_model is not None and not isinstance(user, ext.user_model):
+        raise InvalidInput(f"Expected a {ext.user_model.__name__}, not a {type(user).__name__}.")
     if state.key is None:
-        if state.session is None and save and app.db is not None:
-            app.db.session.add(user)
+        if state.session is None and save and ext.db is not None:
+            ext.db.session.add(user)
         if state.session is None:
             raise InvalidInput("This user has no primary key yet. Add it to the session first.")
         commit_hooks.flush(state.session)
@@ -162,9 +162,9 @@ def _primary_key(app: Runtime, user: object, state: InstanceState[Any], *, save:
     return identity[0]
 
 
-def _typed(app: Runtime, id: int | str | UUID) -> object:
+def _typed(ext: Runtime, id: int | str | UUID) -> object:
     """The id as the model's column holds it, so that 7 and "7" are one user."""
-    kind = _key_type(model) if (model := user_class(app)) else None
+    kind = _key_type(model) if (model := user_class(ext)) else None
     try:
         if isinstance(id, bool) or id == "":
             raise ValueError

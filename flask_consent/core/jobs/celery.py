@@ -10,14 +10,14 @@ SWEEP_SECONDS = 60
 _MOST_PER_SWEEP = 5000
 
 
-def connect(app: Runtime, celery: Any) -> None:
+def connect(ext: Runtime, celery: Any) -> None:
     def run_job(job_id: str) -> None:
-        runner.run_job(app, job_id)
+        runner.run_job(ext, job_id)
 
     def sweep() -> None:
         """Sends what no message is on its way for: retries, schedules, a dead worker's job."""
-        runner.add_schedules(app)
-        for job_id in runner.due(app, limit=_MOST_PER_SWEEP):
+        runner.add_schedules(ext)
+        for job_id in runner.due(ext, limit=_MOST_PER_SWEEP):
             job.delay(job_id)
 
     options = {"shared": False, "ignore_result": True, "lazy": False}
@@ -26,4 +26,4 @@ def connect(app: Runtime, celery: Any) -> None:
     celery.add_periodic_task(
         SWEEP_SECONDS, sweeper.s(), name="flask_consent.sweep", expires=SWEEP_SECONDS
     )
-    app.part(Jobs).send = job.delay
+    ext.part(Jobs).send = job.delay

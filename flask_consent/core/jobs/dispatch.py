@@ -30,9 +30,9 @@ _PAGE = 200
 _follows_up: ContextVar[bool | None] = ContextVar("flask_consent.follows_up", default=None)
 
 
-def start(app: Runtime, name: str, ids: list[str]) -> None:
+def start(ext: Runtime, name: str, ids: list[str]) -> None:
     """For jobs that have just been committed."""
-    jobs = app.part(Jobs)
+    jobs = ext.part(Jobs)
     if name not in jobs.ready() or _follows_up.get() is False:
         return
     if has_request_context():
@@ -41,37 +41,37 @@ def start(app: Runtime, name: str, ids: list[str]) -> None:
     elif jobs.send is not None:
         _send(jobs.send, ids)
     elif _follows_up.get():
-        _in_background(app, ids)
+        _in_background(ext, ids)
 
 
-def after_request(app: Runtime) -> None:
+def after_request(ext: Runtime) -> None:
     state = request_state()
     ids, state.job_ids = state.job_ids, None
     if ids is None:
         return
-    if (send := app.part(Jobs).send) is not None:
-        _submit(app, lambda: _send(send, ids))  # a broker that is down must not hold the request
-    elif app.settings.background_jobs and _has_threads(app):
-        _in_background(app, ids)
+    if (send := ext.part(Jobs).send) is not None:
+        _submit(ext, lambda: _send(send, ids))  # a broker that is down must not hold the request
+    elif ext.settings.background_jobs and _has_threads(ext):
+        _in_background(ext, ids)
 
 
-def look_for_due_jobs(app: Runtime) -> None:
+def look_for_due_jobs(ext: Runtime) -> None:
     """Run due erasures and retries in a thread, so that an app with no cron keeps its dates."""
-    jobs, now = app.part(Jobs), clock.now()
+    jobs, now = ext.part(Jobs), clock.now()
     if jobs.looked_at is None or abs(now - jobs.looked_at) >= LOOK_EVERY:
         jobs.looked_at = now
-        if jobs.send is None and app.settings.background_jobs and _has_threads(app):
-            _submit(app, partial(_run_overdue, app))
+        if jobs.send is None and ext.settings.background_jobs and _has_threads(ext):
+            _submit(ext, partial(_run_overdue, ext))
 
 
-def run_due(app: Runtime, progress: Callable[[bool], object] = lambda succeeded: None) -> int:
+def run_due(ext: Runtime, progress: Callable[[bool], object] = lambda succeeded: None) -> int:
     """Run until nothing is due. Returns how many jobs succeeded."""
-    finish_background(app)
+    finish_background(ext)
     token, succeeded = _follows_up.set(False), 0
     try:
-        runner.add_schedules(app)
-        while ids := runner.due(app, limit=_PAGE):
-            for outcome in (runner.run_job(app, job_id) for job_id in ids):
+        runner.add_schedules(ext)
+        while ids := runner.due(ext, limit=_PAGE):
+            for outcome in (runner.run_job(ext, job_id) for job_id in ids):
                 if outcome is not None:
                     succeeded += outcome
                     progress(outcome)
@@ -80,48 +80,48 @@ def run_due(app: Runtime, progress: Callable[[bool], object] = lambda succeeded:
     return succeeded
 
 
-def finish_background(app: Runtime) -> None:
-    futures = app.part(Jobs).futures
+def finish_background(ext: Runtime) -> None:
+    futures = ext.part(Jobs).futures
     while running := [future for future in futures.copy() if not future.done()]:
         wait(running)
 
 
-def _run_overdue(app: Runtime) -> None:
+def _run_overdue(ext: Runtime) -> None:
     """Schedules are left to a runner, since retention should not start because of a request."""
     _follows_up.set(True)
     try:
-        ids = runner.due(app, limit=_PAGE, schedules=False)
+        ids = runner.due(ext, limit=_PAGE, schedules=False)
     except SetupError:  # the first request has logged it
         return
     for job_id in ids:
-        runner.run_job(app, job_id)
+        runner.run_job(ext, job_id)
 
 
-def _has_threads(app: Runtime) -> bool:
+def _has_threads(ext: Runtime) -> bool:
     """In-memory SQLite is one connection, which a second thread would share mid-transaction."""
-    engine = app.db.engine if app.db else app.own_engine
+    engine = ext.db.engine if ext.db else ext.own_engine
     return isinstance(engine, sa.Engine) and not isinstance(
         engine.pool, sa.StaticPool | sa.SingletonThreadPool
     )
 
 
-def _in_background(app: Runtime, ids: list[str]) -> None:
+def _in_background(ext: Runtime, ids: list[str]) -> None:
     def run(job_id: str) -> None:
         _follows_up.set(True)
-        runner.run_job(app, job_id)
+        runner.run_job(ext, job_id)
 
     for job_id in ids:
-        _submit(app, partial(run, job_id))
+        _submit(ext, partial(run, job_id))
 
 
-def _submit(app: Runtime, work: Callable[[], None]) -> None:
+def _submit(ext: Runtime, work: Callable[[], None]) -> None:
     def logged() -> None:
         try:
             work()
         except Exception:
             log.exception("A job could not be started. It stays in the outbox.")
 
-    jobs = app.part(Jobs)
+    jobs = ext.part(Jobs)
     if jobs.pool is None or jobs.pool[0] != os.getpid():  # threads do not survive a fork
         jobs.pool, jobs.futures = (os.getpid(), ThreadPoolExecutor(THREADS, "flask_consent")), set()
     with suppress(RuntimeError):  # the process is ending

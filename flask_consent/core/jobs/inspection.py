@@ -14,26 +14,26 @@ from .runner import across_tenants
 _MOST_LISTED = 100
 
 
-def counts(app: Runtime, *, overdue_by: timedelta = timedelta()) -> Sequence[Row]:
+def counts(ext: Runtime, *, overdue_by: timedelta = timedelta()) -> Sequence[Row]:
     """For each name: how many are due, how many come later, and how many were given up."""
     line = clock.now() - overdue_by
     groups = (jobs.c.run_at <= line, jobs.c.run_at > line, jobs.c.run_at.is_(None))
     query = sa.select(jobs.c.name, *(sa.func.count(sa.case((group, 1))) for group in groups))
-    with across_tenants(app) as store:
+    with across_tenants(ext) as store:
         return store.connection.execute(query.group_by(jobs.c.name).order_by(jobs.c.name)).all()
 
 
-def failures(app: Runtime) -> Sequence[Row]:
+def failures(ext: Runtime) -> Sequence[Row]:
     query = (
         sa.select(jobs).where(jobs.c.error.is_not(None)).order_by(jobs.c.name).limit(_MOST_LISTED)
     )
-    with across_tenants(app) as store:
+    with across_tenants(ext) as store:
         return store.connection.execute(query).all()
 
 
-def retry(app: Runtime, job_id: str | None) -> int:
+def retry(ext: Runtime, job_id: str | None) -> int:
     statement = jobs.update().where(jobs.c.error.is_not(None), jobs.c.lease.is_(None))
     if job_id is not None:
         statement = statement.where(jobs.c.id == job_id)
-    with across_tenants(app) as store:
+    with across_tenants(ext) as store:
         return store.connection.execute(statement.values(run_at=clock.now(), attempts=0)).rowcount

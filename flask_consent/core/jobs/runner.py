@@ -10,11 +10,11 @@ from typing import Any
 import sqlalchemy as sa
 
 from .. import clock
-from ..audit.metrics import observe
-from ..crypto.keyring import keyring_of
+from ..audit.metrics import report_event
+from ..crypto.keyring import get_keyring
 from ..db.schema import jobs
 from ..db.store import Row, Store
-from ..db.transactions import committed
+from ..db.transactions import committing_transaction
 from ..errors import ConsentError, InvalidInput
 from ..identity import tenants
 from ..runtime import Runtime, log
@@ -51,33 +51,37 @@ def schedule_id(tenant: str, name: str) -> str:
 
 
 @contextmanager
-def across_tenants(app: Runtime) -> Iterator[Store]:
+def across_tenants(ext: Runtime) -> Iterator[Store]:
     """A transaction of its own on the outbox, which is one queue for all tenants."""
-    with app.app.app_context(), tenants.using_tenant(tenants.DEFAULT), committed() as store:
-        keyring_of(store)  # first use
+    with (
+        ext.app.app_context(),
+        tenants.using_tenant(tenants.DEFAULT),
+        committing_transaction() as store,
+    ):
+        get_keyring(store)  # first use
         yield store
 
 
-def add_schedules(app: Runtime) -> None:
-    with across_tenants(app) as store:
-        names = [name for name, handler in app.part(Jobs).ready().items() if handler.every]
-        for tenant in tenants.all_tenants(app, store.connection) if names else ():
+def add_schedules(ext: Runtime) -> None:
+    with across_tenants(ext) as store:
+        names = [name for name, handler in ext.part(Jobs).ready().items() if handler.every]
+        for tenant in tenants.all_tenants(ext, store.connection) if names else ():
             own = store.within(tenant)
             for name in names:
                 own.insert_if_absent(jobs, new_job(schedule_id(tenant, name), name, {}, None))
 
 
-def due(app: Runtime, *, limit: int, schedules: bool = True) -> list[str]:
-    names = [name for name, one in app.part(Jobs).ready().items() if schedules or not one.every]
-    with across_tenants(app) as store:
+def due(ext: Runtime, *, limit: int, schedules: bool = True) -> list[str]:
+    names = [name for name, one in ext.part(Jobs).ready().items() if schedules or not one.every]
+    with across_tenants(ext) as store:
         query = sa.select(jobs.c.id).order_by(jobs.c.run_at).limit(limit)
         query = query.where(jobs.c.run_at <= clock.now(), jobs.c.name.in_(names))
         return list(store.connection.scalars(query))
 
 
-def run_job(app: Runtime, job_id: str) -> bool | None:
+def run_job(ext: Runtime, job_id: str) -> bool | None:
     """Whether it succeeded. None where it is not due, or someone else has it."""
-    with across_tenants(app) as store:
+    with across_tenants(ext) as store:
         now = clock.now()
         values = {
             "job_id": job_id,
@@ -88,37 +92,37 @@ def run_job(app: Runtime, job_id: str) -> bool | None:
         if not store.connection.execute(_TAKE, values).rowcount:
             return None
         job = store.connection.execute(_READ, {"job_id": job_id}).one()
-        handler = app.part(Jobs).handlers().get(job.name)
+        handler = ext.part(Jobs).handlers().get(job.name)
     try:
         if handler is None:
             raise JobFailed("This worker has no handler for it.")
         if job.attempts > len(BACK_OFF) + 1 and not (handler.every or handler.is_never_given_up):
             raise JobFailed("The worker died on each attempt.", final=True)
-        with app.app.app_context(), tenants.using_tenant(job.tenant):
+        with ext.app.app_context(), tenants.using_tenant(job.tenant):
             handler.run(**job.payload)
     except Exception as error:
-        observe("job", job.tenant, name=job.name, outcome="failed")
-        _settle(app, job, run_at=_next_attempt(job, handler, error), error=_report(job, error))
+        report_event("job", job.tenant, name=job.name, outcome="failed")
+        _settle(ext, job, run_at=_next_attempt(job, handler, error), error=_report(job, error))
         return False
-    observe("job", job.tenant, name=job.name, outcome="done")
+    report_event("job", job.tenant, name=job.name, outcome="done")
     if handler.every:
-        _settle(app, job, run_at=clock.now() + handler.every, attempts=0, error=None)
+        _settle(ext, job, run_at=clock.now() + handler.every, attempts=0, error=None)
     else:
-        _settle(app, job)
+        _settle(ext, job)
     return True
 
 
-def note_failure(app: Runtime, job_id: str, error: Exception) -> None:
+def note_failure(ext: Runtime, job_id: str, error: Exception) -> None:
     """For a job whose work was tried ahead of it, and failed. The job stays due."""
-    with across_tenants(app) as store:
+    with across_tenants(ext) as store:
         store.connection.execute(
             jobs.update().where(_THIS), {"job_id": job_id, "error": _summary(error)}
         )
 
 
-def _settle(app: Runtime, job: Row, **changes: Any) -> None:
+def _settle(ext: Runtime, job: Row, **changes: Any) -> None:
     """Change the job, or with no changes remove it, unless another worker has taken it since."""
-    with across_tenants(app) as store:
+    with across_tenants(ext) as store:
         held = {"job_id": job.id, "held_lease": job.lease}
         if changes:
             store.connection.execute(_CHANGE, held | changes | {"lease": None})

@@ -6,9 +6,9 @@ from typing import Any
 from marshmallow import Schema, fields
 
 from ...core.db.store import Store
-from ...core.db.transactions import committed
+from ...core.db.transactions import committing_transaction
 from ...web.api import View, api_blueprint, operation
-from ...web.idempotency import once
+from ...web.idempotency import run_once
 from ...web.visitor_session import logged_in_user
 from ..auth import guard
 
@@ -49,5 +49,5 @@ def route(
 
 def write(schema: type[Schema], work: Callable[[Store], object]) -> object:
     """Commits, and honours `Idempotency-Key`."""
-    with committed() as store:
-        return once(store, logged_in_user(), lambda: schema().dump(work(store)))
+    with committing_transaction() as store:
+        return run_once(store, logged_in_user(), lambda: schema().dump(work(store)))

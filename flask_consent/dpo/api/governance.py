@@ -6,15 +6,15 @@ from marshmallow import Schema, fields, validate
 
 from ...core.audit import second_approvals
 from ...core.db.store import Store
-from ...core.db.transactions import committed, reading
-from ...core.identity.users import user_with
+from ...core.db.transactions import committing_transaction, read_transaction
+from ...core.identity.users import user_by_id
 from ...core.runtime import runtime
 from ...personal_data import vault
 from ...web.api import Flag
 from ...web.merged_lists import FeedQuery
 from ...web.paging import PageSchema
 from .. import audit_search, deadlines, overview, settings
-from ..auth import officer, only_reads
+from ..auth import current_officer, only_reads
 from .common import AuditEntrySchema, ReasonSchema, route, write
 
 _COUNTS = fields.Dict(fields.String(), fields.Integer())
@@ -129,23 +129,26 @@ class PolicyListSchema(PageSchema):
 @route("GET", "/overview", returns=OverviewSchema)
 def get_overview() -> object:
     """Get the tenant's counts."""
-    with committed() as store:
-        return overview.overview(store, officer())
+    with committing_transaction() as store:
+        return overview.overview(store, current_officer())
 
 
 @route("POST", "/cross-tenant-overview", body=TenantsSchema, returns=CrossTenantSchema)
 @only_reads
 def get_cross_tenant_overview(body: dict[str, Any]) -> object:
     """Get a few counts for each of 1 to 20 tenants, and the names of those that were refused."""
-    items, denied = overview.across(runtime(), officer(), body["tenants"])
+    items, denied = overview.across(runtime(), current_officer(), body["tenants"])
     return {"items": items, "denied": denied}
 
 
 @route("GET", "/approvals", returns=ApprovalListSchema)
 def list_approvals() -> object:
     """List the approvals that are asked for or unused, among those that the caller could give."""
-    with reading() as store:
-        return {"items": second_approvals.waiting(store, officer()), "next_cursor": None}
+    with read_transaction() as store:
+        return {
+            "items": second_approvals.open_approvals(store, current_officer()),
+            "next_cursor": None,
+        }
 
 
 @route("POST", "/approvals/<id>/approve", body=ReasonSchema, returns=ApprovalSchema, errors=(409,))
@@ -153,7 +156,7 @@ def approve(id: str, body: dict[str, Any]) -> object:
     """Approve what someone else has asked for."""
     return write(
         ApprovalSchema,
-        lambda store: second_approvals.decide(store, id, officer(), approve=True, **body),
+        lambda store: second_approvals.decide(store, id, current_officer(), approve=True, **body),
     )
 
 
@@ -162,7 +165,7 @@ def reject(id: str, body: dict[str, Any]) -> object:
     """Refuse an approval."""
     return write(
         ApprovalSchema,
-        lambda store: second_approvals.decide(store, id, officer(), approve=False, **body),
+        lambda store: second_approvals.decide(store, id, current_officer(), approve=False, **body),
     )
 
 
@@ -176,8 +179,10 @@ def reject(id: str, body: dict[str, Any]) -> object:
 )
 def open_vault(body: dict[str, Any]) -> object:
     """Read a user's archives. It is a 409 with `approval_id` until a second person has approved."""
-    app = runtime()
-    found = vault.open_vault(app, user_with(app, body["user_id"]), body["reason"], officer())
+    ext = runtime()
+    found = vault.open_vault(
+        ext, user_by_id(ext, body["user_id"]), body["reason"], current_officer()
+    )
     return {"items": found, "next_cursor": None}
 
 
@@ -185,27 +190,27 @@ def open_vault(body: dict[str, Any]) -> object:
 def list_audit_log(query: dict[str, Any]) -> object:
     """List the audit log and the ledger's decisions together, newest first."""
     paging = {name: query.pop(name) for name in ("cursor", "limit")}
-    with reading() as store:
+    with read_transaction() as store:
         return audit_search.entries(store, audit_search.Filter(**query), **paging)
 
 
 @route("GET", "/settings", returns=SettingsSchema)
 def get_settings() -> object:
     """Get the tenant's settings."""
-    with reading() as store:
+    with read_transaction() as store:
         return settings.read(store)
 
 
 @route("PUT", "/settings", body=SettingsSchema, returns=SettingsSchema, errors=(409,))
 def set_settings(body: dict[str, Any]) -> object:
     """Change the tenant's settings. What is left out stays as it is."""
-    return write(SettingsSchema, lambda store: settings.change(store, officer(), body))
+    return write(SettingsSchema, lambda store: settings.change(store, current_officer(), body))
 
 
 @route("GET", "/retention-policies", returns=PolicyListSchema)
 def list_retention_policies() -> object:
     """List the categories of data, with their periods."""
-    with reading() as store:
+    with read_transaction() as store:
         return {"items": settings.policies(store), "next_cursor": None}
 
 
@@ -220,7 +225,7 @@ def set_retention_policy(category: str, body: dict[str, Any]) -> object:
     """Set a category's period. Null days go back to the default."""
 
     def work(store: Store) -> object:
-        settings.set_policy(store, officer(), category, **body)
+        settings.set_policy(store, current_officer(), category, **body)
         return body
 
     return write(NewPolicySchema, work)

@@ -4,15 +4,15 @@ from typing import Any
 
 from marshmallow import Schema, fields, validate
 
-from ...core.db.schema import requests as table
+from ...core.db.schema import dpo_requests as table
 from ...core.db.store import Row, Store
-from ...core.db.transactions import committed, reading
+from ...core.db.transactions import committing_transaction, read_transaction
 from ...core.errors import NotFound
 from ...ledger.schemas import RecordSchema, StatusSchema
 from ...rights.api import ErasureSchema, HoldingSchema
 from ...web.paging import MAX_LIMIT, PageQuery, PageSchema
 from .. import audit_search, export_files, fulfilment, people, requests
-from ..auth import may_write, officer, only_reads
+from ..auth import current_officer, may_write, only_reads
 from .common import AuditEntrySchema, PersonSchema, ReasonSchema, route, write
 
 
@@ -104,7 +104,7 @@ _IS_EXPORT = table.c.type.in_(export_files.TYPES) & table.c.fulfilment_started_a
 @only_reads
 def search_subjects(body: dict[str, Any]) -> object:
     """Find people by a user's id, an address, a phone number or a visitor's id."""
-    with committed() as store:
+    with committing_transaction() as store:
         rows = people.search(store, body["query"], body["kind"])
         return {"items": [people.person(store, row) for row in rows], "next_cursor": None}
 
@@ -112,17 +112,17 @@ def search_subjects(body: dict[str, Any]) -> object:
 @route("GET", "/subjects/<id>", query=PageQuery, returns=DossierSchema)
 def get_subject(id: str, query: dict[str, Any]) -> object:
     """Get a person's state and history, by pseudonym. They can see that you looked."""
-    with committed() as store:
-        return people.dossier(store, people.named(store, id), **query)
+    with committing_transaction() as store:
+        return people.person_details(store, people.subject_by_pseudonym(store, id), **query)
 
 
 @route("GET", "/access-requests", query=RequestQuery, returns=RequestListSchema)
 def list_requests(query: dict[str, Any]) -> object:
     """List the requests, newest first."""
     where = [table.c.state == query.pop("state")] if "state" in query else []
-    with reading() as store:
+    with read_transaction() as store:
         page = requests.listing(store, *where, **query)
-        return vars(page) | {"items": [requests.described(store, row) for row in page.items]}
+        return vars(page) | {"items": [requests.request_from_row(store, row) for row in page.items]}
 
 
 @route(
@@ -137,14 +137,15 @@ def file_request(body: dict[str, Any]) -> object:
     """File a request on someone's behalf, as a draft."""
     named = body.pop("subject"), body.pop("subject_kind")
     return write(
-        RequestSchema, lambda store: requests.file(store, officer(), _one(store, *named), **body)
+        RequestSchema,
+        lambda store: requests.create(store, current_officer(), _one(store, *named), **body),
     )
 
 
 @route("GET", "/access-requests/<id>", returns=FullRequestSchema)
 def get_request(id: str) -> object:
     """Get a request with its trail, oldest first."""
-    with reading() as store:
+    with read_transaction() as store:
         found = requests.get(store, id)
         steps = audit_search.entries(store, audit_search.Filter(resource=id), limit=MAX_LIMIT).items
     return vars(found) | {"moves": found.moves, "audit_trail": steps[::-1]}
@@ -154,7 +155,7 @@ def _add_move(name: str, summary: str) -> None:
     def view(id: str, body: dict[str, Any]) -> object:
         return write(
             RequestSchema,
-            lambda store: fulfilment.act(store, officer(), id, name, body.get("reason")),
+            lambda store: fulfilment.act(store, current_officer(), id, name, body.get("reason")),
         )
 
     view.__name__, view.__doc__ = f"{name}_request", f"{summary}\n\nAn illegal move is a 409."
@@ -180,7 +181,7 @@ _add_move("cancel", "Cancel a request whose fulfilment has not started.")
 @route("GET", "/data-export-jobs", query=PageQuery, returns=ExportJobListSchema)
 def list_export_jobs(query: dict[str, Any]) -> object:
     """List the exports that requests have started."""
-    with reading() as store:
+    with read_transaction() as store:
         page = requests.listing(store, _IS_EXPORT, **query)
         return vars(page) | {
             "items": [export_files.job(store, row, with_link=may_write()) for row in page.items]
@@ -190,7 +191,7 @@ def list_export_jobs(query: dict[str, Any]) -> object:
 @route("GET", "/data-export-jobs/<id>", returns=ExportJobSchema)
 def get_export_job(id: str) -> object:
     """Get an export's status and its signed link. The id is the request's."""
-    with reading() as store:
+    with read_transaction() as store:
         if job := export_files.of_request(store, requests.get(store, id).id, with_link=may_write()):
             return job
     raise NotFound("There is no such export.")
@@ -198,7 +199,7 @@ def get_export_job(id: str) -> object:
 
 def _one(store: Store, text: str, kind: str) -> Row:
     if kind == "pseudonym":
-        return people.named(store, text)
+        return people.subject_by_pseudonym(store, text)
     if rows := people.search(store, text, kind):
         return rows[0]
     raise NotFound("There is no such person.")

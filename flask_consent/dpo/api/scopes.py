@@ -7,11 +7,11 @@ from marshmallow import Schema, fields
 from ...catalog.api import PurposeSchema, describe
 from ...catalog.current import current_catalog
 from ...catalog.model import Entry
-from ...core.db.transactions import committed, reading
+from ...core.db.transactions import committing_transaction, read_transaction
 from ...web.api import Flag
 from ...web.paging import PageSchema
 from .. import scopes
-from ..auth import officer, only_reads
+from ..auth import current_officer, only_reads
 from .common import route, write
 
 _TRANSLATED = {"description": "A string in the canonical language, or strings by language."}
@@ -64,7 +64,7 @@ class PreviewSchema(Schema):
 @route("GET", "/consent-scopes", returns=ScopeListSchema)
 def list_scopes() -> object:
     """List every key, the retired ones too."""
-    with reading() as store:
+    with read_transaction() as store:
         return {"items": list(map(_scope, current_catalog(store))), "next_cursor": None}
 
 
@@ -74,14 +74,16 @@ def list_scopes() -> object:
 def publish_scope(body: dict[str, Any]) -> object:
     """Publish a key's next version. Earlier grants stand unless `reconsent` is true."""
     key = body.pop("key")
-    return write(ScopeSchema, lambda store: _scope(scopes.publish(store, officer(), key, body)))
+    return write(
+        ScopeSchema, lambda store: _scope(scopes.publish(store, current_officer(), key, body))
+    )
 
 
 @route("POST", "/consent-scopes/preview", body=NewScopeSchema, returns=PreviewSchema)
 @only_reads
 def preview_scope(body: dict[str, Any]) -> object:
     """See which version publishing would make, and how many people it would ask again."""
-    with committed() as store:
+    with committing_transaction() as store:
         found = scopes.preview(store, body.pop("key"), body)
     return {"version": found.version and found.version.label, "asked_again": found.asked_again}
 
@@ -89,7 +91,7 @@ def preview_scope(body: dict[str, Any]) -> object:
 @route("GET", "/consent-scopes/<key>/versions", returns=VersionListSchema)
 def list_versions(key: str) -> object:
     """List a key's versions, oldest first."""
-    with reading() as store:
+    with read_transaction() as store:
         entry = current_catalog(store)[key]
     items = [
         {
@@ -106,7 +108,7 @@ def list_versions(key: str) -> object:
 @route("POST", "/consent-scopes/<key>/retire", returns=ScopeSchema, errors=(409,))
 def retire_scope(key: str) -> object:
     """Stop asking for a key, and end its grants."""
-    return write(ScopeSchema, lambda store: _scope(scopes.retire(store, officer(), key)))
+    return write(ScopeSchema, lambda store: _scope(scopes.retire(store, current_officer(), key)))
 
 
 def _scope(entry: Entry) -> dict[str, Any]:

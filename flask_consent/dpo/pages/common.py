@@ -15,8 +15,8 @@ blueprint.before_request(csrf.check_posts)
 
 
 def show(template: str, status: int = 200, /, **context: Any) -> Response:
-    app = runtime()
-    tenant = current_tenant(app) if app.loaders.tenant else None
+    ext = runtime()
+    tenant = current_tenant(ext) if ext.loaders.tenant else None
     return page(f"dpo/{template}.html", status, may_write=may_write(), tenant=tenant, **context)
 
 

@@ -7,18 +7,18 @@ from ...core import clock
 from ...core.audit import audit_log as audit
 from ...core.audit import second_approvals
 from ...core.db.store import Store
-from ...core.db.transactions import committed, reading
+from ...core.db.transactions import committing_transaction, read_transaction
 from ...core.errors import ApprovalRequired, InvalidInput
-from ...core.identity.users import user_with
+from ...core.identity.users import user_by_id
 from ...core.runtime import runtime
 from ...personal_data.declaration import ACTIONS
 from ...personal_data.vault import open_vault
-from ...web.forms import attempt, day_in, number_in
+from ...web.forms import day_in, handle_form, number_in
 from ...web.merged_lists import cursor_in_query
 from ...web.origins import local_url
 from .. import audit_search, deadlines
 from .. import settings as dpo_settings
-from ..auth import officer
+from ..auth import current_officer
 from .common import blueprint, saved, show
 
 LOG_ROWS = 50
@@ -26,28 +26,30 @@ LOG_ROWS = 50
 
 @blueprint.get("/approvals")
 def approvals(status: int = 200, error: str | None = None) -> Response:
-    with reading() as store:
-        found = second_approvals.waiting(store, officer())
-    return show("approvals", status, approvals=found, me=officer().user, error=error)
+    with read_transaction() as store:
+        found = second_approvals.open_approvals(store, current_officer())
+    return show("approvals", status, approvals=found, me=current_officer().user, error=error)
 
 
 @blueprint.post("/approvals/<id>")
 def decide(id: str) -> AnyResponse:
     def work(store: Store) -> str:
-        second_approvals.decide(store, id, officer(), approve="approve" in request.form)
+        second_approvals.decide(store, id, current_officer(), approve="approve" in request.form)
         return local_url(request.form.get("next")) or saved("approvals")
 
-    return attempt(work, approvals)
+    return handle_form(work, approvals)
 
 
 @blueprint.route("/vault", methods=["GET", "POST"])
 def vault() -> Response:
     if request.method != "POST":
         return show("vault", archives=None)
-    app, form = runtime(), request.form
+    ext, form = runtime(), request.form
     try:
-        owner = user_with(app, form.get("user_id", "").strip())
-        return show("vault", archives=open_vault(app, owner, form.get("reason", ""), officer()))
+        owner = user_by_id(ext, form.get("user_id", "").strip())
+        return show(
+            "vault", archives=open_vault(ext, owner, form.get("reason", ""), current_officer())
+        )
     except ApprovalRequired:
         return show("vault", 409, archives=None, is_waiting=True)
     except InvalidInput as error:
@@ -57,7 +59,7 @@ def vault() -> Response:
 @blueprint.get("/audit-log")
 def audit_log() -> Response:
     try:
-        with reading() as store:
+        with read_transaction() as store:
             found = audit_search.entries(store, _filter(), cursor=cursor_in_query(), limit=LOG_ROWS)
     except InvalidInput as error:
         return show("audit_log", 422, entries=None, query=_query(), error=str(error))
@@ -67,7 +69,7 @@ def audit_log() -> Response:
 @blueprint.get("/audit-log.csv")
 def audit_csv() -> Response:
     wanted = _filter()
-    with committed() as store:
+    with committing_transaction() as store:
         audit_search.entries(store, wanted, limit=1)  # a bad filter fails here, and not half-way
         audit.write(store, [audit.Event("audit.export", details={"filter": _query()})])
     headers = {
@@ -80,7 +82,7 @@ def audit_csv() -> Response:
 
 @blueprint.get("/settings")
 def settings(status: int = 200, error: str | None = None) -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         context = {"chosen": dpo_settings.read(store), "policies": dpo_settings.policies(store)}
     return show("settings", status, terms=deadlines.TERMS, actions=ACTIONS, error=error, **context)
 
@@ -93,10 +95,10 @@ def change_settings() -> AnyResponse:
             "jurisdiction": request.form.get("jurisdiction"),
             **{name: name in request.form for name in ("four_eyes", "show_operator_names")},
         }
-        dpo_settings.change(store, officer(), wishes)
+        dpo_settings.change(store, current_officer(), wishes)
         return saved("settings")
 
-    return attempt(work, settings)
+    return handle_form(work, settings)
 
 
 @blueprint.post("/retention")
@@ -106,10 +108,10 @@ def change_retention() -> AnyResponse:
             days = number_in(f"days.{policy.category}")
             action = request.form.get(f"action.{policy.category}") or None if days else None
             if (days, action) != (policy.days, policy.action):
-                dpo_settings.set_policy(store, officer(), policy.category, days, action)
+                dpo_settings.set_policy(store, current_officer(), policy.category, days, action)
         return saved("settings")
 
-    return attempt(work, settings)
+    return handle_form(work, settings)
 
 
 def _query() -> dict[str, str]:

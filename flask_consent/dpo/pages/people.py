@@ -4,21 +4,21 @@ from flask import Response, redirect, request
 from werkzeug import Response as AnyResponse
 
 from ...catalog.current import current_catalog
-from ...catalog.display import show as shown
-from ...core.db.schema import requests as table
+from ...catalog.display import text_for_display as shown
+from ...core.db.schema import dpo_requests as table
 from ...core.db.store import Store
-from ...core.db.transactions import committed
+from ...core.db.transactions import committing_transaction
 from ...core.errors import Conflict
 from ...ledger.restriction import set_restricted
 from ...personal_data import legal_holds
-from ...personal_data.handlers import still_theirs
+from ...personal_data.handlers import current_owner
 from ...proof import pages as proof
-from ...web.forms import attempt, day_in
+from ...web.forms import day_in, handle_form
 from ...web.pages import link
 from ...web.paging import cursor_in_query
-from ...web.translations import say
+from ...web.translations import gettext
 from .. import deletion_approvals, people, requests
-from ..auth import officer, only_reads
+from ..auth import current_officer, only_reads
 from .common import blueprint, saved, show
 
 # The same pages again, so that they open in the tenant that the console is showing.
@@ -31,7 +31,7 @@ blueprint.get("/proof/<id>/receipt")(proof.receipt)
 def search() -> AnyResponse:
     if request.method != "POST":
         return show("search", found=None)
-    with committed() as store:
+    with committing_transaction() as store:
         found = [
             people.person(store, row) for row in people.search(store, request.form.get("query", ""))
         ]
@@ -49,36 +49,42 @@ def subject(id: str) -> Response:
 def file_request(id: str) -> AnyResponse:
     def work(store: Store) -> str:
         form = {name: request.form.get(name, "") for name in ("type", "legal_ground", "notes")}
-        filed = requests.file(
-            store, officer(), people.named(store, id), received_on=day_in("received_on"), **form
+        filed = requests.create(
+            store,
+            current_officer(),
+            people.subject_by_pseudonym(store, id),
+            received_on=day_in("received_on"),
+            **form,
         )
         return saved("request_page", id=filed.id)
 
-    return attempt(work, lambda *failure: _page(id, *failure))
+    return handle_form(work, lambda *failure: _page(id, *failure))
 
 
 @blueprint.post("/subjects/<id>/<any(hold, release, resume):action>")
 def act_on_subject(id: str, action: str) -> AnyResponse:
     def work(store: Store) -> str:
-        who = still_theirs(store, row := people.named(store, id))
+        who = current_owner(store, row := people.subject_by_pseudonym(store, id))
         if who is None:
-            raise Conflict(say("This person is no longer here."))
+            raise Conflict(gettext("This person is no longer here."))
         if action == "hold":
             legal_holds.place(store, who, request.form.get("reason", ""), None)
         elif action == "release":
-            deletion_approvals.approve_resuming(store, officer(), row, who, "hold")
+            deletion_approvals.approve_resuming(store, current_officer(), row, who, "hold")
             legal_holds.release(store, who, None)
         else:
-            deletion_approvals.approve_resuming(store, officer(), row, who, "restriction")
+            deletion_approvals.approve_resuming(store, current_officer(), row, who, "restriction")
             set_restricted(store, who, False, None)
         return saved("subject", id=id)
 
-    return attempt(work, lambda *failure: _page(id, *failure))
+    return handle_form(work, lambda *failure: _page(id, *failure))
 
 
 def _page(id: str, status: int, error: str | None) -> Response:
-    with committed() as store:
-        dossier = people.dossier(store, people.named(store, id), cursor_in_query())
+    with committing_transaction() as store:
+        dossier = people.person_details(
+            store, people.subject_by_pseudonym(store, id), cursor_in_query()
+        )
         titles = {entry.key: shown(entry).text.title for entry in current_catalog(store)}
         filed = requests.by_deadline(store, table.c.subject_id == id, limit=people.HISTORY_ROWS)
     context = {"dossier": dossier, "titles": titles, "filed": filed, "types": requests.TYPES}

@@ -9,14 +9,14 @@ from ...catalog import display, storage
 from ...catalog.current import current_catalog
 from ...catalog.drafts import CATEGORIES
 from ...core.db.store import Store
-from ...core.db.transactions import committed, reading
+from ...core.db.transactions import committing_transaction, read_transaction
 from ...core.errors import InvalidInput
-from ...web.forms import attempt, number_in
+from ...web.forms import handle_form, number_in
 from ...web.languages import normalize
-from ...web.translations import say
+from ...web.translations import gettext
 from .. import scopes
-from ..auth import officer
-from ..statistics import figures
+from ..auth import current_officer
+from ..statistics import load_statistics
 from .common import blueprint, saved, show
 
 _PARTS = ("title", "text", "details", "changes")
@@ -24,36 +24,36 @@ _PARTS = ("title", "text", "details", "changes")
 
 @blueprint.get("/consent-scopes", endpoint="scopes")
 def list_scopes() -> Response:
-    with committed() as store:
-        shown = [display.show(entry) for entry in current_catalog(store)]
-        return show("scopes", scopes=shown, figures=figures(store))
+    with committing_transaction() as store:
+        shown = [display.text_for_display(entry) for entry in current_catalog(store)]
+        return show("scopes", scopes=shown, figures=load_statistics(store))
 
 
 @blueprint.get("/consent-scopes/<key>")
 def scope(key: str) -> Response:
-    with committed() as store:
+    with committing_transaction() as store:
         entry = current_catalog(store)[key]
         versions = [(*one, scopes.status(entry, one[0])) for one in scopes.history(store, entry)]
         return show(
             "scope",
-            shown=display.show(entry),
+            shown=display.text_for_display(entry),
             versions=versions,
-            holders=figures(store).holders(key),
+            holders=load_statistics(store).holders(key),
         )
 
 
 @blueprint.get("/consent-scopes/<key>/text")
 def document(key: str) -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         entry = current_catalog(store)[key]
         version = entry.labelled(request.args.get("version", "")) or abort(404)
-        return show("text", shown=display.show(entry, version, body_from=store))
+        return show("text", shown=display.text_for_display(entry, version, body_from=store))
 
 
 @blueprint.post("/consent-scopes/<key>/retire")
 def retire(key: str) -> AnyResponse:
-    with committed() as store:
-        scopes.retire(store, officer(), key)
+    with committing_transaction() as store:
+        scopes.retire(store, current_officer(), key)
     return redirect(saved("scope", key=key), 303)
 
 
@@ -68,14 +68,16 @@ def publish() -> AnyResponse:
     if "publish" in request.form:
 
         def work(store: Store) -> str:
-            scopes.publish(store, officer(), key, _settings(), after=number_in("after") or 0)
+            scopes.publish(
+                store, current_officer(), key, _settings(), after=number_in("after") or 0
+            )
             return saved("scope", key=key)
 
-        return attempt(work, _editor)
+        return handle_form(work, _editor)
     try:
-        with committed() as store:
+        with committing_transaction() as store:
             if "key" not in request.args and key in current_catalog(store).entries:
-                raise InvalidInput(say("There is a scope with this key already."))
+                raise InvalidInput(gettext("There is a scope with this key already."))
             preview = None if "edit" in request.form else scopes.preview(store, key, _settings())
     except InvalidInput as error:
         return _editor(422, str(error))
@@ -85,7 +87,7 @@ def publish() -> AnyResponse:
 def _editor(
     status: int, error: str | None = None, preview: scopes.Preview | None = None
 ) -> Response:
-    with reading() as store:
+    with read_transaction() as store:
         catalog = current_catalog(store)
         entry = catalog[request.args["key"]] if "key" in request.args else None
         rows: list[dict[str, str]] = [{"language": catalog.controller.language}]
@@ -123,7 +125,9 @@ def _settings() -> dict[str, Any]:
     rows = _rows()
     tags = [normalize(row["language"]) for row in rows]
     if None in tags or len(set(tags)) < len(tags):
-        raise InvalidInput(say("Give each text its own language, as a code such as es or pt-BR."))
+        raise InvalidInput(
+            gettext("Give each text its own language, as a code such as es or pt-BR.")
+        )
     parts = {
         name: {row["language"]: row[name] for row in rows if row[name].strip()} for name in _PARTS
     }

@@ -19,9 +19,11 @@ from .relations import Entity, Reference, Schema
 _TIMES = (sa.Date, sa.DateTime, sa.Time, sa.Interval)
 
 
-def forecast(app: Runtime, session: Session, deleting_keys: Collection[str]) -> Iterator[Finding]:
+def check_schema(
+    ext: Runtime, session: Session, deleting_keys: Collection[str]
+) -> Iterator[Finding]:
     """`deleting_keys` are the keys whose withdrawal deletes data."""
-    schema = Schema(app)
+    schema = Schema(ext)
     for dataset in schema.datasets:
         entity = schema.entity_of(dataset.mapper)
         deletes = dataset.deletes_on(dataset.on_erase)

@@ -231,5 +231,5 @@ class Graph:
                 if user := users.get(node.row.values[path.start]):
                     node.names[path] = user
         unknown = {user for node in nodes for user in node.people} - self._held.keys()
-        held = legal_holds.held(self._store, unknown)
+        held = legal_holds.subjects_on_hold(self._store, unknown)
         self._held |= {user: user in held for user in unknown}

@@ -19,7 +19,7 @@ from ...core.errors import SetupError
 from ..dataset import Dataset
 from ..empty_values import is_empty
 from ..model_columns import Column, Condition, Values, base_type, takes_time_zone
-from ..sealed_type import Envelope, Sealed
+from ..sealed_type import EncryptedValue, Sealed
 from .constraints import Constraints, is_declared_unique, recoverable
 
 Maker = Callable[[], Any]
@@ -146,7 +146,7 @@ class Placeholders:
         column, is_secret = self._dataset.columns[name], name in self._dataset.credentials
         kind = base_type(column)
         if isinstance(column.type, Sealed):
-            return Envelope
+            return EncryptedValue
         if isinstance(kind, sa.Uuid):
             return uuid.uuid4 if kind.as_uuid else lambda: str(uuid.uuid4())
         if isinstance(kind, sa.Enum | sa.Boolean) and self._constraints.is_unique(column):

@@ -192,11 +192,11 @@ class Reference:
 class Schema:
     """The app's entities, which are made as they are needed."""
 
-    def __init__(self, app: Runtime) -> None:
-        self.datasets = datasets(app)
+    def __init__(self, ext: Runtime) -> None:
+        self.datasets = datasets(ext)
         registries = {one.mapper.registry for one in self.datasets}
-        registries |= {app.db.Model.registry} if app.db else set()  # type: ignore[attr-defined]
-        self.users = next(filter(None, (user_mapper(app, one) for one in registries)), None)
+        registries |= {ext.db.Model.registry} if ext.db else set()  # type: ignore[attr-defined]
+        self.users = next(filter(None, (user_mapper(ext, one) for one in registries)), None)
         registries |= {self.users.registry} if self.users else set()
         for registry in registries:
             registry.configure(cascade=True)

@@ -9,12 +9,12 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import instance_state
 
-from ...core.audit.access_log_switch import unlogged
+from ...core.audit.access_log_switch import without_access_log
 from ...core.db import commit_hooks
 from ...core.db.store import Store
 from ...core.errors import SetupError
 from ...core.identity import login_revocation
-from ...core.identity.users import user_with
+from ...core.identity.users import user_by_id
 from .. import continuum, write_tracking
 from ..model_columns import Key
 from ..registry import datasets
@@ -54,7 +54,7 @@ def remove(
         return {}
     continuum.prepare_for_statements(session, declared[0].mapper)
     removal = _Removal(store, session, select, spared or {})
-    with unlogged():
+    with without_access_log():
         if with_hooks:
             commit_hooks.flush(session)
             _expire_relationships(session)
@@ -100,7 +100,7 @@ class _Removal:
             if round == 0:
                 self.counts += found.history_counts
             if not (steps := _due_now(found.steps)):
-                version_rows.carry_out(self._session, versions)
+                version_rows.apply_history_steps(self._session, versions)
                 return
             is_account = any(step.row.is_account for step in steps)
             uses_orm = with_hooks and (round < _ROUNDS_WITH_HOOKS or is_account)
@@ -115,7 +115,7 @@ class _Removal:
             is_erased = step.row.is_account and step.outcome in ("deleted", "anonymized")
             if is_erased and isinstance(writer, OrmWriter):
                 login_revocation.end(
-                    self._store, user_with(self._store.runtime, str(step.row.key[0]))
+                    self._store, user_by_id(self._store.runtime, str(step.row.key[0]))
                 )
         execute(self._store, self._session, steps, writer)
         writer.flush()  # what `after_flush` hooks have changed

@@ -152,7 +152,7 @@ class History:
         return None if versions in self._declared else versions
 
 
-def carry_out(session: Session, steps: Iterable[HistoryStep]) -> None:
+def apply_history_steps(session: Session, steps: Iterable[HistoryStep]) -> None:
     """Run after the last flush, which has written versions of its own."""
     for step in steps:
         connection, columns = session.connection({"mapper": step.mapper}), columns_of(step.mapper)

@@ -14,7 +14,7 @@ from ...core.db import commit_hooks
 from ...core.db.host_rows import object_from, select_row
 from .. import write_tracking
 from ..model_columns import Column, Key, key_in
-from ..sealed_type import Envelope
+from ..sealed_type import EncryptedValue
 from .plan import Row
 
 #: The new values of some rows of one class.
@@ -119,7 +119,9 @@ class OrmWriter(SqlWriter):
         with write_tracking.exempt(self._session, updated):
             commit_hooks.flush(self._session)
         for values in (instance_state(one).dict for one in updated):
-            values.update({name: None for name in values if isinstance(values[name], Envelope)})
+            values.update(
+                {name: None for name in values if isinstance(values[name], EncryptedValue)}
+            )
 
     def delete(self, rows: Sequence[Row]) -> None:
         if (mapper := rows[0].mapper) is None:

@@ -5,7 +5,7 @@ import sqlalchemy as sa
 from ...core.db.store import Store
 from ...core.errors import Conflict, SetupError
 from ...core.identity.subjects import Subject
-from ...core.identity.users import existing
+from ...core.identity.users import existing_users
 from ...core.runtime import Runtime
 from ...personal_data.registry import Registry, datasets, mapped_classes
 
@@ -16,12 +16,12 @@ class ErasureUnavailable(SetupError, Conflict):
 
 def require_available(store: Store, subject: Subject) -> None:
     """Of a contact, a visitor or a deleted account we hold the data ourselves, so those can go."""
-    app = store.runtime
+    ext = store.runtime
     if subject.kind != "user":
         return
-    if cause := out_of_reach(store):
+    if cause := why_unreachable(store):
         raise ErasureUnavailable(f"Users cannot be erased. {cause}")
-    if not is_set_up(app) and existing(app, [subject]):
+    if not is_set_up(ext) and existing_users(ext, [subject]):
         raise ErasureUnavailable(
             "Users cannot be erased, because no model is declared with personal_data and there is"
             " no on_erase handler. Their data would stay."
@@ -36,30 +36,30 @@ def is_available(store: Store, subject: Subject) -> bool:
     return True
 
 
-def is_set_up(app: Runtime) -> bool:
-    return bool(app.part(Registry).on_erase or datasets(app))
+def is_set_up(ext: Runtime) -> bool:
+    return bool(ext.part(Registry).on_erase or datasets(ext))
 
 
-def out_of_reach(store: Store) -> str | None:
+def why_unreachable(store: Store) -> str | None:
     """Why we cannot read or change one of the declared models, if that is so."""
-    app, session = store.runtime, store.pending.session
-    for model in app.part(Registry).declarations:
+    ext, session = store.runtime, store.pending.session
+    for model in ext.part(Registry).declarations:
         if not any(mapped_classes(model)) and not _is_mixin(model):
             return f"{model.__name__} is declared with personal_data, but is no SQLAlchemy model."
     try:
-        declared = datasets(app)
+        declared = datasets(ext)
     except SetupError as error:
         return str(error)
     for dataset in declared if session else ():
         assert session is not None
         table = dataset.mapper.local_table
-        if isinstance(table, sa.Table) and table not in app.cache.existing_tables:
+        if isinstance(table, sa.Table) and table not in ext.cache.existing_tables:
             connection = dataset.connection(session)
             if not sa.inspect(connection).has_table(
                 table.name, connection.schema_for_object(table)
             ):
                 return f"The table {table.name} of {dataset.name} is not in the app's database."
-            app.cache.existing_tables.add(table)
+            ext.cache.existing_tables.add(table)
     return None
 
 

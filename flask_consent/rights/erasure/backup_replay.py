@@ -7,17 +7,17 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from ...core.crypto.keyring import keyring_of
+from ...core.crypto.keyring import get_keyring
 from ...core.db.schema import erasures, subjects
 from ...core.db.store import Store
-from ...core.db.transactions import committed
+from ...core.db.transactions import committing_transaction
 from ...core.errors import InvalidInput, UnderLegalHold
 from ...core.identity import pseudonyms
 from ...core.identity.profiles import profile_of
 from ...core.identity.subjects import Subject
 from ...core.identity.tenants import using_tenant
 from ...core.identity.users import all_users
-from ...personal_data.handlers import still_theirs
+from ...personal_data.handlers import current_owner
 from . import erasure_run
 from .erasure_requests import REQUESTED
 
@@ -38,12 +38,12 @@ class Line:
 
     def signature(self, store: Store) -> str:
         parts = (self.id, self.tenant, self.owner, self.fingerprint or "", *self.pseudonyms)
-        return keyring_of(store).digest("erasure", *parts)[:32]
+        return get_keyring(store).digest("erasure", *parts)[:32]
 
 
 def lines(store: Store) -> Iterator[str]:
     """Of all tenants, oldest first."""
-    keyring_of(store)
+    get_keyring(store)
     query = erasures.select().where(erasures.c.stage != REQUESTED).order_by(erasures.c.erased_at)
     for row in store.rows(query):
         found = row.trace["fingerprint"], row.trace["pseudonyms"]
@@ -73,18 +73,18 @@ def parse(store: Store, text: str) -> list[Line]:
 def replay(
     wanted: Sequence[Line], *, dry_run: bool
 ) -> Iterator[tuple[Line, Outcome, Subject | None]]:
-    with committed() as store:
+    with committing_transaction() as store:
         digests = {line.owner for line in wanted}
         named = ((pseudonyms.owner_digest(store, user), user) for user in all_users(store.runtime))
         users = {digest: user for digest, user in named if digest in digests}
     for line in wanted:
         try:
-            with using_tenant(line.tenant), committed() as store:
+            with using_tenant(line.tenant), committing_transaction() as store:
                 outcome, subject = _match(store, line, users.get(line.owner))
                 if subject is not None and outcome == "erased":
                     erasure_run.refuse_if_held(store, subject)
             if subject is not None and outcome == "erased" and not dry_run:
-                with using_tenant(line.tenant), committed():
+                with using_tenant(line.tenant), committing_transaction():
                     erasure_run.erase(subject, line.id)
         except UnderLegalHold:
             outcome = "held"
@@ -98,7 +98,7 @@ def _match(store: Store, line: Line, holder: Subject | None) -> tuple[Outcome, S
         return "done already", None
     rows = store.rows(sa.select(subjects).where(subjects.c.id.in_(line.pseudonyms)))
     for row in rows:
-        subject = still_theirs(store, row)
+        subject = current_owner(store, row)
         if subject and pseudonyms.owner_digest(store, subject) == line.owner:
             return "erased", subject
     if rows and all(row.wrapped_key is None for row in rows):

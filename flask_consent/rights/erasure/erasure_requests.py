@@ -11,21 +11,21 @@ from ... import signals
 from ...catalog.current import current_catalog
 from ...core import clock
 from ...core.audit import audit_log
-from ...core.crypto.keyring import keyring_of
+from ...core.crypto.keyring import get_keyring
 from ...core.db.schema import erasures, vault
 from ...core.db.store import Row, Store
 from ...core.errors import InvalidInput
 from ...core.identity import pseudonyms
-from ...core.identity.impersonation import require_owner
+from ...core.identity.impersonation import refuse_if_impersonating
 from ...core.identity.subjects import THIS_VISITOR, Subject
-from ...core.identity.users import existing
+from ...core.identity.users import existing_users
 from ...core.jobs.outbox import enqueue_once
 from ...notifications.delivery import notify
-from ...notifications.model import Notice, Wording
+from ...notifications.model import NewNotification, NotificationText
 from ...personal_data import legal_holds
-from ...personal_data.handlers import still_theirs
+from ...personal_data.handlers import current_owner
 from ...web.formats import day
-from ...web.translations import say
+from ...web.translations import gettext
 from .availability import require_available
 
 State = Literal["requested", "held", "deleted_pending_archive", "deleted"]
@@ -50,30 +50,34 @@ class Erasure:
 
 def request(store: Store, subject: Subject) -> Erasure:
     """Asking again changes nothing."""
-    require_owner()
+    refuse_if_impersonating()
     current_catalog(store)
-    require_available(store, named(subject))
+    require_available(store, require_identified_subject(subject))
     owner = pseudonyms.lock(store, subject)
-    if row := waiting(store, subject):
-        return described(store, subject, row)
+    if row := open_request(store, subject):
+        return erasure_from_row(store, subject, row)
     row = add(store, subject, owner, timedelta(store.runtime.settings.erasure_days))
     enqueue_once(store, "erasure", row.id, at=row.due_at, id=row.id)
     audit_log.write(store, [audit_log.Event("erasure.request", owner, row.id)])
     if subject.kind != "visitor":
         notify(
-            store, [Notice(owner.id, "erasure_requested", row.id, {"id": row.id}, required=True)]
+            store,
+            [NewNotification(owner.id, "erasure_requested", row.id, {"id": row.id}, required=True)],
         )
-    erasure = described(store, subject, row)
+    erasure = erasure_from_row(store, subject, row)
     store.announce(
-        signals.erasure_requested, at_stake="an erasure request", subject=subject, erasure=erasure
+        signals.erasure_requested,
+        description="an erasure request",
+        subject=subject,
+        erasure=erasure,
     )
     return erasure
 
 
 def cancel(store: Store, subject: Subject) -> bool:
     """False where there is no request, or its erasure has begun."""
-    require_owner()
-    row = waiting(store, subject)
+    refuse_if_impersonating()
+    row = open_request(store, subject)
     if row is None:
         return False
     unbegun = erasures.delete().where(erasures.c.id == row.id, erasures.c.stage == REQUESTED)
@@ -83,29 +87,29 @@ def cancel(store: Store, subject: Subject) -> bool:
     audit_log.write(
         own, [audit_log.Event("erasure.cancel", pseudonyms.get(own, row.subject_id), row.id)]
     )
-    store.announce(signals.erasure_cancelled, at_stake="a cancelled erasure", subject=subject)
+    store.announce(signals.erasure_cancelled, description="a cancelled erasure", subject=subject)
     return True
 
 
 def status(store: Store, subject: Subject) -> Erasure | None:
     """A user who has been given an erased person's id inherits nothing."""
-    if row := waiting(store, subject):
-        return described(store, subject, row)
+    if row := open_request(store, subject):
+        return erasure_from_row(store, subject, row)
     row = next((row for row in _rows(store, subject) if row.stage != REQUESTED), None)
     if row is None:
         return None
     if subject.kind != "user":
         is_back = pseudonyms.find(store, subject) is not None
     else:
-        is_back = row.trace["account_gone"] and bool(existing(store.runtime, [subject]))
-    return None if is_back else described(store, subject, row)
+        is_back = row.trace["account_gone"] and bool(existing_users(store.runtime, [subject]))
+    return None if is_back else erasure_from_row(store, subject, row)
 
 
-def waiting(store: Store, subject: Subject) -> Row | None:
+def open_request(store: Store, subject: Subject) -> Row | None:
     """The subject's request, which for an account may have been made in another tenant."""
     for row in _rows(store, subject):
         own = store.within(row.tenant)
-        if row.stage == REQUESTED and still_theirs(own, pseudonyms.get(own, row.subject_id)):
+        if row.stage == REQUESTED and current_owner(own, pseudonyms.get(own, row.subject_id)):
             return row
     return None
 
@@ -118,7 +122,7 @@ def add(store: Store, subject: Subject, owner: Row, delay: timedelta, id: str | 
     return store.connection.execute(erasures.select().where(erasures.c.id == id)).one()
 
 
-def described(store: Store, subject: Subject, row: Row) -> Erasure:
+def erasure_from_row(store: Store, subject: Subject, row: Row) -> Erasure:
     if row.stage != DONE:  # until the app's handlers have worked, some of the data is still there
         is_due = row.due_at <= clock.now()
         waits = is_due and row.stage == REQUESTED and is_held(store, subject)
@@ -136,18 +140,19 @@ def is_held(store: Store, subject: Subject) -> bool:
     """The contacts and browsers that are linked to an account would go with it."""
     is_user = subject.kind == "user"
     return bool(
-        legal_holds.held(store, [subject]) or (is_user and legal_holds.on_linked(store, subject))
+        legal_holds.subjects_on_hold(store, [subject])
+        or (is_user and legal_holds.has_hold_on_linked(store, subject))
     )
 
 
-def named(subject: Subject) -> Subject:
+def require_identified_subject(subject: Subject) -> Subject:
     if subject is THIS_VISITOR:
         raise InvalidInput("Name the person: a user, a user's id, or a Subject with an id.")
     return subject
 
 
 def _rows(store: Store, subject: Subject) -> list[Row]:
-    keyring_of(store)
+    get_keyring(store)
     query = erasures.select().where(erasures.c.owner == pseudonyms.owner_digest(store, subject))
     return list(
         store.rows(
@@ -156,17 +161,17 @@ def _rows(store: Store, subject: Subject) -> list[Row]:
     )
 
 
-def _word_request(store: Store, subject: Subject, notice: Row) -> Wording | None:
-    row = waiting(store, subject)
+def _word_request(store: Store, subject: Subject, notice: Row) -> NotificationText | None:
+    row = open_request(store, subject)
     if row is None or row.id != notice.details["id"]:
         return None
-    news = say(
+    news = gettext(
         "Your data will be deleted on %(date)s. Until then you can cancel this.",
         date=day(row.due_at),
     )
-    return Wording(
-        say("You asked us to delete your data"), [news], say("Review or cancel"), "/erase"
+    return NotificationText(
+        gettext("You asked us to delete your data"), [news], gettext("Review or cancel"), "/erase"
     )
 
 
-WORDINGS = {"erasure_requested": _word_request}
+NOTIFICATION_TEXTS = {"erasure_requested": _word_request}

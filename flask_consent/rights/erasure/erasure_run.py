@@ -17,23 +17,23 @@ from ... import signals
 from ...catalog.current import current_catalog
 from ...core import clock
 from ...core.audit import audit_log
-from ...core.crypto.cipher import seal, unseal
-from ...core.crypto.keyring import keyring_of
+from ...core.crypto.cipher import decrypt, encrypt
+from ...core.crypto.keyring import get_keyring
 from ...core.db import commit_hooks
 from ...core.db.schema import erasures, subjects
 from ...core.db.store import Row, Store
-from ...core.db.transactions import committed, joined
+from ...core.db.transactions import committing_transaction, host_transaction
 from ...core.errors import UnderLegalHold
 from ...core.identity import login_revocation, pseudonyms
-from ...core.identity.impersonation import require_owner
+from ...core.identity.impersonation import refuse_if_impersonating
 from ...core.identity.profiles import Profile, profile_of
 from ...core.identity.subjects import Subject
 from ...core.identity.tenants import all_tenants
-from ...core.identity.users import existing, user_with
+from ...core.identity.users import existing_users, user_by_id
 from ...core.jobs import runner
 from ...core.jobs.model import Handler
 from ...core.jobs.outbox import enqueue, enqueue_once
-from ...core.json_values import plain
+from ...core.json_values import to_json_value
 from ...notifications import webhooks
 from ...personal_data import handlers
 from ...personal_data.deletion.plan import Plan
@@ -49,38 +49,38 @@ _PLACE = "the profile of an erasure"
 
 def erase(subject: Subject, id: str | None = None) -> Erasure:
     """Both steps, in the host's transaction."""
-    with joined() as store:
+    with host_transaction() as store:
         row = begin(store, subject, id)
         _remove(store, row.id)
     _finish(row.id)
-    with joined() as store:
-        return erasure_requests.described(store, subject, _row(store, row.id))
+    with host_transaction() as store:
+        return erasure_requests.erasure_from_row(store, subject, _row(store, row.id))
 
 
 def erase_durably(subject: Subject) -> Erasure:
     """Commits each step. If this process dies, the next run of the jobs does the rest."""
-    with committed() as store:
+    with committing_transaction() as store:
         row = begin(store, subject, None)
         job_id = enqueue(store, "erasure", id=row.id)
     try:
-        carry_out(row.id)
+        run_erasure(row.id)
     except Exception as error:
         runner.note_failure(store.runtime, job_id, error)
         raise
-    with committed() as store:
-        return erasure_requests.described(store, subject, _row(store, row.id))
+    with committing_transaction() as store:
+        return erasure_requests.erasure_from_row(store, subject, _row(store, row.id))
 
 
 def begin(store: Store, subject: Subject, id: str | None) -> Row:
     """An erasure that is due now: the one that was requested, or a new one."""
-    require_owner()
+    refuse_if_impersonating()
     current_catalog(store)
     if store.pending.session is not None:
         commit_hooks.flush(store.pending.session)
-    require_available(store, erasure_requests.named(subject))
+    require_available(store, erasure_requests.require_identified_subject(subject))
     owner = pseudonyms.lock(store, subject)
     refuse_if_held(store, subject)
-    row = erasure_requests.waiting(store, subject) or erasure_requests.add(
+    row = erasure_requests.open_request(store, subject) or erasure_requests.add(
         store, subject, owner, timedelta(), id
     )
     due = erasures.update().where(erasures.c.id == row.id)
@@ -89,7 +89,7 @@ def begin(store: Store, subject: Subject, id: str | None) -> Row:
     return row
 
 
-def call_off(store: Store, id: str, *, was_requested: bool) -> None:
+def undo_begin(store: Store, id: str, *, was_requested: bool) -> None:
     """Undo `begin`, for an erasure that has not started. The person's own request stands."""
     this = (erasures.c.id == id) & (erasures.c.stage == REQUESTED)
     if not was_requested:
@@ -113,16 +113,18 @@ def preview(store: Store, subject: Subject) -> Plan:
     return inventory.erasure_plan(store, subject)
 
 
-def carry_out(id: str) -> None:
+def run_erasure(id: str) -> None:
     try:
-        with committed() as store:
+        with committing_transaction() as store:
             _remove(store, id)
     except UnderLegalHold:
-        with committed() as store:  # releasing the hold resumes it, but one can also run out
+        with (
+            committing_transaction() as store
+        ):  # releasing the hold resumes it, but one can also run out
             tomorrow = clock.now() + timedelta(days=1)
             enqueue_once(store, "erasure", f"{id} {tomorrow:%Y-%m-%d}", at=tomorrow, id=id)
         return
-    with committed():
+    with committing_transaction():
         _finish(id)
 
 
@@ -139,25 +141,25 @@ def resume(store: Store, subject: Subject | None = None) -> None:
 
 def fingerprint(store: Store, subject: Subject, profile: Profile) -> str:
     """Tells a user from a later holder of the same id."""
-    return keyring_of(store).digest("erased", subject.name, str(profile.email or "").lower())
+    return get_keyring(store).digest("erased", subject.name, str(profile.email or "").lower())
 
 
 def _remove(store: Store, id: str) -> None:
     current_catalog(store)
     if not _advance(store, id, REQUESTED, ERASING):
         return
-    row, app, session = _row(store, id), store.runtime, store.pending.session
+    row, ext, session = _row(store, id), store.runtime, store.pending.session
     own = store.within(row.tenant)
     owner = pseudonyms.relock(own, pseudonyms.get(own, row.subject_id))
     # None where the host has deleted the account meanwhile, and its id is someone else's now.
-    subject = handlers.still_theirs(own, owner)
+    subject = handlers.current_owner(own, owner)
     ids = _pseudonyms(store, row, subject)
     trace: dict[str, object] = {"pseudonyms": ids, "fingerprint": None, "account_gone": True}
     profile = Profile()
     if subject is not None:
         refuse_if_held(store, subject)
         require_available(store, subject)
-        profile = profile_of(app, subject)
+        profile = profile_of(ext, subject)
         trace["fingerprint"] = fingerprint(store, subject, profile)
     trace["contacts"] = _contacts(store, ids, profile)
     rows = {}
@@ -166,10 +168,10 @@ def _remove(store: Store, id: str) -> None:
         login_revocation.end(store, subject)
         if session is not None:
             rows = remove(store, session, partial(Planner.erase_user, user=subject, tenant=None))
-        trace["account_gone"] = session is None or not existing(app, [subject])
+        trace["account_gone"] = session is None or not existing_users(ext, [subject])
     store.connection.execute(subjects.update().where(subjects.c.id.in_(ids)).values(ref=None))
-    key = pseudonyms.own_key(own, owner) if subject else None
-    sealed = key and seal(key, json.dumps(plain(asdict(profile))).encode(), _PLACE)
+    key = pseudonyms.encryption_key(own, owner) if subject else None
+    sealed = key and encrypt(key, json.dumps(to_json_value(asdict(profile))).encode(), _PLACE)
     own.update(erasures, erasures.c.id == id, trace=trace, profile=sealed, erased_at=clock.now())
     # Under no subject's key, so that the counts outlast the erasure.
     audit_log.write(
@@ -178,17 +180,17 @@ def _remove(store: Store, id: str) -> None:
 
 
 def _finish(id: str) -> None:
-    with joined() as store:
-        keyring_of(store)
+    with host_transaction() as store:
+        get_keyring(store)
         rows = store.rows(erasures.select().where(erasures.c.id == id, erasures.c.stage == ERASING))
         if not rows:
             return
-        app, row = store.runtime, rows[0]
+        ext, row = store.runtime, rows[0]
         owner = pseudonyms.get(store.within(row.tenant), row.subject_id)
         subject, profile = _who(store, row, owner)
-    for handler in app.part(Registry).on_erase if subject else ():
-        handlers.call(app, handler, cast(Subject, subject), profile)
-    with joined() as store:  # anew, since a handler may have committed
+    for handler in ext.part(Registry).on_erase if subject else ():
+        handlers.call(ext, handler, cast(Subject, subject), profile)
+    with host_transaction() as store:  # anew, since a handler may have committed
         own = store.within(row.tenant)
         if not _advance(own, id, ERASING, DONE):
             return
@@ -200,19 +202,19 @@ def _finish(id: str) -> None:
             audit_log.write(store.within(one.tenant), [finished], audit_log.SYSTEM)
         pseudonyms.shred(own, row.trace["pseudonyms"], "erasure")
         if subject is not None:
-            own.announce(signals.subject_erased, at_stake="an erasure", subject=subject)
+            own.announce(signals.subject_erased, description="an erasure", subject=subject)
             webhooks.on_erasure(own, subject, id, owner.id)
 
 
 def _who(store: Store, row: Row, owner: Row) -> tuple[Subject | None, Profile]:
     """As the first step found them."""
-    who, key = pseudonyms.identity(store, owner), pseudonyms.own_key(store, owner)
+    who, key = pseudonyms.identity(store, owner), pseudonyms.encryption_key(store, owner)
     if not (who and key and row.profile):
         return None, Profile()
-    values = json.loads(unseal(key, row.profile, _PLACE))
+    values = json.loads(decrypt(key, row.profile, _PLACE))
     with suppress(TypeError, ValueError):
         values["birth_date"] = date.fromisoformat(values["birth_date"][:10])
-    return user_with(store.runtime, who.name) if who.kind == "user" else who, Profile(**values)
+    return user_by_id(store.runtime, who.name) if who.kind == "user" else who, Profile(**values)
 
 
 def _pseudonyms(store: Store, row: Row, subject: Subject | None) -> list[str]:
@@ -222,7 +224,7 @@ def _pseudonyms(store: Store, row: Row, subject: Subject | None) -> list[str]:
     if subject is not None and is_user:
         theirs |= (subjects.c.kind == "user") & (subjects.c.ref == subject.name)
     # Those of a deleted account, unless they are a predecessor's.
-    if not (subject is not None and is_user and existing(store.runtime, [subject])):
+    if not (subject is not None and is_user and existing_users(store.runtime, [subject])):
         theirs |= subjects.c.former_ref == row.owner
     query = sa.select(subjects.c.id).order_by(subjects.c.id).with_for_update()
     ids = list(store.connection.scalars(query.where(theirs)))
@@ -250,4 +252,4 @@ def _row(store: Store, id: str) -> Row:
     return store.rows(erasures.select().where(erasures.c.id == id), latest=True)[0]
 
 
-HANDLERS = {"erasure": Handler(carry_out, is_never_given_up=True)}
+HANDLERS = {"erasure": Handler(run_erasure, is_never_given_up=True)}

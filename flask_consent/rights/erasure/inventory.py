@@ -14,7 +14,7 @@ from ...personal_data.registry import datasets
 
 
 @dataclass(frozen=True)
-class Holding:
+class DataSummary:
     model: str
     title: str
     rows: int
@@ -36,15 +36,17 @@ def erasure_plan(store: Store, subject: Subject) -> Plan:
     return run.plan(store, db.session(), partial(Planner.erase_user, user=subject, tenant=None))
 
 
-def holdings(store: Store, user: Subject, *, in_all_tenants: bool = False) -> list[Holding]:
+def summarize_data(
+    store: Store, user: Subject, *, in_all_tenants: bool = False
+) -> list[DataSummary]:
     plan, policies, found = erasure_plan(store, user), retention_periods.policies(store), []
-    legal = retention_periods.own(store)[retention_periods.LEGAL].days
+    legal = retention_periods.internal_periods(store)[retention_periods.LEGAL].days
     for one in sorted(datasets(store.runtime), key=lambda one: (not one.is_account, one.title)):
         steps = [step for step in plan.steps_of(one) if step.owner == user]
         steps = [step for step in steps if in_all_tenants or _is_in(store.tenant, one, step)]
         kept = sum(step.outcome != "deleted" for step in steps)
         policy, archives = policies.get(one.category), one.on_erase == "archive"
-        holding = Holding(
+        holding = DataSummary(
             model=one.name,
             title=one.title,
             rows=len(steps),
@@ -60,9 +62,9 @@ def holdings(store: Store, user: Subject, *, in_all_tenants: bool = False) -> li
     return found
 
 
-def by_title(found: list[Holding]) -> list[Holding]:
+def by_title(found: list[DataSummary]) -> list[DataSummary]:
     """Add up what a person cannot tell apart, such as a model and its subclasses."""
-    merged: dict[tuple[str, int | None], Holding] = {}
+    merged: dict[tuple[str, int | None], DataSummary] = {}
     for one in (one for one in found if one.rows):
         if other := merged.get(key := (one.title, one.archive_days)):
             one = replace(

@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 
 from ...core import clock
-from ...core.db.schema import erasures, jobs, requests
+from ...core.db.schema import dpo_requests, erasures, jobs
 from ...core.db.store import Store
 from ...core.identity import pseudonyms
-from ...personal_data.handlers import still_theirs
+from ...personal_data.handlers import current_owner
 from .erasure_requests import DONE, REQUESTED, is_held
 
 #: How long an erasure may wait for a runner before anyone is told.
@@ -35,7 +35,7 @@ def overdue(store: Store) -> list[Overdue]:
         erasures.c.stage != DONE, erasures.c.due_at <= now, is_late
     )
     for row in store.rows(query.order_by(erasures.c.due_at).limit(_MOST)):
-        subject = still_theirs(store, pseudonyms.get(store, row.subject_id))
+        subject = current_owner(store, pseudonyms.get(store, row.subject_id))
         if not (row.stage == REQUESTED and subject and is_held(store, subject)):
             found.append(Overdue(row.id, row.subject_id, row.due_at, errors.get(row.id)))
     return found
@@ -47,5 +47,7 @@ def _errors(store: Store) -> dict[str, str]:
         jobs.c.error.is_not(None), jobs.c.name.in_(("erasure", "request.erase"))
     )
     errors = {job.payload["id"]: job.error for job in store.rows(failed.limit(_MOST))}
-    filed = sa.select(requests.c.id, requests.c.erasure_id).where(requests.c.id.in_(list(errors)))
+    filed = sa.select(dpo_requests.c.id, dpo_requests.c.erasure_id).where(
+        dpo_requests.c.id.in_(list(errors))
+    )
     return errors | {row.erasure_id: errors[row.id] for row in store.rows(filed) if row.erasure_id}

@@ -16,7 +16,7 @@ from ...core.db.autocommit import is_autocommit, tables_without_rollback
 from ...core.db.store import Store
 from ...core.errors import ConsentError
 from ...core.identity.subjects import Subject
-from ...core.json_values import plain
+from ...core.json_values import to_json_value
 from ...personal_data.dataset import BATCH
 from ...personal_data.deletion import run
 from ...personal_data.deletion.planner import Planner
@@ -28,7 +28,7 @@ MOST_ROWS = 2000
 _USERS_FOR_EACH_MODEL = 2
 
 
-def rehearse(store: Store, session: Session, deleting_keys: Collection[str]) -> Iterator[Finding]:
+def run_trials(store: Store, session: Session, deleting_keys: Collection[str]) -> Iterator[Finding]:
     connections = {one.connection(session) for one in datasets(store.runtime)} | {store.connection}
     obstacle = next(filter(None, map(_without_rollback, connections)), None)
     if not (can_undo := obstacle is None):
@@ -70,7 +70,7 @@ def _sample(store: Store, session: Session) -> list[Subject]:
 def _export(store: Store, session: Session, user: Subject) -> None:
     for dataset in datasets(store.runtime):
         try:
-            plain(declared_rows(session, dataset, user, None))
+            to_json_value(declared_rows(session, dataset, user, None))
         except Exception as error:
             error.add_note(dataset.name)
             raise

@@ -12,8 +12,8 @@ from ...core.identity import pseudonyms
 from ...core.identity.profiles import Profile
 from ...core.identity.subjects import Subject
 from ...core.identity.tenants import all_tenants, using_tenant
-from ...ledger.append_records import append, standing_records
-from ...ledger.decisions import say_no
+from ...ledger.append_records import append, current_records
+from ...ledger.decisions import build_refusal
 from ...minors.guardian_actions import ADDRESS_USED
 from ...personal_data.legal_holds import in_force
 
@@ -66,9 +66,9 @@ def _locked(store: Store, *where: sa.ColumnElement[bool]) -> list[Row]:
 
 
 def _withdraw_grants(store: Store, row: Row) -> None:
-    contact, standing = pseudonyms.identity(store, row), standing_records(store, row)
-    granted = [key for key, record in standing.items() if record.action == "granted"]
+    contact, current = pseudonyms.identity(store, row), current_records(store, row)
+    granted = [key for key, record in current.items() if record.action == "granted"]
     with using_tenant(store.tenant):
         catalog = current_catalog(store)
         if contact is not None:
-            append(store, contact, [say_no(catalog[key], method="other") for key in granted])
+            append(store, contact, [build_refusal(catalog[key], method="other") for key in granted])
