@@ -1,1 +1,1 @@
-"""The data protection officer's console, as pages and as JSON."""
+"""The console for the data protection officer (DPO), as HTML pages and as a JSON API."""

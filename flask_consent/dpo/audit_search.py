@@ -1,4 +1,7 @@
-"""Reading the audit log, merged with the ledger: a decision is written once, and shown here too."""
+"""Search the audit log and export it as CSV.
+
+Decisions are stored only in the ledger, so the ledger's records are merged into the results.
+"""
 
 import csv
 import io
@@ -27,9 +30,9 @@ _CATEGORIES = {"scope": "gdpr_consent_versioning", "request": "gdpr_dpo"}
 
 @dataclass(frozen=True)
 class Filter:
-    #: An action, or its first word for all that start with it.
+    #: A full action name, or its first word to match all actions that start with that word.
     action: str | None = None
-    #: Users' ids.
+    #: `actor_id` and `subject_id` are user ids, not pseudonyms.
     actor_id: str | None = None
     subject_id: str | None = None
     resource: str | None = None
@@ -39,10 +42,12 @@ class Filter:
 
 @dataclass(frozen=True)
 class Entry:
+    """One search result: an audit log entry, or a ledger record in the same format."""
+
     at: datetime
     action: str
     category: str
-    #: "user", "visitor", "system", or for a decision "subject".
+    #: One of "user", "visitor" and "system", or "subject" if the entry is a decision.
     actor: str
     actor_id: str | None
     role: str | None
@@ -56,7 +61,7 @@ class Entry:
 
 
 def entries(store: Store, wanted: Filter, *, cursor: str | None = None, limit: int) -> Page[Entry]:
-    """Newest first."""
+    """Return one page of the entries that match the filter, newest first."""
     get_keyring(store)
     sources = [
         Source(NUMBERED, _logged(store, wanted), audit.c.at),
@@ -76,7 +81,10 @@ def entries(store: Store, wanted: Filter, *, cursor: str | None = None, limit: i
 
 
 def as_csv(tenant: str, wanted: Filter) -> Iterator[bytes]:
-    """With a byte-order mark, without which Excel misreads UTF-8."""
+    """Yield all matching entries as chunks of a CSV file.
+
+    The file starts with a byte-order mark, because Excel misreads UTF-8 without one.
+    """
     names, cursor = [one.name for one in fields(Entry)], None
     yield "\ufeff".encode() + _lines([names])
     while True:
@@ -94,7 +102,10 @@ def _lines(rows: list[list[str]]) -> bytes:
 
 
 def _cell(value: object) -> str:
-    """An apostrophe keeps a spreadsheet from running text that looks like a formula."""
+    """Format a value as a CSV cell.
+
+    Text that looks like a formula gets a leading apostrophe, so that a spreadsheet does not run it.
+    """
     if isinstance(value, datetime):
         return value.isoformat()
     text = (
@@ -119,7 +130,10 @@ def _logged(store: Store, wanted: Filter) -> Query:
 
 
 def _actions(store: Store) -> Iterator[str]:
-    """All that occur, by one step through the index for each. LIKE would read the whole log."""
+    """Yield each distinct action name in the audit log.
+
+    Each name costs one index lookup, whereas a LIKE filter would scan the whole log.
+    """
     following = sa.select(sa.func.min(audit.c.action)).where(audit.c.action > sa.bindparam("last"))
     name = ""
     while name := store.execute(following, last=name).scalar() or "":
@@ -127,9 +141,11 @@ def _actions(store: Store) -> Iterator[str]:
 
 
 def _decided(store: Store, wanted: Filter) -> Query:
+    """Return the query for the ledger records that match the filter."""
     query = _about(store, records, wanted)
     kind, _, action = (wanted.action or _DECISIONS).partition(".")
-    # By a resource, only for decisions alone: a search for a request's id would read them all.
+    # Filter the ledger by resource only if the action filter asks for decisions. Otherwise every
+    # search for a request's id would scan the whole ledger.
     if kind != _DECISIONS or (wanted.resource and not wanted.action):
         return query.where(sa.false())
     if wanted.actor_id:

@@ -1,4 +1,4 @@
-"""Who gets into the console, and in which tenant. Every route of it passes here first."""
+"""Access control and tenant selection for the console. All console routes go through it."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -22,7 +22,10 @@ _ONLY_READS = "consent_only_reads"
 
 
 def guard(blueprint: Blueprint) -> Blueprint:
-    """GET needs `gdpr:dpo:read`, and the other methods `gdpr:dpo:write`."""
+    """Add the capability check and the `?tenant=` selection to all routes of a blueprint.
+
+    GET, HEAD, OPTIONS and `only_reads` views need `gdpr:dpo:read`. The rest need `gdpr:dpo:write`.
+    """
     blueprint.before_request(_enter)
     blueprint.after_request(_leave)
     blueprint.teardown_request(_leave)
@@ -35,7 +38,10 @@ def guard(blueprint: Blueprint) -> Blueprint:
 
 
 def only_reads(view: V) -> V:
-    """For a POST that changes nothing, and is one to keep what it asks out of the URL."""
+    """Mark a POST view that changes nothing, so that it needs only `gdpr:dpo:read`.
+
+    Such a view uses POST to keep its input out of the URL.
+    """
     vars(view)[_ONLY_READS] = True
     return view
 
@@ -49,7 +55,7 @@ def may_write() -> bool:
 
 
 def open_tenants(ext: Runtime) -> list[str]:
-    """Those that exist and show the console."""
+    """Return the existing tenants for which the console is enabled."""
     with tenants.using_tenant(tenants.DEFAULT), read_transaction() as store:
         get_keyring(store)
         known = tenants.all_tenants(ext, store.connection)
@@ -57,12 +63,15 @@ def open_tenants(ext: Runtime) -> list[str]:
 
 
 def _enter() -> None:
+    """Switch to the tenant named in the query string, if any, and check the capability."""
     ext, actor = runtime(), current_officer()
     view = current_app.view_functions[str(request.endpoint)]
     reads = request.method in ("GET", "HEAD", "OPTIONS") or getattr(view, _ONLY_READS, False)
     capability, named = DPO_READ if reads else DPO_WRITE, request.args.get("tenant")
     if named is not None:
-        if named not in open_tenants(ext):  # refused like any other, so that it tells nothing
+        # Refuse in the same way as for a missing capability, so that the response does not reveal
+        # which tenants exist.
+        if named not in open_tenants(ext):
             capabilities.deny(actor, capability)
         stack = request_state().console_tenant = ExitStack()
         stack.enter_context(tenants.using_tenant(named))
@@ -72,7 +81,7 @@ def _enter() -> None:
 
 
 def _leave(outcome: Any) -> Any:
-    """Before the app's own hooks run, which belong to the request's tenant."""
+    """Switch back to the request's own tenant, before the app's hooks run and depend on it."""
     if stack := request_state().console_tenant:
         stack.close()
     return outcome

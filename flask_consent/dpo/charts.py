@@ -1,4 +1,7 @@
-"""The geometry of the overview's column chart. The template draws it, with a table beside it."""
+"""Compute the geometry of the overview's column chart.
+
+The template draws the chart, and shows a table beside it.
+"""
 
 import math
 from collections import Counter
@@ -7,12 +10,15 @@ from dataclasses import dataclass
 from datetime import date
 
 ACTIONS = ("granted", "refused", "withdrawn")
-#: Of the plot, in percent of the drawing, so that it stretches while its text keeps its size.
+#: The edges of the plot area, as percentages of the drawing. With percentages the plot can stretch
+#: while its text keeps its size.
 LEFT, TOP, BOTTOM = 9.0, 5.0, 88.0
 
 
 @dataclass(frozen=True)
 class Block:
+    """The rectangle for one action in one day's stacked column."""
+
     day: date
     action: str
     count: int
@@ -25,13 +31,15 @@ class Block:
 @dataclass(frozen=True)
 class Columns:
     blocks: list[Block]
-    #: Each with its place.
+    #: The values on the vertical axis, each with its y position.
     levels: list[tuple[int, float]]
+    #: The dates on the horizontal axis, each with its x position.
     dates: list[tuple[date, float]]
     left: float = LEFT
 
 
 def columns(days: Mapping[date, Counter[str]]) -> Columns:
+    """Lay out one stacked column for each day, and the labels of both axes."""
     step = _round_step(max(counts.total() for counts in days.values()))
     scale, slot = (BOTTOM - TOP) / (4 * step), (100 - LEFT) / len(days)
     blocks = []
@@ -47,7 +55,7 @@ def columns(days: Mapping[date, Counter[str]]) -> Columns:
 
 
 def _round_step(highest: int) -> int:
-    """The smallest round number of which four cover `highest`."""
+    """Return the smallest round axis step such that four steps reach `highest`."""
     magnitude: int = 10 ** math.floor(math.log10(max(highest / 4, 1)))
     return next(n * magnitude for n in (1, 2, 3, 5, 10) if 4 * n * magnitude >= highest)
 

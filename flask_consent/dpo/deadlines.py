@@ -1,6 +1,7 @@
-"""By when a request has to be answered. Defaults from secondary sources, and not legal advice.
+"""Compute the legal deadline for answering a request.
 
-Public holidays are not known, so a deadline that they would put off comes early, never late.
+The periods are defaults taken from secondary sources, and are not legal advice. Public holidays are
+ignored, so a computed deadline can be earlier than the legal one, but never later.
 """
 
 import calendar
@@ -18,14 +19,16 @@ GDPR = "GDPR"
 
 @dataclass(frozen=True)
 class Term:
+    """The time that a law allows for answering a request."""
+
     length: int
     unit: Literal["days", "working days", "months"]
-    #: What one extension adds.
+    #: The time that one extension adds, in the same unit. 0 if no extension is allowed.
     extension: int = 0
 
 
 _MONTH = Term(1, "months", 2)
-#: For seeing one's data, and for having it changed.
+#: For each jurisdiction: the term for export and portability requests, then the term for the rest.
 TERMS = {
     GDPR: (_MONTH, _MONTH),
     "GB": (_MONTH, _MONTH),
@@ -42,32 +45,41 @@ _CHILES_NEW_LAW = date(2027, 10, 15)
 
 
 def jurisdiction(store: Store) -> str:
+    """Return the tenant's jurisdiction setting, or else the controller's country.
+
+    Falls back to `GDPR` if that value is not in `TERMS`.
+    """
     chosen = tenant_settings.read(store, SETTING) or current_catalog(store).controller.country
     return chosen if chosen in TERMS else GDPR
 
 
 def term_for(where: str, type: str, received: date) -> Term:
+    """Return the legal term for a type of request in the jurisdiction `where`."""
     if where == "CL" and (received < _CHILES_NEW_LAW or type == "restriction"):
         return Term(2, "working days")
     return TERMS[where][type not in ("data_export", "portability")]
 
 
 def due(store: Store, where: str, type: str, received: date) -> date:
+    """Return a request's deadline. The tenant's `deadline_days` overrides the legal term."""
     own = tenant_settings.read(store, DAYS_SETTING)
     term = Term(own, "days") if own else term_for(where, type, received)
     return after(received, term.length, term.unit)
 
 
 def extended(where: str, type: str, received: date) -> date | None:
-    """None where the law allows no extension."""
+    """Return the deadline after an extension, or None if the law allows no extension."""
     term = term_for(where, type, received)
     return after(received, term.length + term.extension, term.unit) if term.extension else None
 
 
 def after(day: date, length: int, unit: str) -> date:
+    """Return the date that is `length` days, working days or months after `day`."""
     if unit == "days":
         return day + timedelta(length)
-    if unit == "months":  # the same date, or else the month's last, and never a weekend
+    # Use the same day of the month, or the last day if the month is shorter. A date on a weekend
+    # moves to Monday.
+    if unit == "months":
         year, month = divmod(day.year * 12 + day.month - 1 + length, 12)
         return _working(
             date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))

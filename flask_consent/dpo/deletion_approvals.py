@@ -1,4 +1,4 @@
-"""Asking for a second approval of whatever a DPO does that makes data go sooner."""
+"""Require a second approval for any DPO action that causes data to be deleted sooner."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,10 @@ from ..rights.erasure import erasure_requests, inventory
 def approve_period(
     store: Store, actor: Actor, category: str, days: int | None, action: str | None
 ) -> None:
-    """For a retention period that gets shorter, or an action that leaves less."""
+    """Require a second approval if a new retention policy would remove data sooner.
+
+    That is the case if the period gets shorter, or if the new action keeps less of the data.
+    """
     old, new = (
         retention_periods.policies(store).get(category),
         retention_periods.Policy(days, action) if days else None,
@@ -37,7 +40,10 @@ def approve_period(
 
 
 def approve_ending_grants(store: Store, actor: Actor, key: str, change: Mapping[str, Any]) -> None:
-    """For retiring a key or asking for it again, where its grants keep rows for longer."""
+    """Require a second approval to end a key's grants, if they extend the retention of rows.
+
+    Grants end when the key is retired, or when a new version asks for consent again.
+    """
     policies, rows = retention_periods.policies(store), []
     for dataset in (one for one in datasets(store.runtime) if key in one.declared.extended_by):
         if days := _terms(dataset, policies.get(dataset.category))[0]:
@@ -47,7 +53,10 @@ def approve_ending_grants(store: Store, actor: Actor, key: str, change: Mapping[
 
 
 def approve_resuming(store: Store, actor: Actor, owner: Row, subject: Subject, what: str) -> None:
-    """For ending a hold or a restriction that is keeping some of the person's rows from going."""
+    """Require a second approval to end a legal hold or restriction that is delaying a deletion.
+
+    `what` is "hold" or "restriction".
+    """
     waiting = erasure_requests.open_request(store, subject) if what == "hold" else None
     if waiting is not None and waiting.due_at <= clock.now():
         rows = len(inventory.erasure_plan(store, subject).steps)
@@ -59,6 +68,7 @@ def approve_resuming(store: Store, actor: Actor, owner: Row, subject: Subject, w
 
 
 def _rows_kept(store: Store, owner: Row, user: Subject) -> int:
+    """Count the user's rows that have expired or are waiting for a pending deletion."""
     owed = store.select(deletions).where(deletions.c.subject_id == owner.id)
     keys, policies, rows = (
         {row.key for row in store.rows(owed)},
@@ -74,7 +84,7 @@ def _rows_kept(store: Store, owner: Row, user: Subject) -> int:
 
 
 def _terms(dataset: Dataset, policy: retention_periods.Policy | None) -> tuple[int | None, str]:
-    """The days and the action that hold for a model under a tenant's policy."""
+    """Return the retention days and the expiry action for a model under a tenant's policy."""
     days = policy.days if policy else dataset.declared.retain_days
     action = (policy and policy.action) or dataset.declared.on_expire or dataset.on_erase
     return days if dataset.dated_by is not None else None, action

@@ -1,4 +1,7 @@
-"""The file of an export request: sealed in parts under its subject's key, and kept for a week."""
+"""Store and serve the file that an export request produces.
+
+The file is stored in parts, encrypted with the subject's encryption key, and kept for a week.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,13 +30,16 @@ LIFETIME = timedelta(days=7)
 _PART_BYTES = 512 * 1024
 _PAGE = "downloads"
 
-#: Outside the console's gate: the link is the credential, so that it can be passed to the person.
+#: This blueprint has no console access check. The signed link is the credential, so that the DPO
+#: can pass it on to the person.
 blueprint = page_blueprint("downloads")
 
 
 @dataclass(frozen=True)
 class Job:
-    #: The request's.
+    """The status of one request's export file."""
+
+    #: The id of the request.
     id: str
     type: str
     #: "queued", "ready" or "expired".
@@ -44,6 +50,7 @@ class Job:
 
 
 def job(store: Store, row: Row, *, with_link: bool) -> Job:
+    """Return the export status of a request's row, with a download link if `with_link` is set."""
     status = "queued" if row.file_expires_at is None else "ready" if _key(store, row) else "expired"
     url = None
     if status == "ready" and with_link:
@@ -53,13 +60,14 @@ def job(store: Store, row: Row, *, with_link: bool) -> Job:
 
 
 def of_request(store: Store, id: str, *, with_link: bool) -> Job | None:
+    """Return a request's export status, or None if the request has not started an export."""
     row = store.one(dpo_requests, id)
     is_started = row is not None and row.type in TYPES and row.fulfilment_started_at is not None
     return job(store, row, with_link=with_link) if row and is_started else None
 
 
 def write(store: Store, row: Row, owner: Row, subject: Subject) -> int:
-    """Returns the file's size."""
+    """Export the subject's data, store it as encrypted parts, and return its size in bytes."""
     key, size = pseudonyms.encryption_key(store, owner) or b"", 0
     chunks = export.stream(subject, portable=row.type == "portability")
     for number, content in enumerate(_parts(chunks)):
@@ -78,6 +86,7 @@ def remove(id: str) -> None:
 
 @blueprint.get(f"/{_PAGE}/<token>")
 def download(token: str) -> Response:
+    """Stream the export file that a signed link refers to, and log the download."""
     with signed_links.followed(_PAGE, token) as (id,), committing_transaction() as store:
         row = store.one(dpo_requests, id)
         if row is None or (key := _key(store, row)) is None:
@@ -102,7 +111,10 @@ def download(token: str) -> Response:
 
 
 def _key(store: Store, row: Row) -> bytes | None:
-    """None once the file has expired, or its subject is erased."""
+    """Return the file's encryption key, or None if there is no file that can be downloaded.
+
+    That is the case before the file is written, after it expires, and after its subject is erased.
+    """
     if row.file_expires_at is None or row.file_expires_at <= clock.now():
         return None
     return pseudonyms.encryption_key(store, pseudonyms.get(store, row.subject_id))

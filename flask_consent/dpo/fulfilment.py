@@ -1,4 +1,4 @@
-"""Doing what a request asks for. An export or an erasure is a job, which then closes it."""
+"""Carry out requests. Exports and erasures run as jobs, which close the request when done."""
 
 from ..core import clock
 from ..core.audit import audit_log, capabilities, second_approvals
@@ -23,13 +23,17 @@ from . import export_files, requests
 
 
 def act(store: Store, actor: Actor, id: str, move: str, reason: str | None) -> requests.Request:
+    """Apply one of `requests.MOVES` to a request, and return the updated request."""
     if move == "fulfil":
         return _fulfil(store, actor, id, reason)
     return requests.transition(store, actor, id, move, reason)
 
 
 def _fulfil(store: Store, actor: Actor, id: str, reason: str | None) -> requests.Request:
-    """For a rectification, which only the host can make, `reason` says what was corrected."""
+    """Carry out a request now, or queue the job that does so.
+
+    Only the app can make a rectification. For that type, `reason` records what was corrected.
+    """
     row = requests.lock(store, id, "fulfil")
     owner = pseudonyms.get(store, row.subject_id)
     subject, started = current_owner(store, owner), {"fulfilment_started_at": clock.now()}
@@ -57,7 +61,10 @@ def _fulfil(store: Store, actor: Actor, id: str, reason: str | None) -> requests
 
 
 def _check_reach(store: Store, actor: Actor, subject: Subject) -> None:
-    """An account is erased in all its tenants, so one tenant's DPO cannot do that alone."""
+    """Raise `Conflict` unless the actor is a DPO in every tenant that the account belongs to.
+
+    An account is erased in all its tenants, so being the DPO of only one is not enough.
+    """
     for tenant in tenants_of(store, subject) if subject.kind == "user" else ():
         with tenants.using_tenant(tenant):
             if not capabilities.has_capability(store.runtime, actor, capabilities.DPO_WRITE):
@@ -75,13 +82,14 @@ def _close(
 
 
 def _unfinished(store: Store, id: str) -> Row | None:
-    store.update(table, table.c.id == id, id=id)  # a second worker waits here
+    """Lock a request, and return its row if its fulfilment has started but not finished."""
+    store.update(table, table.c.id == id, id=id)  # locks the row, so a second worker waits
     row = store.one(table, id, latest=True)
     return row if row and row.state == "in_review" and row.fulfilment_started_at else None
 
 
 def _give_back(store: Store, row: Row) -> None:
-    """Events overtook it, so it is the DPO's to decide again."""
+    """Hand a request back to the DPO, when a later event means that its job cannot finish it."""
     requests.change(store, audit_log.SYSTEM, row, "halt", None, fulfilment_started_at=None)
 
 

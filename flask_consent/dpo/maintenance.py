@@ -1,4 +1,4 @@
-"""The chores that a DPO can start from the overview."""
+"""Maintenance tasks that a DPO can start from the overview page."""
 
 from ..core import clock
 from ..core.audit import audit_log
@@ -13,11 +13,13 @@ from ..ledger import verification
 
 
 def start_verification(store: Store, actor: Actor) -> None:
+    """Queue a job that verifies the tenant's ledger."""
     enqueue_once(store, "verification", "")
     audit_log.write(store, [audit_log.Event("ledger.verify")], actor)
 
 
 def retry_jobs(store: Store, actor: Actor) -> None:
+    """Make the tenant's failed jobs due again, except those that a worker has claimed."""
     failed = jobs.c.error.is_not(None) & jobs.c.lease.is_(None)
     store.update(jobs, failed, run_at=clock.now(), attempts=0)
     audit_log.write(store, [audit_log.Event("jobs.retry")], actor)

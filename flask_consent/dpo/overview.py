@@ -1,4 +1,4 @@
-"""What needs a DPO's attention: in one tenant, and across several. Counts only."""
+"""Counts of what needs a DPO's attention, for one tenant or for several."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ MAX_TENANTS = 20
 
 @dataclass(frozen=True)
 class DocumentAcceptance:
-    """How people stand on one key."""
+    """The number of people in each consent state, for one key."""
 
     shown: DisplayedText
     counts: Counter[str]
@@ -43,12 +43,14 @@ class DocumentAcceptance:
 
     @property
     def behind(self) -> int:
-        """Those who were asked again and have not answered."""
+        """The number of people who were asked to consent again and have not answered."""
         return self.counts["grace"] + self.counts["outdated"]
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """When a catalog sync or a ledger verification last ran, and how many faults it found."""
+
     at: datetime
     faults: int
 
@@ -69,6 +71,8 @@ class Overview:
 
 @dataclass(frozen=True)
 class Tile:
+    """One tenant's counts in the cross-tenant overview."""
+
     tenant_id: str
     open_requests: int
     overdue_requests: int
@@ -100,7 +104,7 @@ def overview(store: Store, actor: Actor) -> Overview:
 
 
 def across(ext: Runtime, actor: Actor, names: list[str]) -> tuple[list[Tile], list[str]]:
-    """A tile for each tenant that the actor may read, and the names of the others."""
+    """Return a tile for each named tenant that the actor may read, and the names of the rest."""
     tiles, denied, known = [], [], auth.open_tenants(ext)
     for name in dict.fromkeys(names):
         try:

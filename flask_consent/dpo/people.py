@@ -1,4 +1,4 @@
-"""Finding a person, and what the console shows of them. A tenant finds only its own."""
+"""Find a person and collect what the console shows. A tenant can find only its own people."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -37,7 +37,8 @@ class Person:
     #: The pseudonym.
     id: str
     kind: str
-    #: A user's id, an address, a number or a visitor's id. None once they are erased.
+    #: A user id, email address, phone number or visitor id. None if the person is erased, or if the
+    #: id is secret.
     identifier: str | None
 
 
@@ -56,7 +57,10 @@ class PersonDetails:
 
 
 def search(store: Store, text: str, kind: str | None = None) -> list[Row]:
-    """Whoever the text could name. An address also finds the user who has it."""
+    """Return the rows of all subjects that the text could identify.
+
+    An email address also finds the users who have that address.
+    """
     catalog, ext, text = current_catalog(store), store.runtime, text.strip()
     makers = {
         "user": lambda: [user_by_id(ext, text)],
@@ -72,6 +76,7 @@ def search(store: Store, text: str, kind: str | None = None) -> list[Row]:
 
 
 def subject_by_pseudonym(store: Store, pseudonym: str) -> Row:
+    """Return a subject's row. Raise `NotFound` if it does not belong to this tenant."""
     current_catalog(store)
     row = store.one(subjects, pseudonym)
     who = pseudonyms.reachable_subject(store, row) if row else None
@@ -82,13 +87,13 @@ def subject_by_pseudonym(store: Store, pseudonym: str) -> Row:
 
 def person(store: Store, row: Row) -> Person:
     who = pseudonyms.identity(store, row)
-    # Some visitors' ids are the secret that their session holds.
+    # Some visitor ids are the secret stored in the visitor's session, so they are not shown.
     is_secret = who is not None and who.kind == "visitor" and ":" in who.name
     return Person(row.id, row.kind, who.name if who and not is_secret else None)
 
 
 def holdings(store: Store, subject: Subject | None) -> list[inventory.DataSummary]:
-    """The tenant's rows on a user, with what an erasure would do to them."""
+    """Summarise the app's rows about a user in this tenant, and what an erasure would do."""
     if subject is None or subject.kind != "user" or why_unreachable(store):
         return []
     return inventory.summarize_data(store, subject)
@@ -97,7 +102,10 @@ def holdings(store: Store, subject: Subject | None) -> list[inventory.DataSummar
 def person_details(
     store: Store, row: Row, cursor: str | None = None, limit: int = HISTORY_ROWS
 ) -> PersonDetails:
-    """Looking is an access, which the person can see."""
+    """Collect everything that the console shows about a person.
+
+    This is logged as an access to their data, which the person can see.
+    """
     subject = pseudonyms.reachable_subject(store, row) or (
         pseudonyms.identity(store, row) if row.ref else None
     )

@@ -1,4 +1,4 @@
-"""Requests that the DPO files on someone's behalf, and the moves between their states."""
+"""Data subject requests that a DPO files on someone's behalf, and their state transitions."""
 
 import secrets
 from collections.abc import Sequence
@@ -27,7 +27,8 @@ from . import deadlines, people
 TYPES = ("data_export", "portability", "rectification", "restriction", "erasure")
 STATES = ("draft", "submitted", "in_review", "fulfilled", "rejected", "cancelled")
 OPEN = STATES[:3]
-#: Each move: the states that it starts from, and the one that it leads to.
+#: For each move (a state transition): the states in which it is allowed, and the resulting state.
+#: None means that the move does not set the state directly.
 MOVES = {
     "submit": (("draft",), "submitted"),
     "review": (("submitted",), "in_review"),
@@ -36,6 +37,7 @@ MOVES = {
     "reject": (("submitted", "in_review"), "rejected"),
     "cancel": (OPEN, "cancelled"),
 }
+#: How close a deadline must be to count as near.
 NEAR = timedelta(days=7)
 
 
@@ -65,6 +67,7 @@ class Request:
 
     @property
     def moves(self) -> list[str]:
+        """The names of the moves that are allowed now."""
         return [move for move in MOVES if _obstacle(self, move) is None]
 
 
@@ -78,6 +81,7 @@ def create(
     notes: str | None = None,
     received_on: date | None = None,
 ) -> Request:
+    """File a new request as a draft, for the subject whose row is `owner`."""
     now, key = clock.now(), pseudonyms.encryption_key(store, owner)
     received_on = received_on or now.date()
     if type not in TYPES:
@@ -98,7 +102,8 @@ def create(
         "subject_id": owner.id,
         "type": type,
         "state": "draft",
-        # Not under the subject's key: it has to outlast the erasure that it justifies.
+        # The subject's encryption key is not used here, because the legal ground must stay readable
+        # after the erasure that it justifies.
         "legal_ground": encrypt(get_keyring(store).wrapping, ground, f"request {id}"),
         "notes": remarks and encrypt(key, remarks, f"request {id}"),
         "jurisdiction": where,
@@ -115,7 +120,7 @@ def create(
 def transition(
     store: Store, actor: Actor, id: str, name: str, reason: str | None = None
 ) -> Request:
-    """Any move but `fulfil`. Rejecting and extending need a reason."""
+    """Apply any move except `fulfil`. The moves `reject` and `extend` need a reason."""
     row = lock(store, id, name)
     if name in ("reject", "extend") and not (reason or "").strip():
         raise InvalidInput(gettext("Give a reason."))
@@ -137,7 +142,7 @@ def transition(
 
 
 def lock(store: Store, id: str, move: str) -> Row:
-    """The request, held against other moves. Raises `Conflict` unless this one is legal."""
+    """Lock a request and return its row. Raise `Conflict` if `move` is not allowed now."""
     store.lock(dpo_requests.update().where(dpo_requests.c.id == _row(store, id).id).values(id=id))
     row = _row(store, id, latest=True)
     if obstacle := _obstacle(row, move):
@@ -148,6 +153,7 @@ def lock(store: Store, id: str, move: str) -> Row:
 def change(
     store: Store, actor: Actor, row: Row, action: str, reason: str | None, **values: Any
 ) -> None:
+    """Update a request and write an audit entry. A change of state sends `request_changed`."""
     store.update(dpo_requests, dpo_requests.c.id == row.id, **values)
     shown = (name for name in ("state", "due_on") if name in values)
     changed = {name: {"old": getattr(row, name), "new": values[name]} for name in shown}
@@ -166,7 +172,10 @@ def change(
 
 
 def erasure_act(store: Store, row: Row) -> second_approvals.ApprovableAction:
-    """An account is erased in all its tenants, so each of them has to waive the approval."""
+    """Return the action that needs a second approval before an erasure request is fulfilled.
+
+    An account is erased in all its tenants, so the approval is waived only if all of them waive it.
+    """
     subject = pseudonyms.reachable_subject(store, pseudonyms.get(store, row.subject_id))
     reach = tenants_of(store, subject) if subject and subject.kind == "user" else set()
     is_waived = all(second_approvals.is_waived(store.within(one)) for one in {store.tenant, *reach})
@@ -190,7 +199,10 @@ def listing(
     cursor: str | None = None,
     limit: int,
 ) -> Page[Row]:
-    """Newest first. There are few enough for the cursor to be a count."""
+    """Return one page of request rows, newest first.
+
+    The cursor is a plain offset, which is fast enough because a tenant has few requests.
+    """
     get_keyring(store)
     start = int(cursor or 0)
     query = (
@@ -203,6 +215,7 @@ def listing(
 
 
 def by_deadline(store: Store, *where: sa.ColumnElement[bool], limit: int) -> Sequence[Request]:
+    """Return the matching requests, earliest deadline first."""
     query = (
         store.select(dpo_requests)
         .where(*where)
@@ -212,6 +225,7 @@ def by_deadline(store: Store, *where: sa.ColumnElement[bool], limit: int) -> Seq
 
 
 def counts(store: Store) -> dict[str, int]:
+    """Return the number of requests in each state."""
     get_keyring(store)
     query = store.select(dpo_requests, dpo_requests.c.state, sa.func.count()).group_by(
         dpo_requests.c.state
@@ -231,6 +245,7 @@ def request_from_row(store: Store, row: Row) -> Request:
 
 
 def _obstacle(request: Row | Request, move: str) -> str | None:
+    """Return the reason why the move is not allowed, or None if it is allowed."""
     if request.state not in MOVES[move][0]:
         return gettext("The request is not in a state from which this can be done.")
     if request.fulfilment_started_at is not None:

@@ -1,4 +1,7 @@
-"""Publishing and retiring from the console. Here a new version asks nobody again unless told to."""
+"""Publish and retire catalog keys from the console, which calls them "scopes".
+
+A version that is published here asks for consent again only if `reconsent` is set.
+"""
 
 import re
 from collections.abc import Mapping
@@ -24,14 +27,16 @@ from .statistics import load_statistics
 
 @dataclass(frozen=True)
 class Preview:
-    #: None where no text has changed.
+    #: The version that would be created. None if no text has changed.
     version: Version | None
     texts: list[Text]
     differences: WordDiff | None
+    #: The number of people who would have to consent again.
     asked_again: int
 
 
 def preview(store: Store, key: str, settings: Mapping[str, Any]) -> Preview:
+    """Return what `publish` would do with these settings, without publishing anything."""
     _refuse_cookies(key)
     entries = current_catalog(store).entries
     before = entries.get(key)
@@ -52,7 +57,11 @@ def preview(store: Store, key: str, settings: Mapping[str, Any]) -> Preview:
 def publish(
     store: Store, actor: Actor, key: str, settings: Mapping[str, Any], *, after: int | None = None
 ) -> Entry:
-    """`after` is the number of versions that the editor saw, so that nobody's work is buried."""
+    """Publish a key's next version, and return the updated catalog entry.
+
+    `after` is the number of versions that existed when the editor was opened. If the number has
+    changed, `Conflict` is raised, so that someone else's version is not replaced unnoticed.
+    """
     _refuse_cookies(key)
     current_catalog(store)
     if settings.get("reconsent") and preview(store, key, settings).version:
@@ -89,7 +98,7 @@ def retire(store: Store, actor: Actor, key: str) -> Entry:
 
 
 def history(store: Store, entry: Entry) -> list[tuple[Version, WordDiff | None]]:
-    """Newest first, each with what it changed in its canonical language."""
+    """Return a key's versions, newest first, each with the diff of its canonical language."""
     later = [
         (new, between(store, entry, old, new, new.language) if new.language in old.texts else None)
         for old, new in pairwise(entry.versions)
@@ -98,7 +107,11 @@ def history(store: Store, entry: Entry) -> list[tuple[Version, WordDiff | None]]
 
 
 def _completed(entry: Entry | None, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A label makes a version even of the same words, which is how asking again is forced."""
+    """Fill in the default settings, and choose a version label if `reconsent` is set.
+
+    A new label creates a version even if the text is unchanged, so people can always be asked
+    again.
+    """
     given = {"reconsent": False} | {name: one for name, one in settings.items() if one is not None}
     if entry and given["reconsent"] and "version" not in given:
         free = (str(n) for n in count(len(entry.versions) + 1) if not entry.labelled(str(n)))
@@ -116,6 +129,7 @@ def _as_input(error: CatalogError) -> InvalidInput:
 
 
 def status(entry: Entry, version: Version) -> str:
+    """Return a version's status: "active", "scheduled", "superseded" or "retired"."""
     now = clock.now()
     if version is entry.in_force(now):
         return "active"

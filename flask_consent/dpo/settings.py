@@ -1,4 +1,4 @@
-"""What a DPO sets for the tenant."""
+"""The tenant's settings and retention policies, which a DPO can change."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,15 +20,18 @@ from ..rights import retention
 from ..support import operators
 from . import deadlines, deletion_approvals
 
+#: The most users that `_has_colleague` checks.
 _MOST_ASKED = 20_000
 
 
 @dataclass(frozen=True)
 class Policy:
+    """The retention policy of one data category, as the console shows it."""
+
     category: str
-    #: The titles of the host's models in it.
+    #: The titles of the app's models in this category.
     covers: list[str]
-    #: What the tenant has set, and what holds without that.
+    #: `days` and `action` are the tenant's own choice. Without one, `default_days` applies.
     days: int | None
     action: str | None
     default_days: int | None
@@ -45,7 +48,10 @@ def read(store: Store) -> dict[str, Any]:
 
 
 def change(store: Store, actor: Actor, wishes: Mapping[str, Any]) -> dict[str, Any]:
-    """What is left out stays as it is."""
+    """Change the settings named in `wishes`, and return all settings.
+
+    Turning second approvals off needs a second approval, unless nobody else could give it.
+    """
     before = read(store)
     for name, wish in ((name, wish) for name, wish in wishes.items() if wish != before[name]):
         if name == "age_of_consent":
@@ -63,7 +69,7 @@ def change(store: Store, actor: Actor, wishes: Mapping[str, Any]) -> dict[str, A
 
 
 def policies(store: Store) -> list[Policy]:
-    """The host's categories that a tenant can set, and then ours."""
+    """Return the policies that a tenant can set: the app's categories, then the extension's."""
     chosen, ext = retention_periods.policies(store), store.runtime
     settable = [
         one
@@ -90,15 +96,17 @@ def policies(store: Store) -> list[Policy]:
 def set_policy(
     store: Store, actor: Actor, category: str, days: int | None, action: str | None
 ) -> None:
+    """Set a category's retention policy. Removing data sooner needs a second approval."""
     retention.check_policy(store, category, days, action)
     deletion_approvals.approve_period(store, actor, category, days, action)
     retention.set_policy(store, category, days, action)
 
 
 def _has_colleague(store: Store, actor: Actor) -> bool:
-    """Whether anyone else could approve. The app can only be asked about one user at a time.
+    """Return whether any other user could give a second approval.
 
-    Where there are too many users to ask about, the answer is yes.
+    The app's capability loader answers for one user at a time. If there are too many users to
+    check, assume that one of them could.
     """
     ext = store.runtime
     known = store.select(subjects, subjects.c.ref).where(

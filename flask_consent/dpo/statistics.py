@@ -1,7 +1,8 @@
-"""The overview's counts.
+"""Count records and consent states for the overview page.
 
-A small ledger is counted for each page. A large one is counted by a job and the result is kept,
-so that no page grows with it and no decision has to update a shared counter.
+A small ledger is counted on each page view. For a large one the counts are stored, and a job
+refreshes them. This way pages do not get slower as the ledger grows, and decisions do not have to
+update a shared counter.
 """
 
 from collections import Counter, defaultdict
@@ -24,6 +25,7 @@ from ..ledger.current_decisions import CurrentDecision
 from ..ledger.status import state_of
 
 DAYS = 30
+#: A ledger with at most this many records is counted on each page view.
 SMALL = 5000
 FRESH_FOR = timedelta(minutes=10)
 
@@ -33,18 +35,18 @@ _KEPT = "figures"
 @dataclass(frozen=True)
 class Statistics:
     counted_at: datetime
-    #: Records by action, for each of the last `DAYS` days.
+    #: The number of records per action, for each of the last `DAYS` days.
     days: dict[date, Counter[str]]
-    #: People by key and state.
+    #: The number of people per key and consent state.
     states: dict[str, Counter[str]]
 
     def holders(self, key: str) -> int:
-        """How many have a grant that a new version could ask for again."""
+        """Return how many people have a grant that a new version could ask them to renew."""
         return self.states[key]["granted"] + self.states[key]["grace"]
 
 
 def load_statistics(store: Store) -> Statistics:
-    """The caller commits."""
+    """Return the tenant's counts. This may store them or queue a job, so the caller commits."""
     catalog = current_catalog(store)
     kept = tenant_settings.read(store, _KEPT)
     if kept is None and not store.rows(
@@ -70,7 +72,8 @@ def _count(store: Store) -> dict[str, Any]:
     day = sa.func.date(records.c.at)
     by_day = store.select(records, day, records.c.action, sa.func.count())
     by_day = by_day.where(records.c.recorded_at >= since, records.c.at >= since)
-    # Not those who are gone, nor a linked contact or browser, whose account counts for it.
+    # Skip subjects that were deleted or erased. Also skip linked contacts and browsers, because
+    # their account is counted instead.
     counted = (subjects.c.ref.is_not(None), subjects.c.account_id.is_(None))
     expired = sa.case((states.c.expires_at <= now, 1), else_=0).label("expired")
     each = store.select(states, states.c.key, states.c.action, states.c.version_number, expired)
@@ -90,7 +93,10 @@ def _count(store: Store) -> dict[str, Any]:
 
 
 def _read(catalog: Catalog, counted: dict[str, Any]) -> Statistics:
-    """States go by today's catalog, so a new version shows at once."""
+    """Build `Statistics` from the raw counts.
+
+    States are derived from the current catalog, so a new version has an effect without a recount.
+    """
     at, now = datetime.fromisoformat(counted["at"]), clock.now()
     days = {at.date() - timedelta(back): Counter[str]() for back in reversed(range(DAYS))}
     for day, action, count in counted["days"]:

@@ -1,4 +1,4 @@
-"""`/api/dpo`. Importing a module adds its routes."""
+"""The console's JSON API, under `/api/dpo`. Importing a module registers its routes."""
 
 from . import governance, requests, scopes
 from .common import blueprint

@@ -1,4 +1,4 @@
-"""What the console's JSON routes share."""
+"""The blueprint, schemas and helpers that the console's JSON routes share."""
 
 from collections.abc import Callable
 from typing import Any
@@ -44,10 +44,14 @@ class AuditEntrySchema(Schema):
 def route(
     method: str, rule: str, *, errors: tuple[int, ...] = (), **more: Any
 ) -> Callable[[View], View]:
+    """Register a JSON route under `/dpo`, with the error statuses that all of them can return."""
     return operation(blueprint, method, f"/dpo{rule}", errors=(401, 403, 404, 422, *errors), **more)
 
 
 def write(schema: type[Schema], work: Callable[[Store], object]) -> object:
-    """Commits, and honours `Idempotency-Key`."""
+    """Run `work`, commit, and return its result serialised with `schema`.
+
+    A retry with the same `Idempotency-Key` header does not run `work` again.
+    """
     with committing_transaction() as store:
         return run_once(store, logged_in_user(), lambda: schema().dump(work(store)))

@@ -1,4 +1,4 @@
-"""The overviews, approvals, the vault, the audit log and the tenant's settings."""
+"""JSON routes for the overviews, second approvals, the vault, the audit log and the settings."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""People, the requests on their behalf, and the files that those make."""
+"""JSON routes for people, the requests filed on their behalf, and the export files."""
 
 from typing import Any
 
@@ -152,6 +152,8 @@ def get_request(id: str) -> object:
 
 
 def _add_move(name: str, summary: str) -> None:
+    """Register the POST route for one of `requests.MOVES`."""
+
     def view(id: str, body: dict[str, Any]) -> object:
         return write(
             RequestSchema,

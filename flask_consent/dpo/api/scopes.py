@@ -1,4 +1,4 @@
-"""Consent scopes."""
+"""JSON routes that list, publish and retire catalog keys, which the console calls "scopes"."""
 
 from typing import Any
 

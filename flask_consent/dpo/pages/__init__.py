@@ -1,4 +1,4 @@
-"""`/dpo`. Importing a module adds its routes."""
+"""The console's HTML pages, under `/dpo`. Importing a module registers its routes."""
 
 from . import governance, home, people, requests, scopes
 from .common import blueprint

@@ -1,4 +1,4 @@
-"""Approvals, the vault, the audit log and the settings."""
+"""Pages for second approvals, the vault, the audit log and the settings."""
 
 from flask import Response, request, stream_with_context
 from werkzeug import Response as AnyResponse
@@ -70,7 +70,8 @@ def audit_log() -> Response:
 def audit_csv() -> Response:
     wanted = _filter()
     with committing_transaction() as store:
-        audit_search.entries(store, wanted, limit=1)  # a bad filter fails here, and not half-way
+        # Run the search once now, so that a bad filter fails before the streaming starts.
+        audit_search.entries(store, wanted, limit=1)
         audit.write(store, [audit.Event("audit.export", details={"filter": _query()})])
     headers = {
         "Content-Disposition": f'attachment; filename="audit-log-{clock.now():%Y-%m-%d}.csv"',

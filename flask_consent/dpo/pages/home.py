@@ -1,4 +1,4 @@
-"""The overviews."""
+"""The overview pages, for one tenant and across tenants."""
 
 from flask import Response, redirect, request
 from werkzeug import Response as AnyResponse

@@ -1,4 +1,4 @@
-"""Looking someone up, and what can be done from their page."""
+"""Pages to search for a person, see their details and act on them."""
 
 from flask import Response, redirect, request
 from werkzeug import Response as AnyResponse
@@ -21,7 +21,7 @@ from .. import deletion_approvals, people, requests
 from ..auth import current_officer, only_reads
 from .common import blueprint, saved, show
 
-# The same pages again, so that they open in the tenant that the console is showing.
+# Register the proof pages here too, so that they open in the tenant that the console shows.
 blueprint.get("/proof/<id>")(proof.record)
 blueprint.get("/proof/<id>/receipt")(proof.receipt)
 
@@ -63,6 +63,8 @@ def file_request(id: str) -> AnyResponse:
 
 @blueprint.post("/subjects/<id>/<any(hold, release, resume):action>")
 def act_on_subject(id: str, action: str) -> AnyResponse:
+    """Place a legal hold, release it, or end a restriction of processing ("resume")."""
+
     def work(store: Store) -> str:
         who = current_owner(store, row := people.subject_by_pseudonym(store, id))
         if who is None:

@@ -1,4 +1,4 @@
-"""The board of requests, and one request with its trail."""
+"""The board that lists requests by state, and the page of one request with its audit trail."""
 
 from flask import Response, request
 from werkzeug import Response as AnyResponse

@@ -1,4 +1,4 @@
-"""The scopes, one scope's history, and the editor with its preview."""
+"""Pages for catalog keys ("scopes"): the list, a key's history, and the editor with a preview."""
 
 from typing import Any
 
@@ -64,6 +64,7 @@ def edit() -> Response:
 
 @blueprint.post("/publish")
 def publish() -> AnyResponse:
+    """Handle the editor's form: publish, preview or return to editing, depending on the button."""
     key = request.args.get("key") or request.form.get("key", "").strip()
     if "publish" in request.form:
 
@@ -104,13 +105,14 @@ def _editor(
             ]
     context = {"entry": entry, "rows": rows, "categories": CATEGORIES, "preview": preview}
     starts = entry.versions[-1].effective_from if entry else None
-    # The form holds the newest text, which must not take effect early because a typo was mended.
+    # The form is filled with the newest text. If that version is scheduled, keep its start date, so
+    # that correcting a typo does not make the text take effect early.
     is_scheduled = entry is not None and scopes.status(entry, entry.versions[-1]) == "scheduled"
     return show("editor", status, error=error, starts=starts if is_scheduled else None, **context)
 
 
 def _rows() -> list[dict[str, str]]:
-    """One for each language. A row with no text is no translation."""
+    """Return the form's texts, one row per language. Empty rows after the first are dropped."""
     names = ("language", *_PARTS)
     columns = [request.form.getlist(name) for name in names]
     rows = [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=False)]
