@@ -1,1 +1,1 @@
-"""Tickets, operators' access to an account by its owner's consent, and the owner's timeline."""
+"""Support tickets, impersonation with the user's approval, and the user's activity timeline."""

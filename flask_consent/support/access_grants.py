@@ -1,4 +1,4 @@
-"""A grant of access, from the moment that it is asked for until it is over."""
+"""Access grants, which let an operator impersonate a user: their states and transitions."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -27,7 +27,7 @@ from . import accounts, operator_activity
 from .operators import Names
 
 PENDING, ACTIVE = "pending", "active"
-#: By move: the states that it starts from, and the one that it leads to.
+#: For each move (a state transition): the states in which it is allowed, and the resulting state.
 MOVES = {
     "request": ((), PENDING),
     "break_glass": ((), ACTIVE),
@@ -42,28 +42,45 @@ STATES = tuple(dict.fromkeys(state for _, state in MOVES.values()))
 
 @dataclass(frozen=True)
 class AccessGrant:
+    """A support operator's request to impersonate a user, and the access that results from it.
+
+    `Consent.request_access` returns one. It is a snapshot, and does not show later changes.
+    """
+
     id: str
+    #: One of "pending", "active", "denied", "revoked", "ended" and "expired".
     state: str
+    #: True if the operator can view the account but not change it.
     read_only: bool
+    #: True for emergency access, which a colleague approves instead of the user.
     break_glass: bool
-    #: As asked for, and after the approval as approved.
+    #: The length of the access: as requested at first, and as approved after the approval.
     minutes: int
+    #: The id of the support ticket, or None if the request has a `reference` instead.
     ticket_id: str | None
     requested_at: datetime
+    #: When the access started. None if it has not been approved.
     approved_at: datetime | None
-    #: When the request lapses, or the access ends, or it ended.
+    #: While pending, when the request expires. While active, when the access will end. In any other
+    #: state, when it ended.
     expires_at: datetime
+    #: The number of GET, HEAD and OPTIONS requests that the operator made as the user. Requests
+    #: that were refused before they reached a view are not counted.
     reads: int
+    #: The number of requests with any other method, counted in the same way.
     writes: int
+    #: The id of the user whose account it is, as a string. None if the user no longer exists.
     user_id: str | None
-    #: The name, unless it is masked.
+    #: The operator's name. None if it is unknown, or if a DPO has not turned operators' names on.
     operator: str | None = field(repr=False)
+    #: Why the operator needs access. The user sees this text.
     reason: str = field(repr=False)
+    #: The case's id in your own helpdesk, or None if the request has a `ticket_id` instead.
     reference: str | None = field(repr=False)
 
 
 def approve(store: Store, user: Subject, id: str, minutes: int | None = None) -> Row:
-    """For the minutes that were asked for, or fewer. They run from now."""
+    """Approve a pending request, for the requested minutes or fewer. The time starts now."""
     row, owner = _lock_for(store, accounts.find(store, support_grants, id, user), "approve")
     if minutes is not None and not 1 <= minutes <= row.minutes:
         raise InvalidInput(f"minutes must be from 1 to the {row.minutes} that were asked for.")
@@ -77,7 +94,10 @@ def approve(store: Store, user: Subject, id: str, minutes: int | None = None) ->
 
 
 def refuse(store: Store, user: Subject, id: str, name: str) -> Row:
-    """The owner's "deny" or "revoke". Revoking access that is over already changes nothing."""
+    """Deny a request or revoke access, as the account's owner. `name` is "deny" or "revoke".
+
+    Revoking access that has already ended changes nothing.
+    """
     row, owner = accounts.lock(
         store, support_grants, accounts.find(store, support_grants, id, user)
     )
@@ -93,7 +113,10 @@ def end_by_operator(store: Store, operator: Subject, id: str) -> Row:
 
 
 def end_for_ticket(store: Store, ticket_id: str, owner: Row, actor: Actor) -> None:
-    """Emergency access does not rest on its ticket, and so stays."""
+    """End a ticket's pending and active access grants.
+
+    Emergency access does not depend on its ticket, so it continues.
+    """
     query = store.select(support_grants).where(support_grants.c.subject_id == owner.id, is_open())
     for row in store.rows(query.where(support_grants.c.ticket_id == ticket_id), latest=True):
         if not row.break_glass:
@@ -101,7 +124,10 @@ def end_for_ticket(store: Store, ticket_id: str, owner: Row, actor: Actor) -> No
 
 
 def transition(store: Store, id: str, owner: Row, actor: Actor, name: str, **values: Any) -> Row:
-    """Store, audit and tell. The owner's row is locked."""
+    """Apply the move `name`: store the new state, audit it, notify people and send the signal.
+
+    The caller must have locked the owner's row.
+    """
     state = MOVES[name][1]
     store.update(support_grants, support_grants.c.id == id, state=state, **values)
     (row,) = store.rows(store.select(support_grants).where(support_grants.c.id == id))
@@ -131,18 +157,23 @@ def transition(store: Store, id: str, owner: Row, actor: Actor, name: str, **val
 
 
 def state_of(row: Row) -> str:
-    """Time ends a grant at once. The job only writes that down."""
+    """Return the current state of an access grant.
+
+    It is "expired" as soon as its time is up, even if the expiry job has not stored that yet.
+    """
     has_lapsed = row.state in (PENDING, ACTIVE) and row.expires_at <= clock.now()
     return "expired" if has_lapsed else str(row.state)
 
 
 def is_open() -> sa.ColumnElement[bool]:
+    """Return the SQL condition for access grants that are pending or active and not expired."""
     return support_grants.c.state.in_((PENDING, ACTIVE)) & (
         support_grants.c.expires_at > clock.now()
     )
 
 
 def get_for_operator(store: Store, operator: Subject, id: str) -> Row:
+    """Return the row of an access grant. Raise `NotFound` if it is another operator's."""
     row = accounts.find(store, support_grants, id, None)
     if pseudonyms.get(store, row.operator_id).ref != operator.name:
         raise NotFound("There is nothing under this id.")

@@ -1,4 +1,7 @@
-"""An operator asks for access: of the account's owner or, in an emergency, of a colleague."""
+"""Create an operator's request for access to an account.
+
+The account's owner approves it. In an emergency, a colleague of the operator does so instead.
+"""
 
 import secrets
 from dataclasses import asdict, dataclass, replace
@@ -32,7 +35,8 @@ class AccessRequest:
     reason: str
     minutes: int
     read_only: bool
-    #: One of our tickets, or else what names one in the host's own helpdesk.
+    #: Exactly one of these is set: `ticket` is the id of one of the extension's tickets, and
+    #: `reference` identifies a case in the app's own helpdesk.
     ticket: str | None
     reference: str | None
 
@@ -40,7 +44,10 @@ class AccessRequest:
 def request(
     store: Store, actor: Actor, user: Subject, wish: AccessRequest, *, break_glass: bool
 ) -> Row:
-    """With `break_glass`, raises `ApprovalRequired` until a colleague has approved this wish."""
+    """Create a pending access grant, or an active one with `break_glass`, and return its row.
+
+    With `break_glass`, raises `ApprovalRequired` until a colleague has approved the same request.
+    """
     for capability in operators.required_capabilities(break_glass=break_glass):
         capabilities.require(store.runtime, actor, capability)
     wish = _checked(wish, MOST_EMERGENCY_MINUTES if break_glass else MOST_MINUTES)

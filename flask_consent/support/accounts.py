@@ -1,4 +1,4 @@
-"""The account that a ticket, a grant or an entry belongs to, and the key that seals it."""
+"""Find, lock and encrypt what belongs to an account: tickets, access grants, timeline entries."""
 
 import json
 from typing import Any
@@ -14,7 +14,10 @@ from ..core.identity.subjects import Subject
 
 
 def find(store: Store, table: sa.Table, id: str, user: Subject | None) -> Row:
-    """Someone else's is as absent as one that never was. None stands for staff."""
+    """Return the row with this id if it belongs to `user`. Staff pass None, to find anyone's row.
+
+    Another user's row raises the same `NotFound` as a row that does not exist.
+    """
     get_keyring(store)
     row = store.one(table, id)
     owner = pseudonyms.get(store, row.subject_id) if row else None
@@ -24,10 +27,10 @@ def find(store: Store, table: sa.Table, id: str, user: Subject | None) -> Row:
 
 
 def lock(store: Store, table: sa.Table, seen: Row) -> tuple[Row, Row]:
-    """The row as it is now, and its owner.
+    """Lock the owner of a row. Return the row, read again under the lock, and the owner's row.
 
-    Every write takes the owner's lock, so one person's audit entries commit in the order of
-    their ids. A stream relies on that.
+    Every write takes the owner's lock, so one person's audit entries commit in the order of their
+    ids. `event_stream` relies on that order.
     """
     owner = pseudonyms.relock(store, pseudonyms.get(store, seen.subject_id))
     if row := store.one(table, seen.id, latest=True):
@@ -36,6 +39,7 @@ def lock(store: Store, table: sa.Table, seen: Row) -> tuple[Row, Row]:
 
 
 def encrypt_for_owner(store: Store, owner: Row, value: object, place: str) -> bytes:
+    """Encrypt a JSON value with the owner's encryption key. Decrypting needs the same `place`."""
     return encrypt(
         pseudonyms.encryption_key(store, owner) or b"", json.dumps(value).encode(), place
     )

@@ -1,4 +1,7 @@
-"""`/api/me/support` and `/api/me/activity-timeline`. Everything here is the caller's own."""
+"""JSON routes under `/api/me/support` and `/api/me/activity-timeline`.
+
+They work only on the caller's own data.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""The operators' pages."""
+"""The support desk: the pages that operators use."""
 
 from typing import Any
 
@@ -33,7 +33,9 @@ ROWS = 50
 
 @blueprint.before_request
 def _admit() -> Any:
-    if request.endpoint != "consent.desk.leave":  # which must work after the capability is lost
+    """Require a login, the support capability and, for a POST, the CSRF check."""
+    # An operator who has lost the capability must still be able to leave the user's account.
+    if request.endpoint != "consent.desk.leave":
         if way_in := log_in():
             return way_in
         capabilities.require(runtime(), _operator(), ACCESS)
@@ -74,7 +76,7 @@ def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
         row = accounts.find(store, schema.tickets, id, None)
         found = tickets.ticket_from_row(store, row)
         reporter = user_by_id(store.runtime, str(found.user_id))
-        # Staff are users too, and the notes on their own tickets are not for them.
+        # Staff can open tickets too, and must not see the internal notes on their own tickets.
         thread = tickets.thread(store, row, for_staff=reporter != logged_in_user())
     record_access([reporter], "read", "ticket", None, None)
     return _show("desk_ticket", status, error, ticket=found, thread=thread)
@@ -93,6 +95,7 @@ def answer(id: str) -> AnyResponse:
 
 @blueprint.post("/access")
 def ask() -> AnyResponse:
+    """Request access to an account."""
     form = request.form
     ticket_id = form.get("ticket") or None
 
@@ -110,7 +113,7 @@ def ask() -> AnyResponse:
                 store, _operator(), user, wish, break_glass="break_glass" in form
             )
         except ApprovalRequired:
-            pass  # the desk lists it as waiting
+            pass  # the desk shows the request as waiting for a second approval
         except NotFound:
             raise InvalidInput(gettext("There is no such account.")) from None
         return link("desk.home")
@@ -122,6 +125,8 @@ def ask() -> AnyResponse:
 
 @blueprint.post("/access/<id>/<any(enter, end):move>")
 def use(id: str, move: str) -> AnyResponse:
+    """Start impersonating the user ("enter"), or end the access grant ("end")."""
+
     def work(store: Store) -> str:
         if move == "end":
             access_grants.end_by_operator(store, logged_in_user(), id)
@@ -134,6 +139,8 @@ def use(id: str, move: str) -> AnyResponse:
 
 @blueprint.post("/approvals/<id>")
 def decide(id: str) -> AnyResponse:
+    """Give or refuse a second approval, such as for a colleague's emergency access."""
+
     def work(store: Store) -> str:
         second_approvals.decide(store, id, _operator(), approve="approve" in request.form)
         return link("desk.home")
@@ -143,6 +150,7 @@ def decide(id: str) -> AnyResponse:
 
 @blueprint.post("/leave")
 def leave() -> AnyResponse:
+    """Stop impersonating the user. The access grant stays active."""
     impersonation_hooks.stop()
     return redirect(link("desk.home"), 303)
 

@@ -1,7 +1,8 @@
-"""Server-Sent Events on a person's grants.
+"""Stream changes to a user's access grants as Server-Sent Events.
 
-A stream keeps a thread, so a process has few. Past that cap a response ends after its first poll,
-and `EventSource` comes back by itself: the same endpoint is then the polling fallback.
+Each stream occupies a thread, so a process allows only a few. Above that limit, the response ends
+after the first poll and `EventSource` reconnects by itself. The same endpoint therefore also serves
+as the polling fallback.
 """
 
 import json
@@ -29,6 +30,7 @@ FALLBACK_SECONDS = 5
 
 
 def respond(user: Subject) -> Response:
+    """Return the user's event stream, or a single poll's events if no stream slot is free."""
     ext, seen = runtime(), request.headers.get("Last-Event-ID", "")
     tenant = current_tenant(ext)
     with read_transaction() as store:
@@ -43,7 +45,10 @@ def respond(user: Subject) -> Response:
 
 
 def _slots(ext: Runtime) -> threading.Semaphore:
-    """By default one, and none on a server that serves a request at a time."""
+    """Return the semaphore that limits the number of open streams in this process.
+
+    The default limit is one on a multithreaded server, and zero on any other.
+    """
     most = ext.settings.streams
     if most is None:
         most = 1 if request.environ.get("wsgi.multithread") else 0
@@ -51,7 +56,10 @@ def _slots(ext: Runtime) -> threading.Semaphore:
 
 
 def _follow(ext: Runtime, tenant: str, user: Subject, last: int, first: str) -> Iterator[str]:
-    """Runs after the request has ended, so it holds a connection only while it polls."""
+    """Yield `first`, then poll for changes and yield them, for up to `LONGEST_SECONDS`.
+
+    This runs after the request has ended, and uses a database connection only during each poll.
+    """
     yield first
     began = spoke = time.monotonic()
     while time.monotonic() - began < LONGEST_SECONDS:
@@ -64,7 +72,10 @@ def _follow(ext: Runtime, tenant: str, user: Subject, last: int, first: str) -> 
 
 
 def _poll(store: Store, user: Subject, last: int | None) -> tuple[int, str]:
-    """Each grant that has changed since `last`, or without that each open one, as it is now."""
+    """Return the newest event id, and an event for each access grant changed since `last`.
+
+    If `last` is None, there is an event for each open access grant. Events carry the current state.
+    """
     theirs = pseudonyms.is_of(store, audit.c.subject_id, user) & audit.c.action.startswith(
         "support."
     )

@@ -1,7 +1,8 @@
-"""Serving an operator's requests as the user, for as long as the grant holds.
+"""Request hooks that let an operator impersonate a user while an access grant is active.
 
-The session stays logged in as the operator, and names only the grant. Each request checks that
-anew and swaps Flask-Login's user for its own length, so there is no login to steal or to outlive.
+The session stays logged in as the operator, and stores only which access grant is in use. Each
+request checks the access grant again, and replaces Flask-Login's user for that request only. No
+login as the user is created, so none can be stolen or remain after the access ends.
 """
 
 from collections.abc import Callable
@@ -40,7 +41,7 @@ _LOGIN = ("_user_id", "_remember", "_remember_seconds")
 
 
 def start(store: Store, operator: Subject, id: str) -> None:
-    """From the next request on."""
+    """Start impersonating the owner of an access grant, from the next request on."""
     if not hasattr(current_app, "login_manager"):
         raise SetupError("Impersonation needs Flask-Login.")
     row, owner = _live(store, operator, id)
@@ -51,11 +52,15 @@ def start(store: Store, operator: Subject, id: str) -> None:
 
 
 def stop(*_: object, **__: object) -> None:
+    """Stop impersonating. Any arguments are ignored, so that this can be a signal receiver."""
     session.pop(_SLOT, None)
 
 
 def before_request(ext: Runtime) -> None:
-    """Ahead of the host's hooks, so that they see the user too."""
+    """If the session is impersonating, check the access grant and switch to the user.
+
+    This runs before the app's hooks, so that they see the user too.
+    """
     if not hasattr(ext.app, "login_manager") or route_limits.is_neutral() or _SLOT not in session:
         return
     if not current_user.is_authenticated:
@@ -71,20 +76,25 @@ def before_request(ext: Runtime) -> None:
     request_state().impersonation = impersonation
     request_state().operator_login = {name: session[name] for name in _LOGIN if name in session}
     g._login_user = user_object(ext, impersonation.user)
-    session["_fresh"] = False  # the operator has not given the user's password
+    session["_fresh"] = False  # the operator has not entered the user's password
     operator_bar.show(impersonation)
     if objection:
         abort(refusal(403, objection))
     after_this_request(partial(_note_refusal, impersonation, id))
     after_this_request(_forget_user_after_stream)
-    # Only now is it sure to come after the app's hooks, of which a blueprint's run last.
+    # Register the last hook now, when all the app's hooks are registered, so that it runs after
+    # them. It goes in the blueprint's list, because a blueprint's hooks run last.
     hooks, last = ext.app.before_request_funcs[request.blueprint], _last_hook(request.blueprint)
     if last not in hooks:
         hooks.append(last)
 
 
 def on_login(app: Flask, **_: object) -> None:
-    """A view that logs `current_user` in again would hand the operator the account for good."""
+    """Undo and refuse a login during impersonation. On any other login, call `stop`.
+
+    Without the refusal, a view that logs `current_user` in again would give the operator permanent
+    access to the account.
+    """
     if active := impersonation.current_impersonation():
         for name in _LOGIN:
             session.pop(name, None)
@@ -95,21 +105,33 @@ def on_login(app: Flask, **_: object) -> None:
 
 
 def at_end_of_request() -> None:
-    """A streamed response still needs the user, and may come here a second time when it ends."""
+    """Remove the write limits and the impersonated user at the end of a request.
+
+    A streamed response still needs the user, so it is skipped. This function may be called a second
+    time when the stream ends.
+    """
     state = request_state()
     if state.impersonation and not state.is_streamed:
-        impersonation.write_limited.set(None)  # in case the view failed, and no response hook ran
+        # If the view raised an exception, the response hook that clears this may not have run.
+        impersonation.write_limited.set(None)
         g.pop("_login_user", None)
 
 
 def _forget_user_after_stream(response: Response) -> Response:
-    """`g` outlives a request where a test has pushed the app context itself."""
+    """Remove the impersonated user from `g` when the response is closed.
+
+    This matters when a test has pushed the app context itself, because `g` then outlives the
+    request.
+    """
     response.call_on_close(partial(g.pop, "_login_user", None))
     return response
 
 
 def _admit(ext: Runtime, operator: Subject, id: str) -> tuple[Impersonation, str | None]:
-    """The request is on record before anything is shown. Returns why it is refused, if it is."""
+    """Check the access grant and log the request, before anything is shown to the operator.
+
+    Returns the impersonation, and the reason to refuse the request (None if it is allowed).
+    """
     with committing_transaction() as store:
         row, owner = _live(store, operator, id)
         user = pseudonyms.reachable_subject(store, owner)
@@ -129,7 +151,10 @@ def _admit(ext: Runtime, operator: Subject, id: str) -> tuple[Impersonation, str
 
 
 def _note_refusal(impersonation: Impersonation, id: str, response: Response) -> Response:
-    """The request is on record as let in, so the user should see that it came to nothing."""
+    """Log a refusal if the response is a 403.
+
+    The request is already logged as allowed, so the user needs this entry to see that it failed.
+    """
     method, path = request.method, request.path
 
     def write(store: Store) -> None:
@@ -153,6 +178,10 @@ def _note_refusal(impersonation: Impersonation, id: str, response: Response) -> 
 
 
 def _live(store: Store, operator: Subject, id: str) -> tuple[Row, Row]:
+    """Lock an access grant, and return its row and its owner's row.
+
+    Raises unless it is active and the operator still has the required capabilities.
+    """
     row, owner = accounts.lock(store, table, access_grants.get_for_operator(store, operator, id))
     if access_grants.state_of(row) != access_grants.ACTIVE:
         raise Conflict(gettext("Your access to that account has ended."))
@@ -163,8 +192,14 @@ def _live(store: Store, operator: Subject, id: str) -> tuple[Row, Row]:
 
 @cache
 def _last_hook(blueprint: str | None) -> Callable[[], None]:
+    """Return the hook that runs just before the view. It is cached, so it is registered once."""
+
     def before_view() -> None:
-        """The loaders may need the host's hooks, which may also write to note a visit."""
+        """Check the tenant and the user against the access grant, then start the write limits.
+
+        This runs after the app's hooks, because the loaders may depend on them, and because they
+        may write to the database to record a visit.
+        """
         if (active := impersonation.current_impersonation()) and request.blueprint == blueprint:
             ext = runtime()
             if current_tenant(ext) != active.tenant or current_subject(ext) != active.user:

@@ -1,4 +1,4 @@
-"""The words of support's notices."""
+"""The texts of the notifications about access grants and tickets."""
 
 from datetime import datetime
 
@@ -11,7 +11,7 @@ from ..web.formats import day_and_time, duration
 from ..web.translations import gettext, gettext_noop
 from . import access_grants, tickets
 
-#: As the account's owner is told of each move.
+#: For each move of an access grant, the title that the account's owner sees.
 MOVE_TITLES = {
     "request": gettext_noop("Support asks for access to your account"),
     "break_glass": gettext_noop("Support has emergency access to your account"),
@@ -63,7 +63,10 @@ def _access(store: Store, user: Subject, notice: Row) -> NotificationText | None
 
 
 def _answer(store: Store, operator: Subject, notice: Row) -> NotificationText:
-    """It names nobody, since the operator's mailbox is beyond the reach of an erasure."""
+    """Return the text that tells an operator how the user answered.
+
+    It does not name the user, because an erasure cannot delete mail from the operator's mailbox.
+    """
     news = gettext("Your requests are listed at the support desk.")
     title = _ANSWERS[notice.details["move"]]
     return NotificationText(gettext(title), [news], gettext("Support desk"), "/support/desk")

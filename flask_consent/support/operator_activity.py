@@ -1,4 +1,4 @@
-"""What an operator did under a grant: one entry of the audit log for each request."""
+"""Log and list what an operator did under an access grant: one audit entry per HTTP request."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -22,6 +22,8 @@ _LONGEST_PATH = 200
 
 @dataclass(frozen=True)
 class Use:
+    """One HTTP request that an operator made while impersonating a user."""
+
     at: datetime
     #: "read", "write" or "refuse".
     kind: str
@@ -32,20 +34,21 @@ class Use:
 def count(
     store: Store, grant: Row, owner: Row, operator: Actor, action: str, method: str, path: str
 ) -> None:
+    """Write the audit entry for one request. `action` is `READ`, `WRITE` or `REFUSAL`."""
     details = {"method": method, "path": path[:_LONGEST_PATH]}
     event = audit_log.Event(action, owner, grant.id, details, retention_periods.OPERATIONAL, ACCESS)
     audit_log.write(store, [event], operator)
 
 
 def counts(store: Store, grant_id: str) -> tuple[int, int]:
-    """The reads and the writes."""
+    """Return the number of reads and the number of writes under an access grant."""
     query = store.select(_LOG, _LOG.c.action, sa.func.count()).where(_under(grant_id))
     found = {row.action: row[1] for row in store.rows(query.group_by(_LOG.c.action))}
     return found.get(READ, 0), found.get(WRITE, 0)
 
 
 def span(store: Store, grant_id: str) -> tuple[datetime | None, datetime | None]:
-    """The first use and the last."""
+    """Return the times of the first and the last request under an access grant."""
     query = store.select(_LOG, sa.func.min(_LOG.c.at), sa.func.max(_LOG.c.at))
     first, last = store.rows(query.where(_under(grant_id)))[0]
     return first, last

@@ -1,4 +1,7 @@
-"""The bar that tells an operator whose account they are in. The host's templates need nothing."""
+"""The bar that tells an operator whose account they are in.
+
+It is inserted into the response, so the app's templates need no change.
+"""
 
 import re
 
@@ -13,12 +16,13 @@ _BODY = re.compile(rb"""<!--.*?-->|(<body\b(?:"[^"]*"|'[^']*'|[^'">])*>)""", re.
 
 
 def show(impersonation: Impersonation) -> None:
+    """Add the bar to this request's response, if that is an unstreamed, uncompressed HTML page."""
     name = profile_of(runtime(), impersonation.user).name
 
     @after_this_request
     def add_bar(response: Response) -> Response:
         response.headers["Cache-Control"] = "no-store"
-        # An error's page counts as streamed too, but has a length.
+        # `is_streamed` is also true for error pages, so test for a content length instead.
         is_whole = response.content_length is not None and not response.direct_passthrough
         is_plain = is_whole and not response.content_encoding
         if response.mimetype == "text/html" and is_plain:

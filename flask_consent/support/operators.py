@@ -1,11 +1,11 @@
-"""Support's staff: their capabilities, and whether people are told their names."""
+"""Operators (support staff): their capabilities, and whether users see their names."""
 
 from ..core.db.store import Store
 from ..core.identity import pseudonyms, tenant_settings
 from ..core.identity.profiles import profile_of
 
 ACCESS, BREAK_GLASS = "support:access", "support:break_glass"
-#: The tenant's setting that is True where people see who an operator is.
+#: The name of the tenant setting that is True if users can see operators' names.
 SETTING = "show_operator_names"
 
 
@@ -14,7 +14,7 @@ def required_capabilities(*, break_glass: bool) -> tuple[str, ...]:
 
 
 class Names:
-    """By pseudonym. None where the name is masked or unknown."""
+    """A cached lookup of operators' names by pseudonym. A hidden or unknown name is None."""
 
     def __init__(self, store: Store, *, for_staff: bool = False) -> None:
         self._store = store

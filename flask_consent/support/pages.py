@@ -1,4 +1,4 @@
-"""The account owner's pages: the portal, a ticket, a grant's summary and the timeline."""
+"""The user's pages: the support portal, a ticket, an access grant and the activity timeline."""
 
 from itertools import groupby
 
@@ -27,6 +27,7 @@ ROWS = 50
 
 
 def panel() -> Markup:
+    """Render the support panel of the privacy centre. It is empty unless a user is logged in."""
     user = current_subject(runtime())
     if user.kind != "user":
         return Markup()
@@ -113,7 +114,7 @@ def activity() -> Response:
             )
         except InvalidInput as error:
             return page("support/activity.html", 422, kinds=known, events=None, error=str(error))
-    # An operator's visit is one line, and not one for each page.
+    # Group consecutive equal events, so that an operator's visit is one line, not one per page.
     runs = [
         list(run)
         for _, run in groupby(events.items, lambda one: (one.text, one.grant_id or one.at))

@@ -1,4 +1,4 @@
-"""What the account's owner is shown of support, in a page, as JSON and in an export."""
+"""Collect the support data that a user sees in the portal, in the JSON API and in an export."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +25,7 @@ class Portal:
 
 
 def portal(store: Store, user: Subject) -> Portal:
+    """Return the user's open access grants and tickets, and the most recent closed ones."""
     asked, filed = access_grants.of_user(store, user), tickets.of_user(store, user)
     current = access_grants.listing(
         store, asked.where(access_grants.is_open()), None, MAX_LIMIT
@@ -42,6 +43,7 @@ def portal(store: Store, user: Subject) -> Portal:
 
 
 def with_thread(store: Store, ticket: Row) -> dict[str, Any]:
+    """Return a ticket's fields and its messages, without the internal notes."""
     return {
         **vars(tickets.ticket_from_row(store, ticket)),
         "messages": tickets.thread(store, ticket),
@@ -49,6 +51,7 @@ def with_thread(store: Store, ticket: Row) -> dict[str, Any]:
 
 
 def exported(store: Store, user: Subject) -> dict[str, object]:
+    """Return the support sections of a user's data export."""
     asked = store.rows(access_grants.of_user(store, user).order_by(grant_table.c.requested_at))
     filed = store.rows(tickets.of_user(store, user).order_by("opened_at"))
     events = every_item(lambda **page: timeline.events(store, user, **page))

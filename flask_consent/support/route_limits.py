@@ -1,4 +1,4 @@
-"""What an operator cannot reach, whatever the grant."""
+"""Decide which routes an operator can use while impersonating a user."""
 
 import re
 from typing import TypeVar
@@ -15,7 +15,8 @@ _OWNER_ONLY = "consent_owner_only"
 _NEUTRAL = re.compile(
     r"(^|\.)(static|(log|sign)_?out)$|^consent\.((assets|widget)\.|gpc$|desk\.leave$)"
 )
-# Of our own routes, those that show the state of consent. A new route is closed until listed.
+# The extension's routes that an operator may read: those that show the state of consent. A new
+# route is refused until it is added here.
 _READABLE = re.compile(
     r"consent\.(capture\.(centre|ask)|capture_api\.list_consents|catalog_api\.\w+"
     r"|cookies\.settings|cookies_api\.list_cookie_categories|policies\.document)"
@@ -23,11 +24,12 @@ _READABLE = re.compile(
 
 
 def owner_only(target: T) -> T:
+    """Mark a view, view class or blueprint as closed to operators, whatever their access."""
     return mark(target, _OWNER_ONLY)
 
 
 def is_neutral() -> bool:
-    """Whether the route shows nothing of anyone's, and so is served to the operator as they are."""
+    """Return whether the route shows no personal data, and so is served without impersonation."""
     return bool(_NEUTRAL.search(str(request.endpoint)))
 
 
@@ -36,6 +38,7 @@ def is_write() -> bool:
 
 
 def reason_to_refuse(*, read_only: bool) -> str | None:
+    """Return the message with which to refuse the current request, or None to allow it."""
     endpoint = str(request.endpoint)
     if endpoint.startswith("consent."):
         is_closed = is_write() or not _READABLE.fullmatch(endpoint)

@@ -1,4 +1,4 @@
-"""Support's JSON, which the routes, the stream and the export share."""
+"""The JSON schemas that the support routes, the event stream and the export share."""
 
 from marshmallow import Schema, fields, validate
 

@@ -1,4 +1,4 @@
-"""Tickets: a reporter's thread with support, and the notes in it that only staff see."""
+"""Support tickets: the messages between a user and support, and internal notes for staff."""
 
 import secrets
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ from ..web.translations import gettext
 from . import access_grants, accounts
 from .operators import Names
 
-#: Waiting for support, waiting for the reporter, and over.
+#: The states. `OPEN` waits for support, and `ANSWERED` waits for the user.
 OPEN, ANSWERED, CLOSED = "open", "answered", "closed"
 MAX_TITLE, MAX_TEXT = 200, 10_000
 MOST_OPEN, MOST_MESSAGES = 20, 500
@@ -53,7 +53,10 @@ class Message:
 
 
 def are_accepted(ext: Runtime) -> bool:
-    """Without a `capability_loader` nobody is staff, so nobody could read a ticket."""
+    """Return whether users can open tickets.
+
+    Without a `capability_loader` the app has no staff, so nobody could read a ticket.
+    """
     return ext.settings.tickets and ext.loaders.capabilities is not None
 
 
@@ -73,6 +76,10 @@ def open_new(store: Store, user: Subject, title: str, text: str) -> Row:
 
 
 def reply(store: Store, ticket: Row, actor: Actor, text: str, *, internal: bool = False) -> Row:
+    """Add a message to a ticket. The user is notified of a reply from support.
+
+    An `internal` note notifies nobody, and does not change the ticket's state.
+    """
     ticket, owner = accounts.lock(store, tickets, ticket)
     if ticket.state == CLOSED:
         raise Conflict(gettext("This ticket is closed."))
@@ -91,7 +98,7 @@ def reply(store: Store, ticket: Row, actor: Actor, text: str, *, internal: bool 
 
 
 def close(store: Store, ticket: Row, actor: Actor) -> Row:
-    """This also ends the access that was asked for under it."""
+    """Close a ticket and end its access grants, except for emergency access."""
     ticket, owner = accounts.lock(store, tickets, ticket)
     if ticket.state == CLOSED:
         return ticket
@@ -102,7 +109,10 @@ def close(store: Store, ticket: Row, actor: Actor) -> Row:
 def answer(
     store: Store, ticket: Row, actor: Actor, text: str, *, closing: bool, internal: bool = False
 ) -> None:
-    """As a form has it: what was typed is kept, though the button was the one that closes."""
+    """Handle the ticket form: add the reply, and close the ticket if `closing` is set.
+
+    Text that was typed is saved even if the person clicked the button that closes the ticket.
+    """
     if text.strip() or not closing:
         reply(store, ticket, actor, text, internal=internal)
     if closing:
@@ -129,6 +139,7 @@ def ticket_from_row(store: Store, row: Row) -> Ticket:
 
 
 def thread(store: Store, ticket: Row, *, for_staff: bool = False) -> list[Message]:
+    """Return a ticket's messages, oldest first. Internal notes are included only `for_staff`."""
     owner, names = pseudonyms.get(store, ticket.subject_id), Names(store, for_staff=for_staff)
     query = store.select(messages).where(messages.c.ticket_id == ticket.id)
     if not for_staff:

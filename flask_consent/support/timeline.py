@@ -1,4 +1,4 @@
-"""One person's own history, merged from the tables that hold it and worded for them."""
+"""A user's activity timeline, merged from several tables and written in the user's language."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ _DECISIONS = {
     "refused": gettext_noop("Declined"),
     "withdrawn": gettext_noop("Withdrawn"),
 }
-# Nothing else of the audit log is shown. Telling someone of a legal hold can be unlawful.
+# Only these audit actions are shown, because telling someone of a legal hold can be unlawful.
 _AUDITED = {
     **{f"support.{name}": ("support_grant", title) for name, title in MOVE_TITLES.items()},
     operator_activity.READ: ("support_action", gettext_noop("A support agent viewed your account")),
@@ -51,7 +51,7 @@ class Event:
     at: datetime
     kind: str
     text: str
-    #: The name of the operator who did it, unless that is masked.
+    #: The name of the operator who did this. None if operators' names are hidden.
     operator: str | None = None
     grant_id: str | None = None
 
@@ -66,7 +66,7 @@ def events(
     since: date | None = None,
     until: date | None = None,
 ) -> Page[Event]:
-    """Newest first, and of every kind unless some are named."""
+    """Return one page of the user's timeline, newest first. Empty `kinds` means all kinds."""
     current_catalog(store)
     owner, names = pseudonyms.find(store, user), Names(store)
     if owner is None:
@@ -84,7 +84,7 @@ def events(
 
 
 def kinds_for(store: Store, user: Subject) -> list[str]:
-    """Ours, then those of the host's that this person has."""
+    """Return the built-in kinds of event, then the app's own kinds that this user has."""
     query = store.select(activity, activity.c.kind).distinct().order_by(activity.c.kind)
     rows = store.rows(query.where(pseudonyms.is_of(store, activity.c.subject_id, user)))
     return list(dict.fromkeys([*KINDS, *(row.kind for row in rows)]))
@@ -101,7 +101,7 @@ def _sources(store: Store, owner: Row, kinds: Collection[str]) -> Iterator[Sourc
     if not kinds or CONSENT in kinds:
         yield Source(_RECORD, decided, records.c.recorded_at)
     if not kinds or NOTIFICATION in kinds:
-        # Those about access would only repeat the entry beside them.
+        # Skip notifications about access, because the audit log has an entry for the same event.
         yield Source(
             _NOTICE,
             told.where(notifications.c.kind != "support_access"),

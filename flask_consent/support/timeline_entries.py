@@ -1,4 +1,4 @@
-"""The entries that exist for the timeline alone: logins, and what the host adds."""
+"""Write the entries that are stored only for the timeline: logins, and the app's own entries."""
 
 import re
 import secrets
@@ -35,6 +35,7 @@ def add(
     text: str | Mapping[str, str] | None = None,
     at: datetime | None = None,
 ) -> None:
+    """Add an entry to a user's timeline. `text` is a string, or a string for each language."""
     if user.kind != "user":
         raise InvalidInput("Only a user has a timeline.")
     if not (isinstance(kind, str) and re.fullmatch(KIND, kind)):
@@ -57,16 +58,21 @@ def add(
 
 
 def on_login(app: Flask, **_: object) -> None:
-    """Asks no loader anything, since Flask-Login may be in the middle of loading the user."""
+    """Note that a login happened, so that `at_end_of_request` adds it to the timeline.
+
+    This calls no loader, because Flask-Login may be in the middle of loading the user.
+    """
     request_state().has_logged_in = True
 
 
 def at_end_of_request(ext: Runtime) -> None:
+    """Add a timeline entry if a user logged in during this request."""
     state = request_state()
     has_logged_in, state.has_logged_in = state.has_logged_in, False
     if not has_logged_in or current_impersonation():
         return
-    with suppress(ConsentError, HTTPException):  # a login outside any tenant is on no timeline
+    # A login outside any tenant raises one of these errors, and is not recorded.
+    with suppress(ConsentError, HTTPException):
         user = current_subject(ext)
 
         def write(store: Store) -> None:

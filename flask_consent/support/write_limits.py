@@ -1,7 +1,10 @@
-"""What an operator's request may write: nothing under a read-only grant, and never a credential.
+"""Limit what a request can write while an operator is impersonating a user.
 
-Statements are checked as they reach the database, so it makes no difference which session sends
-them, or whether they come from a flush, a bulk method or text.
+Read-only access blocks all writes except to the logs. Other access blocks deleting an account and,
+by default, changing credentials.
+
+SQL statements are checked just before they reach the database. This covers every session, and
+flushes, bulk methods and raw SQL alike.
 """
 
 import re
@@ -32,7 +35,7 @@ _WRITE = re.compile(
 )
 _OTHER_WRITE = re.compile(r"(?i)\s*(insert|update|delete|truncate|create|alter|drop|call)\b")
 _NOT_CODE = re.compile(r"(?s)'(?:[^']|'')*'|--[^\n]*|/\*.*?\*/")
-#: A view may log what it shows.
+#: Read-only access may write to these tables, so that a view can log what it shows.
 _LOGS = {table.name for table in (*schema.LOGS, schema.subjects)}
 
 
@@ -44,18 +47,20 @@ def start(ext: Runtime, impersonation: Impersonation) -> None:
             sa.event.listen(engine, "before_cursor_execute", _check)
     session = ext.db.session() if ext.db else None
     if session is not None:
-        commit_hooks.flush(session)  # what the app's hooks have changed is theirs to store
+        # Flush before the limits start, because they do not apply to changes by the app's hooks.
+        commit_hooks.flush(session)
     write_limited.set(impersonation)
 
     @after_this_request
     def end_after_views_callbacks(response: Response) -> Response:
-        after_this_request(end)  # Flask is going through that list, and so comes to it last
+        # Flask is iterating over the list of callbacks now, so one that is added here runs last.
+        after_this_request(end)
         return response
 
     def end(response: Response) -> Response:
         write_limited.set(None)
         if impersonation.read_only and session is not None and _has_changes(session):
-            session.rollback()  # or one of the app's later hooks would commit them
+            session.rollback()  # otherwise a later hook of the app could commit the changes
         if response.is_streamed and not response.direct_passthrough:
             response.response = _LimitedBody(response.response, impersonation)
         return response
@@ -66,6 +71,8 @@ def read_only_message() -> str:
 
 
 class _LimitedBody:
+    """A streamed response body that applies the write limits while it produces each chunk."""
+
     def __init__(self, body: Iterable[Any], impersonation: Impersonation) -> None:
         self._body, self._pieces, self._impersonation = body, iter(body), impersonation
 
@@ -87,6 +94,7 @@ class _LimitedBody:
 
 
 def _check(_connection: object, _cursor: object, statement: str, *_: object) -> None:
+    """Raise `NotAllowed` if the current impersonation may not run this SQL statement."""
     if (impersonation := write_limited.get()) is None:
         return
     code = _NOT_CODE.sub("''", statement)
@@ -101,7 +109,7 @@ def _check(_connection: object, _cursor: object, statement: str, *_: object) -> 
 
 
 def _is_owners(verb: str, table: str, code: str) -> bool:
-    """Whether the statement deletes an account, or changes how someone logs in to one."""
+    """Return whether the statement deletes an account or changes its login credentials."""
     ext = runtime()
     if (users := user_table(ext)) is None:
         return False
@@ -115,7 +123,8 @@ def _is_owners(verb: str, table: str, code: str) -> bool:
         for name, column in columns_of(mapper).items():
             if column.table.name.lower() != table:
                 continue
-            if mapper not in family:  # a table of passwords can also get a new row
+            # In a separate table of passwords, an insert can also set a password.
+            if mapper not in family:
                 is_new = verb != "update" and re.search(rf"\b{re.escape(column.name)}\b", code)
                 if is_password(name, column) and (is_new or column.name.lower() in assigned):
                     return True
@@ -125,7 +134,10 @@ def _is_owners(verb: str, table: str, code: str) -> bool:
 
 
 def _set_clause(code: str) -> str:
-    """In an UPDATE or an upsert. A subquery's own WHERE does not end it."""
+    """Return the SET clause of an UPDATE or an upsert.
+
+    Text in parentheses is removed first, so that a subquery's WHERE does not end the clause.
+    """
     clause = "".join(re.split(r"(?i)\b(?:set|on duplicate key update)\b", code, maxsplit=1)[1:])
     while (shorter := re.sub(r"\([^()]*\)", "", clause)) != clause:
         clause = shorter
@@ -141,7 +153,10 @@ def _is_for_login(name: str, column: sa.Column[Any]) -> bool:
 
 @cache
 def _limit_mail() -> None:
-    """Flask-Mail has a signal only for a message that has been sent, so its method is wrapped."""
+    """Make Flask-Mail refuse to send during read-only access.
+
+    The `send` method is wrapped, because Flask-Mail's only signal comes after a message is sent.
+    """
     send = flask_mail.Connection.send
 
     @wraps(send)
