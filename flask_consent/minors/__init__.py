@@ -1,1 +1,1 @@
-"""Minors: who is one, and the guardians who decide with them."""
+"""Consent for minors: who counts as a minor, and how a guardian approves their grants."""

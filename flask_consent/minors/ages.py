@@ -1,4 +1,4 @@
-"""Who is too young to consent alone."""
+"""Decide whether a user is too young to consent without a guardian."""
 
 from contextlib import suppress
 from datetime import date, datetime
@@ -16,7 +16,8 @@ from ..core.settings import AGES
 SETTING = "age_of_consent"
 DEFAULT_AGE, ADULT = 16, 18
 
-# Defaults, not legal advice. Where the sources differ or fix no age, the country is left out.
+# The age of consent by country. These are defaults, not legal advice. A country is left out if the
+# sources disagree or give no age.
 _COUNTRIES = {
     13: "BE EE FI GB IS LV MT NO PT SE UK US",
     14: "AT BG CL CY ES IT LT",
@@ -28,13 +29,19 @@ BY_COUNTRY = {country: age for age, names in _COUNTRIES.items() for country in n
 
 
 def can_be_known(ext: Runtime) -> bool:
-    """False for an app in which nobody could be a minor, which then pays for none of this."""
+    """Return whether any user of this app could be a minor.
+
+    If not, callers skip all checks for minors, so these checks cost such an app nothing.
+    """
     has_dates = ext.loaders.profile is not None or hasattr(user_class(ext), "birth_date")
     return has_dates or ext.settings.unknown_age == "minor"
 
 
 def is_minor(store: Store, subject: Subject, at: datetime | None = None, least: int = 0) -> bool:
-    """Now, or `at` some time. Only a user has an age. `least` raises the threshold."""
+    """Return whether the subject is below the age of consent, now or at the time `at`.
+
+    Only users can be minors. If `least` is higher than the age of consent, it is used instead.
+    """
     ext = store.runtime
     if subject.kind != "user" or not can_be_known(ext):
         return False
@@ -46,6 +53,7 @@ def is_minor(store: Store, subject: Subject, at: datetime | None = None, least: 
 
 
 def age_of_consent(store: Store, country: object) -> int:
+    """Return the tenant's age of consent if it has set one, or else the age for the country."""
     ages = {"*": DEFAULT_AGE, **BY_COUNTRY, **store.runtime.settings.ages}
     code = str(country or "*").strip().upper()
     if code not in ages and len(code) != 2:
@@ -60,7 +68,10 @@ def set_age_of_consent(store: Store, age: int | None) -> None:
 
 
 def age_on(day: date, born: date) -> int:
-    """Someone born on 29 February is a year older on 1 March, in a year that has no such day."""
+    """Return a person's age in whole years on `day`.
+
+    Outside leap years, someone born on 29 February becomes a year older on 1 March.
+    """
     return day.year - born.year - ((day.month, day.day) < (born.month, born.day))
 
 

@@ -1,4 +1,4 @@
-"""Guardians as JSON, for the minor's app and for the guardian's."""
+"""JSON routes for minors who ask a guardian, and for guardians who answer or withdraw."""
 
 from typing import Any
 

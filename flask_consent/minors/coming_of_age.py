@@ -1,4 +1,7 @@
-"""The daily look for wards who have come of age, so that no birthday has to be stored."""
+"""A daily job that ends the guardian approvals of minors who have reached the age of consent.
+
+It checks the users' profiles each day, so that the extension does not have to store birth dates.
+"""
 
 from datetime import timedelta
 

@@ -1,4 +1,4 @@
-"""What a guardian does: answering a request, and later withdrawing."""
+"""What a guardian can do: answer a minor's request, and withdraw an approval later."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -32,25 +32,30 @@ from ..web.translations import gettext
 from . import ages, guardian_requests
 from .guardian_approvals import account_of, guardian_reference, is_the_minor
 
+#: The verification method that is recorded if the app has no `guardian_verifier`.
 BY_LINK = "email link and login"
-#: The audit entry that joins a guardian's account to the address at which they were asked.
+#: The audit action that links a guardian's account to the address that received the request.
 ADDRESS_USED = "guardian.address"
 
 
 @dataclass(frozen=True)
 class Question:
-    """A request, as the guardian who may answer it sees it."""
+    """A minor's request, with the details that are shown to the guardian who may answer it."""
 
     request: Row
     minor: Subject
     name: str | None
     texts: list[DisplayedText]
+    #: The keys that the minor has ever granted.
     held: set[str]
+    #: The method by which the guardian was verified.
     verified: str
 
 
 @dataclass(frozen=True)
 class Ward:
+    """A minor for whom a guardian has approved at least one key."""
+
     #: The pseudonym.
     id: str
     name: str | None
@@ -58,6 +63,7 @@ class Ward:
 
 
 def question(store: Store, guardian: Subject, ward_id: str, request_id: str) -> Question:
+    """Load a minor's request, and check that `guardian` is allowed to answer it."""
     found = guardian_requests.find(store, ward_id, request_id)
     if found is None or not ages.is_minor(store, found[1]):
         abort(410, signed_links.dead_link())
@@ -83,20 +89,26 @@ def answer(
     asked: Question,
     decision_on: Callable[[Catalog, str], Decision | None],
 ) -> list[Record]:
+    """Record the guardian's decision on each requested key, and notify the minor.
+
+    Raises `InvalidInput` if `decision_on` returns None for any key.
+    """
     catalog = current_catalog(store)
     decisions = [one for text in asked.texts if (one := decision_on(catalog, text.key))]
     if len(decisions) < len(asked.texts):
         raise InvalidInput(gettext("Nothing was saved. Answer each one."))
     owner = pseudonyms.lock(store, asked.minor)
     guardian_requests.mark_used(store, asked.request)
-    # A no that the minor has said since asking stands. The approval lets them say yes again.
+    # If the minor has refused or withdrawn a key since asking, that decision stays. Only the
+    # guardian approval is stored, so that the minor can grant the key again later.
     retracted = {
         key
         for key, held in current_records(store, owner).items()
         if held.action != "granted" and held.sequence > asked.request.sequence
     }
     records = _record(store, guardian, asked.minor, decisions, asked.verified, retracted)
-    # Erasing the guardian finds the address by this entry, where it is not their account's.
+    # An erasure of the guardian uses this entry to find the address, which may differ from the
+    # address of their account.
     used = audit_log.Event(ADDRESS_USED, pseudonyms.get(store, asked.request.contact_id))
     audit_log.write(store, [used], audit_log.Actor("user", guardian))
     notify(store, [NewNotification(owner.id, "guardian_answered", asked.request.id, {})])
@@ -106,7 +118,7 @@ def answer(
 def grant_directly(
     store: Store, guardian: Subject, minor: Subject, decision: Decision, verified: str
 ) -> Record:
-    """For an approval that the host has taken in some other way, such as on paper."""
+    """Record a guardian approval that the app obtained in another way, such as on paper."""
     if not _is_a_method(verified):
         raise InvalidInput("verified says how the guardian was verified, in 1 to 80 characters.")
     if not ages.is_minor(store, minor):
@@ -131,6 +143,7 @@ def wards(store: Store, guardian: Subject) -> list[Ward]:
 
 
 def withdraw(store: Store, guardian: Subject, ward_id: str, key: str) -> Record:
+    """Withdraw a minor's grant of a key, and delete the guardian approval for it."""
     minor, given = _wards(store, guardian).get(ward_id, (None, {}))
     if minor is None or key not in given:
         abort(404, "You have given no such approval.")
@@ -146,6 +159,10 @@ def _record(
     verified: str,
     approve_only: set[str] | None = None,
 ) -> list[Record]:
+    """Store or delete the guardian approvals, and append the decisions to the minor's ledger.
+
+    No record is appended for the keys in `approve_only`.
+    """
     owner, acting = (
         pseudonyms.lock(store, minor),
         pseudonyms.get_or_create(store, [guardian])[guardian],
@@ -183,7 +200,10 @@ def _record(
 
 
 def _wards(store: Store, guardian: Subject) -> dict[str, tuple[Subject, dict[str, Row]]]:
-    """By pseudonym, with their approvals. Access ends on the birthday, whatever job has run."""
+    """Return the guardian's minors by pseudonym, each with the guardian approvals by key.
+
+    Ages are checked here, so the guardian loses access on the birthday even if the job has not run.
+    """
     current_catalog(store)
     acting = pseudonyms.find(store, guardian)
     if acting is None:
@@ -198,6 +218,7 @@ def _wards(store: Store, guardian: Subject) -> dict[str, tuple[Subject, dict[str
 
 
 def _check_fitness(store: Store, guardian: Subject, minor: Subject) -> None:
+    """Raise `NotAllowed` if the guardian is the minor, or is not an adult."""
     if is_the_minor(store, guardian, minor):
         raise NotAllowed(
             gettext("Your parent or guardian must open this with an account of their own.")
@@ -207,6 +228,7 @@ def _check_fitness(store: Store, guardian: Subject, minor: Subject) -> None:
 
 
 def _verification(store: Store, guardian: Subject, minor: Subject) -> str:
+    """Verify the guardian with the app's `guardian_verifier`, and return the method's name."""
     verifier = store.runtime.loaders.guardian_verifier
     outcome = BY_LINK if verifier is None else verifier(guardian.id, minor.id)
     if isinstance(outcome, Response):

@@ -1,4 +1,4 @@
-"""A guardian's approval of one key, without which a minor's grant of it is refused."""
+"""Guardian approvals. A minor can grant a key only if a guardian has approved that key."""
 
 import re
 import unicodedata
@@ -26,7 +26,11 @@ from . import ages
 
 
 def review(store: Store, owner: Row, decisions: Sequence[Decision]) -> Sequence[Decision]:
-    """Saying no never needs a guardian. A grant goes by the age at which it was made."""
+    """Check a minor's grants for guardian approvals, and add the guardian to their evidence.
+
+    Raises `GuardianRequired` if an approval is missing. The age that counts is the age at the time
+    of the grant. Refusals and withdrawals never need a guardian.
+    """
     ext = store.runtime
     grants = [one for one in decisions if one.action == "granted" and not one.evidence.guardian]
     if not grants or owner.kind != "user" or owner.ref is None or not ages.can_be_known(ext):
@@ -43,6 +47,7 @@ def review(store: Store, owner: Row, decisions: Sequence[Decision]) -> Sequence[
 
 
 def keys_needing_approval(store: Store, subject: Subject, keys: Collection[str]) -> list[str]:
+    """Return those of `keys` that the subject cannot grant until a guardian approves them."""
     user = account_of(store, subject) if keys and ages.can_be_known(store.runtime) else None
     if user is None or not ages.is_minor(store, user):
         return []
@@ -53,6 +58,7 @@ def keys_needing_approval(store: Store, subject: Subject, keys: Collection[str])
 
 
 def unconfirmed_keys(store: Store, subject: Subject) -> list[str]:
+    """Return the keys that a former minor granted with a guardian and has not yet confirmed."""
     is_possible = subject.kind == "user" and ages.can_be_known(store.runtime)
     owner = pseudonyms.find(store, subject) if is_possible else None
     ever = (
@@ -71,17 +77,19 @@ def unconfirmed_keys(store: Store, subject: Subject) -> list[str]:
 
 
 def takes_a_guardian(store: Store, entry: Entry) -> bool:
+    """Return whether a minor needs a guardian approval to grant this catalog entry."""
     if entry.kind == "document":
         return store.runtime.settings.guardian_documents
     return entry.kind != "notice"
 
 
 def approvals_for_minor(store: Store, owner: Row) -> dict[str, Row]:
-    """The latest for each key, among those whose guardian is still there."""
+    """Return the latest guardian approval for each key, ignoring guardians who no longer exist."""
     is_there = sa.exists().where(
         subjects.c.id == guardian_approvals.c.guardian_id,
         subjects.c.ref.is_not(None),
-        # An address that has since been linked to the minor's account was their own.
+        # If the guardian's address was later linked to the minor's account, it is the minor's own
+        # address, so its approvals do not count.
         subjects.c.account_id.is_(None) | (subjects.c.account_id != owner.id),
     )
     query = store.select(guardian_approvals).where(
@@ -94,14 +102,18 @@ def approvals_for_minor(store: Store, owner: Row) -> dict[str, Row]:
 
 
 def is_the_minor(store: Store, guardian: Subject, minor: Subject) -> bool:
-    """Whether it is the minor's own account, a contact linked to it, or has the same address."""
+    """Return whether the guardian is really the minor.
+
+    That is the case for the minor's own account, a contact linked to it, and the same address.
+    """
     if account_of(store, guardian) == minor:
         return True
     address, own = _address(store, guardian), _address(store, minor)
     with suppress(InvalidInput):  # an account need not have a valid address
         if account_of(store, Subject.email(address)) == minor:
             return True
-    # `kim+mum@` reaches Kim. But a parent may well have signed a child up as `mum+kim@`.
+    # Remove the plus tag from the guardian's address only. Mail to `kim+mum@` goes to the child
+    # Kim, but a parent may have registered their child as `mum+kim@`.
     return bool(own) and own in (address, re.sub(r"\+[^@]*@", "@", address))
 
 
@@ -111,12 +123,16 @@ def _address(store: Store, subject: Subject) -> str:
 
 
 def guardian_reference(guardian: Subject | None, verified: str) -> dict[str, str | None]:
-    """As a record holds it."""
+    """Return the description of a guardian that is stored in a record's evidence."""
     return {"id": guardian.name if guardian else None, "verified": verified}
 
 
 def _holds(given: dict[str, Row], entry: Entry, at: datetime | None = None) -> bool:
-    """An approval ends as a grant would: with its time, or with a version that asks again."""
+    """Return whether `given` has a valid guardian approval for the entry.
+
+    Like a grant, an approval ends when it expires or when a new version asks for consent again. It
+    does not cover a decision whose time `at` is before the approval.
+    """
     approval, now = given.get(entry.key), clock.now()
     if approval is None or (at is not None and at < approval.at):
         return False
@@ -131,14 +147,13 @@ def _approved(store: Store, decision: Decision, approval: Row) -> Decision:
         guardian=guardian_reference(guardian, approval.verified),
         guardian_pseudonym=approval.guardian_id,
     )
-    ends = filter(
-        None, [decision.expires_at, approval.expires_at]
-    )  # it cannot outlast its approval
+    # The grant must not last longer than the guardian approval.
+    ends = filter(None, [decision.expires_at, approval.expires_at])
     return replace(decision, evidence=evidence, expires_at=min(ends, default=None))
 
 
 def account_of(store: Store, subject: Subject) -> Subject | None:
-    """A linked contact decides for its account."""
+    """Return a contact's linked account, or None if it has none. Other subjects are unchanged."""
     if not subject.is_contact:
         return subject
     row = pseudonyms.find(store, subject)

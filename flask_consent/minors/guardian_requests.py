@@ -1,4 +1,7 @@
-"""A minor's request to a guardian. They have one at a time, and its link works once."""
+"""A minor's request for a guardian approval.
+
+A minor has at most one open request, and its link can be used only once.
+"""
 
 import secrets
 from collections.abc import Sequence
@@ -36,7 +39,10 @@ class GuardianRequest:
 
 
 def ask(store: Store, minor: Subject, email: str, keys: Sequence[str]) -> GuardianRequest:
-    """Takes over the keys of an earlier request, whose link stops working."""
+    """Create a request, and queue the mail with its link to the guardian's address.
+
+    It replaces any open request and takes over its keys. The earlier link stops working.
+    """
     refuse_if_impersonating()
     catalog, now, ext = current_catalog(store), clock.now(), store.runtime
     try:
@@ -74,6 +80,7 @@ def ask(store: Store, minor: Subject, email: str, keys: Sequence[str]) -> Guardi
 
 
 def open_request(store: Store, minor: Subject) -> GuardianRequest | None:
+    """Return the minor's request that is neither answered nor expired, or None."""
     owner = pseudonyms.find(store, minor)
     request = _open_request(store, owner.id) if owner else None
     if request is None:
@@ -83,7 +90,7 @@ def open_request(store: Store, minor: Subject) -> GuardianRequest | None:
 
 
 def find(store: Store, ward_id: str, request_id: str) -> tuple[Row, Subject] | None:
-    """The request that a link names, and its minor, while both are still there."""
+    """Return the request that a link refers to and its minor, or None if either is gone."""
     current_catalog(store)
     request = _open_request(store, ward_id)
     if request is None or request.id != request_id:
@@ -93,7 +100,10 @@ def find(store: Store, ward_id: str, request_id: str) -> tuple[Row, Subject] | N
 
 
 def mark_used(store: Store, request: Row) -> None:
-    """Of two who answer at once, the second waits here and is then refused."""
+    """Delete the request, so that its link stops working.
+
+    If two people answer at the same time, the second waits for the row lock here and gets a 410.
+    """
     this = requests.c.subject_id == request.subject_id, requests.c.id == request.id
     if not store.connection.execute(requests.delete().where(*this)).rowcount:
         abort(410, signed_links.dead_link())

@@ -1,4 +1,4 @@
-"""The words of the notices to guardians and to their wards."""
+"""The texts of the notifications to guardians and minors."""
 
 from ..catalog.current import current_catalog
 from ..catalog.display import text_for_display
@@ -19,7 +19,7 @@ def _request(store: Store, subject: Subject, notice: Row) -> NotificationText | 
     if found is None:
         return None
     (request, minor), catalog = found, current_catalog(store)
-    # The minor chose this name, and it goes to a stranger.
+    # Limit the name to one short line: the minor chose it, and it may be mailed to a stranger.
     name = " ".join(str(profile_of(store.runtime, minor).name or "").split())[:_LONGEST_NAME]
     titles = listed(
         [text_for_display(catalog[key]).text.title for key in request.wanted], page_language()

@@ -1,4 +1,4 @@
-"""The page on which a minor names a guardian, and the guardian's own."""
+"""The page on which a minor asks a guardian, and the pages on which the guardian decides."""
 
 from collections.abc import Sequence
 
@@ -34,6 +34,7 @@ def prompt(
     carried: object = None,
     error: str | None = None,
 ) -> Response:
+    """Render the page that asks a minor for a guardian's email address."""
     with read_transaction() as store:
         catalog = current_catalog(store)
         context = {
@@ -97,6 +98,7 @@ def withdraw_as_guardian(ward: str, key: str) -> AnyResponse:
 
 
 def panel() -> Markup:
+    """Render the privacy centre's panel that lists a guardian's minors, if there are any."""
     ext = runtime()
     user = current_subject(ext)
     if user.kind != "user" or not ages.can_be_known(ext):
