@@ -1,1 +1,1 @@
-"""Telling people things: in the site, by email, and on the channels that the host adds."""
+"""Notifications to people: in the site, by email, and on channels that the app adds."""

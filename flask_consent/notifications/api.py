@@ -1,4 +1,4 @@
-"""`/api/me/notices`, and the channel preferences."""
+"""JSON routes for a user's notifications (`/api/me/notices`) and channel preferences."""
 
 from flask import abort, request
 from marshmallow import INCLUDE, Schema, fields
@@ -22,7 +22,7 @@ class PreferencesSchema(Schema):
     in_app = Flag()
 
     class Meta:
-        unknown = INCLUDE  # the channels that the host adds
+        unknown = INCLUDE  # accept the channels that the app adds
 
 
 class NoticeSchema(Schema):

@@ -1,4 +1,4 @@
-"""The mailed link on which someone answers without a login. It can be used once for each key."""
+"""Mailed links that let someone decide without logging in. A link works once for each key."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,15 +12,18 @@ from ..web import signed_links
 
 @dataclass(frozen=True)
 class ConfirmLink:
+    """The values that a signed confirmation link contains."""
+
     made_at: datetime
     pseudonym: str
     keys: list[str]
     method: str
-    #: The start of the id of the record that stood for each key. None in a link of schema 0100.
+    #: For each key, the first characters of the id of the record that was current when the link was
+    #: made. None in a link that was made under schema revision 0100.
     record_ids: list[str] | None = None
 
     def unused_keys(self, store: Store, row: Row) -> list[str]:
-        """Those on which the person has decided nothing since the link was made."""
+        """Return the keys on which the person has not decided since the link was made."""
         found = _current_records(store, row)
         if self.record_ids is None:
             return [
@@ -33,13 +36,14 @@ class ConfirmLink:
 
 
 def path(store: Store, pseudonym: str, keys: Sequence[str], method: str) -> str:
+    """Return the signed path of a link on which the subject can decide on `keys`."""
     found = _current_records(store, pseudonyms.get(store, pseudonym))
     record_ids = [_short_id(found.get(key)) for key in keys]
     return signed_links.path(store, signed_links.CONFIRM, pseudonym, list(keys), method, record_ids)
 
 
 def _current_records(store: Store, row: Row) -> dict[str, Row]:
-    """A linked contact stands where its account does."""
+    """Return the subject's current record for each key. A linked contact uses its account's."""
     return current_records(store, pseudonyms.get(store, row.account_id) if row.account_id else row)
 
 

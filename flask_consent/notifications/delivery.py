@@ -1,4 +1,4 @@
-"""Storing notices with a job for each channel, and those jobs."""
+"""Store notifications, and deliver them with one job for each channel."""
 
 import hashlib
 from collections.abc import Sequence
@@ -38,7 +38,11 @@ _LAST_LANGUAGE = (
 
 
 def notify(store: Store, wanted: Sequence[NewNotification]) -> None:
-    """A notice that was given before is skipped, so a job that runs again tells nobody twice."""
+    """Store notifications, and queue their delivery on the channels that each person wants.
+
+    A notification that is already stored is skipped, so a job that runs again notifies nobody
+    twice.
+    """
     if not wanted:
         return
     subject_ids = {notice.subject_id for notice in wanted}
@@ -76,6 +80,8 @@ def notify(store: Store, wanted: Sequence[NewNotification]) -> None:
 
 
 def handlers(ext: Runtime) -> dict[str, Handler]:
+    """Return a delivery job handler for each channel except the in-app one."""
+
     def is_ready(channel: str) -> bool:
         return channel in ext.loaders.notifiers or mail.is_configured(ext)
 
@@ -97,7 +103,8 @@ def _id(notice: NewNotification) -> str:
 
 
 def _deliver(channel: str, subject_id: str, id: str) -> None:
-    with committing_transaction() as store:  # ended before anything slow begins
+    # End the transaction before sending, which can be slow.
+    with committing_transaction() as store:
         controller = current_catalog(store).controller
         notification = _compose(store, controller, subject_id, id)
     if notification is None:
@@ -111,6 +118,7 @@ def _deliver(channel: str, subject_id: str, id: str) -> None:
 def _compose(
     store: Store, controller: Controller, subject_id: str, notice_id: str
 ) -> Notification | None:
+    """Render a stored notification in the person's language. Return None if it is obsolete."""
     ext = store.runtime
     subject = pseudonyms.reachable_subject(store, pseudonyms.get(store, subject_id))
     notice = store.execute(_NOTICE, subject_id=subject_id, id=notice_id).first()
@@ -144,6 +152,7 @@ def _compose(
 
 
 def _url(store: Store, subject: Subject, subject_id: str, wording: NotificationText) -> str | None:
+    """Return the absolute URL for a notification's link, or None if there is no usable link."""
     if wording.is_signed:
         return signed_links.url(store, wording.path)
     if store.runtime.settings.base_url is None:
@@ -151,7 +160,7 @@ def _url(store: Store, subject: Subject, subject_id: str, wording: NotificationT
     if subject.kind == "user":
         return signed_links.url(store, f"{wording.path}?login=1")
     if wording.key is None:
-        return None  # our other pages would take a contact for a stranger
+        return None  # a contact has no login, so the other pages would not recognise them
     return signed_links.url(
         store, confirm_links.path(store, subject_id, [wording.key], subject.kind)
     )

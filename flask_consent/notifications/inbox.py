@@ -1,4 +1,4 @@
-"""The notices that a user sees in the site."""
+"""List and dismiss the notifications that a user sees in the site."""
 
 import sqlalchemy as sa
 
@@ -21,7 +21,10 @@ _SHOWING = (
 
 
 def visible_notifications(store: Store, user: Subject) -> list[tuple[Row, NotificationText]]:
-    """Newest first: one for each key, and none that has been dealt with."""
+    """Return the user's in-app notifications with their texts, newest first.
+
+    There is at most one for each key. Those that the user has dealt with are left out.
+    """
     current_catalog(store)
     found: dict[str, tuple[Row, NotificationText]] = {}
     for row in store.rows(_SHOWING, **pseudonyms.lookup(store, user)):
@@ -34,7 +37,7 @@ def visible_notifications(store: Store, user: Subject) -> list[tuple[Row, Notifi
 
 
 def dismiss_for_key(store: Store, subject_id: str, key: str) -> None:
-    """Stop showing the notices on something that the person has dealt with."""
+    """Stop showing the notifications about a key or a ticket that the person has dealt with."""
     own = notifications.c.subject_id == subject_id
     rows = store.rows(store.select(notifications).where(own, notifications.c.in_app))
     ids = [row.id for row in rows if row.details.get("key") == key]
@@ -42,7 +45,10 @@ def dismiss_for_key(store: Store, subject_id: str, key: str) -> None:
 
 
 def dismiss(store: Store, user: Subject, notice_id: str) -> bool:
-    """With the earlier ones on its key, which would otherwise take its place."""
+    """Stop showing a notification, and return whether it was found.
+
+    The others about the same key are dismissed too, because one of them would appear in its place.
+    """
     current_catalog(store)
     rows = store.rows(_SHOWING, **pseudonyms.lookup(store, user))
     chosen = next((row for row in rows if row.id == notice_id), None)

@@ -1,4 +1,4 @@
-"""The email channel, on Flask-Mail: the host's own, or else one made from the same settings."""
+"""The email channel. It uses the app's Flask-Mail, or creates one from the same settings."""
 
 import re
 import smtplib
@@ -19,11 +19,12 @@ _ADDRESS = re.compile(r"[^@\s<>,;]+@[^@\s<>,;]+")
 
 
 def is_configured(ext: Runtime) -> bool:
-    """Flask-Mail's default of localhost is a guess, so the server has to be named."""
+    """Return whether `MAIL_SERVER` is set. Flask-Mail's default, localhost, is only a guess."""
     return bool(ext.app.config.get("MAIL_SERVER"))
 
 
 def send(ext: Runtime, notification: Notification, controller: Controller) -> None:
+    """Send a notification by email. Do nothing if the person has no address."""
     address = (notification.profile.email or "").strip()
     if not address:
         return
@@ -46,10 +47,8 @@ def send(ext: Runtime, notification: Notification, controller: Controller) -> No
             "Content-Language": notification.language,
         },
     )
-    message.msgId = (
-        f"<{notification.id}@consent.invalid>"  # so that a mail client can drop a repeat
-    )
-    # A server's own words are left out of these errors, since they quote the address.
+    message.msgId = f"<{notification.id}@consent.invalid>"  # lets a mail client drop a duplicate
+    # These errors leave out the text of the server's reply, because it can contain the address.
     try:
         with _Connection(state) as connection:
             connection.send(message)
@@ -67,7 +66,10 @@ def send(ext: Runtime, notification: Notification, controller: Controller) -> No
 
 
 class _Connection(Connection):
-    """Flask-Mail's own waits for ever on a silent server, and checks no certificate."""
+    """A Flask-Mail connection with a timeout and certificate verification.
+
+    Flask-Mail's own class has neither, so it waits for ever if the server does not answer.
+    """
 
     def configure_host(self) -> Any:
         mail, trust = self.mail, ssl.create_default_context
@@ -89,6 +91,7 @@ class _Connection(Connection):
 
     def __exit__(self, *details: Any) -> None:
         if self.host is not None:
-            with suppress(OSError):  # the message is sent, so this must not cause a repeat
+            # The message is already sent, so an error here must not make the job send it again.
+            with suppress(OSError):
                 self.host.quit()
             self.host.close()

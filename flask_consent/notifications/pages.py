@@ -1,4 +1,4 @@
-"""The notices banner, and the privacy centre's panel of channels."""
+"""The notification banner, and the privacy centre's panel for choosing channels."""
 
 from flask import redirect, request
 from markupsafe import Markup
@@ -19,12 +19,16 @@ blueprint = page_blueprint("notifications")
 
 
 def consent_notices(*, live: bool = False) -> Markup:
-    """The current user's notices. Nothing for a visitor, and never an error for the page.
+    """Render the logged-in user's notifications. Call it in your base template.
 
-    With `live`, a request for access shows up without a reload.
+    With `live=True`, a request for support access appears without a page reload.
+
+    It renders nothing for a visitor, for a request that is not a GET, during impersonation, and on
+    the user's support pages. If the notifications cannot be read, the error is logged and your page
+    is still rendered.
     """
-    # After a POST the page may hold a form's only copy, which "Close" would lose.
-    # Support's pages show the same things, and follow the stream themselves.
+    # After a POST, the page may have the only copy of a form's input, which "Close" would lose.
+    # The support pages show the same information, and listen to the event stream themselves.
     if request.method != "GET" or current_impersonation() or request.blueprint == "consent.support":
         return Markup()
     return _notices(this_url(), live=live)
@@ -32,7 +36,7 @@ def consent_notices(*, live: bool = False) -> Markup:
 
 @blueprint.get("/notices")
 def notices() -> Response:
-    """The same markup alone, for the script that keeps it current."""
+    """Return only the banner's HTML, for the script that keeps the banner up to date."""
     logged_in_user()
     markup = _notices(local_url(request.args.get("next")) or home_url(), live=True)
     return Response(markup, mimetype="text/html", headers={"Cache-Control": "no-store"})
@@ -55,6 +59,7 @@ def _notices(back: str, *, live: bool) -> Markup:
 
 
 def panel() -> Markup:
+    """Render the privacy centre's panel in which a user turns channels on and off."""
     user = current_subject(runtime())
     if user.kind != "user":
         return Markup()

@@ -1,4 +1,4 @@
-"""Which channels a person has turned off."""
+"""Read and change which notification channels a person has turned off."""
 
 from collections.abc import Collection, Mapping
 
@@ -13,10 +13,12 @@ EMAIL, IN_APP = "email", "in_app"
 
 
 def channels(ext: Runtime) -> list[str]:
+    """Return the names of the built-in channels and of those that the app has added."""
     return list(dict.fromkeys([EMAIL, IN_APP, *ext.loaders.notifiers]))
 
 
 def muted(store: Store, subject_ids: Collection[str]) -> dict[str, list[str]]:
+    """Return the channels that are turned off, by subject id."""
     query = store.select(preferences).where(preferences.c.subject_id.in_(subject_ids))
     return {
         row.subject_id: row.muted
@@ -25,13 +27,18 @@ def muted(store: Store, subject_ids: Collection[str]) -> dict[str, list[str]]:
 
 
 def read(store: Store, user: Subject) -> dict[str, bool]:
-    """`push` is always there, so that an app can keep the wish before it can act on it."""
+    """Return whether each channel is on for the user.
+
+    `push` is always included, so that an app can store this preference before it has a push
+    notifier.
+    """
     row = pseudonyms.find(store, user)
     off = muted(store, [row.id]).get(row.id, []) if row else []
     return {channel: channel not in off for channel in (*channels(store.runtime), "push")}
 
 
 def change(store: Store, user: Subject, wishes: Mapping[str, bool]) -> dict[str, bool]:
+    """Turn the channels named in `wishes` on or off, and return the state of all channels."""
     row = pseudonyms.lock(store, user)
     before = read(store, user)
     for channel, wish in wishes.items():

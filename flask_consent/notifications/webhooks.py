@@ -1,4 +1,4 @@
-"""Telling other systems of decisions and erasures, by the Standard Webhooks specification."""
+"""Send webhooks for decisions and erasures, following the Standard Webhooks specification."""
 
 import hashlib
 import json
@@ -25,7 +25,11 @@ TIMEOUT_SECONDS = 15
 
 
 def on_decision(store: Store, subject: Subject, record: Record) -> None:
-    """A visitor means nothing to a CRM, and a late record changes nothing."""
+    """Queue a webhook for a decision, to each configured URL.
+
+    Visitors are skipped, because another system such as a CRM cannot identify them. `history_only`
+    records are skipped, because they change nothing.
+    """
     if subject.kind != "visitor" and not record.history_only:
         urls = store.runtime.settings.webhooks
         enqueue_many(
@@ -34,7 +38,11 @@ def on_decision(store: Store, subject: Subject, record: Record) -> None:
 
 
 def on_erasure(store: Store, subject: Subject, erasure_id: str, pseudonym: str) -> None:
-    """The subject's own key is gone, so the job holds who it was, sealed, until it is delivered."""
+    """Queue a webhook for an erasure, to each configured URL. Visitors are skipped.
+
+    The subject's encryption key has been destroyed, so the job itself stores their identity until
+    the delivery, encrypted with the keyring's wrapping key.
+    """
     who = json.dumps({"pseudonym": pseudonym, "kind": subject.kind, "id": subject.name})
     sealed = encrypt(get_keyring(store).wrapping, who.encode(), f"erasure {erasure_id}").hex()
     event = {"id": erasure_id, "at": clock.now().isoformat(), "sealed": sealed}
@@ -67,7 +75,8 @@ def _deliver(endpoint: str, event_id: str, event: dict[str, object]) -> None:
             Webhook(secret).sign(event_id, now, body) for secret in configured[url]
         ),
     }
-    host = urlsplit(url).hostname  # the rest of a URL may be a secret
+    # Errors name only the hostname, because the rest of the URL may be a secret.
+    host = urlsplit(url).hostname
     try:
         with urllib3.PoolManager(
             retries=False, timeout=urllib3.Timeout(total=TIMEOUT_SECONDS)
@@ -86,7 +95,7 @@ def _event(record_id: str) -> dict[str, object]:
     with committing_transaction() as store:
         (row,) = store.rows(store.select(records).where(records.c.id == record_id))
         owner = pseudonyms.get(store, row.subject_id)
-        # The sealed identity, so that a withdrawal still names someone who has since been deleted.
+        # Use the stored, encrypted identity, so that a withdrawal still names a deleted user.
         who = pseudonyms.identity(store, owner)
     subject = {"pseudonym": owner.id, "kind": owner.kind, "id": who.name if who else None}
     data = {
@@ -98,6 +107,7 @@ def _event(record_id: str) -> dict[str, object]:
 
 
 def _name(url: str) -> str:
+    """Return a short hash that identifies a URL in a job, so that the URL is not stored."""
     return hashlib.sha256(url.encode()).hexdigest()[:16]
 
 
