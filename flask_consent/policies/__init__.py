@@ -1,1 +1,1 @@
-"""Documents over time: reading them, fetching them, and telling people of changes."""
+"""Show documents, fetch them from their repositories, and notify people when they change."""

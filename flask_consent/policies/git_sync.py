@@ -1,4 +1,4 @@
-"""Keeping documents in step with their repositories: hourly, and when GitHub says so."""
+"""Sync documents from their Git repositories: every hour, and when GitHub reports a push."""
 
 import hmac
 from dataclasses import replace
@@ -19,7 +19,7 @@ from ..core.jobs.outbox import advance_schedule
 from ..core.runtime import Runtime, log, runtime
 from ..web.problems import problem_for
 
-#: GitHub's own limit.
+#: The largest webhook payload that GitHub sends.
 MAX_PUSH_BYTES = 25 * 1024 * 1024
 
 blueprint = Blueprint("hooks", __name__)
@@ -28,7 +28,10 @@ blueprint.register_error_handler(HTTPException, problem_for)
 
 @blueprint.post("/hooks/github")
 def github() -> tuple[dict[str, bool], int]:
-    """Only the signature is read. What to fetch comes from the catalog, never from the body."""
+    """Receive GitHub's push webhook, and make the sync job due in every tenant.
+
+    The body is used only to check the signature. The catalog alone decides what is fetched.
+    """
     secret = runtime().settings.github_secret
     if secret is None:
         abort(404, "CONSENT_GITHUB_SECRET is not set.")
@@ -49,10 +52,12 @@ def github() -> tuple[dict[str, bool], int]:
 
 
 def handlers(ext: Runtime) -> dict[str, Handler]:
+    """Return the hourly sync job, which runs only if the catalog file names a repository."""
+
     def has_repositories() -> bool:
         try:
             return bool(catalog_file(ext).remote)
-        except CatalogError:  # which first use and `check` report
+        except CatalogError:  # it is reported on first use, and by `flask consent check`
             return False
 
     return {"sync": Handler(_sync, every=timedelta(hours=1), is_ready=has_repositories)}

@@ -1,4 +1,7 @@
-"""The words of each notice. They are chosen at delivery, so one that is out of date is dropped."""
+"""The texts of the notifications about new versions, withdrawals and expiring grants.
+
+A text is chosen at delivery, so that a notification that has become obsolete can be dropped.
+"""
 
 from datetime import datetime
 

@@ -1,4 +1,4 @@
-"""The document page. It shows any key, so every text that was agreed to can be read again."""
+"""The document page. It works for any key, so that people can reread any text they agreed to."""
 
 from flask import Response, abort, request
 

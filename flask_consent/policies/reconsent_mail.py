@@ -1,6 +1,8 @@
-"""Telling those who accepted an earlier version: at its start, before grace ends, and when it has.
+"""Notify people who granted an earlier version that they need to consent again.
 
-Each job does one batch and adds the job for the next, so a crash costs a batch's work and no more.
+There are three stages: when the new version takes effect, shortly before its grace period ends, and
+when that period has ended. Each job handles one batch and queues the job for the next, so a crash
+loses at most one batch's work.
 """
 
 from datetime import datetime, timedelta
@@ -20,20 +22,23 @@ from ..notifications.delivery import notify
 from ..notifications.model import NewNotification
 
 BATCH = 500
-#: Or half the grace period, where that is shorter.
+#: How long before the grace period ends the reminder is sent. It is at most half of that period.
 REMINDER_LEAD = timedelta(days=3)
 
 Stage = Literal["changed", "reminder", "ended"]
 
 
 def on_entry_changed(store: Store, old: Entry | None, new: Entry) -> None:
-    if not new.is_cookie_category and new.kind != "notice":  # the banner asks for itself
+    """Queue a mailing for each new version that asks for consent again."""
+    # Cookie categories need no mail, because the cookie banner asks again by itself.
+    if not new.is_cookie_category and new.kind != "notice":
         for version in new.versions[len(old.versions) if old else 0 :]:
             if version.reconsent:
                 _enqueue(store, new.key, version, "changed", at=version.starts_at)
 
 
 def _tell_batch(key: str, number: int, stage: Stage, after: str) -> None:
+    """Notify one batch of subjects, then queue the next batch or the next stage."""
     with committing_transaction() as store:
         entry, now = current_catalog(store)[key], clock.now()
         version = entry.version(number)
@@ -69,10 +74,11 @@ def _enqueue(
 
 
 def _holders(store: Store, key: str, number: int, after: str) -> list[Row]:
+    """Return the next batch of current grants of a version before `number`, by subject id."""
     is_addressable = (
         store.select(subjects, subjects.c.id)
         .where(subjects.c.id == states.c.subject_id, subjects.c.ref.is_not(None))
-        # A linked contact is told through its account.
+        # A linked contact is notified through its account.
         .where(subjects.c.kind != "visitor", subjects.c.account_id.is_(None))
         .exists()
     )
@@ -92,7 +98,7 @@ def _notice(
     state = state_of(
         entry, CurrentDecision(row.action, row.version_number, row.at, row.expires_at), now
     )
-    # Where another version ends this person's grace first, that one's mailing says so.
+    # If another version ends this person's grace period first, its mailing notifies them instead.
     if stage != "changed" and entry.deadline(row.version_number, now) != version.grace_ends_at:
         return None
     if state == "outdated" and stage != "reminder":

@@ -1,4 +1,4 @@
-"""Telling the host when a user's standing changes, by a decision or by the passing of time."""
+"""Send `standing_changed` when a decision or the passing of time changes a user's standing."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -22,6 +22,7 @@ BATCH = 500
 
 
 def on_decision(store: Store, subject: Subject, record: Record) -> None:
+    """Queue a check of the standing after a decision on a required document, and at its expiry."""
     catalog = cached_catalog(store)
     if subject.kind != "visitor" and catalog and catalog[record.key].options.required:
         enqueue_urgent(store, "standing.decided", record_id=record.id)
@@ -30,11 +31,14 @@ def on_decision(store: Store, subject: Subject, record: Record) -> None:
 
 
 def on_import(store: Store, entries: Iterable[Entry]) -> None:
+    """Queue a check of all users' standings if an import included a required document."""
     if any(entry.options.required for entry in entries):
         enqueue(store, "standing.sweep", after="")
 
 
 def on_entry_changed(store: Store, old: Entry | None, new: Entry) -> None:
+    """Queue a check of all users' standings for each time at which this change affects them."""
+
     def binds(entry: Entry | None) -> bool:
         return entry is not None and entry.options.required and entry.retired_at is None
 
@@ -60,7 +64,10 @@ def _decided(record_id: str) -> None:
 
 
 def _announce(subject_id: str) -> None:
-    """Under the subject's lock, so that two changes reach the host in their order."""
+    """Store the user's standing and send the signal, if the standing has changed.
+
+    This runs under the subject's lock, so that the app receives two changes in the right order.
+    """
     with committing_transaction() as store:
         current_catalog(store)
         owner = pseudonyms.relock(store, pseudonyms.get(store, subject_id))
@@ -77,6 +84,7 @@ def _announce(subject_id: str) -> None:
 
 
 def _sweep(after: str) -> None:
+    """Check one batch of users for a changed standing, and queue the next batch."""
     with committing_transaction() as store:
         query = store.select(subjects, subjects.c.id).order_by(subjects.c.id).limit(BATCH)
         query = query.where(
@@ -96,7 +104,7 @@ def _sweep(after: str) -> None:
 
 
 def _changes(store: Store, subject_ids: list[str]) -> dict[str, tuple[str | None, str]]:
-    """By subject: the standing that was last announced, and the different one that holds now."""
+    """Return the last announced and the current standing, for each subject where they differ."""
     catalog, now, latest = current_catalog(store), clock.now(), store.pending.snapshot_is_stale
     held: dict[str, dict[str, CurrentDecision]] = defaultdict(dict)
     query = store.select(states).where(states.c.subject_id.in_(subject_ids))
