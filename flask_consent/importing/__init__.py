@@ -1,1 +1,1 @@
-"""Bringing in the decisions that another system kept, from a spreadsheet."""
+"""Import decisions that another system recorded, from a CSV or xlsx file."""

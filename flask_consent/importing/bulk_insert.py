@@ -1,4 +1,7 @@
-"""Appending imported decisions in bulk. They are history: nobody is told, nothing is deleted."""
+"""Append imported decisions to the ledger in bulk.
+
+The decisions were made in the past, so they send no notifications and delete no data.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
@@ -21,7 +24,8 @@ from ..ledger.guardian_interface import guardians
 from ..ledger.records import Action, Evidence
 from .row_parser import BadRows, Item
 
-#: For `Runtime.reactions`, with the `entries` that got records.
+#: The event that `Runtime.reactions` receives after an import, with the catalog `entries` that the
+#: file refers to.
 IMPORTED = "imported"
 
 ADDED, SUPERSEDED, KNOWN, ERASED = "added", "superseded", "known", "erased"
@@ -30,12 +34,15 @@ ADDED, SUPERSEDED, KNOWN, ERASED = "added", "superseded", "known", "erased"
 def write(
     store: Store, items: Sequence[Item], source: str, progress: Callable[[int], object]
 ) -> Counter[str]:
-    """How many rows had each outcome. Raises `BadRows`, and the caller must then roll back."""
+    """Append the items to the ledger, and return the number of rows with each outcome.
+
+    If this raises `BadRows`, the caller must roll back.
+    """
     if store.connection.dialect.name == "sqlite":
-        # Its default of 2 MB is too little for indexes that are filled in no order.
+        # SQLite's default cache of 2 MB is too small for indexes that are filled in random order.
         store.connection.exec_driver_sql("PRAGMA cache_size = -262144")
     by_subject: dict[Subject, list[Item]] = defaultdict(list)
-    # Oldest first. Of a yes and a no at the same moment, the no stands.
+    # Sort oldest first. If a grant and a refusal have the same time, the refusal is last and wins.
     for item in sorted(items, key=lambda item: (item.at, not item.granted)):
         by_subject[item.subject].append(item)
     counts: Counter[str] = Counter()
@@ -56,7 +63,7 @@ def write(
 
 
 def _erasures(store: Store) -> dict[str, datetime]:
-    """When each was last erased, by the keyed hash of an account or of one of its contacts."""
+    """Return the time of each person's last erasure, by the keyed hash of an account or contact."""
     query = sa.select(*erasures.c["owner", "trace", "erased_at"]).where(
         erasures.c.erased_at.is_not(None)
     )
@@ -74,7 +81,11 @@ def _admitted(
     counts: Counter[str],
     problems: dict[int, str],
 ) -> dict[Subject, list[Item]]:
-    """An old list must not bring back someone who was erased, or name a user who never was."""
+    """Return the items that may be imported, and update `counts` and `problems` for the rest.
+
+    Decisions from before a person's erasure are skipped, so that an old file cannot restore them. A
+    user id that does not exist is a problem.
+    """
     users = [one for one in batch if one.kind == "user"]
     strangers = set(users) - existing_users(store.runtime, users) if users else set()
     admitted = {}
@@ -98,7 +109,8 @@ def _append(
 ) -> None:
     rows, now = pseudonyms.lock_many(store, batch), clock.now()
     chains = _chains(store, rows)
-    # Named after the subject's own row, so that linking it later does not make them new again.
+    # The record ids are derived from the subject's own row, not from its account's. The same
+    # decisions are then still recognised as imported after the subject has been linked.
     planned = [
         (item, decision := _decision(item, source), record_id_for(rows[subject], decision))
         for subject, items in batch.items()
@@ -129,7 +141,7 @@ def _append(
 
 
 def _chains(store: Store, rows: dict[Subject, Row]) -> dict[Subject, Chain]:
-    """A linked contact's decisions go on its account's chain."""
+    """Return the chain to append to for each subject. A linked contact uses its account's."""
     owners = {row.id: row for row in rows.values() if row.account_id is None}
     if accounts := {row.account_id for row in rows.values()} - {None, *owners}:
         query = store.select(subjects).where(subjects.c.id.in_(accounts)).with_for_update()
@@ -153,7 +165,11 @@ def _known(store: Store, ids: list[str]) -> set[str]:
 
 
 def _decision(item: Item, source: str) -> Decision:
-    """With no version it counts for the first, and has no hash, since its text is not known."""
+    """Build the decision for an item.
+
+    An item without a version counts as a decision on the first version. It gets no content hash,
+    because the text that was shown is unknown.
+    """
     version = item.version or item.entry.version(1)
     text = version.texts[item.language or version.language]
     action: Action = "granted" if item.granted else "refused"

@@ -1,4 +1,4 @@
-"""Dates as people and spreadsheets write them. Where one has two readings, both are returned."""
+"""Parse dates as people and spreadsheets write them. An ambiguous date gives every reading."""
 
 import re
 from contextlib import suppress
@@ -10,7 +10,7 @@ from babel.dates import get_day_names, get_month_names
 from .spreadsheets import folded
 
 ORDERS = ("dmy", "mdy", "ymd")
-#: By the order of day, month and year. Most spellings give the same moment for each.
+#: The time that a text means under each of the `ORDERS`. Most formats give the same for all.
 Readings = dict[str, datetime]
 
 _LANGUAGES = ("en", "es", "fr", "pt", "de", "it", "nl", "nb", "ar")
@@ -38,12 +38,16 @@ _CLOCK = re.compile(
     r"\s*(?:([ap])\.?\s?m\.?)?\s*(Z|UTC|GMT)?\s*(?:([+-])(\d\d?):?(\d\d)?)?$",
     re.IGNORECASE,
 )
-# Days since 1899 as Excel counts them, from 1982; and seconds since 1970, from 2001.
+# The ranges in which a plain number is a date: Excel's days since 1899 (dates from 1982 on), and
+# Unix seconds since 1970 (dates from 2001 on).
 _EXCEL_DAYS, _UNIX_SECONDS = (30_000, 73_000), (1e9, 4.1e9)
 
 
 def readings(text: str, zone: tzinfo) -> Readings:
-    """Empty for what is no date. A time that names no zone is in `zone`."""
+    """Return the possible readings of a date in UTC, or an empty dict if it is not a date.
+
+    A time without a time zone is taken to be in `zone`.
+    """
 
     def in_utc(moment: datetime) -> datetime:
         return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
@@ -59,6 +63,7 @@ def readings(text: str, zone: tzinfo) -> Readings:
 
 
 def _unmistakable(text: str) -> datetime | None:
+    """Parse an ISO date or a plain number. Return None for any other format."""
     if _ISO.match(text):
         with suppress(ValueError):
             return datetime.fromisoformat(text)

@@ -1,4 +1,4 @@
-"""Turning a table's rows into decisions, or into the problems that stop all of them."""
+"""Parse and validate a table's rows as decisions. One bad row stops the whole import."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -76,6 +76,8 @@ _CLOCK_TOLERANCE = timedelta(minutes=5)
 
 
 class BadRows(InvalidInput):
+    """The error for rows that cannot be imported. `lines` describes the first `MOST_LISTED`."""
+
     def __init__(self, problems: Mapping[int, str]) -> None:
         listed = sorted(problems.items())[:MOST_LISTED]
         self.lines = [f"Line {number}: {problem}" for number, problem in listed]
@@ -87,12 +89,15 @@ class BadRows(InvalidInput):
 
 @dataclass(frozen=True)
 class Options:
-    #: The file's own header, by our name for a column.
+    """The options of `flask consent import`."""
+
+    #: Maps a name in `COLUMNS` to the header that the file uses for it.
     columns: Mapping[str, str] = field(default_factory=dict)
     key: str | None = None
-    #: The one of `IDENTIFIERS` to go by. Default: the first that a row fills.
+    #: Which of `IDENTIFIERS` identifies the subject. Default: the first that the row has a value
+    #: for.
     by: str | None = None
-    #: An address that a user has stands for that user, and not for a contact.
+    #: If True, a decision for a user's email address is recorded for that user, not for a contact.
     match_users: bool = False
     region: str | None = None
     zone: tzinfo = UTC
@@ -103,23 +108,25 @@ class Options:
 
 @dataclass(slots=True)
 class Item:
+    """One valid row of the file."""
+
     line: int
     subject: Subject
     entry: Entry
     granted: bool
     at: datetime
-    #: None where the file does not say which text was shown.
+    #: None if the file does not say which version was shown.
     version: Version | None
     language: str | None
     method: str
-    #: It goes to a contact, although a user has the same address.
+    #: True if the decision is recorded for a contact although a user has the same address.
     has_account: bool = False
 
 
 def read(
     path: Path, catalog: Catalog, options: Options, progress: Callable[[int], object]
 ) -> list[Item]:
-    """Raises `BadRows` unless every row is usable."""
+    """Read a file, and return an item for each row. Raise `BadRows` if any row is invalid."""
     names = {name: name for name in COLUMNS if name not in options.columns}
     names |= {alias: name for alias, name in _ALIASES.items() if name in names}
     names |= {folded(header): name for name, header in options.columns.items()}
@@ -168,6 +175,7 @@ def read(
 def _places(
     header: spreadsheets.Line, names: Mapping[str, str], options: Options
 ) -> dict[str, int]:
+    """Return the index of each known column. Raise `InvalidInput` if a required one is missing."""
     number, cells = header
     places: dict[str, int] = {}
     for place, cell in enumerate(cells):
@@ -186,7 +194,11 @@ def _places(
 
 
 def _swallows_rows(texts: Sequence[str], granted: int) -> bool:
-    """A lone quotation mark, as for "ditto", makes one cell of all that comes before the next."""
+    """Return whether a cell seems to contain later rows of the file.
+
+    A single quotation mark, such as a ditto mark, makes the CSV reader put everything up to the
+    next quotation mark into one cell.
+    """
     lines = (
         line for text in texts if "\n" in text or "\r" in text for line in text.splitlines()[1:]
     )
@@ -203,7 +215,11 @@ def _match(
     users: Mapping[str, Subject],
     addresses: Mapping[Subject, str],
 ) -> None:
-    """Another system's ids are seldom ours, and an address beside one can show that."""
+    """Match an item's email address against the app's users.
+
+    With `match_users`, a contact is replaced by the user who has that address. A row whose user id
+    and address disagree is refused, because ids from another system are rarely the app's own.
+    """
     if item.subject.kind == "email" and (user := users.get(item.subject.name)):
         item.subject, item.has_account = (
             (user, False) if options.match_users else (item.subject, True)
@@ -227,7 +243,10 @@ def _moments(cell: str, options: Options) -> dates.Readings:
 
 
 def _settle_dates(undecided: Sequence[tuple[Item, dates.Readings, str]]) -> dict[int, str]:
-    """One file has one order, so a 25/03/2024 settles how its 01/02/2024 is meant."""
+    """Resolve ambiguous dates from the file's other dates, and return the problems by line.
+
+    A file has a single date order, so 25/03/2024 in one row shows that 01/02/2024 is 1 February.
+    """
     orders, problems = set(dates.ORDERS), {}
     for item, found, text in undecided:
         if orders.isdisjoint(found):
@@ -300,7 +319,11 @@ def _entry(catalog: Catalog, key: str) -> Entry:
 
 
 def _version(entry: Entry, label: str) -> Version:
-    """A spreadsheet turns 1.0 into 1, and 1.10 into 1.1, which may then be either of two."""
+    """Return the version with this label, allowing for labels that were turned into numbers.
+
+    A spreadsheet turns 1.0 into 1, and 1.10 into 1.1. If several labels are equal as numbers, only
+    an exact match is accepted.
+    """
     alike = {one.label for one in entry.versions if _as_number(one.label) == _as_number(label)}
     version = entry.labelled(alike.pop()) if len(alike) == 1 else entry.labelled(label)
     if version is None:
@@ -316,6 +339,7 @@ def _as_number(label: str) -> float | str:
 
 @lru_cache(maxsize=256)
 def _answer(cell: str, is_guessed: bool) -> bool:
+    """Parse a yes or a no. If the file's encoding was guessed, try other encodings too."""
     spellings = [cell.removesuffix(".0").removesuffix(",0")]
     for encoding in ("mac_roman", "cp850", "cp1256") if is_guessed else ():
         with suppress(UnicodeError):

@@ -1,4 +1,4 @@
-"""Finding the table in a CSV or xlsx file, however it was saved."""
+"""Find the table in a CSV or xlsx file, whatever its encoding, delimiter or header position."""
 
 import csv
 import io
@@ -17,14 +17,15 @@ from ..core.errors import InvalidInput, did_you_mean
 
 MAX_FILE_BYTES = 256 * 1024**2
 MAX_UNPACKED_BYTES = 1024**3
-#: Of a workbook's parts that are read whole, which is all but its sheets and their strings.
+#: The size limit for the parts of a workbook that are read into memory whole. It does not apply to
+#: sheets, shared strings and media.
 MAX_PART_BYTES = 16 * 1024**2
-#: How far down the header may be, under titles and notes.
+#: How many non-empty rows are searched for the header, which may be below titles and notes.
 MAX_ROWS_ABOVE = 50
 
 #: The number of a line, and its cells.
 Line = tuple[int, Sequence[Any]]
-#: Scores a row by how many of the columns that we look for it names.
+#: A function that returns how many of the expected column names a row contains.
 Scorer = Callable[[Sequence[Any]], int]
 
 
@@ -32,11 +33,12 @@ Scorer = Callable[[Sequence[Any]], int]
 class Table:
     header: Line
     rows: Iterator[Line]
-    #: It was not Unicode, and was read as Windows-1252 for want of knowing better.
+    #: True if the file is not Unicode and no encoding was given, so it was read as Windows-1252.
     is_guessed: bool = False
 
 
 def read(path: Path, score: Scorer, *, encoding: str | None, sheet: str | None) -> Table:
+    """Return the table in a file. The header is the row to which `score` gives the most points."""
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InvalidInput(f"{path.name} is larger than {MAX_FILE_BYTES // 1024**2} MiB. Split it.")
     data = path.read_bytes()
@@ -48,7 +50,7 @@ def read(path: Path, score: Scorer, *, encoding: str | None, sheet: str | None) 
 
 
 def text_of(cell: object) -> str:
-    """Without the spaces, invisible marks and quoting that spreadsheets add."""
+    """Return a cell's text without the spaces, invisible marks and quotes that spreadsheets add."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     text = "" if cell is None else str(cell)
@@ -62,7 +64,7 @@ def text_of(cell: object) -> str:
 
 
 def folded(cell: object) -> str:
-    """For comparing names: in lower case, without accents, and with `_` between words."""
+    """Normalise a name for comparison: lower case, no accents, and `_` between words."""
     letters = unicodedata.normalize("NFD", text_of(cell).casefold())
     plain = "".join(char for char in letters if not unicodedata.combining(char))
     return "_".join(re.findall(r"[^\W_]+", plain))
@@ -73,7 +75,8 @@ def _from_text(data: bytes, name: str, score: Scorer, encoding: str | None) -> T
         text = data.decode(encoding) if encoding else decode(data, name, None)
     except (LookupError, UnicodeError) as error:
         raise InvalidInput(f"{name} cannot be read as {encoding}: {error}.") from None
-    is_guessed = not (encoding or b"\0" in data or _is_utf8(data))  # UTF-16 has zeros
+    # UTF-16 is recognised by its zero bytes.
+    is_guessed = not (encoding or b"\0" in data or _is_utf8(data))
     text = text.rstrip("\x1a")
     declared = re.match(r'\ufeff?"?sep=(.)', text)
 
@@ -98,21 +101,23 @@ def _from_text(data: bytes, name: str, score: Scorer, encoding: str | None) -> T
 
 
 def _from_workbook(data: bytes, name: str, score: Scorer, sheet: str | None) -> Table:
-    import openpyxl  # which takes a while, and which nothing else needs
+    import openpyxl  # imported here because it is slow to load and nothing else needs it
 
     def lines(title: str) -> Iterator[Line]:
         try:
             page: Any = book[title]
-            page.reset_dimensions()  # some programs write wrong ones, which would drop rows
+            # Some programs write wrong dimensions, which would make openpyxl skip rows.
+            page.reset_dimensions()
             yield from enumerate(page.iter_rows(values_only=True), 1)
         except Exception as error:
             raise _damaged(name, error) from None
 
     try:
         _check_size(zipfile.ZipFile(io.BytesIO(data)).infolist())
-        with warnings.catch_warnings(action="ignore"):  # of styles, which are nothing to us
+        # The warnings are about styles, which the import does not use.
+        with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except Exception as error:  # a damaged archive fails in any number of ways
+    except Exception as error:  # a damaged archive can raise many types of exception
         raise _damaged(name, error) from None
     titles = [page.title for page in book.worksheets]
     if sheet is not None and sheet not in titles:
@@ -137,7 +142,7 @@ def _check_size(parts: list[zipfile.ZipInfo]) -> None:
 
 
 def _header(lines: Iterator[Line], score: Scorer) -> Line:
-    """The first of the rows that name the most columns."""
+    """Return the header: the first of the rows that contain the most expected column names."""
     filled = (line for line in lines if any(map(text_of, line[1])))
     return max(islice(filled, MAX_ROWS_ABOVE), key=lambda line: score(line[1]), default=(1, ()))
 
