@@ -1,4 +1,4 @@
-"""`flask consent`."""
+"""The `flask consent` command group."""
 
 from flask.cli import AppGroup
 

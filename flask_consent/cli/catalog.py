@@ -1,4 +1,4 @@
-"""`init` and `sync`."""
+"""The `init` and `sync` commands."""
 
 import shutil
 from dataclasses import replace
@@ -46,7 +46,8 @@ def sync(tenant: str | None, dry_run: bool) -> None:
     found = toml_file.read(runtime().settings)
     if found.path is None:
         raise click.ClickException(f"{path} does not exist. `flask consent init` writes one.")
-    if not path.read_bytes().strip():  # more likely a failed copy than a wish to retire everything
+    # An empty file is more likely a failed copy than a request to retire every key.
+    if not path.read_bytes().strip():
         raise click.ClickException(f"{path} is empty, so nothing was published or retired.")
     names = chosen_tenants(tenant, may_be_new=True)
     if not names:
@@ -59,9 +60,8 @@ def sync(tenant: str | None, dry_run: bool) -> None:
     fetched = fetch_all(runtime(), found.remote.values())
 
     lines, failures = [], []
-    with (
-        committing_transaction() as store
-    ):  # one transaction, so that no tenant gets it unless all do
+    # Use one transaction, so that either all tenants are updated or none is.
+    with committing_transaction() as store:
         for name in names:
             own = replace(store, tenant=name)
             changes, remarks = actions.sync(own, dry_run=dry_run)

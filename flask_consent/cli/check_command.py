@@ -1,4 +1,4 @@
-"""`check`: what would go wrong in production, found beforehand."""
+"""The `check` command, which finds problems before they cause failures in production."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -65,7 +65,8 @@ def check(tenant: str | None) -> None:
     ):
         try:
             for finding in part:
-                findings.append(finding)  # one by one: the rest of the part may fail
+                # Append one at a time, to keep the earlier findings if this check raises.
+                findings.append(finding)
         except (ConsentError, sa.exc.SQLAlchemyError) as error:
             findings.append(Finding(one_line(error)))
     for finding in dict.fromkeys(findings):
@@ -77,6 +78,7 @@ def check(tenant: str | None) -> None:
 
 
 def _key(ext: Runtime) -> Iterator[Finding]:
+    """Report a weak current encryption key."""
     if _is_weak(ext.settings.secrets()[0]):
         name = "The first of CONSENT_KEYS" if ext.settings.keys else "SECRET_KEY"
         yield Finding(
@@ -87,6 +89,7 @@ def _key(ext: Runtime) -> Iterator[Finding]:
 
 
 def _older_keys(ext: Runtime) -> Iterator[Finding]:
+    """Report an older, weak encryption key that can still decrypt the keyring."""
     with committing_transaction() as store:
         older = list(zip(ext.settings.secrets(), keys_that_decrypt(store)[0], strict=True))[1:]
     if any(opens and _is_weak(secret) for secret, opens in older):
@@ -114,13 +117,15 @@ def _database() -> Iterator[Finding]:
 
 
 def _catalog(ext: Runtime, tenant: str | None) -> Iterator[Finding]:
+    """Report what `sync` would change, and the app's uses of unknown or retired keys."""
     found = toml_file.read(ext.settings)
     drafted = dict.fromkeys(found.remote, True) | {one.key: not one.retired for one in found.drafts}
     try:
         names = chosen_tenants(tenant)
         with committing_transaction() as store:
             open_keyring(store)
-    except ConsentError:  # which `_database` reports
+    # `_database` reports this error
+    except ConsentError:
         names = []
     for draft in found.drafts:
         published_later = draft.effective_from and draft.effective_from > clock.now()
@@ -157,6 +162,10 @@ def _catalog(ext: Runtime, tenant: str | None) -> Iterator[Finding]:
 
 
 def _guarded_keys(app: Flask, in_use: dict[str, bool]) -> Iterator[Finding]:
+    """Report unknown keys in the app, and guards on retired keys.
+
+    `in_use` has every known key, with False for those that are retired.
+    """
     for place, key in key_usage.guarded_keys(app):
         if key not in in_use:
             yield Finding(f"{place}: {UnknownPurpose(key, in_use)}")
@@ -186,7 +195,7 @@ def _markup(ext: Runtime, tenant: str | None) -> Iterator[Finding]:
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    """For work that would log what another part reports in one line."""
+    """Turn off the extension's logger, for errors that another check reports in one line."""
     was_disabled, log.disabled = log.disabled, True
     try:
         yield
@@ -206,7 +215,7 @@ def _base_template(ext: Runtime) -> Iterator[Finding]:
             html = page("error.html", message=marker).get_data(as_text=True)
     except TemplateNotFound as error:
         yield Finding(f"CONSENT_BASE_TEMPLATE: there is no template {error.name!r}.")
-    except Exception as error:  # it may need what the host's request hooks provide
+    except Exception as error:  # the template may depend on the app's request hooks
         yield Finding(f"{name} could not be tried outside a request: {error}", is_error=False)
     else:
         if marker not in html:

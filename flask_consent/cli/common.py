@@ -1,4 +1,4 @@
-"""What the commands share."""
+"""Options and helpers that the commands share."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -23,7 +23,10 @@ tenant_option = click.option("--tenant", help="One tenant. Default: all that hav
 
 
 def in_app(command: Command) -> Command:
-    """Run in the app's context, and report a failure in one line."""
+    """Wrap a command so that it runs in the app context and reports a failure in one line.
+
+    It starts in the default tenant. With `--dry-run`, it runs inside `dry_run_command`.
+    """
 
     @wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
@@ -33,7 +36,7 @@ def in_app(command: Command) -> Command:
                 dry_run_command() if kwargs.get("dry_run") else nullcontext(),
             ):
                 command(*args, **kwargs)
-        except BrokenPipeError:  # as in `export 1 | head`, which Click ends quietly
+        except BrokenPipeError:  # as in `export 1 | head`; Click handles it by exiting quietly
             raise
         except (ConsentError, OSError, sa.exc.SQLAlchemyError) as error:
             raise click.ClickException(one_line(error)) from None
@@ -43,8 +46,11 @@ def in_app(command: Command) -> Command:
 
 @contextmanager
 def dry_run_command() -> Iterator[None]:
-    """But for SQLite's tables, which are made as on any first use."""
-    # The command meets the same error, and reports it in its own way.
+    """Run a command as a dry run, in which no transaction is committed.
+
+    The exception is that on SQLite missing tables are created, as they are on any first use.
+    """
+    # Ignore errors here: the command will get the same error, and report it in its own way.
     with suppress(ConsentError, sa.exc.SQLAlchemyError), read_transaction() as store:
         require_schema(store)
     with dry_run_transactions():
@@ -52,14 +58,19 @@ def dry_run_command() -> Iterator[None]:
 
 
 def one_line(error: Exception) -> str:
+    """Return an error's message as a single line."""
     if isinstance(error, sa.exc.DBAPIError):
         return f"The database says: {' '.join(str(error.orig).split())}"
     return " ".join(str(error).splitlines())
 
 
 def chosen_tenants(tenant: str | None, *, may_be_new: bool = False) -> list[str]:
+    """Return the tenants that a command applies to: the named one, or else all of them.
+
+    An unknown name is an error, unless `may_be_new` is set.
+    """
     if tenant is not None and may_be_new:
-        with tenants.using_tenant(tenant):  # which checks the name
+        with tenants.using_tenant(tenant):  # this validates the name
             return [tenant]
     with committing_transaction() as store:
         require_schema(store)
@@ -79,6 +90,7 @@ def pluralize(number: int, noun: str) -> str:
 
 
 def one_tenant(tenant: str | None) -> str:
+    """Return the tenant for a command that needs exactly one. An app with tenants must name it."""
     if tenant is None and runtime().loaders.tenant is not None:
         raise click.ClickException("This app has tenants. Name one with --tenant.")
     return chosen_tenants(tenant or tenants.DEFAULT)[0]
@@ -86,7 +98,10 @@ def one_tenant(tenant: str | None) -> str:
 
 @contextmanager
 def progress_bar(total: int | None, label: str = "") -> Iterator[Callable[[int], object]]:
-    """On a terminal. With no total, it only counts."""
+    """Yield a function that advances a progress bar, which is shown only on a terminal.
+
+    If `total` is None, the bar shows only a count.
+    """
     options: dict[str, Any] = {"file": sys.stderr, "hidden": not sys.stderr.isatty()}
     options |= {"label": label, "show_pos": True, "update_min_steps": 100}
     with click.progressbar(count() if total is None else range(total), **options) as bar:

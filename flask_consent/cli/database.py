@@ -1,4 +1,4 @@
-"""`upgrade`, `verify`, `checkpoint` and `keys`."""
+"""The `upgrade`, `verify`, `checkpoint` and `keys` commands."""
 
 import secrets
 from contextlib import suppress
@@ -80,7 +80,7 @@ def verify(tenant: str | None, rebuild: bool, checkpoint: Path | None) -> None:
         for line in [*lines, f"Checked {checked}."]:
             click.echo(with_tenant_prefix(name, line))
         faults += (found := len(report.faults) + len(lost))
-        # An auditor's connection may be one that cannot write.
+        # Ignore a failed write, because an auditor may have a read-only database connection.
         with suppress(sa.exc.DBAPIError), using_tenant(name), committing_transaction() as store:
             tenant_settings.note_run(store, tenant_settings.LAST_VERIFICATION, found)
     if faults:

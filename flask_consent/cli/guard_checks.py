@@ -1,4 +1,4 @@
-"""The part of `check` that finds a guard which would never stop anyone."""
+"""Checks for `flask consent check` that find guards which would never stop anyone."""
 
 import re
 from collections import defaultdict
@@ -20,6 +20,7 @@ _CACHE_ATTRIBUTES = ("uncached", "make_cache_key", "cache_info", "cache_clear", 
 
 
 def placement(app: Flask) -> Iterator[Finding]:
+    """Report guards that are bypassed or misplaced, for example by the order of decorators."""
     yield from _for_other_methods(app)
     for endpoint, view in app.view_functions.items():
         if getattr(view, BYPASSED, False):
@@ -38,7 +39,10 @@ def placement(app: Flask) -> Iterator[Finding]:
 
 
 def without_documents(ext: Runtime, required: Collection[str], has_file: bool) -> Iterator[Finding]:
-    """`protect` and `require_documents` let everyone in where no document is required."""
+    """Report uses of `protect` and `require_documents` if no document is required.
+
+    Without a required document, these guards let everyone in.
+    """
     advice = (
         "Give one `required = true`."
         if has_file
@@ -51,7 +55,10 @@ def without_documents(ext: Runtime, required: Collection[str], has_file: bool) -
 
 
 def write_guard(ext: Runtime) -> Iterator[Finding]:
-    """It refuses a commit, which is too late where each statement is stored at once."""
+    """Report engines and tables on which the write guard cannot work.
+
+    The write guard refuses the commit, which is too late if each statement is stored immediately.
+    """
     guarded = [one for one in datasets(ext) if one.purposes]
     with committing_transaction() as store:
         if (session := store.pending.session) is None:
@@ -76,7 +83,10 @@ def write_guard(ext: Runtime) -> Iterator[Finding]:
 
 
 def _for_other_methods(app: Flask) -> Iterator[Finding]:
-    """A guard that several views share, as on a base class, has to apply to only one of them."""
+    """Report guards that are limited to HTTP methods which their routes do not accept.
+
+    A guard that several views share, such as on a base class, needs to match only one of them.
+    """
     served: dict[int, set[str]] = defaultdict(set)
     guards = {}
     for rule in app.url_map.iter_rules():
@@ -92,7 +102,10 @@ def _for_other_methods(app: Flask) -> Iterator[Finding]:
 
 
 def _dropped_by_subclass(endpoint: str, view_class: Any, name: str) -> Iterator[Finding]:
-    """`name` is the attribute that lists the decorators."""
+    """Report a view class that loses an inherited guard by replacing the list of decorators.
+
+    `name` is the class attribute that has that list.
+    """
     if view_class is None or _has_guard(getattr(view_class, name, ())):
         return
     for base in view_class.__mro__[1:]:
@@ -115,7 +128,7 @@ def _has_cache_above_guard(function: Any) -> bool:
 
 
 def _caches(function: Any) -> Iterator[Any]:
-    """A cache's wrapper is known by the attributes that it adds, or by its own name."""
+    """Yield the wrappers of a function that look like caches, by their attributes or name."""
     while inner := getattr(function, "__wrapped__", None):
         name = getattr(getattr(function, "__code__", None), "co_qualname", "")
         if _is_named_like_a_cache(name) or any(
@@ -126,7 +139,10 @@ def _caches(function: Any) -> Iterator[Any]:
 
 
 def _is_named_like_a_cache(name: str) -> bool:
-    """`no_cache` and `cache_control` only set headers."""
+    """Return whether a decorator's name suggests that it caches results.
+
+    Names such as `no_cache` and `cache_control` do not count, because those only set headers.
+    """
     return bool(re.search(r"(?i)cache|memoi[sz]", name)) and not re.search(
         r"(?i)(no|never|dont|disable|prevent|clear|invalidate)_?cache|cache_?(control|header|for)",
         name,

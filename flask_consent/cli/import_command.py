@@ -1,4 +1,4 @@
-"""`import`."""
+"""The `import` command."""
 
 import gc
 from collections.abc import Iterator
@@ -21,7 +21,11 @@ from .common import in_app, one_tenant, pluralize, progress_bar
 
 @contextmanager
 def _collecting_seldom() -> Iterator[None]:
-    """All rows stay in memory, and Python would keep searching them for cycles."""
+    """Make the garbage collector run less often.
+
+    An import keeps all rows in memory, and the collector would scan them for cycles again and
+    again.
+    """
     usual = gc.get_threshold()
     gc.set_threshold(200_000)
     try:
@@ -86,7 +90,9 @@ def import_(file: Path, tenant: str | None, dry_run: bool, **given: Any) -> None
             with progress_bar(None, "Reading") as progress:
                 items = row_parser.read(file, catalog, options, progress)
             with committing_transaction() as store, progress_bar(len(items), "Writing") as progress:
-                current_catalog(store)  # which a dry run may have to publish once more
+                # A dry run discarded the transaction above, so the catalog may need publishing
+                # again.
+                current_catalog(store)
                 counts = bulk_insert.write(store, items, file.name, progress)
         except row_parser.BadRows as error:
             for line in error.lines[1:] and error.lines:

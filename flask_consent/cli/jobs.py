@@ -1,4 +1,4 @@
-"""`jobs`: running them, and seeing and retrying those that failed."""
+"""The `jobs` commands, which list jobs, run them, and retry those that failed."""
 
 import sys
 import time
@@ -55,7 +55,7 @@ def run(watch: bool) -> None:
     while True:
         try:
             _run_once(quiet=True)
-        except sa.exc.SQLAlchemyError as error:  # the database may come back
+        except sa.exc.SQLAlchemyError as error:  # keep running: the outage may be temporary
             click.echo(one_line(error), err=True)
         time.sleep(WATCH_SECONDS)
 

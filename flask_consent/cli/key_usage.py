@@ -1,4 +1,4 @@
-"""Where an app names keys: in its guards, its views, its templates and its declarations."""
+"""Find the catalog keys that an app uses in its guards, views, templates and declarations."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -17,23 +17,25 @@ _CALL = re.compile(r"""\b(?:consent_checkbox|has_consent)\(\s*["']([^"']+)["']\s
 
 
 def guarded_keys(app: Flask) -> Iterator[tuple[str, str]]:
-    """Each key, after the place that guards with it."""
+    """Yield `(place, key)` for each key that a guard requires."""
     for place, function in functions(app):
         yield from ((place, key) for guard in getattr(function, GUARDS, ()) for key in guard.keys)
 
 
 def view_keys(app: Flask) -> Iterator[tuple[str, str]]:
+    """Yield `(place, key)` for each key that a view's source code passes to the extension."""
     for place, function in functions(app):
         yield from ((place, key) for key in view_source.keys(function))
 
 
 def template_keys(app: Flask) -> Iterator[tuple[str, str]]:
+    """Yield `(template name, key)` for each key in a `consent_checkbox` or `has_consent` call."""
     for name, source in templates(app):
         yield from ((name, key) for key in _CALL.findall(source))
 
 
 def templates(app: Flask) -> Iterator[tuple[str, str]]:
-    """Each one's name and source. One that a view holds as a string goes by the view's name."""
+    """Yield each template's name and source. A view's inline template is named after the view."""
     for place, function in functions(app):
         yield from ((place, source) for source in view_source.templates(function))
     environment = app.jinja_env
@@ -46,7 +48,7 @@ def templates(app: Flask) -> Iterator[tuple[str, str]]:
 
 
 def guarded_before_login(app: Flask) -> Iterator[str]:
-    """The endpoints on which Flask-Login's check comes after one of our guards."""
+    """Yield the endpoints on which a consent guard runs before Flask-Login's `login_required`."""
     for endpoint, view in app.view_functions.items():
         inner: Any = view
         while inner is not None:
@@ -59,6 +61,7 @@ def guarded_before_login(app: Flask) -> Iterator[str]:
 
 
 def declared_keys(ext: Runtime) -> Iterator[tuple[str, str]]:
+    """Yield `(place, key)` for each key in a `personal_data` or `on_withdraw` declaration."""
     for dataset in datasets(ext):
         for key in sorted({*dataset.purposes, *dataset.declared.extended_by}):
             yield f"personal_data on {dataset.name}", key
@@ -66,6 +69,7 @@ def declared_keys(ext: Runtime) -> Iterator[tuple[str, str]]:
 
 
 def functions(app: Flask) -> Iterator[tuple[str, object]]:
+    """Yield `(place, function)` for each view, view class method and `before_request` hook."""
     for endpoint, view in app.view_functions.items():
         yield endpoint, view
         yield from ((endpoint, method) for method in methods_of(view))
@@ -74,7 +78,7 @@ def functions(app: Flask) -> Iterator[tuple[str, object]]:
 
 
 def methods_of(view: object) -> Iterator[object]:
-    """A view class's methods, inside any `method_decorators` of Flask-RESTful's."""
+    """Yield a view class's methods, wrapped in Flask-RESTful's `method_decorators` if any."""
     view_class = getattr(view, "view_class", None)
     yield getattr(view_class, "dispatch_request", None)
     for name in map(str.lower, getattr(view_class, "methods", None) or ()):
@@ -84,8 +88,9 @@ def methods_of(view: object) -> Iterator[object]:
         )
         decorators = listed.get(name, ()) if isinstance(listed, Mapping) else listed
         if method is not None and decorators:
-            method = wraps(method)(lambda: None)  # a copy, since a decorator may mark its argument
+            # Decorate a copy, because a decorator may set attributes on its argument.
+            method = wraps(method)(lambda: None)
             for decorator in decorators:
-                with suppress(Exception):  # one may need a request
+                with suppress(Exception):  # a decorator may need a request context
                     method = decorator(method)
         yield method

@@ -1,4 +1,4 @@
-"""Mistakes in a template's markup, after which a tracker loads too early or never."""
+"""Find mistakes in template markup that make a tracker load before consent, or never."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -8,7 +8,7 @@ from ..core.errors import did_you_mean
 
 _COMMENT = re.compile(r"{#.*?#}", re.S)
 _JINJA = re.compile(r"{{.*?}}|{%.*?%}", re.S)
-#: Stands for what Jinja will fill in, about which nothing can be said.
+#: The placeholder for Jinja expressions and tags, whose output is unknown and is not checked.
 _UNKNOWN = "\ufffd"
 
 
@@ -24,7 +24,10 @@ class _GatedTags(HTMLParser):
 
 
 def mistakes(source: str, names: Collection[str]) -> Iterator[str]:
-    """`names` are the cookie categories and their services, or none where they are unknown."""
+    """Yield a message for each mistake in a template's source.
+
+    `names` are the cookie categories and their services. If it is empty, names are not checked.
+    """
     source = _COMMENT.sub("", source)
     if "flask_consent_code(" in source:
         yield "flask_consent_code() is the Flask-Consent package's. Use consent_banner()."
@@ -45,5 +48,5 @@ def mistakes(source: str, names: Collection[str]) -> Iterator[str]:
 
 
 def _plain(name: str) -> str:
-    """As the widget compares names."""
+    """Normalise a category or service name in the same way as the cookie widget does."""
     return re.sub(r"^cookies\.|[\s!._-]", "", name.lower())

@@ -1,4 +1,4 @@
-"""The part of `check` that looks at declarations, and rehearses what follows from them."""
+"""Checks for `flask consent check` on personal data declarations, deletions and erasures."""
 
 from collections.abc import Iterator
 
@@ -15,17 +15,19 @@ from .common import chosen_tenants, with_tenant_prefix
 
 
 def declarations(ext: Runtime) -> Iterator[Finding]:
+    """Report undeclared personal data, withheld columns and credentials that an erasure leaves."""
     yield from (Finding(message, is_error=False) for message in schema_checks.undeclared(ext))
     yield from (Finding(message, is_error=False) for message in schema_checks.withheld(ext))
     yield from map(Finding, schema_checks.left_credentials(ext))
 
 
 def rehearsals(ext: Runtime, tenant: str | None) -> Iterator[Finding]:
+    """Check the schema and do dry runs, to find deletions and erasures that would fail."""
     if not ext.part(Registry).declarations:
         return
     with committing_transaction() as store:
         if cause := availability.why_unreachable(store):
-            # A missing table may only be waiting for the app's next migration.
+            # A missing table is not an error, because the app's next migration may create it.
             is_early = cause.startswith("The table")
             yield Finding(f"Users cannot be erased. {cause}", is_error=not is_early)
             return
@@ -37,6 +39,7 @@ def rehearsals(ext: Runtime, tenant: str | None) -> Iterator[Finding]:
 
 
 def erasures(tenant: str | None) -> Iterator[Finding]:
+    """Report overdue erasures."""
     for name in chosen_tenants(tenant):
         with using_tenant(name), committing_transaction() as store:
             found = overdue.overdue(store)
@@ -49,6 +52,7 @@ def erasures(tenant: str | None) -> Iterator[Finding]:
 
 
 def _deleting_keys(ext: Runtime, tenant: str) -> set[str]:
+    """Return the keys whose withdrawal removes declared data in this tenant."""
     with using_tenant(tenant), committing_transaction() as store:
         entries = (one for one in current_catalog(store) if one.options.on_withdraw != "stop")
         return declared_purposes(ext).intersection(one.key for one in entries)

@@ -1,4 +1,4 @@
-"""`export`, `erase`, `erasures` and `retention`."""
+"""The `export`, `erase`, `erasures` and `retention` commands."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -168,7 +168,10 @@ def _described(plan: Plan) -> Iterator[str]:
 
 
 def _find(who: str, kind: str, tenant: str | None) -> tuple[Subject, list[str]]:
-    """The subject, and the tenants that know them. A mistyped id must not pass for a success."""
+    """Return the subject that `who` identifies, and the tenants that know the subject.
+
+    An unknown subject is an error, so that a command with a mistyped id does not seem to succeed.
+    """
     try:
         subject = subject_for(who) if kind == "user" else _KINDS[kind](who)
     except InvalidInput:
@@ -188,7 +191,7 @@ def _find(who: str, kind: str, tenant: str | None) -> tuple[Subject, list[str]]:
 
 
 def _advice(who: str, kind: str) -> str:
-    """For an address or a number that names nobody in the way that it was given."""
+    """Return a hint for an email address or phone number that was given with the wrong `--kind`."""
     if "@" in who and who.isprintable() and (users := users_by_email(runtime(), who.lower())):
         return f" Users with this address, by id: {', '.join(one.name for one in users)}."
     if kind == "user" and ("@" in who or who.startswith(("+", "0"))):

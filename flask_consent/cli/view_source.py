@@ -1,4 +1,4 @@
-"""What a view's own source spells out: keys, and templates that are not files."""
+"""Read a view's source code, to find the keys and the inline templates that it uses."""
 
 import ast
 import inspect
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 _ABOUT_SOMEONE = ("grant", "refuse", "withdraw", "has_consent", "needs_reconsent", "history")
-#: By method, the position and the name of the argument that holds keys.
+#: For each `Consent` method, the position and the name of the argument that takes keys.
 _KEY_ARGUMENT = {
     **dict.fromkeys(_ABOUT_SOMEONE, (1, "key")),
     "consented": (0, "key"),
@@ -15,7 +15,10 @@ _KEY_ARGUMENT = {
 
 
 def keys(view: Any) -> Iterator[str]:
-    """In calls on an object named `consent`: another one's `withdraw` may mean anything."""
+    """Yield the keys that the view passes to methods of an object named `consent`.
+
+    Other objects are ignored, because a method such as `withdraw` may mean something else there.
+    """
     for name, call in _calls(view):
         *owner, method = name.split(".")
         if owner[-1:] != ["consent"] or method not in _KEY_ARGUMENT:
@@ -28,6 +31,7 @@ def keys(view: Any) -> Iterator[str]:
 
 
 def templates(view: Any) -> Iterator[str]:
+    """Yield the source of each template that the view passes to `render_template_string`."""
     for name, call in _calls(view):
         is_inline = name.endswith("render_template_string") and call.args
         if is_inline and (source := _text(view, call.args[0])):
@@ -37,15 +41,17 @@ def templates(view: Any) -> Iterator[str]:
 def _calls(view: Any) -> Iterator[tuple[str, ast.Call]]:
     try:
         source = inspect.getsource(view)
-        # Dedenting would fail on a string whose lines start at the margin.
+        # Wrap indented source in a block. Dedenting fails if a string has lines with no
+        # indentation.
         tree = ast.parse(f"if True:\n{source}" if source[0].isspace() else source)
-    except (OSError, TypeError, SyntaxError):  # no source, no function, or a lambda within a line
+    # There is no source, the view is not a function, or it is a lambda inside a statement.
+    except (OSError, TypeError, SyntaxError):
         return
     yield from ((ast.unparse(one.func), one) for one in ast.walk(tree) if isinstance(one, ast.Call))
 
 
 def _text(view: Any, node: ast.expr) -> str | None:
-    """A literal, or a constant of the view's module."""
+    """Return the value of a string literal or of a string constant in the view's module."""
     value: object = node.value if isinstance(node, ast.Constant) else None
     function = inspect.unwrap(view)
     if isinstance(node, ast.Name) and inspect.isfunction(function):
