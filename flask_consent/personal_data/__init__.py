@@ -1,1 +1,5 @@
-"""The host's own tables: declared once, then guarded, logged and emptied by that declaration."""
+"""Personal data in the app's own tables.
+
+The app declares each model once. The write guard, the access log and deletion all work from that
+declaration.
+"""

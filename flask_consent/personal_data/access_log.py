@@ -22,7 +22,7 @@ from ..core.identity.users import existing_users
 from ..core.runtime import runtime
 from ..web.paging import Page, page_of
 
-#: Within this time, one reader's reads of one person's model are one row.
+#: Within this time, repeated reads of one person's model by one reader are logged only once.
 REPEAT_WINDOW = timedelta(hours=1)
 
 _READS = ("read", "list")
@@ -31,6 +31,8 @@ _PLACE = "the reason for an access"
 
 @dataclass(frozen=True)
 class AccessEvent:
+    """An access that has yet to be written to the log."""
+
     subject: Subject
     action: str
     resource: str
@@ -43,6 +45,8 @@ class AccessEvent:
 
 @dataclass(frozen=True)
 class Access:
+    """An entry that was read from the access log."""
+
     id: int
     at: datetime
     action: str
@@ -51,7 +55,8 @@ class Access:
     reason: str | None
     #: "self", "user", "visitor" or "system".
     actor: str
-    #: These two are for staff. Each is a user's id, and None for anyone else or anyone erased.
+    #: These two are shown only to staff. Each is a user's id, or None for someone who is not a user
+    #: or was erased.
     subject_id: str | None
     actor_id: str | None
 
@@ -59,6 +64,7 @@ class Access:
 def record_access(
     who: Iterable[Subject], action: str, resource: str, reason: str | None, actor: Actor | None
 ) -> None:
+    """Log an access to these subjects' data after the request, or at once outside a request."""
     audit_log.check_names(action=action)
     audit_log.check_names(resource=resource)
     reason = None if reason is None else audit_log.checked_reason(reason)
@@ -68,12 +74,13 @@ def record_access(
 
 
 def write(store: Store, actor: Actor, touches: Iterable[AccessEvent]) -> None:
+    """Insert accesses into the log. A plain read that repeats within `REPEAT_WINDOW` is skipped."""
     get_keyring(store)
     touches = list(dict.fromkeys(touches))
     named = {*(touch.subject for touch in touches), *filter(None, [actor.user])}
     users = {one for one in named if one.kind == "user"}
     rows = pseudonyms.find_users(store, users)
-    # An id that has just been deleted gets no row, which its next holder would inherit.
+    # Create no pseudonym for a deleted user, because the next user with that id would inherit it.
     rows |= pseudonyms.get_or_create(
         store, (named - users) | existing_users(store.runtime, users - rows.keys())
     )
@@ -106,7 +113,10 @@ def write(store: Store, actor: Actor, touches: Iterable[AccessEvent]) -> None:
 def _recent_reads(
     store: Store, reader: Mapping[str, Any], subject_ids: set[str]
 ) -> set[tuple[str, str]]:
-    """The people and models for which this reader has a row. All visitors are one reader."""
+    """Return the subjects and resources that this reader was recently logged as reading.
+
+    All visitors count as one reader.
+    """
     query = store.select(accesses, accesses.c.subject_id, accesses.c.resource).where(
         accesses.c.actor_id == reader["actor_id"],
         accesses.c.actor_kind == reader["actor_kind"],
@@ -130,7 +140,7 @@ def listing(
     actor: Subject | None = None,
     action: str | None = None,
 ) -> Page[Access]:
-    """Newest first."""
+    """Return one page of the tenant's access log, newest first."""
     get_keyring(store)
     acting = subjects.alias()
     columns = (subjects.c.kind, subjects.c.ref, acting.c.ref.label("actor_ref"))

@@ -1,4 +1,4 @@
-"""The access log and the privacy settings, as JSON."""
+"""JSON routes for the access log and the privacy settings."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Bulk inserts and updates, which reach the database without a flush."""
+"""Tracking bulk inserts and updates for the write guard, because they bypass the flush."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -23,17 +23,18 @@ from .write_tracking import ROW, Change, Rows, change_to, everything, log_of, re
 
 Parameters = Sequence[Mapping[str, Any]]
 
-#: The classes that any `Consent` has declared, to know them where there is no app to ask.
+#: The classes that any `Consent` has declared, so that they are known outside an app context.
 declared_models: set[type] = set()
 
 
 def on_execute(execution: ORMExecuteState) -> None:
+    """Note the declared data that an INSERT or UPDATE statement is about to write."""
     if not (execution.is_insert or execution.is_update):
         return
     statement: Any = execution.statement
-    statement = getattr(statement, "element", statement)  # inside `from_statement`
+    statement = getattr(statement, "element", statement)  # Unwrap a `from_statement`.
     session, given = execution.session, execution.parameters
-    # Not `bind_mapper`, which a class that is only named in the WHERE clause also sets.
+    # Do not use `bind_mapper`: a class that appears only in the WHERE clause sets it too.
     mapper = statement.table._annotations.get("parentmapper")
     parameters: Parameters = [given] if isinstance(given, Mapping) else given or [{}]
     if not (found := _datasets(mapper, statement.table)):
@@ -52,7 +53,7 @@ def on_execute(execution: ORMExecuteState) -> None:
 
 
 def guard_legacy_methods() -> None:
-    """SQLAlchemy sends no event for these three, so they are wrapped."""
+    """Wrap the three legacy `Session.bulk_*` methods, for which SQLAlchemy sends no event."""
 
     def wrap(name: str, note: Callable[..., tuple[Any, ...]]) -> None:
         method = getattr(Session, name)
@@ -102,7 +103,7 @@ def _note_objects(session: Session, objects: Iterable[Any], *rest: Any) -> tuple
 
 
 def _datasets(mapper: Mapper[Any] | None, table: Any) -> list[Dataset]:
-    """The guarded ones whose rows a statement on this class, or else this table, can reach."""
+    """Return the guarded datasets that a statement on this mapper, or else table, can write."""
     ext = runtime_if_any()
     if ext is None and mapper is not None and declared_models.intersection(mapper.class_.__mro__):
         ext = writing_app(mapper)
@@ -222,7 +223,11 @@ def _assigned(
     values: Mapping[Any, Any] | None = None,
     also: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """By name: what the statement itself sets, over `also` or else all of `parameters`."""
+    """Return the values that a statement writes, by name.
+
+    They are the statement's own values, and then `also`. Without `also`, all of `parameters` are
+    used. Parameters that the statement binds itself are not added again.
+    """
     pairs = values or statement._values or dict(getattr(statement, "_ordered_values", None) or ())
     found, bound = {}, set()
     for column, value in pairs.items():
@@ -235,7 +240,10 @@ def _assigned(
 
 
 def _filled(dataset: Dataset, values: Mapping[str, Any]) -> set[str]:
-    """A name that is no column, such as a composite's or a hybrid's, could fill any."""
+    """Return the attributes that get a value which is not empty.
+
+    A composite or a hybrid could set any column, so it counts as filling all guarded fields.
+    """
     filled: set[str] = set()
     for name, value in values.items():
         if name in dataset.columns:
@@ -255,6 +263,7 @@ def _has_computed_default(dataset: Dataset, name: str) -> bool:
 
 
 def _is_unknown(dataset: Dataset, values: Mapping[str, Any]) -> bool:
+    """Return whether the row's link or tenant is unknown until the INSERT has run."""
     for name in filter(None, (dataset.link, dataset.tenant)):
         column, value = dataset.columns[name], values.get(name)
         is_generated = column.primary_key or (column.default or column.server_default) is not None
@@ -264,6 +273,7 @@ def _is_unknown(dataset: Dataset, values: Mapping[str, Any]) -> bool:
 
 
 def _refuse(dataset: Dataset, what: str) -> None:
+    """Raise `InvalidInput` for a write that cannot be checked. Inside `unguarded`, audit it."""
     reason = waiver.get()
     if reason is None:
         raise InvalidInput(

@@ -6,17 +6,20 @@ from sqlalchemy.orm import Mapper, Session, class_mapper
 
 
 def version_mapper(mapper: Mapper[Any]) -> Mapper[Any] | None:
-    """The mapper of the class that holds this one's history."""
+    """Return the mapper of this model's version class, or None if it has none."""
     return _related(mapper, "version_class_map")
 
 
 def versioned_mapper(mapper: Mapper[Any]) -> Mapper[Any] | None:
-    """The mapper of the class whose history this one holds."""
+    """Return the mapper of this version class's model, or None if it is not a version class."""
     return _related(mapper, "parent_class_map")
 
 
 def prepare_for_statements(session: Session, mapper: Mapper[Any]) -> None:
-    """Continuum watches for deletions from link tables, and fails on one before any flush."""
+    """Start Continuum's unit of work for the session.
+
+    Continuum watches for deletions from link tables, and fails on one that comes before any flush.
+    """
     managers = {_manager(one) for one in mapper.registry.mappers} - {None}
     for manager in managers:
         manager.unit_of_work(session)

@@ -21,14 +21,14 @@ _TOKEN = re.compile(
     r"|(client|otp|api|app|auth|mfa|2_?fa|factor)_?(secret|seed)"
 )
 # These words have ordinary meanings too, as in `boarding_pass` or `secret_santa`. So they count
-# only where all the words beside them are technical ones. A secret is one wherever it comes last.
+# only if all other words in the name are technical. "secret" also counts as the last word.
 _AMBIGUOUS = {"pass", "pin", "salt", "secret", "secrets", "clave", "hash", "crypt"}
 _TECHNICAL = _AMBIGUOUS | {
     *("user", "usr", "login", "account", "auth", "admin", "old", "new", "temp", "tmp", "plain"),
     *("hashed", "digest", "encrypted", "enc", "md", "sha", "bcrypt", "code", "key", "value"),
     *("data", "answer", "question", "word", "phrase", "fa", "mfa", "smtp", "imap", "ftp", "db"),
 }
-#: A last word that makes the column a fact about a credential, as in `token_type`.
+#: A name that ends in one of these, such as `token_type`, only describes a credential.
 _DESCRIPTIONS = {
     *("type", "kind", "name", "label", "symbol", "scope", "scopes", "status", "count", "policy"),
     *("strength", "method", "at", "on", "date", "time", "expiry", "expires", "expiration", "used"),
@@ -45,7 +45,7 @@ _NO_TEXT = (
 
 
 def is_password(name: str, column: Column) -> bool:
-    """Whether the column holds a password or its hash."""
+    """Return whether the column holds a password or its hash."""
     return may_be_secret(column) and (
         "password" in type(column.type).__name__.lower()
         or any(map(names_a_password, _spellings(name, column)))
@@ -53,20 +53,20 @@ def is_password(name: str, column: Column) -> bool:
 
 
 def is_credential(name: str, column: Column) -> bool:
-    """Whether the column holds anything with which someone could log in."""
+    """Return whether the column holds anything with which someone could log in."""
     return is_password(name, column) or (
         may_be_secret(column) and any(map(_names_a_secret, _spellings(name, column)))
     )
 
 
 def looks_like_credential(value: object) -> bool:
-    """Whether a value has the format of a password hash or a JSON web token."""
+    """Return whether a value has the format of a password hash or a JSON web token."""
     text = value.decode("latin-1") if isinstance(value, bytes) else value
     return isinstance(text, str) and _HASH.fullmatch(text) is not None
 
 
 def without_credentials(value: object) -> object:
-    """JSON, or text that holds it, with `WITHHELD` for each password and token inside."""
+    """Return a JSON value or JSON text with each password and token replaced by `WITHHELD`."""
     if isinstance(value, str) and value.startswith(("{", "[")):
         with suppress(ValueError, RecursionError):
             parsed = json.loads(value)
@@ -76,6 +76,7 @@ def without_credentials(value: object) -> object:
 
 
 def holds_credential(value: object) -> bool:
+    """Return whether a value is a credential, or is JSON that contains one."""
     is_nested = isinstance(value, dict | list | str) and without_credentials(value) != value
     return is_nested or looks_like_credential(value)
 
@@ -98,11 +99,15 @@ def _is_secret_key(key: str) -> bool:
 
 
 def may_be_secret(column: Column) -> bool:
+    """Return whether the column's type could hold a credential. Numbers and dates cannot."""
     return not isinstance(base_type(column), _NO_TEXT)
 
 
 def _spellings(name: str, column: Column) -> list[list[str]]:
-    """The words of the attribute's name and of the column's, in camel case or with underscores."""
+    """Split the attribute's name and the column's name into words.
+
+    A name that only describes a credential is left out.
+    """
     found = map(words_in, {name, column.name})
     return [words for words in found if words and words[-1] not in _DESCRIPTIONS]
 

@@ -1,4 +1,4 @@
-"""A declaration, applied to the rows of one mapped class."""
+"""The `Dataset` class, which applies a declaration to the rows of one mapped class."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -26,6 +26,11 @@ _SOFT_DELETION = re.compile(r"(is_?)?(deleted|removed|hidden|trashed|banned|disa
 
 
 class Dataset:
+    """The personal data of one mapped class: which columns hold it, and how to query its rows.
+
+    A class has one dataset for each `subject` that it is declared with.
+    """
+
     def __init__(
         self, declared: Declaration, mapper: Mapper[Any], users: Mapper[Any] | None
     ) -> None:
@@ -44,16 +49,16 @@ class Dataset:
         self.fields = {attribute(mapper, name): key for name, key in declared.fields.items()}
         #: The fields that need a consent of their own.
         self.needs = {name: key for name, key in self.fields.items() if key}
-        #: Those of them that any update of the row fills.
+        #: The fields in `needs` that have an `onupdate`, so that every update fills them.
         self.self_filling = {name for name in self.needs if self.columns[name].onupdate is not None}
         self.purposes = declared.purposes.union(self.needs.values())
         self.replace = {attribute(mapper, name): one for name, one in declared.replace.items()}
         self.excluded = {attribute(mapper, name) for name in declared.exclude}
         self.archived = [attribute(mapper, name) for name in declared.archive]
-        #: What other declarations on this class hold for other subjects.
+        #: The attributes that other declarations on this class assign to other subjects.
         self.theirs: set[str] = set()
 
-        #: What erasure does to the row itself, once anything to be archived has been.
+        #: Whether the row itself is deleted after it is archived, and not only emptied.
         self.removes_rows = declared.whole_rows or self.is_account
         default = "archive" if self.archived else "delete" if self.removes_rows else "anonymize"
         self.on_erase = declared.on_erase or default
@@ -70,7 +75,7 @@ class Dataset:
 
     @cached_property
     def revealing(self) -> frozenset[str]:
-        """Loading any of these is an access. A bare key is not."""
+        """The attributes whose loading counts as an access. The primary key alone does not."""
         return frozenset(name for name in self.personal if not self.columns[name].primary_key)
 
     @cached_property
@@ -79,7 +84,10 @@ class Dataset:
 
     @cached_property
     def withheld(self) -> list[str]:
-        """The credentials that no export holds. `fields` can let in any but a password."""
+        """The credentials that exports leave out.
+
+        Listing one in `fields` exports it, unless it is a password.
+        """
         return [
             name
             for name in self.credentials
@@ -88,7 +96,12 @@ class Dataset:
 
     @cached_property
     def content(self) -> list[str]:
-        """What emptying a whole row takes away: all but the columns that hold it in its place."""
+        """The attributes that are cleared when a whole row is emptied.
+
+        Structural columns stay unless they are listed in `fields`: foreign keys, the tenant, the
+        discriminator, the version counter and soft-deletion flags. So do the link and the fields of
+        other subjects.
+        """
         structure = {
             self.mapper.polymorphic_on,
             self.mapper.version_id_col,
@@ -103,16 +116,20 @@ class Dataset:
         ]
 
     def deletes_on(self, action: str) -> bool:
+        """Return whether this action deletes the row, instead of emptying it."""
         return action == "delete" or (action == "archive" and self.removes_rows)
 
     def emptied(self, *, whole: bool) -> frozenset[str]:
-        """What an anonymised row loses. `whole` is for one that is emptied instead of deleted."""
+        """Return the attributes that an anonymised row loses.
+
+        Set `whole` for a row that is emptied because it cannot be deleted.
+        """
         names = {
             *(self.content if whole or self.declared.whole_rows else self.personal),
             *self.replace,
         }
         if self.is_account:
-            names.update(self.credentials)  # so that nobody can log in to what is left
+            names.update(self.credentials)  # Nobody may log in to the emptied account.
         if self.path.is_direct:
             names.add(self.link)
         return frozenset(names)
@@ -125,23 +142,24 @@ class Dataset:
         return gettext("Your account") if self.is_account else spaced
 
     def label(self, name: str) -> str:
+        """Return an attribute's name for display, in the reader's language."""
         label = self.columns[name].info.get("label")
         return in_reader_language(label or name.replace("_", " ").strip().capitalize())
 
     def titles_under(self, key: str) -> list[str]:
-        """What a person would call the data that this key covers."""
+        """Return the display names of the data that this key covers."""
         if key in self.declared.purposes:
             return [self.title]
         return [self.label(name) for name, needed in self.needs.items() if needed == key]
 
     def keys_for(self, names: frozenset[str]) -> frozenset[str]:
-        """The consents that storing these attributes needs."""
+        """Return the keys that must be granted before these attributes can be stored."""
         if not names:
             return frozenset()
         return self.declared.purposes.union(self.needs[name] for name in names & self.needs.keys())
 
     def of(self, user: Subject, tenant: str | None) -> Condition:
-        """The user's rows: in one tenant, or with None in all."""
+        """Return a condition for the user's rows in one tenant, or in all if `tenant` is None."""
         theirs = self.path.leads_to([user])
         if not self.tenant or tenant is None:
             return theirs
@@ -149,11 +167,14 @@ class Dataset:
         return theirs & ((column == tenant) | column.is_(None))
 
     def connection(self, session: Session) -> sa.Connection:
-        """Statements here pass by the host's ORM filters, such as one for soft deletion."""
+        """Return the session's connection for this model.
+
+        Statements on it bypass the app's ORM filters, such as one for soft deletion.
+        """
         return session.connection({"mapper": self.mapper})
 
     def select(self, *columns: Any) -> sa.Select[Any]:
-        """The rows of this very class. A subclass has a dataset of its own."""
+        """Select the rows of exactly this class. A subclass has a dataset of its own."""
         mapper, query = self.mapper, select_row(self.mapper)
         if columns:
             query = query.with_only_columns(*columns)
@@ -167,7 +188,10 @@ class Dataset:
     def batches(
         self, session: Session, query: sa.Select[Any], *, newest_first: bool = False
     ) -> Iterator[Sequence[Values]]:
-        """By primary key, so that no cursor stays open and the caller can commit in between."""
+        """Yield the query's rows in batches, paged by primary key.
+
+        No cursor stays open, so the caller can commit between batches.
+        """
         order = [column.desc() if newest_first else column for column in self.key]
         query = rest = query.order_by(*order).limit(BATCH)
         while rows := self.connection(session).execute(rest).mappings().all():
@@ -184,18 +208,21 @@ class Dataset:
         return self.connection(session).scalar(self.select(sa.func.count()).where(where)) or 0
 
     def key_of(self, row: Values) -> Key:
+        """Return the row's primary key."""
         return key_in(row, self.key)
 
     def owners(self, session: Session, rows: Sequence[Values]) -> list[Subject | None]:
+        """Return the user of each row, in the same order. It is None for a row with no user."""
         links = [row[self.path.start] for row in rows]
         return list(map(self.path.owners(session, links).get, links))
 
     def _dated_by(self) -> Column | None:
+        """Find the date column from which retention counts, if there is one."""
         if self.declared.retain_from:
             name = attribute(self.mapper, self.declared.retain_from)
         else:
             dates = [name for name, column in self.columns.items() if _is_a_date(column)]
-            # Another date, such as that of a birth, must never be taken for the row's age.
+            # Only a creation date gives the row's age. A birth date, for example, must not be used.
             stamps = [name for name in dates if _CREATED.fullmatch(name.lower())] or [
                 name for name in dates if _is_stamped(name, self.columns[name])
             ]
@@ -215,13 +242,13 @@ def _is_a_date(column: Column) -> bool:
 
 
 def _hides_the_row(name: str, column: Column) -> bool:
-    """Emptying such a flag would make a softly deleted row visible again."""
+    """Return whether the column is a soft-deletion flag. Emptying one would show the row again."""
     is_flag = isinstance(base_type(column), sa.Boolean) or _is_a_date(column)
     return is_flag and _SOFT_DELETION.fullmatch(name.lower()) is not None
 
 
 def _is_stamped(name: str, column: Column) -> bool:
-    """Whether it is set to the present as the row is made, as far as that can be told."""
+    """Guess whether the column is set to the current time when its row is created."""
     by_server = str(getattr(column.server_default, "arg", "")).lower()
     is_computed = (column.default and not column.default.is_scalar) or re.search(
         "now|current", by_server

@@ -1,4 +1,4 @@
-"""What `@consent.personal_data` was given."""
+"""The options that the app passes to `@consent.personal_data`, and their validation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,11 +12,15 @@ ACTIONS = ("delete", "anonymize", "archive")
 
 @dataclass(frozen=True, kw_only=True)
 class Declaration:
-    """None stands for an option that was left out, so that a subclass can inherit it."""
+    """The options of one `personal_data` call.
+
+    None means that the option was left out, so that a subclass can inherit it.
+    """
 
     subject: str
+    #: True if the whole row is personal data, and False if only some of its fields are.
     whole_rows: bool
-    #: What a row needs, before it can be stored at all.
+    #: The purposes that must be granted before a row can be stored at all.
     purposes: frozenset[str] = frozenset()
     #: The purpose that each field needs, if any.
     fields: Mapping[str, str | None] = field(default_factory=dict)
@@ -35,7 +39,7 @@ class Declaration:
     log_reads: bool | None = None
 
     def merged(self, later: "Declaration") -> "Declaration":
-        """Collections add up, and of two single values the later one counts."""
+        """Combine two declarations. Collections are joined, and a single value in `later` wins."""
         changes: dict[str, Any] = {}
         for name, value in vars(later).items():
             own = getattr(self, name)
@@ -54,7 +58,7 @@ def declare(
     fields: Mapping[str, str | None] | Sequence[str] | None,
     **options: Any,
 ) -> Declaration:
-    """Checks what can be checked without the model."""
+    """Build a `Declaration`, and validate the options that do not depend on the model."""
     for name, text in {"subject": subject, "purpose": purpose or "none"}.items():
         if not isinstance(text, str) or not text:
             raise InvalidInput(f"personal_data: {name} must be a name in a string, not {text!r}.")
@@ -81,6 +85,7 @@ def declare(
 
 
 def checked_action(action: str | None, name: str) -> str | None:
+    """Return the action, or raise `InvalidInput` if it is neither None nor one of `ACTIONS`."""
     if action is not None and action not in ACTIONS:
         advice = did_you_mean(action, ACTIONS) or f"Use one of: {', '.join(ACTIONS)}."
         raise InvalidInput(f"{name} cannot be {action!r}. {advice}")

@@ -1,4 +1,4 @@
-"""What counts as no data in a column."""
+"""Deciding whether a column's value counts as empty."""
 
 from collections.abc import Sized
 
@@ -9,7 +9,7 @@ from .sealed_type import EncryptedValue
 
 
 def is_empty(column: Column, value: object) -> bool:
-    """Nothing, or the column's own fixed default."""
+    """Return whether the value is NULL, has length zero, or is the column's fixed default."""
     if isinstance(value, EncryptedValue):
         value = value.value
     if value is None or isinstance(value, sa.Null) or (isinstance(value, Sized) and not len(value)):

@@ -1,4 +1,4 @@
-"""Calling the functions that the host has registered for withdrawals and erasures."""
+"""Calling the functions that the app has registered for withdrawals and erasures."""
 
 import inspect
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from ..core.runtime import Runtime
 
 
 def call(ext: Runtime, handler: Callable[..., object], subject: Subject, more: object) -> None:
-    """With `more` only for a handler that has a second parameter."""
+    """Call a handler with the subject, and also with `more` if it takes a second argument."""
     try:
         inspect.signature(handler).bind(subject, more)
         arguments: tuple[object, ...] = subject, more
@@ -21,12 +21,15 @@ def call(ext: Runtime, handler: Callable[..., object], subject: Subject, more: o
 
 
 def name_of(handler: Callable[..., object]) -> str:
-    """Stays the same across deploys, so that a job can name it."""
+    """Return a name for the handler that stays the same across deploys, for a job to store."""
     return f"{handler.__module__}.{getattr(handler, '__qualname__', type(handler).__name__)}"
 
 
 def current_owner(store: Store, row: Row) -> Subject | None:
-    """Who the row stands for, unless they are erased or their id has passed to someone else."""
+    """Return the subject that a pseudonym row stands for.
+
+    Return None if they are erased, or if their id now belongs to another user.
+    """
     who = pseudonyms.identity(store, row)
     if who is None or who.kind != "user":
         return who

@@ -1,4 +1,4 @@
-"""Legal holds: while one lasts, nothing of its subject's is erased or expires, in any tenant."""
+"""Legal holds, which stop the erasure and expiry of a subject's data in all tenants."""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -15,12 +15,15 @@ from ..core.errors import InvalidInput
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 
-#: For `Runtime.reactions`, with the `subject`.
+#: The event in `Runtime.reactions` for a released hold. Its reactions receive `subject`.
 HOLD_RELEASED = "hold released"
 
 
 def place(store: Store, subject: Subject, reason: str, until: datetime | None) -> None:
-    """One hold for each reason. The reason itself is kept in the audit log."""
+    """Place a legal hold on a subject.
+
+    A subject has one hold for each reason. The text of the reason is stored in the audit log.
+    """
     reason = audit_log.checked_reason(reason)
     if until is not None and (until := clock.aware(until, "until")) <= clock.now():
         raise InvalidInput("until has already passed.")
@@ -34,7 +37,10 @@ def place(store: Store, subject: Subject, reason: str, until: datetime | None) -
 
 
 def release(store: Store, subject: Subject, reason: str | None) -> int:
-    """The tenant's hold with this reason, or all of them. Returns how many there were."""
+    """Release the tenant's holds on a subject, and return how many there were.
+
+    If a `reason` is given, only the hold with that reason is released.
+    """
     chosen = holds.c.owner == pseudonyms.owner_digest(store, subject)
     if reason is not None:
         chosen &= holds.c.id == _name(store, audit_log.checked_reason(reason))
@@ -48,6 +54,7 @@ def release(store: Store, subject: Subject, reason: str | None) -> int:
 
 
 def subjects_on_hold(store: Store, subjects: Collection[Subject]) -> set[Subject]:
+    """Return those of the subjects that are under a legal hold, in any tenant."""
     by_digest = {pseudonyms.owner_digest(store, subject): subject for subject in subjects}
     query = sa.select(holds.c.owner).where(in_force())
     return {
@@ -58,6 +65,7 @@ def subjects_on_hold(store: Store, subjects: Collection[Subject]) -> set[Subject
 
 
 def has_hold_on_linked(store: Store, user: Subject) -> bool:
+    """Return whether a contact or visitor that is linked to the user is under a legal hold."""
     account = subjects.alias()
     query = (
         sa.select(holds.c.id)
@@ -69,6 +77,7 @@ def has_hold_on_linked(store: Store, user: Subject) -> bool:
 
 
 def in_force() -> sa.ColumnElement[bool]:
+    """Return a condition for the holds that have not ended."""
     return holds.c.until.is_(None) | (holds.c.until > clock.now())
 
 

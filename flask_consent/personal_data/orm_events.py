@@ -1,4 +1,7 @@
-"""Connecting a declared model to SQLAlchemy's events. An app that declares nothing pays nothing."""
+"""Connecting declared models to SQLAlchemy's events.
+
+No listener is added until a model is declared, so other apps are not slowed down.
+"""
 
 from functools import cache
 from typing import Any
@@ -16,6 +19,7 @@ from .sealed_type import Sealed
 
 
 def declare_model(registry: Registry, model: type, declaration: Declaration) -> None:
+    """Register a declaration, and add the listeners that track the model's reads and writes."""
     if not isinstance(model, type):
         raise InvalidInput(f"personal_data decorates a model's class, not {model!r}.")
     registry.add(model, declaration)
@@ -35,13 +39,16 @@ def declare_model(registry: Registry, model: type, declaration: Declaration) -> 
 
 
 def _listen_if_version(mapper: Mapper[Any], model: type) -> None:
-    """SQLAlchemy-Continuum makes its classes late, and copies `Sealed` values into them."""
+    """Add the encryption listeners to a SQLAlchemy-Continuum version class.
+
+    Continuum creates these classes late, and copies `Sealed` values into them.
+    """
     if versioned_mapper(mapper) is not None:
         _listen_if_sealed(mapper, model)
 
 
 def _seal_last(mapper: Mapper[Any], model: type) -> None:
-    """By now the app has added its own listeners, which must see the values."""
+    """Move the encryption listeners after the app's own, which must see the plain values."""
     for event in ("before_insert", "before_update"):
         if sa.event.contains(mapper, event, sealed_writes.before_write):
             sa.event.remove(mapper, event, sealed_writes.before_write)

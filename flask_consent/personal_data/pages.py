@@ -1,4 +1,4 @@
-"""The privacy centre's panel for the profile, and the page of who has seen one's data."""
+"""The privacy centre's profile panel, and the page that shows who has read a user's data."""
 
 from flask import redirect, request
 from markupsafe import Markup
@@ -21,6 +21,7 @@ ACCESS_ROWS = 50
 
 
 def panel() -> Markup:
+    """Render the profile visibility panel. It is empty for a visitor, or with no profile fields."""
     ext = runtime()
     user, labels = current_subject(ext), ext.settings.profile_fields
     if user.kind != "user" or labels is None:

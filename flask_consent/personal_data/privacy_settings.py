@@ -1,4 +1,4 @@
-"""Privacy settings: what of a profile others may see. Nothing, until its owner says so."""
+"""Privacy settings: which parts of a profile others may see. All are hidden by default."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,9 +30,15 @@ _SHOWN = (
 
 @dataclass(frozen=True)
 class PrivacySettings:
-    """True is what others may see. A field shows only while the profile does."""
+    """A user's choices about which parts of their profile other people may see.
 
+    Everything is hidden until the user chooses to show it.
+    """
+
+    #: Whether other people may see the profile at all.
     profile: bool
+    #: For each name in `CONSENT_PROFILE_FIELDS`, whether other people may see that field. A field
+    #: is visible only while `profile` is true as well.
     fields: dict[str, bool]
 
 
@@ -43,7 +49,7 @@ def read(store: Store, user: Subject) -> PrivacySettings:
 def change(
     store: Store, user: Subject, profile: bool | None, fields: Mapping[str, bool] | None
 ) -> PrivacySettings:
-    """What is left out stays as it is."""
+    """Update a user's privacy settings and return them. A setting that is left out is unchanged."""
     refuse_if_impersonating()
     wishes = {_checked(store.runtime, name): wish for name, wish in (fields or {}).items()}
     wishes |= {} if profile is None else {_PROFILE: profile}
@@ -72,12 +78,17 @@ def change(
 
 
 def require_visible(store: Store, owner: Subject) -> None:
+    """Abort with a 404 unless the current subject may see the owner's profile."""
     settings = _for_viewer(store, owner)
     if settings is not None and not settings.profile:
         abort(404)
 
 
 def visible_fields(store: Store, owner: Subject, data: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the items of `data` that the current subject may see.
+
+    A name that has no privacy setting is visible whenever the profile is.
+    """
     settings = _for_viewer(store, owner)
     if settings is None:
         return dict(data)
@@ -86,6 +97,7 @@ def visible_fields(store: Store, owner: Subject, data: Mapping[str, Any]) -> dic
 
 
 def visible(store: Store, user_id: Any, fields: tuple[str, ...]) -> sa.ColumnElement[bool]:
+    """Return a condition for the unrestricted users who show their profile and all these fields."""
     require_user_column(store, user_id, "visible")
     get_keyring(store)
     subject = subjects.alias()
@@ -105,7 +117,7 @@ def visible(store: Store, user_id: Any, fields: tuple[str, ...]) -> sa.ColumnEle
 
 
 def _for_viewer(store: Store, owner: Subject) -> PrivacySettings | None:
-    """None for the owner, who sees everything."""
+    """Return the settings that apply to the viewer, or None for the owner, who sees everything."""
     if owner.kind == "user" and current_subject(store.runtime) == owner:
         return None
     settings, restricted = _read(store, owner)
@@ -113,6 +125,7 @@ def _for_viewer(store: Store, owner: Subject) -> PrivacySettings | None:
 
 
 def _read(store: Store, user: Subject) -> tuple[PrivacySettings, bool]:
+    """Return the user's settings, and whether processing of their data is restricted."""
     get_keyring(store)
     rows = store.rows(
         _SHOWN, latest=store.pending.snapshot_is_stale, **pseudonyms.lookup(store, user)

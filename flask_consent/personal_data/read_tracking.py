@@ -1,4 +1,4 @@
-"""Noticing that a request loads declared data, and logging what was someone else's."""
+"""Tracking the declared data that a request loads, to log reads of other people's data."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -25,7 +25,7 @@ from .dataset import Dataset
 from .model_columns import among
 from .registry import by_mapper
 
-#: Links, and the keys of rows whose link was not loaded.
+#: The loaded links, and the primary keys of the rows whose link was not loaded.
 Loaded = tuple[set[Any], set[Any]]
 
 
@@ -40,7 +40,10 @@ def on_load(state: InstanceState[Any], context: object) -> None:
 
 
 def on_refresh(state: InstanceState[Any], context: object, names: Collection[str] | None) -> None:
-    """Asks no loader anything, since this may be the very row that a loader is loading."""
+    """Note that the request has loaded a row's personal data.
+
+    This must not call the app's loaders, because one of them may be loading this row.
+    """
     if not has_request_context() or not is_logged.get() or (ext := runtime_if_any()) is None:
         return
     values = state.dict
@@ -57,13 +60,16 @@ def on_refresh(state: InstanceState[Any], context: object, names: Collection[str
 
 
 def on_logout(app: Flask, user: object, **_: object) -> None:
-    """Their own row was loaded while they were still logged in."""
+    """Remember who logged out, so that reading their own row earlier is not logged as an access."""
     if request_state().section(_LoadedRows).by_model:
         request_state().logged_out_user = subject_for(user)
 
 
 def at_end_of_request(ext: Runtime) -> None:
-    """Who was asking is known only now: a login starts out as a visitor's request."""
+    """Queue the access log entries for the data that the request has loaded.
+
+    The reader is known only now, because a login request starts as a visitor's request.
+    """
     tracked = request_state().section(_LoadedRows)
     if not tracked.by_model or ext.db is None:
         return

@@ -1,4 +1,4 @@
-"""Everything that the host has declared and registered on one `Consent`."""
+"""The declarations, handlers and export sections that the app has registered on one `Consent`."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -21,12 +21,13 @@ ByMapper = dict[Mapper[Any], list[Dataset]]
 @dataclass
 class Registry:
     declarations: dict[type, list[Declaration]] = field(default_factory=dict)
-    #: By key.
+    #: The withdrawal handlers, by key.
     on_withdraw: dict[str, list[Callable[..., object]]] = field(default_factory=dict)
     on_erase: list[Callable[..., object]] = field(default_factory=list)
-    #: By name.
+    #: The functions that add a section to an export, by the section's name.
     sections: dict[str, Callable[..., object]] = field(default_factory=dict)
-    #: By user model. Made late, since a relationship may name a class that is defined later.
+    #: The datasets, cached by user model. They are built on first use, because a relationship may
+    #: name a class that is defined later.
     resolved: dict[type | None, ByMapper] = field(default_factory=dict)
 
     def add(self, model: type, declaration: Declaration) -> None:
@@ -39,6 +40,7 @@ class Registry:
 
 
 def by_mapper(ext: Runtime) -> ByMapper:
+    """Return the datasets of each declared mapper, and build them on first use."""
     registry = ext.part(Registry)
     found = registry.resolved.get(ext.user_model)
     if found is None:
@@ -47,7 +49,7 @@ def by_mapper(ext: Runtime) -> ByMapper:
 
 
 def datasets(ext: Runtime) -> list[Dataset]:
-    """Those that point at others come first."""
+    """Return all datasets, with each model before the models that it points at."""
     return [dataset for own in by_mapper(ext).values() for dataset in own]
 
 
@@ -56,7 +58,10 @@ def declared_purposes(ext: Runtime) -> set[str]:
 
 
 def writing_app(mapper: Mapper[Any]) -> Runtime:
-    """A write that cannot be checked is refused."""
+    """Return the current app's runtime, for checking a write to this model.
+
+    Raise `SetupError` if there is none, because a write that cannot be checked must be refused.
+    """
     ext = runtime_if_any()
     if ext is None:
         raise SetupError(
@@ -90,7 +95,7 @@ def _resolve(ext: Runtime, registry: Registry) -> ByMapper:
 
 
 def mapped_classes(model: type[Any]) -> Iterator[Mapper[Any]]:
-    """The class may be a mixin or abstract, and then only its subclasses have rows."""
+    """Yield the mappers of a class and its subclasses. A mixin or an abstract class has none."""
     mapper: object = sa.inspect(model, raiseerr=False)
     if isinstance(mapper, Mapper):
         yield mapper
@@ -100,7 +105,10 @@ def mapped_classes(model: type[Any]) -> Iterator[Mapper[Any]]:
 
 def _children_first(mappers: list[Mapper[Any]]) -> list[Mapper[Any]]:
     def is_weak(key: Any) -> bool:
-        """A key that can be NULL is set to that, so it decides no order and makes no cycle."""
+        """Return whether to ignore a foreign key when sorting the tables.
+
+        A nullable one can be set to NULL, so it forces no order and makes no cycle.
+        """
         return bool(key.use_alter or key.parent.nullable)
 
     tables = sorted({table for mapper in mappers for table in mapper.tables}, key=str)

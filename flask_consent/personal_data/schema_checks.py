@@ -1,4 +1,4 @@
-"""Looking through the host's tables for what would make an erasure go wrong."""
+"""Checks that search the app's tables for problems that would make an erasure go wrong."""
 
 import re
 from collections.abc import Iterator
@@ -25,7 +25,10 @@ _PLAINLY_SECRET = re.compile(r"_?(hashed_)?password(_hash)?|fs_uniquifier")
 
 
 def undeclared(ext: Runtime) -> Iterator[str]:
-    """A sentence for each find. It goes by names and foreign keys, so it can miss and can err."""
+    """Yield a message for each table or column that seems to need a declaration.
+
+    This relies on names and foreign keys, so it can miss some data and report some wrongly.
+    """
     if ext.db is None:
         return
     declared, users = datasets(ext), user_mapper(ext, ext.db.Model.registry)  # type: ignore[attr-defined]
@@ -33,7 +36,8 @@ def undeclared(ext: Runtime) -> Iterator[str]:
     schema = Schema(ext)
     for table in sorted(tables, key=lambda table: table.name):
         entity = schema.entity(table)
-        if entity.mapper and versioned_mapper(entity.mapper):  # it follows the model that it copies
+        # A version class shares its model's declaration.
+        if entity.mapper and versioned_mapper(entity.mapper):
             continue
         own = [one for one in declared if table in one.mapper.tables]
         covered = {one.columns[name] for one in own for name in (*one.personal, one.link)}
@@ -60,7 +64,7 @@ def undeclared(ext: Runtime) -> Iterator[str]:
 
 
 def withheld(ext: Runtime) -> Iterator[str]:
-    """The columns that are taken for credentials by their name, where that could be a mistake."""
+    """Yield a message for columns that count as credentials by their name, but may not be any."""
     for dataset in datasets(ext):
         if names := [
             name
@@ -77,7 +81,10 @@ def withheld(ext: Runtime) -> Iterator[str]:
 
 
 def left_credentials(ext: Runtime) -> Iterator[str]:
-    """Undeclared tables of the users' own tokens, which erasure would only cut from the account."""
+    """Yield a message for each undeclared table of users' credentials.
+
+    Erasure would only unlink such rows from the account, and the credentials would stay.
+    """
     schema = Schema(ext)
     if schema.users is None or not any(one.is_account for one in schema.datasets):
         return

@@ -15,7 +15,7 @@ from ..core.errors import InvalidInput
 from ..core.identity import pseudonyms
 from ..core.identity.tenants import DEFAULT, using_tenant
 
-# A stored value is this byte, the pseudonym, and the sealed JSON.
+# A stored value is this format byte, then the pseudonym, then the encrypted JSON.
 _FORMAT = b"\x01"
 _HEAD = len(_FORMAT) + 16
 _PLACE = "a Sealed column"
@@ -23,15 +23,19 @@ _PLACE = "a Sealed column"
 
 @dataclass(frozen=True, repr=False)
 class EncryptedValue:
-    """Stands in for an attribute's value while its row is being written."""
+    """A wrapper that replaces an attribute's value while its row is being written."""
 
     value: Any = None
-    #: Empty where there is nothing to open.
+    #: The bytes for the database. They are empty if nothing has been encrypted.
     stored: bytes = b""
 
 
 class UnsealedValue(InvalidInput, sa.exc.StatementError, sa.exc.DontWrapMixin):
-    """SQLAlchemy would wrap any other error in one that quotes the statement's values."""
+    """Raised when a plain value reaches a `Sealed` column in a statement.
+
+    It is a `StatementError`, because SQLAlchemy would wrap any other error in one that quotes the
+    statement's values.
+    """
 
     def __init__(self, message: str) -> None:
         sa.exc.StatementError.__init__(self, message, None, None, None)
@@ -41,12 +45,16 @@ class UnsealedValue(InvalidInput, sa.exc.StatementError, sa.exc.DontWrapMixin):
 
 
 class Sealed(sa.TypeDecorator[Any]):
-    """A JSON value under its subject's key, which reads as None once that key is destroyed.
+    """A column type that stores any JSON value, encrypted for the person who owns the row.
 
-    The model must be declared with `personal_data`. SQL cannot compare or sort by it.
+    Use it as `mapped_column(Sealed)`, on a model that is declared with `personal_data`. Each person
+    has their own encryption key. Once erasure has destroyed it, the value reads as `None`.
+
+    Assign values on model objects. Bulk statements cannot set a value, and SQL cannot compare or
+    sort by the column.
     """
 
-    __module__ = "flask_consent"  # the name that Alembic writes into a migration
+    __module__ = "flask_consent"  # Alembic writes this name into migrations.
 
     impl = sa.LargeBinary
     cache_ok = True
@@ -73,6 +81,7 @@ class Sealed(sa.TypeDecorator[Any]):
 
 
 def encrypt_value(store: Store, owner: Row, value: Any) -> EncryptedValue:
+    """Encrypt a value as JSON with the owner's encryption key."""
     try:
         text = json.dumps(value, allow_nan=False)
     except (TypeError, ValueError) as error:

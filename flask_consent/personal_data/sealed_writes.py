@@ -1,4 +1,4 @@
-"""Putting the values of `Sealed` columns under their subject's key, as their rows are written."""
+"""Encrypting the values of `Sealed` columns for their owner, while the rows are flushed."""
 
 from typing import Any
 
@@ -20,6 +20,10 @@ _SLOT = "flask_consent.sealing"
 
 
 def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
+    """Replace the changed `Sealed` values of an object with encrypted ones.
+
+    If the row has a new owner, its unchanged values are encrypted again too.
+    """
     session, row = state.session, state.obj()
     assert session is not None
     declared = by_mapper(writing_app(mapper))
@@ -46,7 +50,11 @@ def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[A
 
 
 def _seal_version(session: Session, dataset: Dataset, state: InstanceState[Any]) -> None:
-    """A version that records its owner's deletion has no key to go under, and gets no value."""
+    """Encrypt the `Sealed` values of a SQLAlchemy-Continuum version row.
+
+    A version that records its owner's deletion gets NULL, because there is no encryption key to
+    use.
+    """
     row = state.obj()
     for name in (name for name in dataset.sealed if name in dataset.personal):
         if (value := state.dict.get(name)) is None or name not in state.committed_state:
@@ -72,7 +80,7 @@ def _put(
 
 
 def after_write(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
-    """Runs before the app's own listeners, so that they see the values."""
+    """Put the plain values back on the object, before the app's own listeners run and read them."""
     values = state.dict
     values.update(
         {name: one.value for name, one in values.items() if isinstance(one, EncryptedValue)}
@@ -80,6 +88,7 @@ def after_write(mapper: Mapper[Any], connection: object, state: InstanceState[An
 
 
 def after_flush(session: Session, context: object) -> None:
+    """Write the `Sealed` values of new users, who had no id before the flush."""
     for dataset, state, name, envelope in session.info.get(_SLOT, ()):
         column = dataset.columns[name]
         if not envelope.stored:
@@ -94,13 +103,14 @@ def after_flush(session: Session, context: object) -> None:
 
 
 def restore_values(session: Session, *_: object) -> None:
-    """Give the objects their values back, whether the flush worked or not."""
+    """Put the plain values back on the objects, whether or not the flush succeeded."""
     for _dataset, state, name, _envelope in session.info.pop(_SLOT, ()):
         if isinstance(envelope := state.dict.get(name), EncryptedValue):
             state.dict[name] = envelope.value
 
 
 def _wrap(session: Session, dataset: Dataset, row: Any, value: Any) -> EncryptedValue:
+    """Encrypt a value for the row's owner. Raise `InvalidInput` if the row has no owner."""
     link = getattr(row, dataset.link)
     user = dataset.path.owners(session, [link]).get(link)
     if user is None:

@@ -1,4 +1,4 @@
-"""Whose a row is: a declaration's `subject`, followed from the row to a user's id."""
+"""Finding the owner of a row, by following the declared `subject` path to a user's id."""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -19,7 +19,7 @@ from .model_columns import Column, Condition, attribute, columns_of
 
 @dataclass(frozen=True)
 class Hop:
-    """A related row, which is found by one of its columns and leads on by another."""
+    """One step to a related row. `found_by` identifies it, and `leads_on` is followed next."""
 
     mapper: Mapper[Any]
     found_by: Column
@@ -31,52 +31,56 @@ class Hop:
 
 @dataclass(frozen=True)
 class Path:
-    #: The row's own column, whose value we call its link.
+    """The way from a row to its user: a column of the row, and then any number of hops."""
+
+    #: The row's own column, where the path starts. Its value is called the row's link.
     start: Column
     hops: tuple[Hop, ...]
-    #: The link is a user's id, in a row that is not a part of some other row.
+    #: Whether the link points straight at a user, and not at a parent row such as an order.
     is_direct: bool
 
     def leads_to(self, users: Collection[Subject]) -> Condition:
+        """Return a condition for the rows that belong to these users."""
         end = self.hops[-1].leads_on if self.hops else self.start
         return self.passes(len(self.hops), [as_stored(end, user) for user in users])
 
     def depth_of(self, tables: Collection[sa.Table]) -> int | None:
-        """How many hops come before the one into these tables. None where there is no such hop."""
+        """Return the index of the first hop into these tables, or None if there is none."""
         return next((n for n, hop in enumerate(self.hops) if hop.found_by.table in tables), None)
 
     def passes(self, depth: int, values: Sequence[Any]) -> Condition:
-        """For the rows whose hop at `depth` is found by one of these values."""
+        """Return a condition for the rows whose path reaches one of `values` after `depth` hops."""
         for hop in reversed(self.hops[:depth]):
             values = hop.select(hop.found_by).where(hop.leads_on.in_(values))  # type: ignore[assignment]
         return self.start.in_(values)
 
     def follow(self, session: Session, links: Collection[Any], depth: int) -> dict[Any, Any]:
-        """Where each link leads after `depth` hops. One that leads nowhere is left out."""
+        """Map each link to the value that it reaches after `depth` hops, if it reaches one."""
         reached = {link: link for link in links if link is not None}
         for hop in self.hops[:depth]:
             connection, onward = session.connection({"mapper": hop.mapper}), dict[str, Any]()
             for batch in batched(set(reached.values())):
                 query = hop.select(hop.found_by, hop.leads_on).where(hop.found_by.in_(batch))
-                # By text, since a form's "7" finds the row 7.
+                # Compare as text, because the string "7" from a form finds the row with id 7.
                 onward |= {str(found): value for found, value in connection.execute(query)}
             stepped = ((link, onward.get(str(value))) for link, value in reached.items())
             reached = {link: value for link, value in stepped if value is not None}
         return reached
 
     def owners(self, session: Session, links: Collection[Any]) -> dict[Any, Subject]:
-        """By link. One that leads to nobody is left out."""
+        """Map each link to its user. A link that leads to no user is left out."""
         reached = self.follow(session, links, len(self.hops))
         ext, found = runtime(), {}
         for link, id in reached.items():
-            with suppress(InvalidInput):  # a placeholder, where the column cannot be NULL
+            with suppress(InvalidInput):  # A NOT NULL column may hold a placeholder.
                 found[link] = user_by_id(ext, str(id))
         return found
 
 
 def path_from(mapper: Mapper[Any], subject: str, users: Mapper[Any] | None) -> Path:
+    """Build the `Path` for a `subject` such as "order.user_id", or raise `SetupError`."""
     where = f"personal_data on {mapper.class_.__name__}, subject={subject!r}"
-    # Each is a column, and then the related class with the column that it matches.
+    # Each hop leaves by a column, and arrives at a related class and its matching column.
     leaving: list[Column] = []
     arriving: list[tuple[Mapper[Any], Column]] = []
     *steps, last = subject.split(".")

@@ -1,4 +1,7 @@
-"""Who is a tenant's. All tenants share the table of users, so being in it makes nobody theirs."""
+"""Deciding which tenants a user is a member of.
+
+Having an account is not enough, because all tenants use the same user table.
+"""
 
 import sqlalchemy as sa
 
@@ -11,7 +14,7 @@ from .registry import datasets
 
 
 def tenants_of(store: Store, user: Subject) -> set[str]:
-    """Where a user has decided something or has declared rows."""
+    """Return the tenants in which a user has made a decision or has declared rows."""
     decided = subjects.c.kind == "user", subjects.c.ref == user.name, subjects.c.sequence > 0
     found = set(store.connection.scalars(sa.select(subjects.c.tenant).where(*decided)))
     for dataset in (one for one in datasets(store.runtime) if one.tenant):
@@ -23,7 +26,10 @@ def tenants_of(store: Store, user: Subject) -> set[str]:
 
 
 def own_row(store: Store, subject: Subject) -> Row | None:
-    """None for someone who is not this tenant's."""
+    """Return the subject's pseudonym row, or None if they do not belong to this tenant.
+
+    The row is created for a user who belongs to the tenant and has none yet.
+    """
     ext, row = store.runtime, pseudonyms.find(store, subject)
     if subject.kind != "user":
         return row

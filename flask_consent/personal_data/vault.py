@@ -1,4 +1,4 @@
-"""The sealed store for what the law makes us keep after the rest is gone."""
+"""The vault: encrypted storage for data that the law requires the app to keep after deletion."""
 
 import json
 import secrets
@@ -27,11 +27,15 @@ from .model_columns import Values
 
 @dataclass(frozen=True)
 class Archive:
-    """Rows of one model that went into the vault together."""
+    """Rows of one model that were archived in the vault together, as `open_vault` returns them."""
 
+    #: The name of the model's class.
     model: str
+    #: When the rows were archived.
     archived_at: datetime
+    #: After this time, retention deletes the archive, unless its owner is under a legal hold.
     keep_until: datetime
+    #: The decrypted rows. Each maps attribute names to JSON values, and includes the primary key.
     rows: list[dict[str, Any]] = field(repr=False)
 
 
@@ -42,7 +46,11 @@ def put(
     owners: Sequence[Subject | None],
     leaving: Collection[str],
 ) -> None:
-    """Keeps the columns that the declaration names, or else those that are `leaving` the row."""
+    """Encrypt rows and store them in the vault, as one entry for each tenant and owner.
+
+    It keeps the primary key and the columns that the declaration lists in `archive`. With no such
+    list, it keeps the columns that are `leaving` the row, except withheld credentials.
+    """
     keys = [name for name, column in dataset.columns.items() if column.primary_key]
     names = [
         *keys,
@@ -76,7 +84,11 @@ def put(
 
 
 def open_vault(ext: Runtime, owner: Subject | None, reason: str, actor: Actor) -> list[Archive]:
-    """With a second person's approval. It is audited before anything is returned."""
+    """Decrypt and return a subject's archives, or with None those that have no owner.
+
+    This needs a second approval, and raises `ApprovalRequired` until there is one. The audit entry
+    is committed before anything is returned.
+    """
     reason = audit_log.checked_reason(reason)
     capabilities.require(ext, actor, capabilities.DPO_WRITE)
 

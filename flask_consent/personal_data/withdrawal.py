@@ -1,7 +1,8 @@
-"""What follows the end of a grant: deleting the data that it covered, then the host's handlers.
+"""What follows the end of a grant: its data is deleted, and then the app's handlers run.
 
-The debt is a row of `deletions`, written with the withdrawal. Whoever removes that row does the
-deleting: the job or, if it comes first, a write under a newer grant.
+A pending deletion is a row of `deletions`, which is written together with the withdrawal. The code
+that removes that row must delete the data. That is the job, or a write under a newer grant if the
+write comes first.
 """
 
 from collections import defaultdict
@@ -28,12 +29,12 @@ from .deletion.run import remove
 from .registry import Registry, datasets, declared_purposes
 from .tenant_membership import tenants_of
 
-#: In place of a key: whatever else is declared, the account included.
+#: Used in place of a key, to mean all other declared data, including the account.
 EVERYTHING = "*"
 
 
 def data_deleted_on_withdrawal(entry: Entry) -> list[str] | None:
-    """The titles of what withdrawing from this key deletes. None where it deletes nothing."""
+    """Return the titles of the data that a withdrawal deletes, or None if it only stops its use."""
     if entry.options.on_withdraw == "stop":
         return None
     declared = datasets(runtime())[::-1]
@@ -43,6 +44,7 @@ def data_deleted_on_withdrawal(entry: Entry) -> list[str] | None:
 
 
 def on_grant_ended(store: Store, subject: Subject, owner: Row, record: Record) -> None:
+    """Store the deletions that the end of a grant requires, and queue the job that follows it."""
     ext, keys = store.runtime, set[str]()
     if owner.kind == "user" and not record.key.startswith(COOKIE_PREFIX):
         mode = current_catalog(store)[record.key].options.on_withdraw
@@ -57,7 +59,7 @@ def on_grant_ended(store: Store, subject: Subject, owner: Row, record: Record) -
 
 
 def due_deletions(store: Store, users: Collection[Subject]) -> dict[Subject, set[str]]:
-    """The keys whose data is still to be deleted."""
+    """Return, for each user, the keys whose data is still to be deleted."""
     found: dict[Subject, set[str]] = defaultdict(set)
     if all(entry.options.on_withdraw == "stop" for entry in cached_catalog(store) or ()):
         return found
@@ -81,7 +83,11 @@ def run_due_deletions(
     spared: SparedFields,
     renewed: Collection[str],
 ) -> None:
-    """For a writer. What has to be kept for now is kept for good, once its key is `renewed`."""
+    """Delete the data that is due under these keys, ahead of a new write by the app.
+
+    While a legal hold or a restriction applies, nothing is deleted. The deletions for the `renewed`
+    keys, which the user has granted again, are then dropped permanently.
+    """
     owner = pseudonyms.find(store, user)
     if owner is None or not keys:
         return
@@ -92,7 +98,7 @@ def run_due_deletions(
 
 
 def _carry_out(store: Store, subject_id: str) -> None:
-    """Delete all that is owed for a subject, unless a hold or a restriction says to keep it."""
+    """Run all of a subject's pending deletions, unless a legal hold or a restriction applies."""
     catalog, session, owner = (
         current_catalog(store),
         store.pending.session,
@@ -116,7 +122,7 @@ def _carry_out(store: Store, subject_id: str) -> None:
     if EVERYTHING in keys:
         renewing = {debts[EVERYTHING].cause, *declared_purposes(store.runtime)}
         if _granted_since(store, owner.id, debts[EVERYTHING].sequence, renewing):
-            keys.remove(EVERYTHING)  # they have come back, so the account stays
+            keys.remove(EVERYTHING)  # The user has granted again, so the account stays.
     _delete(store, session, owner, user, keys, {})
 
 
@@ -134,7 +140,7 @@ def _delete(
         for key in sorted(keys - {EVERYTHING}):
             planner.erase_purpose(user, key, store.tenant)
         for dataset in datasets(store.runtime) if EVERYTHING in keys else ():
-            if dataset.tenant and not dataset.is_account:  # the account is another tenant's too
+            if dataset.tenant and not dataset.is_account:  # Another tenant uses the account.
                 planner.erase_dataset(dataset, user, store.tenant)
 
     details = {"keys": sorted(keys), "rows": remove(store, session, select, spared)}
@@ -144,7 +150,10 @@ def _delete(
 
 
 def _claim(store: Store, owner: Row, keys: Collection[str]) -> set[str]:
-    """By deleting, so that of two who come at once the second waits, and then finds nothing."""
+    """Claim pending deletions by deleting their rows, and return the keys that were claimed.
+
+    If two transactions try at once, the second waits and then finds nothing.
+    """
     own = deletions.delete().where(in_tenant(deletions), deletions.c.subject_id == owner.id)
     return {
         key for key in sorted(keys) if store.execute(own.where(deletions.c.key == key)).rowcount
@@ -152,7 +161,10 @@ def _claim(store: Store, owner: Row, keys: Collection[str]) -> set[str]:
 
 
 def _must_wait(store: Store, user: Subject) -> bool:
-    """For any tenant's sake, since they may share the rows."""
+    """Return whether the user has a restriction or a legal hold.
+
+    One in any tenant counts, because tenants may share the app's rows.
+    """
     restricted = restrictions.select().join(subjects, subjects.c.id == restrictions.c.subject_id)
     restricted = restricted.where(subjects.c.kind == "user", subjects.c.ref == user.name)
     return bool(store.rows(restricted) or legal_holds.subjects_on_hold(store, [user]))
@@ -169,6 +181,7 @@ def _record(store: Store, record_id: str) -> Row:
 
 
 def _follow(record_id: str) -> None:
+    """Run the deletions for a withdrawal, and queue one job for each of the app's handlers."""
     with committing_transaction() as store:
         record = _record(store, record_id)
         _carry_out(store, record.subject_id)
@@ -179,6 +192,7 @@ def _follow(record_id: str) -> None:
 
 
 def _run_handler(record_id: str, handler: str) -> None:
+    """Call one withdrawal handler, unless the subject is gone or has granted the key again."""
     with committing_transaction() as store:
         row = _record(store, record_id)
         owner = pseudonyms.get(store, row.subject_id)

@@ -45,25 +45,32 @@ class UserChange:
     rows: Sequence[InstanceState[Any] | Key | None]
 
     def row_keys(self) -> list[Key]:
+        """Return the primary keys of the rows, where they are known."""
         found = (row.identity if isinstance(row, InstanceState) else row for row in self.rows)
         return [key for key in found if key is not None]
 
 
 def before_commit(session: Session) -> None:
-    """Runs after the app's own hooks, which would see no new objects after this flush."""
+    """Flush, and then check the transaction's writes against the users' consents.
+
+    This runs after the app's own hooks, because they would see no new objects after the flush.
+    """
     session.flush()
     _check(session, may_delete=True)
     session.info[_COMMITTING] = not session.in_nested_transaction()
 
 
 def after_flush(session: Session, context: object) -> None:
-    """For what the commit still flushes after the check, such as an `after_flush` hook's rows."""
+    """Check what the commit flushes after `before_commit`, such as an `after_flush` hook's rows."""
     if session.info.get(_COMMITTING):
         _check(session, may_delete=False)
 
 
 def before_savepoint(session: Session, transaction: SessionTransaction) -> None:
-    """Python's sqlite3 sends no BEGIN before a SAVEPOINT, whose release would then commit."""
+    """Begin a real transaction on SQLite before a savepoint is created.
+
+    Python's sqlite3 sends no BEGIN before a SAVEPOINT, so releasing the savepoint would commit.
+    """
     ext = runtime_if_any() if transaction.nested else None
     if ext is None or transaction.parent is None:
         return
@@ -81,7 +88,10 @@ def after_transaction(session: Session, transaction: SessionTransaction) -> None
 
 
 def before_bulk_insert(ext: Runtime, session: Session, new: dict[Change, Rows]) -> None:
-    """Its rows could not be told from doomed ones afterwards, so those are deleted beforehand."""
+    """Run the users' pending withdrawal deletions before a bulk insert.
+
+    Afterwards, the new rows could not be told apart from those that are due for deletion.
+    """
     for tenant, claims in _claims(ext, session, new).items():
         with using_tenant(tenant), _store(ext, session, claims[0].change.dataset) as store:
             current_catalog(store)
@@ -109,6 +119,7 @@ def _check(session: Session, *, may_delete: bool) -> None:
 def _judge(
     store: Store, session: Session, claims: list[UserChange], positions: dict[str, ConsentState]
 ) -> None:
+    """Raise `DataRefused` if a write lacks consent. Inside `unguarded`, audit the write instead."""
     nobody = ConsentState(cached_catalog(store) or current_catalog(store), {}, clock.now())
     refused: dict[Subject, set[str]] = defaultdict(set)
     waived: dict[tuple[Subject, str, str], set[str]] = defaultdict(set)
@@ -140,7 +151,10 @@ def _judge(
 
 
 def _still_needed(session: Session, claim: UserChange) -> frozenset[str]:
-    """By what the rows hold now: they may have been deleted, cleared or passed on since."""
+    """Return the keys that the rows need for the data that they hold now.
+
+    Since the write, they may have been deleted, cleared or given to another user.
+    """
     dataset, stored = claim.change.dataset, claim.change.stored
     if None in claim.rows:
         return dataset.keys_for(stored)
@@ -163,7 +177,7 @@ def _settle(
     claims: list[UserChange],
     positions: dict[str, ConsentState] | None,
 ) -> None:
-    """Delete now what an earlier withdrawal doomed, so that its job cannot take the new data."""
+    """Run pending withdrawal deletions now, so that their job cannot delete the new data later."""
     for user, owed in withdrawal.due_deletions(store, {claim.user for claim in claims}).items():
         spared: dict[tuple[sa.FromClause, Key], set[str]] = defaultdict(set)
         due: set[str] = set()
@@ -182,7 +196,7 @@ def _settle(
 def _claims(
     ext: Runtime, session: Session, changes: dict[Change, Rows]
 ) -> dict[str, list[UserChange]]:
-    """By tenant."""
+    """Split the changes by the user who owns the rows, and group them by tenant."""
     found: dict[str, list[UserChange]] = defaultdict(list)
     for change, rows in changes.items():
         places = list(_places(session, change.dataset, rows))
@@ -195,7 +209,7 @@ def _claims(
 
 
 def _places(session: Session, dataset: Dataset, rows: Rows) -> Iterator[tuple[Any, Any, Any]]:
-    """Each link and tenant, with its rows."""
+    """Yield each link and tenant with its rows. Query them for rows where they are not known."""
     for (link, tenant), placed in rows.placed.items():
         yield link, tenant, placed
     unplaced = (row.identity if isinstance(row, InstanceState) else row for row in rows.unplaced)
@@ -213,7 +227,10 @@ def _places(session: Session, dataset: Dataset, rows: Rows) -> Iterator[tuple[An
 
 
 def _store(ext: Runtime, session: Session, dataset: Dataset) -> AbstractContextManager[Store]:
-    """The writer's own transaction wherever our tables are in reach of it."""
+    """Return a store in the writing session's transaction, if that can reach our tables.
+
+    Otherwise use the transaction of the app's `db.session`.
+    """
     if ext.db is not None and session is not ext.db.session():
         connection = dataset.connection(session)
         if connection.engine.url == ext.db.engine.url:

@@ -1,4 +1,4 @@
-"""Noting which declared data a transaction writes, for the guard to check as it commits."""
+"""Tracking the declared data that a transaction writes, for the write guard to check at commit."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -21,7 +21,7 @@ from .empty_values import is_empty
 from .model_columns import Key
 from .registry import by_mapper, writing_app
 
-#: Among the names of attributes, the row as a whole.
+#: Used in a set of attribute names, to mean the whole row.
 ROW = "*"
 _WHOLE, _NOTHING = frozenset([ROW]), frozenset[str]()
 _SLOT = "flask_consent.writes"
@@ -30,14 +30,14 @@ waiver: ContextVar[str | None] = ContextVar("flask_consent.waiver", default=None
 
 
 class Change(NamedTuple):
-    """What was done to some rows."""
+    """A kind of write to a dataset. Rows that were written in the same way share one `Change`."""
 
     dataset: Dataset
     #: The attributes that got a new value, other than an empty one.
     stored: frozenset[str]
-    #: Those, and the ones that were set to the value that they had.
+    #: The `stored` attributes, and those that were set to the value that they already had.
     touched: frozenset[str]
-    #: None where each row names its own.
+    #: None if the model has a tenant column, so that each row names its own tenant.
     tenant: str | None
     #: The reason that was given to `unguarded`.
     waiver: str | None
@@ -46,20 +46,24 @@ class Change(NamedTuple):
 
 @dataclass
 class Rows:
-    #: By link and tenant. None is a row of a bulk insert, whose key is not known.
+    """The rows that one `Change` applies to."""
+
+    #: The rows by link and tenant. None stands for a bulk-inserted row with an unknown primary key.
     placed: dict[tuple[Any, Any], list[InstanceState[Any] | Key | None]] = field(
         default_factory=lambda: defaultdict(list)
     )
-    #: Rows of which only the database knows whose they are.
+    #: The rows whose link or tenant has to be read from the database.
     unplaced: list[InstanceState[Any] | Key] = field(default_factory=list)
 
 
 @dataclass
 class Log:
+    """The writes of one session's transaction that the write guard has yet to check."""
+
     changes: dict[Change, Rows] = field(default_factory=lambda: defaultdict(Rows))
-    #: In the flush under way: whether each row is new, and its attributes that are set to SQL.
+    #: For each row of the current flush: whether it is new, and which attributes are set to SQL.
     flushing: dict[InstanceState[Any], tuple[bool, Collection[str]]] = field(default_factory=dict)
-    #: Rows that the flush under way only empties.
+    #: The rows that the current flush only empties, which needs no consent.
     exempt: Collection[InstanceState[Any]] = ()
     #: Rows that a flush hook has changed inside `unguarded`, with the reason.
     waived: dict[InstanceState[Any], str] = field(default_factory=dict)
@@ -68,6 +72,7 @@ class Log:
 def change_to(
     session: Session, dataset: Dataset, stored: frozenset[str], touched: frozenset[str]
 ) -> Change:
+    """Build a `Change` with the current tenant, `unguarded` reason and savepoint."""
     tenant = None if dataset.tenant else current_tenant(runtime())
     return Change(dataset, stored, touched, tenant, waiver.get(), session.get_nested_transaction())
 
@@ -83,7 +88,10 @@ def changes_in(session: Session) -> dict[Change, Rows]:
 
 @contextmanager
 def unguarded(reason: str) -> Iterator[None]:
-    """Flushes on both sides, so that it covers what is written inside it and nothing else."""
+    """Let the writes inside the block pass the write guard without consent.
+
+    The session is flushed before and after the block, so that no other write is covered.
+    """
     reason, db = checked_reason(reason), runtime().db
     session = None if db is None else db.session()
     if session is not None and session._flushing:
@@ -101,6 +109,7 @@ def unguarded(reason: str) -> Iterator[None]:
 
 @contextmanager
 def waiving(reason: str | None) -> Iterator[None]:
+    """Set the `unguarded` reason for the block, without flushing the session."""
     token = waiver.set(reason)
     try:
         yield
@@ -109,7 +118,10 @@ def waiving(reason: str | None) -> Iterator[None]:
 
 
 def _unflushed(session: Session) -> dict[InstanceState[Any], dict[str, Any]]:
-    """A hook cannot flush, so what it writes is found by comparing."""
+    """Take a snapshot of the session's unflushed values.
+
+    A flush hook cannot flush, so its writes are found by comparing two snapshots.
+    """
     states = map(instance_state, (*session.new, *session.dirty))
     return {one: {name: one.dict.get(name) for name in one.committed_state} for one in states}
 
@@ -120,7 +132,7 @@ def _differ(before: dict[str, Any] | None, now: dict[str, Any]) -> bool:
 
 @contextmanager
 def exempt(session: Session, rows: Iterable[object]) -> Iterator[None]:
-    """Let a flush write placeholders into these objects, which need no consent."""
+    """Let a flush write placeholders into these objects without consent."""
     log = log_of(session)
     log.exempt = set(map(instance_state, rows))
     try:
@@ -139,7 +151,10 @@ def before_insert(mapper: Mapper[Any], connection: object, state: InstanceState[
 
 
 def before_update(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
-    """An attribute that is set to SQL leaves no history after the flush, so it is noted now."""
+    """Note an updated row, and which of its attributes are set to SQL expressions.
+
+    This cannot wait, because such an attribute has no history after the flush.
+    """
     values = state.dict
     computed = [name for name in state.committed_state if _is_sql(values.get(name))]
     if state not in (log := log_of(state.session)).exempt:  # type: ignore[arg-type]
@@ -147,6 +162,7 @@ def before_update(mapper: Mapper[Any], connection: object, state: InstanceState[
 
 
 def after_flush(session: Session, context: object) -> None:
+    """Add the flushed rows to the session's log, grouped by what was written to them."""
     log: Log | None = session.info.get(_SLOT)
     if log is None or not log.flushing:
         return
@@ -178,6 +194,7 @@ def after_flush(session: Session, context: object) -> None:
 
 
 def after_rollback(session: Session, rolled_back: SessionTransaction) -> None:
+    """Forget the writes of a transaction or savepoint that was rolled back."""
     if log := session.info.get(_SLOT):
         log.flushing.clear()
         log.waived.clear()
@@ -191,7 +208,7 @@ def after_transaction(session: Session, transaction: SessionTransaction) -> None
 
 
 def everything(dataset: Dataset) -> frozenset[str]:
-    """What a row stores when it passes to another subject."""
+    """Return all guarded names, which count as stored when a row moves to another subject."""
     return frozenset(dataset.needs) | (_WHOLE if dataset.declared.purposes else _NOTHING)
 
 
@@ -199,7 +216,7 @@ def _inserted(dataset: Dataset, state: InstanceState[Any]) -> frozenset[str]:
     values, stored = state.dict, [ROW] if dataset.declared.purposes else []
     for name in dataset.needs:
         column = dataset.columns[name]
-        if name not in values:  # it was set to SQL, or left to the database
+        if name not in values:  # It was set to SQL, or left for the database to fill.
             is_filled = column.server_default is None and name in state.expired_attributes
         else:
             is_chosen = column.server_default is None or name in state.committed_state
@@ -212,6 +229,7 @@ def _inserted(dataset: Dataset, state: InstanceState[Any]) -> frozenset[str]:
 def _updated(
     dataset: Dataset, state: InstanceState[Any], computed: Collection[str]
 ) -> tuple[frozenset[str], frozenset[str]]:
+    """Return the `stored` and `touched` attributes of an updated row."""
     stored = {name for name in computed if name in dataset.columns}
     touched = set(stored)
     for name, before in state.committed_state.items():
@@ -227,13 +245,13 @@ def _updated(
 
 
 def _has_changed(dataset: Dataset, state: InstanceState[Any], computed: Collection[str]) -> bool:
-    """Whether the flush sent an UPDATE for the row at all."""
+    """Return whether the flush sent an UPDATE for the row at all."""
     columns = (name for name in state.committed_state if name in dataset.columns)
     return bool(computed) or any(state.attrs[name].history.has_changes() for name in columns)
 
 
 def relevant(dataset: Dataset, names: Collection[str]) -> frozenset[str]:
-    """Of the attributes that an update fills, what the guard has to know."""
+    """Reduce the attributes that an update fills to those that the write guard must check."""
     if dataset.link in names or dataset.tenant in names:
         return everything(dataset)
     is_row_changed = dataset.declared.purposes and set(names) - dataset.theirs

@@ -1,4 +1,4 @@
-"""What a removal would do to any rows that the schema allows. It writes nothing."""
+"""Checks that predict from the schema what a removal could do to any rows. They write nothing."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -22,7 +22,10 @@ _TIMES = (sa.Date, sa.DateTime, sa.Time, sa.Interval)
 def check_schema(
     ext: Runtime, session: Session, deleting_keys: Collection[str]
 ) -> Iterator[Finding]:
-    """`deleting_keys` are the keys whose withdrawal deletes data."""
+    """Yield findings about removals that could fail, or that change data unexpectedly.
+
+    `deleting_keys` are the keys whose withdrawal deletes data.
+    """
     schema = Schema(ext)
     for dataset in schema.datasets:
         entity = schema.entity_of(dataset.mapper)
@@ -42,7 +45,7 @@ def check_schema(
 
 
 def _needed_by(entity: Entity, dataset: Dataset | None, seen: set[Entity]) -> list[str]:
-    """The models whose rows can keep one of these rows from being deleted."""
+    """Return the models whose rows can prevent the deletion of one of these rows."""
     if entity in seen:
         return []
     found = [entity.name] if dataset and dataset.theirs else []
@@ -113,7 +116,7 @@ def _changed_columns(
     why = f" instead of deleted where rows of {', '.join(needed_by)} need it" if needed_by else ""
     parts = [f"These columns then become NULL: {', '.join(nulls)}."] if nulls else []
     parts += [f"These get a placeholder: {', '.join(filled)}."] if filled else []
-    # Where it is only the fields that the app named for anonymising, there is no news.
+    # Report nothing if only the fields that the app itself named for anonymising will change.
     if parts and (
         needed_by or not set(unforeseen) <= {*dataset.fields, *dataset.credentials, dataset.link}
     ):
@@ -122,7 +125,7 @@ def _changed_columns(
 
 
 def _refusal(constraints: Constraints, entity: Entity, column: Column, value: Any) -> str | None:
-    """Why the database or the column's type would not take this placeholder, and what to do."""
+    """Return why the database or the column's type would refuse a placeholder, with advice."""
     connection, table = constraints.connection, column.table
     advice = "Give a value that fits in replace="
     for reference in entity.references:
@@ -145,11 +148,11 @@ def _refusal(constraints: Constraints, entity: Entity, column: Column, value: An
         is_refused = any(one["name"] == column.name and not one["nullable"] for one in stored)
         return f"it is NOT NULL in the database. {advice}" if is_refused else None
     if connection.dialect.name in MARIADB and isinstance(base_type(column), _TIMES):
-        return None  # it would come back as text, which no column of that type does
+        return None  # MariaDB would return the literal as text, unlike a real column of this type.
     try:
         with recoverable(connection):
             connection.scalar(sa.select(constraints.literal(column, value)))
-    except Exception as error:  # a custom type can raise anything
+    except Exception as error:  # A custom type can raise any exception.
         kind = type(getattr(error, "orig", error)).__name__
         return f"its type refuses the placeholder ({kind}). {advice}"
     return None
@@ -178,7 +181,10 @@ def _unlinking(entity: Entity, dataset: Dataset) -> Iterator[Finding]:
 
 
 def _unknown_foreign_keys(session: Session, schema: Schema) -> Iterator[Finding]:
-    """Those that only the database has. No plan knows them, so they can block or cascade."""
+    """Yield a finding for each foreign key that is in the database but not in the models.
+
+    A plan does not know them, so they can block a deletion or cascade from it.
+    """
     deleted = [one for one in schema.datasets if one.deletes_on(one.on_erase)]
     entities = {table.name: schema.entity_of(one.mapper) for one in deleted for table in one.tables}
     declared = {table.name for one in schema.datasets for table in one.tables}

@@ -38,6 +38,8 @@ _STRING = r"'(?:[^']|'')*'"
 
 
 class Constraints:
+    """The constraints of one table, which are read when they are first needed."""
+
     def __init__(self, connection: sa.Connection, table: sa.Table) -> None:
         self.connection, self._table = connection, table
         self._dialect = "mariadb" if connection.dialect.name == "mysql" else connection.dialect.name
@@ -55,7 +57,7 @@ class Constraints:
         return column in self._unique or is_declared_unique(column)
 
     def allows_null(self, column: Column) -> bool:
-        """Whether a foreign key can be set to NULL in any row, whatever else that row holds."""
+        """Return whether a foreign key can become NULL in any row, whatever else the row holds."""
         if column not in self._nullable:
             self._nullable[column] = is_nullable(column) and not any(
                 self._needs_value(check, named)
@@ -65,9 +67,9 @@ class Constraints:
         return self._nullable[column]
 
     def refusing(self, values: Mapping[Column, Any], rows: Condition | None) -> list[str]:
-        """The CHECKs that fail if these rows get these values. Nothing is written.
+        """Return the CHECKs that would fail if these rows got these values. Nothing is written.
 
-        With no rows, only the CHECKs that name no other column can be tried.
+        If `rows` is None, only the CHECKs that name no other column can be tested.
         """
         return [
             check
@@ -78,7 +80,7 @@ class Constraints:
         ]
 
     def literal(self, column: Column, value: object) -> sa.ColumnElement[Any]:
-        """The value as the column would hold it."""
+        """Return the value as a SQL literal of the column's type."""
         bound = sa.literal(value, column.type)
         return sa.cast(bound, column.type) if self._dialect == "postgresql" else bound
 
@@ -89,6 +91,7 @@ class Constraints:
         return {column for sql in indexed for column in self._named_in(sql)}
 
     def _needs_value(self, check: str, named: Collection[Column]) -> bool:
+        """Return whether this CHECK may refuse NULL in a foreign key that it names."""
         if not re.search(r"(?i)null|coalesce|\bis\b|\bcase\b", check):
             return False
         is_about_keys = all(one.foreign_keys or one.primary_key for one in named)
@@ -110,7 +113,7 @@ class Constraints:
             .select_from(query.subquery(self._table.name))
             .where(sa.literal_column(f"NOT ({check})"))
         )
-        # One that names a column which the model lacks cannot be tried. The database still will.
+        # A CHECK on a column that the model lacks cannot be tested. The database still enforces it.
         with suppress(sa.exc.DBAPIError), recoverable(self.connection):
             return self.connection.scalar(failing.limit(1)) is not None
         return False
@@ -135,7 +138,10 @@ def is_nullable(column: Column) -> bool:
 
 
 def is_declared_unique(column: Column) -> bool:
-    """Whether the model has a unique constraint or index on the column, or on an expression."""
+    """Return whether a unique constraint or index of the model uses the column.
+
+    A use inside an expression counts too.
+    """
     table = column.table
     indexes = [one for one in table.indexes if one.unique]
     constraints = [one for one in table.constraints if isinstance(one, sa.UniqueConstraint)]
@@ -149,19 +155,23 @@ def is_declared_unique(column: Column) -> bool:
 
 
 def recoverable(connection: sa.Connection) -> AbstractContextManager[object]:
-    """Keep the transaction usable if a query in the block fails, which PostgreSQL does not."""
+    """Keep the transaction usable if a query in the block fails. PostgreSQL would abort it."""
     is_aborted = connection.dialect.name == "postgresql" and not is_autocommit(connection)
     return connection.begin_nested() if is_aborted else nullcontext()
 
 
 def _is_named(column: Column, sql: str) -> bool:
-    """A function's name or a type's, as in `length(name::text)`, is no column's."""
+    """Return whether the SQL names the column.
+
+    The names of functions and types, such as `length` and `text` in `length(name::text)`, do not
+    count.
+    """
     pattern = rf"(?i)(?<![\w:]){re.escape(column.name)}(?![\w(])"
     return re.search(pattern, re.sub(_STRING, "''", sql)) is not None
 
 
 def _checks_in(definition: str) -> Iterator[str]:
-    """SQLite keeps only the CREATE TABLE statement."""
+    """Yield the CHECK expressions in a CREATE TABLE statement, which is all that SQLite keeps."""
     depth, start = 0, None
     tokens = rf'(?is){_STRING}|"[^"]*"|--[^\n]*|/\*.*?\*/|\bcheck\s*\(|[()]'
     for token in re.finditer(tokens, definition):

@@ -25,13 +25,14 @@ Changes = dict[Row, dict[Column, Any]]
 
 
 def execute(store: Store, session: Session, steps: Sequence[Step], writer: SqlWriter) -> None:
+    """Archive, empty and delete the rows of these steps."""
     for fields in dict.fromkeys(one for step in steps for one in step.archived):
         for batch in batched(step for step in steps if fields in step.archived):
             rows = _whole_rows(session, fields, batch)
             owners = fields.dataset.owners(session, rows)
             vault.put(store, fields.dataset, rows, owners, sorted(fields.names))
 
-    # All values are chosen first, so that a refusal comes before any hook has deleted a file.
+    # Choose all values first, so that an error is raised before any hook has deleted a file.
     kept = [step for step in steps if step.outcome != "deleted"]
     constraints: dict[sa.Table, Constraints] = {}
     updates = [
@@ -42,7 +43,7 @@ def execute(store: Store, session: Session, steps: Sequence[Step], writer: SqlWr
     for batch in _alike(list({one: None for step in deleted for one in step.parents})):
         writer.prepare_deletion([step.row for step in batch])
 
-    # A column that other rows point at can change only once those are gone.
+    # A column that other rows point at can change only after those rows are deleted.
     _update(writer, updates, lambda row, column: not _is_target(row, column))
     for batch in _alike([step for step in deleted if step.unlinked]):
         cut = {step.row: dict.fromkeys(step.unlinked) for step in batch}
@@ -76,7 +77,7 @@ def _new_values(
 
 
 def _unnamed_credentials(session: Session, fields: Fields, steps: list[Step]) -> set[str]:
-    """The columns of an account that hold password hashes or tokens, whatever their name."""
+    """Return the account's columns that hold password hashes or tokens, whatever their name."""
     return {
         name
         for row in _whole_rows(session, fields, steps)
@@ -94,7 +95,10 @@ def _whole_rows(session: Session, fields: Fields, steps: list[Step]) -> Sequence
 def _update(
     writer: SqlWriter, updates: list[tuple[Step, Changes]], is_wanted: Callable[[Row, Column], bool]
 ) -> None:
-    """Each update is a batch of like rows, with the first of their steps."""
+    """Write the wanted columns. Raise `SetupError` if a constraint refuses a placeholder.
+
+    Each item of `updates` is the first step of a batch of similar rows, and that batch's changes.
+    """
     try:
         for first, changes in updates:
             if wanted := _only(changes, is_wanted):
@@ -130,7 +134,7 @@ def _only(changes: Changes, is_wanted: Callable[[Row, Column], bool]) -> Changes
 
 
 def _children_first(deleted: list[Step]) -> Iterator[list[Step]]:
-    """Layers of rows, none of which points at a row of an earlier layer or of its own."""
+    """Yield the steps in layers, so that each row comes before the rows that it points at."""
     sorter: TopologicalSorter[Step] = TopologicalSorter()
     due = set(deleted)
     for step in deleted:
@@ -146,6 +150,7 @@ def _children_first(deleted: list[Step]) -> Iterator[list[Step]]:
 def _alike(
     steps: Iterable[Step], kind: Callable[[Step], Hashable] = lambda step: step.row.mapper
 ) -> Iterator[list[Step]]:
+    """Yield batches of steps that have the same entity and the same `kind`."""
     groups = defaultdict(list)
     for step in steps:
         groups[step.row.entity, kind(step)].append(step)

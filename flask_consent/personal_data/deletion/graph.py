@@ -18,25 +18,28 @@ from ..subject_paths import Path
 from .plan import Row
 from .relations import Entity, Schema, select_related
 
-#: Rows that must be left as they are, by their entity's table and their key.
+#: Rows that must be left unchanged, each as its entity's table and its primary key.
 Spared = Collection[tuple[sa.FromClause, Key]]
 
 
 @dataclass(eq=False, slots=True)
 class Node:
+    """A row in the graph, with its owners and what the removal asks for it."""
+
     row: Row
-    #: Whose it is, by each of its declarations.
+    #: The row's owner under each of its declarations.
     owners: dict[Dataset, Subject | None] = field(default_factory=dict)
     #: For an undeclared row: the user whom each column names, directly or through a declared row.
     names: dict[Path, Subject] = field(default_factory=dict)
 
-    #: The person on whose account it is removed.
+    #: The person whose data is being removed.
     owner: Subject | None = None
-    #: What its declarations ask for.
+    #: The action that each of its declarations asks for.
     actions: dict[Dataset, str] = field(default_factory=dict)
-    #: It is to be deleted, unless another row needs it.
+    #: Whether the row is to be deleted. It still stays if another row needs it.
     is_candidate: bool = False
-    #: It goes because a deleted row owns it, and so only if nothing else points at it.
+    #: Whether it is deleted only because a deleted row owns it. It then stays if another row points
+    #: at it.
     is_owned: bool = False
     #: The rows that are removed because this one is.
     dependents: list["Node"] = field(default_factory=list)
@@ -45,18 +48,20 @@ class Node:
 
     @property
     def people(self) -> set[Subject]:
-        """The users whose row it is, or whom it names directly."""
+        """The users who own the row, or whom it names directly."""
         named = (user for path, user in self.names.items() if path.is_direct)
         return {*filter(None, self.owners.values()), *named}
 
     @property
     def shared_with(self) -> list[Dataset]:
-        """The declarations by which it is also someone else's."""
+        """The declarations under which the row also belongs to someone else."""
         return [one for one, user in self.owners.items() if user not in (None, self.owner)]
 
 
 @dataclass(eq=False, slots=True)
 class Edge:
+    """A foreign key from a child row to its parent row."""
+
     child: Node
     parent: Node
     columns: frozenset[Column]
@@ -64,6 +69,8 @@ class Edge:
 
 
 class Graph:
+    """The rows that a removal affects, as nodes, and the foreign keys between them, as edges."""
+
     def __init__(self, store: Store, session: Session, spared: Spared, *, lock: bool) -> None:
         self.schema = Schema(store.runtime)
         self._store, self._session, self._spared, self._lock = store, session, spared, lock
@@ -73,6 +80,7 @@ class Graph:
         self._waiting: dict[Entity, dict[Node, None]] = defaultdict(dict)
 
     def find(self, dataset: Dataset, where: Condition) -> list[Node]:
+        """Load the dataset's rows that match the condition, and return their nodes."""
         nodes = self._load(self.schema.entity_of(dataset.mapper), where)
         return [node for node in nodes if dataset in node.owners]
 
@@ -80,6 +88,7 @@ class Graph:
         return (node.row.entity.table, node.row.key) in self._spared
 
     def is_held(self, users: Iterable[Subject]) -> bool:
+        """Return whether any of these users is under a legal hold."""
         return any(self._held[user] for user in users)
 
     def apply(self, node: Node, dataset: Dataset, action: str) -> None:
@@ -108,7 +117,10 @@ class Graph:
                 self._follow_ownership(entity, leaving)
 
     def _follow_paths(self, entity: Entity, nodes: list[Node]) -> None:
-        """Declared rows that would be left with no way to their subject."""
+        """Add the declared rows whose `subject` path goes through these rows.
+
+        Otherwise they would be left with no path to their subject.
+        """
         accounts = {one.owner: one for one in nodes if one.row.is_account and one.owner}
         for part in self.schema.datasets:
             if accounts and not part.is_account:
@@ -128,6 +140,7 @@ class Graph:
                         self._add_declared(parent, child, [part])
 
     def _follow_references(self, entity: Entity, nodes: list[Node]) -> None:
+        """Add an edge for each row that points at these rows, and follow those that cascade."""
         edges: dict[tuple[Node, Node, frozenset[Column]], bool] = defaultdict(bool)
         for reference in entity.references if nodes else ():
             parents = defaultdict(list)
@@ -153,7 +166,7 @@ class Graph:
                 self._add_declared(parent, child, list(child.owners) if is_nobodys else own)
 
     def _follow_ownership(self, entity: Entity, nodes: list[Node]) -> None:
-        """Undeclared rows that the ORM would delete with these, although these point at them."""
+        """Add the undeclared rows that these rows point at, and that the ORM deletes with them."""
         parents = {node.row.key: node for node in nodes}
         for relationship in entity.owning if parents else ():
             query = select_related(relationship, entity.key, list(parents))
@@ -167,7 +180,7 @@ class Graph:
                     self._add_undeclared(parents[key], owned)
 
     def _goes_along(self, edge: Edge) -> bool:
-        """Whether an undeclared row is deleted with the row that it points at."""
+        """Return whether an undeclared row is deleted with the row that it points at."""
         child, parent = edge.child, edge.parent
         if self.is_held(child.people - {parent.owner}) or child.row.entity.holds_users:
             return False
@@ -176,7 +189,8 @@ class Graph:
             return not (parent.is_owned and any(one.cascade.delete for one in joining))
         if not edge.cascades or parent.row.is_account:
             return edge.cascades
-        # Someone else's reply does not go with the post, though the app's cascade would take it.
+        # Keep other people's rows, such as a reply to a post, even if the app's cascade deletes
+        # them.
         others = {user for path, user in child.names.items() if path.start not in edge.columns}
         return child.people <= {parent.owner} and (bool(child.people) or others <= {parent.owner})
 
@@ -196,7 +210,10 @@ class Graph:
             self._waiting[child.row.entity][child] = None
 
     def _pairs(self, entity: Entity, query: sa.Select[Any]) -> Iterator[tuple[Key, Node]]:
-        """Run a query whose last columns are the keys of `entity`'s rows."""
+        """Run a query whose last columns are a primary key of `entity`, and load those rows.
+
+        Each result is the values of the other columns, with the row's node.
+        """
         size, known = len(entity.key), self._nodes[entity]
         found = entity.connection(self._session).execute(query)
         pairs = dict.fromkeys((tuple(row[:-size]), tuple(row[-size:])) for row in found)
@@ -218,7 +235,7 @@ class Graph:
         return list(found.values())
 
     def _identify(self, entity: Entity, nodes: list[Node]) -> None:
-        """Find out whose the rows are, and who of those people is under a legal hold."""
+        """Find the owners of the rows, and which of them are under a legal hold."""
         for dataset in entity.datasets:
             own = [node for node in nodes if dataset in node.row.datasets]
             owners = dataset.owners(self._session, [node.row.values for node in own])

@@ -1,4 +1,4 @@
-"""The values that an emptied row gets."""
+"""Choosing the values that replace the data in an emptied row."""
 
 import secrets
 import uuid
@@ -25,9 +25,10 @@ from .constraints import Constraints, is_declared_unique, recoverable
 Maker = Callable[[], Any]
 
 _MARK = "erased-"
-_LONG_AGO = datetime(1970, 1, 2, tzinfo=UTC)  # MariaDB's TIMESTAMP starts just after 1 January
+# MariaDB's TIMESTAMP starts just after midnight on 1 January 1970.
+_LONG_AGO = datetime(1970, 1, 2, tzinfo=UTC)
 _ATTEMPTS = 100
-#: For custom types that take no empty text, such as those for IP addresses and time zones.
+#: Values for custom types that refuse an empty string, such as IP addresses and time zones.
 _WELL_FORMED = ("0.0.0.0", "UTC")
 _BINARY = (
     sa.LargeBinary,
@@ -59,7 +60,7 @@ _ADDRESSES = (postgresql.INET, postgresql.CIDR, postgresql.MACADDR, postgresql.M
 
 
 class Placeholders:
-    """Chooses the values for some columns of one table, such that its constraints allow them."""
+    """The replacement values for some columns of one table, chosen to fit its constraints."""
 
     def __init__(
         self,
@@ -79,11 +80,14 @@ class Placeholders:
 
     @property
     def names(self) -> Collection[str]:
-        """The attributes that change. The others name nobody, and no other value is safe."""
+        """The attributes that will change.
+
+        The others are left alone, because they identify nobody and no other value is safe for them.
+        """
         return self._makers.keys()
 
     def new_values(self) -> dict[str, Any]:
-        """The values for one row, by attribute."""
+        """Return the values for one row, by attribute."""
         return {name: make() for name, make in self._makers.items()}
 
     def satisfy_checks(self, rows: Condition | None) -> None:
@@ -164,12 +168,15 @@ class Placeholders:
         return self._fitting(column, [usual, *others, partial(_marker, column, False)])
 
     def _fitting(self, column: Column, makers: list[Maker]) -> Maker:
-        """The first whose value a custom type reads back, or else the usual one if it is stored."""
+        """Return the first maker whose value the column's custom type can write and read back.
+
+        If there is none, use the usual maker, provided that its value can be stored and selected.
+        """
         dialect = self._constraints.connection.dialect
         kind = cast(sa.TypeDecorator[Any], column.type)
         is_stored = False
         for make in makers:
-            with suppress(Exception):  # a custom type can raise anything
+            with suppress(Exception):  # A custom type can raise any exception.
                 value = make()
                 with suppress(NotImplementedError):
                     value = kind.process_bind_param(value, dialect)
@@ -183,7 +190,10 @@ class Placeholders:
         raise _needs_replacement(column)
 
     def _is_read_back(self, column: Column, value: Any) -> bool:
-        """For a type that expects what only the driver gives it, such as a `memoryview`."""
+        """Return whether the value can be selected through the database as the column's type.
+
+        This is for a type that reads only what the driver returns, such as a `memoryview`.
+        """
         connection = self._constraints.connection
         with suppress(Exception), recoverable(connection):
             connection.scalar(sa.select(self._constraints.literal(column, value)))
@@ -191,6 +201,7 @@ class Placeholders:
         return False
 
     def _unused(self, column: Column) -> Any:
+        """Return a random value that no row has in this column yet."""
         for _ in range(_ATTEMPTS):
             value = _random(column)
             same = sa.select(sa.true()).where(column == value).limit(1)
@@ -203,9 +214,9 @@ class Placeholders:
 def holds_data(
     dataset: Dataset, row: Values, names: Collection[str], *, in_doubt: bool = True
 ) -> bool:
-    """Whether emptying these attributes would take anything away.
+    """Return whether emptying these attributes would remove any data.
 
-    `in_doubt` is the answer for a value that cannot be told from its random placeholder.
+    `in_doubt` is the answer for a value that cannot be told apart from a random placeholder.
     """
 
     def is_blank(name: str) -> bool | None:
@@ -227,13 +238,17 @@ def is_writable(column: Column) -> bool:
 
 
 def _always_has_value(dataset: Dataset, name: str) -> bool:
-    """The app's code can rely on a column that has a default, though the schema allows NULL."""
+    """Return whether the app's code may rely on a value here, even if the schema allows NULL.
+
+    That is assumed for a column with a default, except a declared field, a credential or the link.
+    """
     column = dataset.columns[name]
     has_default = column.default is not None or column.server_default is not None
     return has_default and name not in {*dataset.fields, *dataset.credentials, dataset.link}
 
 
 def _is_placeholder(column: Column, value: object, may_be_filled: bool) -> bool | None:
+    """Return whether the value is empty or a placeholder, or None if that cannot be known."""
     if is_empty(column, value) or (isinstance(value, str) and value.startswith(_MARK)):
         return True
     kind, is_unique = base_type(column), is_declared_unique(column)
@@ -274,7 +289,7 @@ def _fixed(column: Column, *, use_default: bool) -> Maker:
 
 
 def _random(column: Column) -> Any:
-    """None for a type that has no random values."""
+    """Return a random value for the column, or None if its type has no random values."""
     kind = base_type(column)
     if _is_text(column):
         return _marker(column, "mail" in column.name)
@@ -289,9 +304,9 @@ def _random(column: Column) -> Any:
     if isinstance(kind, _BINARY):
         return secrets.token_bytes(min(kind.length or 16, 16))
     if isinstance(kind, postgresql.INET | postgresql.CIDR):
-        return str(IPv4Address(0xF0000000 + secrets.randbelow(2**27)))  # a reserved range
+        return str(IPv4Address(0xF0000000 + secrets.randbelow(2**27)))  # This range is reserved.
     if isinstance(kind, postgresql.MACADDR | postgresql.MACADDR8):
-        return f"02:{secrets.token_bytes(5).hex(':')}"  # a range that no manufacturer has
+        return f"02:{secrets.token_bytes(5).hex(':')}"  # No manufacturer has this range.
     return None
 
 

@@ -1,4 +1,4 @@
-"""What will happen to each row."""
+"""The data classes of a deletion plan, which says what will happen to each row."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -18,13 +18,13 @@ Outcome = Literal["archived", "deleted", "anonymized", "cleared", "unlinked"]
 
 @dataclass(eq=False, slots=True)
 class Row:
-    """One of the app's rows, with its keys and without its content."""
+    """One of the app's rows. Only its primary and foreign keys are loaded, and not its content."""
 
     entity: Entity
     mapper: Mapper[Any] | None
     key: Key
     values: Values
-    #: More than 1 only in a table with no primary key.
+    #: How many rows have this `key`. It is more than 1 only in a table with no primary key.
     copies: int = 1
 
     @property
@@ -54,9 +54,9 @@ class Step:
 
     row: Row
     outcome: Outcome
-    #: The person on whose account it happens.
+    #: The person whose data is being removed.
     owner: Subject | None = None
-    #: The declarations that ask for it. A row that only goes with another one has none.
+    #: The declarations that ask for this step. A row that is only deleted with another has none.
     datasets: tuple[Dataset, ...] = ()
     archived: tuple[Fields, ...] = ()
     emptied: tuple[Fields, ...] = ()
@@ -64,7 +64,7 @@ class Step:
     unlinked: frozenset[Column] = frozenset()
     #: For a row that is emptied instead of deleted: the models that need it.
     needed_by: frozenset[str] = frozenset()
-    #: The deleted rows that this deleted row points at, which have to go later.
+    #: The deleted rows that this deleted row points at. They must be deleted after it.
     parents: list["Step"] = field(default_factory=list)
 
 
@@ -78,22 +78,24 @@ class HistoryStep:
     keys: list[Key]
     #: The attributes that become NULL. With None, the rows are deleted.
     emptied: frozenset[str] | None
-    #: The versions that stay all the same, by their own keys.
+    #: The primary keys of the versions that match but must be left unchanged.
     spared: frozenset[Key] = frozenset()
 
 
 @dataclass
 class Plan:
+    """The steps of one removal, for the app's rows and for their version history."""
+
     steps: list[Step]
     history: list[HistoryStep] = field(default_factory=list)
     history_counts: Counter[tuple[str, Outcome]] = field(default_factory=Counter)
 
     def counts(self) -> Counter[tuple[str, Outcome]]:
-        """The number of rows, by model and outcome. An archived row has a second outcome."""
+        """Count the rows by model and outcome. An archived row counts under two outcomes."""
         return count(self.steps) + self.history_counts
 
     def needed_by(self, model: str) -> list[str]:
-        """The models for whose sake rows of this one are emptied instead of deleted."""
+        """Return the models that need rows of this one, so that those are emptied, not deleted."""
         return sorted(
             {name for one in self.steps if one.row.name == model for name in one.needed_by}
         )
@@ -103,6 +105,7 @@ class Plan:
 
 
 def count(steps: list[Step]) -> Counter[tuple[str, Outcome]]:
+    """Count the rows of these steps by model and outcome."""
     found: Counter[tuple[str, Outcome]] = Counter()
     for step in steps:
         if step.archived:

@@ -1,7 +1,8 @@
 """Deciding what happens to each row. This only reads, so a dry run and a page can use it too.
 
-A declaration says what becomes of its rows. A row that it would delete is emptied instead where
-a row that stays needs it. An undeclared row goes only as a link or by the app's own cascade.
+A declaration says what happens to its rows. A row that it would delete is emptied instead if a
+remaining row needs it. An undeclared row is deleted only if it is in a link table, or by the app's
+own cascade.
 """
 
 from collections import defaultdict
@@ -22,7 +23,7 @@ from .placeholders import holds_data, is_writable
 from .plan import Fields, Plan, Step
 from .version_rows import History
 
-#: The attributes that must stay, by the first table and the key of their row.
+#: The attributes that must be left unchanged, by their row's base table and primary key.
 SparedFields = Mapping[tuple[sa.FromClause, Key], Collection[str]]
 
 
@@ -40,12 +41,12 @@ class Planner:
         self._constraints: dict[sa.Table, Constraints] = {}
 
     def erase_user(self, user: Subject, tenant: str | None) -> None:
-        """All of a user's rows: in one tenant, or with None in all."""
+        """Plan to erase all of a user's rows in one tenant, or in all if `tenant` is None."""
         for dataset in self._graph.schema.datasets:
             self.erase_dataset(dataset, user, tenant)
 
     def erase_purpose(self, user: Subject, key: str, tenant: str) -> None:
-        """The rows and fields of a user that need consent to `key`."""
+        """Plan to erase the user's rows and fields that need consent to `key`."""
         for dataset in self._graph.schema.datasets:
             if key in dataset.declared.purposes:
                 self.erase_dataset(dataset, user, tenant)
@@ -59,7 +60,10 @@ class Planner:
         self._history.erase(dataset, user, tenant)
 
     def expire(self, dataset: Dataset, keys: Sequence[Key], action: str) -> None:
-        """Rows whose retention period is over. Where only fields are declared, the rows stay."""
+        """Plan to remove rows whose retention period is over.
+
+        If only fields are declared, those fields are cleared and the rows stay.
+        """
         if dataset.declared.whole_rows:
             self._remove(dataset, among(dataset.key, keys), action)
         else:
@@ -67,6 +71,7 @@ class Planner:
             self._clear(dataset, among(dataset.key, keys), dataset.personal, archive=archive)
 
     def plan(self) -> Plan:
+        """Find the related rows, and return the plan for everything that was selected."""
         self._graph.expand()
         active, kept = self._decide()
         deleted = {node: None for node in active if node.is_candidate and node not in kept}
@@ -106,9 +111,9 @@ class Planner:
                 self._cleared[node].append((due[node.row.key], archive))
 
     def _decide(self) -> tuple[dict[Node, None], dict[Node, set[str]]]:
-        """The rows that are concerned, and the candidates that stay, with the models needing them.
+        """Return the affected rows, and the candidates that stay with the models that need them.
 
-        Keeping a row can keep others: those that it needs, and those that cascade from it.
+        Keeping a row can keep others too: those that it needs, and those that cascade from it.
         """
         kept: dict[Node, set[str]] = {}
         while True:
@@ -130,7 +135,10 @@ class Planner:
                 return active, kept
 
     def _reached(self, kept: Collection[Node]) -> dict[Node, None]:
-        """An undeclared row that stays is left whole, and so takes no other row along."""
+        """Return the selected rows and all rows that are removed with them.
+
+        An undeclared row that stays is left unchanged, so its dependents are not followed.
+        """
         found, waiting = dict(self._seeds), list(self._seeds)
         while waiting:
             node = waiting.pop()
@@ -141,7 +149,7 @@ class Planner:
         return found
 
     def _needs_parent(self, edge: Edge, active: Collection[Node]) -> bool:
-        """Whether the child, which stays, keeps its parent from being deleted."""
+        """Return whether the child, which stays, prevents the deletion of its parent."""
         child, parent = edge.child, edge.parent
         if self._is_emptied(edge, active):
             return False
@@ -152,13 +160,14 @@ class Planner:
         others = [one for one, user in child.owners.items() if user not in (None, parent.owner)]
         return (
             self._graph.is_held(child.people - {parent.owner})
-            # The app expects no such row without its parent. An account is deleted all the same.
+            # With a cascade, the app expects no child without its parent. An account is deleted
+            # anyway.
             or (edge.cascades and not parent.row.is_account)
             or any(one.path.start in edge.columns for one in others)
         )
 
     def _is_emptied(self, edge: Edge, active: Collection[Node]) -> bool:
-        """Whether emptying the child takes this foreign key away."""
+        """Return whether emptying the child removes this foreign key."""
         return any(
             column in edge.columns and (name in one.dataset.replace or self._allows_null(column))
             for one in self._emptied(edge.child, edge.child in active)
@@ -167,7 +176,7 @@ class Planner:
         )
 
     def _required_cycles(self, leaving: Collection[Node]) -> Iterator[Node]:
-        """Rows that point at each other by keys that cannot be NULL, so that none can go first."""
+        """Yield the rows in cycles of NOT NULL foreign keys, where none can be deleted first."""
         edges = [
             edge
             for node in leaving
@@ -182,11 +191,12 @@ class Planner:
             required = [edge for edge in required if edge.child not in cycle]
 
     def _is_deletable_loop(self, edge: Edge) -> bool:
-        """Only MariaDB refuses to delete a row that points at itself."""
+        """Return whether a row points at itself and can still be deleted. Only MariaDB refuses."""
         dialect = edge.child.row.entity.connection(self._session).dialect.name
         return edge.child is edge.parent and dialect in ("sqlite", "postgresql")
 
     def _order(self, deleted: Mapping[Node, Step]) -> None:
+        """Tell each step its parents, and break cycles by setting foreign keys to NULL."""
         edges = [edge for node in deleted for edge in node.outgoing if edge.parent in deleted]
         edges = [edge for edge in edges if not self._is_deletable_loop(edge)]
         on_cycles = set(_on_cycles(edges))
@@ -228,7 +238,10 @@ class Planner:
         )
 
     def _emptied(self, node: Node, is_active: bool) -> tuple[Fields, ...]:
-        """What the row loses if it stays. What is also a held person's data is left."""
+        """Return the fields that the row loses if it stays.
+
+        A field is kept if it is also the data of another person who is under a legal hold.
+        """
         found = [one for one, _ in self._cleared.get(node, ())]
         for dataset, action in node.actions.items() if is_active else ():
             is_whole = dataset.deletes_on(action) and node.is_candidate
@@ -255,7 +268,7 @@ class Planner:
 
 
 def _on_cycles(edges: list[Edge]) -> list[Edge]:
-    """The edges that are on a cycle, or on the way from one cycle to another."""
+    """Return the edges that are on a cycle, or on the way from one cycle to another."""
     for start, end in (("child", "parent"), ("parent", "child")):
         sorter: TopologicalSorter[Node] = TopologicalSorter()
         for edge in edges:

@@ -30,7 +30,8 @@ class Entity:
         self.tables = cast(list[sa.Table], list(dict.fromkeys(own))) or [table]
         self.datasets = [one for one in schema.datasets if table in one.mapper.tables]
         self.name: str = mapper.class_.__name__ if mapper else table.name
-        #: A table with no primary key is told apart by its foreign keys, so a key can repeat.
+        #: The primary key. A table that has none uses its foreign keys, or else all its columns, so
+        #: the same value can occur twice.
         self.key = cast(
             list[Column],
             list(mapper.primary_key if mapper else table.primary_key)
@@ -42,10 +43,11 @@ class Entity:
         return session.connection({"mapper": self.mapper, "clause": self.table})
 
     def select(self, *columns: sa.ColumnElement[Any]) -> sa.Select[Any]:
-        """By default the columns that a plan needs, which are keys and no content."""
+        """Select from these rows. By default, only the columns that identify or join rows."""
         return sa.select(*(columns or self._structure)).select_from(self.selectable)
 
     def having(self, keys: Sequence[Key]) -> Condition:
+        """Return a condition for the rows with these values of `key`, which may contain NULL."""
         whole = [key for key in keys if None not in key]
         partial = (
             sa.and_(*(one == value for one, value in zip(self.key, key, strict=True)))
@@ -55,6 +57,7 @@ class Entity:
         return sa.or_(among(self.key, whole), *partial)
 
     def mapper_of(self, row: Values) -> Mapper[Any] | None:
+        """Return the mapper of the class or subclass that the row belongs to."""
         if (mapper := self.mapper) is None or len(self.mappers) == 1:
             return mapper
         if mapper.polymorphic_on is not None:
@@ -64,7 +67,7 @@ class Entity:
         return max(present, key=lambda one: len(one.tables), default=mapper)
 
     def datasets_of(self, mapper: Mapper[Any] | None) -> list[Dataset]:
-        """Those of this very class, and of any unrelated class that maps the same table."""
+        """Return the datasets of exactly this class, and of unrelated classes on the same table."""
         return [
             one for one in self.datasets if one.mapper is mapper or one.mapper not in self.mappers
         ]
@@ -79,7 +82,7 @@ class Entity:
 
     @cached_property
     def references(self) -> list["Reference"]:
-        """Everything that can point at these rows."""
+        """The foreign keys and relationships that can point at these rows."""
         return list(self._schema.references_to(self))
 
     @cached_property
@@ -98,7 +101,7 @@ class Entity:
 
     @cached_property
     def is_link(self) -> bool:
-        """Whether a row does nothing but join two others: it is undeclared and holds no data."""
+        """Whether this is a link table: an undeclared one that joins rows and holds no data."""
         table = self.table
         data = [one for one in table.c if not one.foreign_keys]
         if self.datasets or len(self.tables) > 1:
@@ -116,7 +119,7 @@ class Entity:
 
     @cached_property
     def user_paths(self) -> list[Path]:
-        """For undeclared rows: the columns that name a user."""
+        """The paths from the columns that name a user. They are used for undeclared rows."""
         if (users := self._schema.users) is None:
             return []
         id = cast(Column, users.primary_key[0])
@@ -131,7 +134,7 @@ class Entity:
 
     @cached_property
     def owner_paths(self) -> list[Path]:
-        """For undeclared rows: the ways to a user through a declared row that they cannot lack."""
+        """The paths to a user through a required, declared parent. Used for undeclared rows."""
         return list(
             dict.fromkeys(
                 Path(column, (Hop(one.mapper, target, one.path.start), *one.path.hops), False)
@@ -167,13 +170,13 @@ class Reference:
     child: Entity
     columns: tuple[Column, ...]
     targets: tuple[Column, ...]
-    #: The app says that the child goes with its parent.
+    #: Whether the app's schema deletes the child together with its parent.
     cascades: bool
-    #: Where it is set, only the rows that it joins are meant.
+    #: If set, the reference covers only the rows that this relationship joins.
     relationship: Relationship | None = None
 
     def select_pairs(self, keys: Sequence[Key]) -> sa.Select[Any]:
-        """Select the targets of these parents, and then the key of each child."""
+        """Select the `targets` of these parents, followed by the primary key of each child."""
         if self.relationship is not None and self.relationship.secondary is None:
             return select_related(self.relationship, self.targets, keys)
         if self.relationship is not None:
@@ -190,7 +193,7 @@ class Reference:
 
 
 class Schema:
-    """The app's entities, which are made as they are needed."""
+    """The app's tables and the references between them. Each `Entity` is built on first use."""
 
     def __init__(self, ext: Runtime) -> None:
         self.datasets = datasets(ext)
@@ -226,6 +229,7 @@ class Schema:
         return self.entity(cast(sa.Table, mapper.tables[0]))
 
     def references_to(self, parent: Entity) -> Iterator[Reference]:
+        """Yield the foreign keys and relationships that point at the entity's rows."""
         constrained = set()
         for key in (one for table in parent.tables for one in self._foreign_keys[table]):
             columns = tuple(one.parent for one in key.elements)
@@ -243,7 +247,7 @@ class Schema:
                 yield Reference(self.entity(columns[0].table), columns, targets, cascades, one)
 
     def is_inheritance(self, key: sa.ForeignKeyConstraint) -> bool:
-        """Whether the key joins a subclass's table to that of its base class."""
+        """Return whether the foreign key joins a subclass's table to that of its base class."""
         pairs = {frozenset((one.parent, one.column)) for one in key.elements}
         return pairs <= self._inheritance_pairs
 
@@ -255,7 +259,7 @@ class Schema:
 
     @cached_property
     def joining_columns(self) -> set[sa.ColumnElement[Any]]:
-        """Columns that rows are joined or assigned by, whether or not they are keys."""
+        """The columns that join rows or give their owner or tenant, even with no constraint."""
         found: set[sa.ColumnElement[Any]] = {
             one.column
             for keys in self._foreign_keys.values()
@@ -272,7 +276,7 @@ class Schema:
 
     @cached_property
     def _foreign_keys(self) -> dict[sa.Table, list[sa.ForeignKeyConstraint]]:
-        """By the table that they point at."""
+        """The foreign keys, by the table that they point at."""
         found = defaultdict(list)
         for table in self.tables:
             for key in sorted(table.foreign_key_constraints, key=lambda one: list(one.column_keys)):
@@ -295,7 +299,7 @@ class Schema:
 def select_related(
     relationship: Relationship, columns: Sequence[Column], keys: Sequence[Key]
 ) -> sa.Select[Any]:
-    """Select `columns` of the rows that have these `keys`, and the key of each related row."""
+    """Select `columns` of the rows where they match `keys`, and each related row's primary key."""
 
     def attributes(mapper: Mapper[Any], alias: Any, wanted: Iterable[Any]) -> list[Any]:
         return [getattr(alias, mapper.get_property_by_column(one).key) for one in wanted]
@@ -310,7 +314,7 @@ def select_related(
 
 
 def _root(mapper: Mapper[Any]) -> Mapper[Any]:
-    """The base class whose table holds a row for each of this class's rows."""
+    """Return the mapper of the base class whose table has a row for each row of this class."""
     return mapper if mapper.inherits is None or mapper.concrete else _root(mapper.inherits)
 
 
@@ -320,7 +324,7 @@ def _joined_by(relationship: Relationship) -> list[sa.ColumnElement[Any]]:
 
 
 def _is_bookkeeping(column: Column) -> bool:
-    """A link's own id, or the time at which it was made."""
+    """Return whether the column is a link row's own id or its creation time."""
     has_default = column.default is not None or column.server_default is not None
     is_id = list(column.table.primary_key) == [column]
     return is_id or (has_default and isinstance(base_type(column), sa.DateTime))

@@ -1,4 +1,4 @@
-"""Planning and executing a removal, again and again until the app's hooks have left nothing."""
+"""Planning and executing a removal, in rounds, until no rows from the app's hooks are left."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
@@ -24,18 +24,18 @@ from .plan import HistoryStep, Outcome, Plan, Step, count
 from .planner import Planner, SparedFields
 from .writers import OrmWriter, SqlWriter
 
-#: Tells a planner what is to be removed.
+#: A function that tells a planner what to remove.
 Selection = Callable[[Planner], None]
 #: The number of rows, by model and then by outcome.
 Summary = dict[str, dict[str, int]]
 
-#: A hook may write a row for each one that is removed, so later rounds run no hooks.
+#: A hook may write a new row for each removed one, without end, so later rounds run no hooks.
 _ROUNDS_WITH_HOOKS = 2
 _MOST_ROUNDS = 10
 
 
 def plan(store: Store, session: Session, select: Selection) -> Plan:
-    """What `remove` would do now. Nothing is written or locked."""
+    """Return the plan that `remove` would carry out now. Nothing is written or locked."""
     planner = Planner(store, session, lock=False)
     select(planner)
     return planner.plan()
@@ -49,7 +49,7 @@ def remove(
     *,
     with_hooks: bool = True,
 ) -> Summary:
-    """Carry the plan out in the session's transaction, which the caller commits."""
+    """Delete or empty the selected rows, and return the counts. The caller commits the session."""
     if not (declared := datasets(store.runtime)):
         return {}
     continuum.prepare_for_statements(session, declared[0].mapper)
@@ -60,7 +60,8 @@ def remove(
             _expire_relationships(session)
             sweep = partial(_removing_new_rows, store, session, select)
             commit_hooks.wrap_app_hooks(session, sweep)
-        # Someone else's missing consent must not stop it, as where a hook lowers their counter.
+        # Another user's missing consent must not stop the removal, for example when a hook lowers a
+        # counter in their row.
         with write_tracking.waiving("A hook wrote this while data was being deleted."):
             removal.run(with_hooks=with_hooks)
     _expire_relationships(session)
@@ -71,11 +72,13 @@ def remove(
 
 
 class _Removal:
+    """The state of one removal across its rounds."""
+
     def __init__(
         self, store: Store, session: Session, select: Selection, spared: SparedFields
     ) -> None:
         self._store, self._session, self._select = store, session, select
-        #: Rows that have been dealt with and still exist are added, so that no round repeats them.
+        #: Emptied rows are added to this, so that later rounds do not process them again.
         self._spared = dict(spared)
         self._all_names = {name for one in datasets(store.runtime) for name in one.columns}
         self.counts: Counter[tuple[str, Outcome]] = Counter()
@@ -118,15 +121,16 @@ class _Removal:
                     self._store, user_by_id(self._store.runtime, str(step.row.key[0]))
                 )
         execute(self._store, self._session, steps, writer)
-        writer.flush()  # what `after_flush` hooks have changed
+        writer.flush()  # Write what the app's `after_flush` hooks have changed.
         self.counts += count(steps)
         self.spare_all([step for step in steps if step.outcome in ("anonymized", "cleared")])
 
 
 def _due_now(steps: list[Step]) -> list[Step]:
-    """Leave for a later round what has to wait for the rows that the app's hooks write.
+    """Return the steps for this round. Those that must wait for the app's hooks are left out.
 
-    An audit row may point at the account, and Continuum changes its newest versions again.
+    The account waits because a hook may write an audit row that points at it. Version rows wait
+    because Continuum changes its newest versions again.
     """
     versions = {
         step for step in steps if step.row.mapper and continuum.versioned_mapper(step.row.mapper)
@@ -144,7 +148,10 @@ def _due_now(steps: list[Step]) -> list[Step]:
 
 
 def _expire_relationships(session: Session) -> None:
-    """They may hold removed rows. During a commit they stay, for the app's `after_commit` hooks."""
+    """Expire the loaded relationships, because they may contain removed rows.
+
+    During a commit they stay loaded, for the app's `after_commit` hooks.
+    """
     for row in () if commit_hooks.is_committing(session) else list(session):
         state = instance_state(row)
         if names := [one.key for one in state.mapper.relationships if one.key in state.dict]:
@@ -153,7 +160,7 @@ def _expire_relationships(session: Session) -> None:
 
 @contextmanager
 def _removing_new_rows(store: Store, session: Session, select: Selection) -> Iterator[None]:
-    """Also remove what the app's `before_commit` hooks write, and nothing that was there before."""
+    """Remove the selected rows that the app's `before_commit` hooks write, but no older rows."""
     removal, unflushed = _Removal(store, session, select, {}), list(session.new)
     before = removal.plan().steps
     yield

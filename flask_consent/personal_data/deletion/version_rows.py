@@ -1,6 +1,6 @@
-"""Making the history that SQLAlchemy-Continuum keeps of a row share that row's fate.
+"""Deleting or emptying a row's SQLAlchemy-Continuum versions together with the row.
 
-A version class that has a declaration of its own is left to that declaration.
+A version class that has a declaration of its own follows that declaration instead.
 """
 
 from collections import defaultdict
@@ -22,15 +22,18 @@ from .relations import Entity, Reference, Schema
 
 
 class History:
+    """Collects the steps for version rows while a plan is being made."""
+
     def __init__(self, session: Session, schema: Schema, spared: Spared) -> None:
         self._schema, self._spared = schema, spared
         self._session, self._declared = session, {one.mapper for one in schema.datasets}
         self._steps: list[HistoryStep] = []
-        #: The keys of the rows whose history goes, whether or not they still exist.
+        #: The primary keys of the rows whose versions are deleted, even if the rows no longer
+        #: exist.
         self._gone: dict[Entity, set[Key]] = defaultdict(set)
 
     def erase(self, dataset: Dataset, user: Subject, tenant: str | None) -> None:
-        """The user's versions, which include those of rows that were deleted long ago."""
+        """Plan to erase the user's versions, including those of rows that no longer exist."""
         deletes = dataset.deletes_on(dataset.on_erase)
         whole = dataset.emptied(whole=deletes)
         self.clear(dataset, user, tenant, None if deletes and not dataset.theirs else whole)
@@ -38,6 +41,7 @@ class History:
     def clear(
         self, dataset: Dataset, user: Subject, tenant: str | None, names: Collection[str] | None
     ) -> None:
+        """Plan to clear `names` in the user's versions, or to delete them if `names` is None."""
         versions = self._versions(dataset.mapper)
         if versions is None or dataset.link not in (columns := columns_of(versions)):
             return
@@ -60,7 +64,7 @@ class History:
                 self._gone[self._schema.entity_of(dataset.mapper)] |= rows.keys() - shared
 
     def added_to(self, plan: Plan) -> Plan:
-        """Add the versions of the plan's own rows, and count them all."""
+        """Add the history steps to the plan, including those for its own rows, and count them."""
         alike = defaultdict(list)
         for step in plan.steps:
             if step.row.mapper and step.outcome != "unlinked" and self._versions(step.row.mapper):
@@ -87,7 +91,10 @@ class History:
         return plan
 
     def _of_former_children(self) -> Iterator[HistoryStep]:
-        """Undeclared rows that would have gone by a cascade, had they not been deleted earlier."""
+        """Yield steps that delete the versions of undeclared child rows that no longer exist.
+
+        If those rows still existed, a cascade would delete them now.
+        """
         waiting = list(self._gone.items())
         while waiting:
             parent, keys = waiting.pop()
@@ -106,7 +113,7 @@ class History:
                     yield HistoryStep(versions, _key_names(child.mapper), list(found), None)
 
     def _former(self, reference: Reference, versions: Mapper[Any], parents: set[Key]) -> set[Key]:
-        """The keys of the rows that pointed at these parents, and no longer exist."""
+        """Return the primary keys of the deleted rows that once pointed at these parents."""
         child, copied = reference.child, {one.name: one for one in versions.columns}
         if not all(one.name in copied for one in reference.columns):
             return set()
@@ -123,9 +130,10 @@ class History:
     def _of_others(
         self, mapper: Mapper[Any], owners: Mapping[Key, Subject | None]
     ) -> dict[Key, Key]:
-        """The versions from when these rows were someone else's, each with the key of its row.
+        """Find the versions from a time when these rows belonged to someone else.
 
-        SQLite also gives a deleted row's id to the next one, which then shares its versions.
+        The result maps the primary key of each version to that of its row. Such versions also exist
+        because SQLite gives a deleted row's id to the next row, which then shares its versions.
         """
         if (versions := version_mapper(mapper)) is None:
             return {}
@@ -153,7 +161,7 @@ class History:
 
 
 def apply_history_steps(session: Session, steps: Iterable[HistoryStep]) -> None:
-    """Run after the last flush, which has written versions of its own."""
+    """Delete or empty version rows. Call this after the last flush, which writes new versions."""
     for step in steps:
         connection, columns = session.connection({"mapper": step.mapper}), columns_of(step.mapper)
         emptied = [columns[name] for name in step.emptied or () if name in columns]

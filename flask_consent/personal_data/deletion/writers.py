@@ -25,16 +25,20 @@ _NOT_LOADED = ("dynamic", "write_only", "noload", "raise", "raise_on_sql", None)
 
 
 class SqlWriter:
-    """Runs statements on the session's connection, which no ORM hook sees."""
+    """A writer that runs plain SQL on the session's connection, so that no ORM hook is called."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
 
     def prepare_deletion(self, rows: Sequence[Row]) -> None:
-        """Called for rows that will be deleted, before any row that points at them is."""
+        """Prepare rows for deletion. Call this before deleting any row that points at them."""
 
     def update(self, changes: Changes, *, only_unlinks: bool) -> None:
-        """With `only_unlinks`, the rows may be other people's, and no `onupdate` touches them."""
+        """Write new values to rows of one class.
+
+        With `only_unlinks`, `onupdate` columns keep their values, because the rows may belong to
+        other people.
+        """
         for table in _tables(next(iter(changes))):
             here = {
                 row: {one: value for one, value in values.items() if one.table is table}
@@ -52,7 +56,7 @@ class SqlWriter:
 
     def _execute(self, statement: sa.Update | sa.Delete, changes: Changes) -> None:
         alike: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)
-        # A DELETE names its values as the ORM does, which is what Continuum expects of one.
+        # A DELETE names its parameters as the ORM does, because Continuum expects those names.
         prefix = "" if isinstance(statement, sa.Delete) else "where_"
         for row, values in changes.items():
             table = cast(sa.Table, statement.table)
@@ -70,9 +74,9 @@ class SqlWriter:
 
 
 class OrmWriter(SqlWriter):
-    """Changes the app's objects, so that its events and hooks run and see the old values.
+    """A writer that changes the app's objects, so that its hooks run and see the old values.
 
-    The plan has dealt with every related row, so the ORM is kept from following relationships.
+    The plan already covers every related row, so the ORM is stopped from following relationships.
     """
 
     def __init__(self, session: Session) -> None:
@@ -100,7 +104,7 @@ class OrmWriter(SqlWriter):
             for row, found in self._objects(list(changes)).items():
                 values = {names[one]: value for one, value in changes[row].items() if one in names}
                 _assign(found, values)
-                # A column that is written is not filled by its `onupdate`.
+                # Mark these columns as changed, so that their `onupdate` does not fill them.
                 for name in (name for name in self_filling if only_unlinks or name in values):
                     if not instance_state(found).attrs[name].history.has_changes():
                         flag_modified(found, name)
@@ -114,7 +118,7 @@ class OrmWriter(SqlWriter):
             self.flush()
 
     def flush(self) -> None:
-        """One flush for all updates, so that a hook which reads a related row finds it emptied."""
+        """Flush all updates at once, so that a hook which reads a related row finds it emptied."""
         updated, self._updated = self._updated, []
         with write_tracking.exempt(self._session, updated):
             commit_hooks.flush(self._session)
@@ -131,7 +135,8 @@ class OrmWriter(SqlWriter):
         parents = [one for one in mapper.relationships if one.direction is MANYTOONE]
         for one in parents if commit_hooks.has_app_hooks(session) else ():
             for found in objects.values() if one.lazy not in _NOT_LOADED else ():
-                getattr(found, one.key)  # by the commit, the parent may be gone too
+                # Load the parent now, because it may be deleted before the commit.
+                getattr(found, one.key)
         with _deleted_alone(session, list(objects.values())):
             commit_hooks.flush(session)
         # A hook may have turned the deletion into a soft one.
@@ -141,7 +146,7 @@ class OrmWriter(SqlWriter):
                 session.expunge(found)
 
     def _objects(self, rows: Sequence[Row]) -> dict[Row, Any]:
-        """A row that a hook has deleted meanwhile is left out."""
+        """Load the ORM object of each row. A row that a hook has already deleted is left out."""
         entity, mapper = rows[0].entity, rows[0].mapper
         assert mapper is not None
         by_key: dict[Key, Row] = {row.key: row for row in rows}
@@ -171,7 +176,7 @@ def _assign(found: object, values: Mapping[str, Any]) -> None:
 
 @contextmanager
 def _deleted_alone(session: Session, objects: Sequence[Any]) -> Iterator[None]:
-    """Mark objects as deleted, and make the next flush take their relationships for empty.
+    """Mark objects as deleted, and make the next flush treat their relationships as empty.
 
     `session.delete` would cascade to rows that must stay, and fails on a write-only collection.
     SQLAlchemy has no public way to avoid that.
@@ -180,7 +185,7 @@ def _deleted_alone(session: Session, objects: Sequence[Any]) -> Iterator[None]:
     for state, found in states.items():
         for one in state.mapper.relationships:
             related = state.manager[one.key].impl.get_all_pending(state, state.dict)
-            if any(other in states for other, _ in related):  # the ORM could see a cycle
+            if any(other in states for other, _ in related):  # The ORM could see a cycle.
                 session.expire(found, [one.key])
     session._deleted.update(states)
 
