@@ -1,1 +1,1 @@
-"""What people can ask for, and what time brings: export, erasure and retention."""
+"""Export and erasure of a person's data, and deletion when its retention period ends."""

@@ -1,4 +1,4 @@
-"""The caller's rights as JSON: export, erasure, restriction, and the whole picture."""
+"""JSON routes for the caller's rights: export, erasure, restriction and a privacy overview."""
 
 from typing import Any, get_args
 
@@ -107,7 +107,7 @@ def get_privacy_overview() -> object:
 @operation(blueprint, "GET", "/me/data-export", returns=ExportSchema, errors=(401,))
 def export_data() -> Response:
     """Download everything that is held on the caller."""
-    # It is made before the response starts, so that a failure is an error and not half a file.
+    # Build the file before the response starts, so that a failure gives an error, not half a file.
     body = spooled(export(logged_in_user()))
     headers = {"Content-Disposition": f'attachment; filename="my-data-{clock.now():%Y-%m-%d}.json"'}
     return Response(body, headers=headers, mimetype="application/json")

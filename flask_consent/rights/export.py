@@ -1,4 +1,4 @@
-"""Everything that is held on one subject, and nothing of anyone else's."""
+"""Exporting all data about one subject as JSON, without anyone else's data."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -41,17 +41,24 @@ _PORTABLE = ("format", "exported_at", "controller", "subject", "data", "sections
 
 
 def export(subject: Subject) -> Iterator[bytes]:
-    """The access is logged at once. The data is read as the result is."""
+    """Log an access to the subject's data, and return their export as a stream of JSON.
+
+    The access is recorded by this call, but the data is read only as the stream is consumed.
+    """
     refuse_if_impersonating()
     with host_transaction() as store:
         current_catalog(store)
-        datasets(store.runtime)  # which fails here if the declared models are out of reach
+        # Fail now, not during the stream, if the declared models cannot be resolved.
+        datasets(store.runtime)
     access_log.record_access([subject], "export", "everything", None, None)
     return stream(subject)
 
 
 def stream(subject: Subject, *, portable: bool = False) -> Iterator[bytes]:
-    """`portable` leaves out what we have noted about the person, and keeps what they provided."""
+    """Yield a subject's export as JSON, without logging an access.
+
+    With `portable`, it keeps what the person provided and leaves out what we noted about them.
+    """
     with host_transaction() as store:
         contents = _contents(store, subject)
         yield from json_stream.encoded(
@@ -100,6 +107,7 @@ def _declared(store: Store, user: Subject) -> dict[str, Iterator[dict[str, Any]]
 def declared_rows(
     session: Session, dataset: Dataset, user: Subject, tenant: str | None
 ) -> Iterator[dict[str, Any]]:
+    """Yield the user's rows of one dataset, without credentials or the ids of other users."""
     hidden = dataset.excluded.union(dataset.withheld)
     columns = {
         _label(dataset, name): column
@@ -108,7 +116,7 @@ def declared_rows(
     }
     query = dataset.select(*columns.values(), *dataset.key).where(dataset.of(user, tenant))
     others = [name for name, column in columns.items() if _names_a_user(dataset, column)]
-    # A password hash is known by its format, whatever the column is called.
+    # A password hash is recognised by its format, whatever the column is called.
     named = {_label(dataset, name) for name in dataset.fields if name in dataset.credentials}
     suspects = [name for name, one in columns.items() if may_be_secret(one) and name not in named]
     for rows in dataset.batches(session, query):
@@ -126,7 +134,7 @@ def declared_rows(
 
 
 def _label(dataset: Dataset, name: str) -> str:
-    """An attribute's name without its leading underscores, unless another one has that name."""
+    """Return an attribute's name without leading underscores, unless another has that name."""
     return name if name.lstrip("_") in dataset.columns else name.lstrip("_")
 
 
@@ -137,6 +145,7 @@ def _names_a_user(dataset: Dataset, column: Column) -> bool:
 
 
 def _linked(store: Store, account: Row) -> Iterator[dict[str, object]]:
+    """Yield the records of each contact and visitor that is linked to the account."""
     subjects, records = schema.subjects, schema.records
     for row in store.rows(store.select(subjects).where(subjects.c.account_id == account.id)):
         if who := pseudonyms.identity(store, row):
@@ -145,7 +154,7 @@ def _linked(store: Store, account: Row) -> Iterator[dict[str, object]]:
             found = [
                 record_of(store, one, key) for one in store.rows(query.order_by(records.c.sequence))
             ]
-            # A visitor's id is a secret that would open those choices.
+            # A visitor's id is left out, because it is a secret that gives access to their choices.
             named = {"kind": who.kind, "id": who.name if who.is_contact else None}
             yield {**named, "records": FullRecordSchema(many=True).dump(found)}
 
@@ -155,7 +164,11 @@ def _accesses(store: Store, subject: Subject) -> Iterator[object]:
 
 
 def _kept_by_us(store: Store, subject: Subject, row: Row | None) -> dict[str, list[Any]]:
-    """The audit log's details can name others, and the vault opens only for staff."""
+    """Return the subject's notifications, guardian approvals, audit events and archives.
+
+    Audit details are left out because they can name other people. The contents of archives are left
+    out because only staff may open the vault.
+    """
     notices, approvals, audit, vault = (
         schema.notifications,
         schema.guardian_approvals,
@@ -180,7 +193,7 @@ def _kept_by_us(store: Store, subject: Subject, row: Row | None) -> dict[str, li
             audit,
             ("at", "action", "resource", "actor_kind"),
             audit.c.subject_id == row.id,
-            ~audit.c.action.startswith("hold."),  # telling someone of a hold can be unlawful
+            ~audit.c.action.startswith("hold."),  # Revealing a legal hold can be unlawful.
         ),
         "archives": listed(
             vault,

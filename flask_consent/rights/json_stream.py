@@ -1,4 +1,4 @@
-"""JSON that is written while it is read, so that its size costs no memory."""
+"""Encoding JSON as a stream, so that a large export does not have to fit in memory."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,7 +13,11 @@ _encode = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def chunks(value: object, depth: int = 0) -> Iterator[str]:
-    """A function is called when its turn comes, and an iterator is a list with a line for each."""
+    """Yield a value as pieces of JSON text.
+
+    A function is called only when its value is needed. An iterator becomes a list, with one item on
+    each line.
+    """
     value = value() if callable(value) else value
     indent = "\n" + "  " * (depth + 1)
     if isinstance(value, Mapping) and value:
@@ -32,13 +36,19 @@ def chunks(value: object, depth: int = 0) -> Iterator[str]:
 
 
 def encoded(value: object) -> Iterator[bytes]:
-    """Half a surrogate pair, which UTF-8 cannot hold, becomes the escape that JSON has for it."""
+    """Yield a value as JSON in UTF-8.
+
+    A lone surrogate, which UTF-8 cannot encode, is written as a JSON escape.
+    """
     yield from (chunk.encode(errors="backslashreplace") for chunk in chunks(value))
     yield b"\n"
 
 
 def spooled(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    """Read all of it now: into memory if it is small, else into a temporary file with no name."""
+    """Read all the pieces now, and return an iterator over the buffered bytes.
+
+    A small result stays in memory. A large one is written to an anonymous temporary file.
+    """
 
     def read_back() -> Iterator[bytes]:
         with SpooledTemporaryFile(_MOST_IN_MEMORY) as file:

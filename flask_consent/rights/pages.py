@@ -1,4 +1,4 @@
-"""The privacy centre's panel of rights, and the page on which erasure is asked for."""
+"""The privacy centre's rights panel, and the page on which a user requests erasure."""
 
 from datetime import timedelta
 
@@ -23,6 +23,7 @@ blueprint = member_blueprint("rights")
 
 
 def panel() -> Markup:
+    """Render the rights panel of the privacy centre. It is empty for anyone but a user."""
     ext = runtime()
     user = current_subject(ext)
     if user.kind != "user":

@@ -1,4 +1,4 @@
-"""Letting the host's data go when its time is up, by tenant and category."""
+"""Removing the app's data when its retention period ends, by tenant and category."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -35,27 +35,40 @@ from . import retention_internal
 
 @dataclass(frozen=True)
 class Expired:
-    """What one run did to one kind of data, or in a dry run would do."""
+    """What one retention run did to one kind of data, or what a dry run would do.
 
+    `apply_retention` returns one for each kind of data that had expired rows.
+    """
+
+    #: The retention category that the data belongs to.
     category: str
+    #: The name of your model's class, or a label for the extension's own data, such as `tickets`.
     what: str
+    #: `delete`, `anonymize` or `archive` for rows, `clear` where only fields are declared, or
+    #: `shred` where a person's encryption key is destroyed.
     action: str
+    #: The number of rows.
     count: int
 
 
 @dataclass(frozen=True)
 class _Rule:
+    """The retention period and action for the rows of one dataset that match `where`."""
+
     dataset: Dataset
     dated_by: Column
     days: int
     action: str
     where: Condition
-    #: Where a consent can extend it, or a restriction pause it.
+    #: The tenants in which a grant can extend the period, or a restriction can pause it.
     tenants: list[str]
 
 
 def set_policy(store: Store, category: str, days: int | None, action: str | None) -> None:
-    """With no days, go back to what the declarations say."""
+    """Set the tenant's retention policy for a category. With no `days`, restore the default.
+
+    For the app's data, the default is what its declarations say.
+    """
     check_policy(store, category, days, action)
     before, policy = (
         retention_periods.policies(store).get(category),
@@ -71,6 +84,7 @@ def set_policy(store: Store, category: str, days: int | None, action: str | None
 
 
 def check_policy(store: Store, category: str, days: int | None, action: str | None) -> None:
+    """Raise `InvalidInput` if this retention policy cannot be applied to the category."""
     current_catalog(store)
     covered = [one for one in datasets(store.runtime) if one.category == category]
     if not covered and category not in retention_periods.OWN:
@@ -96,7 +110,7 @@ def check_policy(store: Store, category: str, days: int | None, action: str | No
 def count_older(
     store: Store, dataset: Dataset, days: int | None, user: Subject | None = None
 ) -> int:
-    """The tenant's rows, or one user's, that are older than `days`. With None, all of them."""
+    """Count the tenant's or one user's rows that are older than `days`, or all if it is None."""
     session, where = store.pending.session, list[Condition]()
     assert session is not None
     if days is not None and dataset.dated_by is not None:
@@ -111,7 +125,10 @@ def count_older(
 def apply(
     *, dry_run: bool = False, progress: Callable[[int], object] = lambda done: None
 ) -> list[Expired]:
-    """For the current tenant. Each batch is committed, so a run that is cut short loses nothing."""
+    """Apply retention in the current tenant, and return what has expired.
+
+    Each batch is committed, so an interrupted run keeps the work that it has done.
+    """
     with committing_transaction() as store:
         current_catalog(store)
         rules = list(_rules(store))
@@ -150,7 +167,7 @@ def _rules(store: Store) -> Iterator[_Rule]:
             parts.append(
                 (policies.get(dataset.category, own), column == store.tenant, [store.tenant])
             )
-        if store.tenant == everywhere[0]:  # rows of no one tenant are dealt with once
+        if store.tenant == everywhere[0]:  # Only the first tenant handles shared rows.
             shared = own if ext.loaders.tenant else policies.get(dataset.category, own)
             parts.append((shared, sa.true() if column is None else column.is_(None), everywhere))
         for policy, where, relevant in parts:
@@ -162,6 +179,7 @@ def _rules(store: Store) -> Iterator[_Rule]:
 
 
 def _expire(rule: _Rule, dry_run: bool) -> Iterator[int]:
+    """Apply one rule in batches, and yield the number of expired rows in each."""
     dataset, db = rule.dataset, runtime().db
     assert db is not None
     session, whole = db.session(), dataset.declared.whole_rows
@@ -169,13 +187,15 @@ def _expire(rule: _Rule, dry_run: bool) -> Iterator[int]:
     query = dataset.select().where(rule.where, rule.dated_by < _cutoff(rule.dated_by, rule.days))
     for rows in dataset.batches(session, query.with_for_update(), newest_first=True):
         with committing_transaction() as store:
-            # What may be a placeholder is emptied again, but must not fill the vault day by day.
+            # A value that may be a placeholder can be emptied again. It must not be archived again,
+            # or every daily run would add it to the vault.
             in_doubt = rule.action != "archive"
             rows = [row for row in rows if holds_data(dataset, row, names, in_doubt=in_doubt)]
             owners = dataset.owners(session, rows)
             due = _not_kept(store, rule, rows, owners)
             if due and not dry_run:
-                if rule.action == "archive":  # so that their export lists it
+                # An export lists archives only for a subject who has a pseudonym.
+                if rule.action == "archive":
                     pseudonyms.get_or_create(
                         store, existing_users(store.runtime, set(filter(None, owners)))
                     )
@@ -188,6 +208,7 @@ def _expire(rule: _Rule, dry_run: bool) -> Iterator[int]:
 def _not_kept(
     store: Store, rule: _Rule, rows: Sequence[Values], owners: Sequence[Subject | None]
 ) -> list[Values]:
+    """Return the rows that no legal hold, restriction or `extended_by` grant keeps."""
     users, longer = set(filter(None, owners)), rule.dataset.declared.extended_by
     kept, names = legal_holds.subjects_on_hold(store, users), {user.name for user in users}
     positions = [lock_consent_states(store.within(one), names, longer) for one in rule.tenants]
@@ -210,7 +231,7 @@ def _not_kept(
 
 
 def _cutoff(column: Column, days: int) -> date:
-    """A time with no zone is taken for UTC."""
+    """Return the time `days` ago, in the column's type. A time with no zone is treated as UTC."""
     moment = clock.now() - timedelta(days)
     if isinstance(getattr(column.type, "impl_instance", column.type), sa.Date):
         return moment.date()

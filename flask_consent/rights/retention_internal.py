@@ -1,4 +1,8 @@
-"""Retention for our own tables. The ledger's records stay, and lose the key that names anyone."""
+"""Retention for the extension's own tables.
+
+The ledger's records are never deleted. Instead, the encryption key that links them to a person is
+destroyed.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -25,6 +29,8 @@ _BATCH = 500
 
 @dataclass(frozen=True)
 class _Chore:
+    """One kind of our own rows, with the condition under which they have expired."""
+
     category: str
     what: str
     table: sa.Table
@@ -38,7 +44,7 @@ class _Chore:
 def apply_retention(
     *, dry_run: bool, progress: Callable[[int], object]
 ) -> Iterator[tuple[str, str, str, int]]:
-    """For each kind of row: its category, its name, the action, and how many there were."""
+    """Remove our own expired rows, and yield the category, name, action and count of each kind."""
     with committing_transaction() as store:
         chores = list(_chores(store))
     for chore in chores:
@@ -50,7 +56,7 @@ def apply_retention(
 
 
 def resume_postponed() -> None:
-    """The erasures and deletions that waited for a hold or a restriction to end."""
+    """Queue the erasures and deletions that were waiting for a legal hold or a restriction."""
     with committing_transaction() as store:
         erasure_run.resume(store)
         for row in store.rows(store.select(deletions, deletions.c.subject_id).distinct()):
@@ -58,7 +64,7 @@ def resume_postponed() -> None:
 
 
 def count_expired(store: Store, category: str, days: int) -> int:
-    """How many of our own rows would go now, if the category had this period."""
+    """Count our own rows that would be removed now if the category had this period."""
     chores = _chores(store, {category: timedelta(days)})
     return sum(_count_in(store, chore) for chore in chores if chore.category == category)
 
@@ -81,7 +87,8 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
     yield _Chore(OPERATIONAL, "ended holds", holds, holds.c.until < now)
     replies, logins = schema.idempotent_replies, schema.ended_logins
     yield _Chore(OPERATIONAL, "stored replies", replies, replies.c.created_at < now - KEPT_FOR)
-    if store.tenant == all_tenants(store.runtime, store.connection)[0]:  # all of them share it
+    # All tenants share this table, so only the first one cleans it.
+    if store.tenant == all_tenants(store.runtime, store.connection)[0]:
         is_old = logins.c.at < min(before[LEGAL], now - timedelta(retention_periods.OWN[LEGAL]))
         yield _Chore(LEGAL, "ended logins", logins, is_old)
     requests = schema.guardian_requests
@@ -110,7 +117,7 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
     yield _Chore(LEGAL, "erasures", erasures, finished & ~is_archived)
 
     alive = subjects.c.wrapped_key.is_not(None) & _is_free(subjects.c.id)
-    # A grant that still runs may be relied on, so its proof is kept for the legal period.
+    # The app may rely on an unexpired grant, so its proof is kept for the legal period.
     is_running = (states.c.action == "granted") & (
         states.c.expires_at.is_(None) | (states.c.expires_at > now)
     )
@@ -118,7 +125,7 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
     stale = ~sa.exists().where(states.c.subject_id == subjects.c.id, is_recent)
     visitors = (subjects.c.kind == "visitor") & (subjects.c.created_at < before[OPERATIONAL])
     yield _Chore(OPERATIONAL, "stale visitors", subjects, alive & visitors & stale)
-    # Such as a guardian's address, or someone who never confirmed.
+    # Contacts with no decisions, such as a guardian's address or someone who never confirmed.
     silent = subjects.c.kind.in_(("email", "phone")) & (subjects.c.sequence == 0)
     is_told = sa.exists().where(notifications.c.subject_id == subjects.c.id)
     unused = (
@@ -136,7 +143,10 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
 
 
 def _is_free(subject_id: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
-    """Neither restricted here, nor held here or, for an account, in another tenant."""
+    """Return a condition that the subject has no restriction in this tenant and no legal hold.
+
+    For an account, a hold in another tenant counts too.
+    """
     held, same = subjects.alias(), subjects.alias()
     is_account = (same.c.kind == "user") & (held.c.kind == "user") & (same.c.ref == held.c.ref)
     elsewhere = sa.select(same.c.id).where(holds.c.subject_id == held.c.id, is_account, in_force())
@@ -163,6 +173,7 @@ def _count_in(store: Store, chore: _Chore) -> int:
 
 
 def _do_some(chore: _Chore) -> int:
+    """Remove one batch of a chore's rows, commit, and return how many there were."""
     table, key = chore.table, list(chore.table.primary_key)
     with committing_transaction() as store:
         query = store.select(table, *key).where(chore.where).limit(_BATCH).with_for_update(of=table)

@@ -1,4 +1,4 @@
-"""Whether erasing a user could do what it promises."""
+"""Checking that the app is set up so that erasing a user really removes their data."""
 
 import sqlalchemy as sa
 
@@ -15,7 +15,10 @@ class ErasureUnavailable(SetupError, Conflict):
 
 
 def require_available(store: Store, subject: Subject) -> None:
-    """Of a contact, a visitor or a deleted account we hold the data ourselves, so those can go."""
+    """Raise `ErasureUnavailable` if the app is not set up to erase this subject.
+
+    A contact, a visitor or a deleted account needs no setup, because its data is in our own tables.
+    """
     ext = store.runtime
     if subject.kind != "user":
         return
@@ -37,11 +40,12 @@ def is_available(store: Store, subject: Subject) -> bool:
 
 
 def is_set_up(ext: Runtime) -> bool:
+    """Return whether the app has declared a model or registered an `on_erase` handler."""
     return bool(ext.part(Registry).on_erase or datasets(ext))
 
 
 def why_unreachable(store: Store) -> str | None:
-    """Why we cannot read or change one of the declared models, if that is so."""
+    """Return why a declared model cannot be read or changed, or None if they all can."""
     ext, session = store.runtime, store.pending.session
     for model in ext.part(Registry).declarations:
         if not any(mapped_classes(model)) and not _is_mixin(model):
@@ -64,7 +68,7 @@ def why_unreachable(store: Store) -> str | None:
 
 
 def _is_mixin(model: type) -> bool:
-    """Whether the class is meant for models to inherit from, though none may do so yet."""
+    """Return whether the class is meant as a base for models, even if none inherits from it yet."""
     attributes = (one for base in model.__mro__ for one in vars(base).values())
     return bool(model.__subclasses__() or vars(model).get("__abstract__")) or any(
         type(one).__module__.startswith("sqlalchemy.") for one in attributes

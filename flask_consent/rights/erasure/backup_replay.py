@@ -1,4 +1,4 @@
-"""Keeping a list of erasures apart from the database, to repeat them in a restored backup."""
+"""Exporting a list of erasures, and repeating them after a backup has been restored."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ Outcome = Literal["erased", "done already", "not found", "uncertain", "held"]
 
 @dataclass(frozen=True)
 class Line:
-    """Names nobody to someone who lacks the keyring."""
+    """One erasure in the exported list. Without the keyring, it identifies nobody."""
 
     id: str
     tenant: str
@@ -42,7 +42,7 @@ class Line:
 
 
 def lines(store: Store) -> Iterator[str]:
-    """Of all tenants, oldest first."""
+    """Yield a JSON line for each erasure that has removed data, in all tenants, oldest first."""
     get_keyring(store)
     query = erasures.select().where(erasures.c.stage != REQUESTED).order_by(erasures.c.erased_at)
     for row in store.rows(query):
@@ -52,7 +52,10 @@ def lines(store: Store) -> Iterator[str]:
 
 
 def parse(store: Store, text: str) -> list[Line]:
-    """A line that is there twice counts once, so lists can be appended to one another."""
+    """Parse and verify an exported list.
+
+    A repeated line counts once, so lists can be appended to one another.
+    """
     found = {}
     for number, written in enumerate(text.splitlines(), 1):
         if not written.strip("\ufeff \t"):
@@ -73,6 +76,7 @@ def parse(store: Store, text: str) -> list[Line]:
 def replay(
     wanted: Sequence[Line], *, dry_run: bool
 ) -> Iterator[tuple[Line, Outcome, Subject | None]]:
+    """Repeat the listed erasures, and yield each line with its outcome and its subject."""
     with committing_transaction() as store:
         digests = {line.owner for line in wanted}
         named = ((pseudonyms.owner_digest(store, user), user) for user in all_users(store.runtime))
@@ -92,7 +96,10 @@ def replay(
 
 
 def _match(store: Store, line: Line, holder: Subject | None) -> tuple[Outcome, Subject | None]:
-    """`holder` has the erased person's id, and may be someone who was given it later."""
+    """Find the subject that a line refers to, and return the outcome with that subject.
+
+    `holder` is the user who has the erased person's id, and may be someone who was given it later.
+    """
     done = erasures.select().where(erasures.c.id == line.id, erasures.c.stage != REQUESTED)
     if store.rows(done):
         return "done already", None

@@ -1,4 +1,4 @@
-"""An erasure as its subject sees it: requested, cancelled, held up or done."""
+"""Requesting and cancelling an erasure, and reading its status."""
 
 import secrets
 from dataclasses import dataclass
@@ -30,26 +30,37 @@ from .availability import require_available
 
 State = Literal["requested", "held", "deleted_pending_archive", "deleted"]
 
-#: A row's stages. In the second the data is gone, and the host's handlers and the key remain.
+#: The stages of a row in `erasures`. In `ERASING` the data is removed, but the app's handlers have
+#: yet to finish and the encryption key still exists.
 REQUESTED, ERASING, DONE = "requested", "erasing", "done"
 
 
 @dataclass(frozen=True)
 class Erasure:
+    """The status of one person's erasure, from the request until it is finished."""
+
+    #: The erasure's unique id.
     id: str
+    #: `requested` until the erasure is finished, or `held` while it is due and a legal hold blocks
+    #: it. Afterwards it is `deleted_pending_archive` while the vault keeps some of the person's
+    #: data, and otherwise `deleted`.
     state: State
+    #: When the erasure was requested.
     requested_at: datetime
-    #: Until then it can be cancelled.
+    #: When the erasure is due to be carried out. Until then it can be cancelled.
     due_at: datetime
+    #: When the data was removed. It is `None` until the erasure is finished.
     erased_at: datetime | None
-    #: When the last of the subject's archives leaves the vault.
+    #: When the last of the person's archives expires from the vault. It is `None` if there are no
+    #: archives, or if the erasure is not finished.
     archived_until: datetime | None
-    #: Its date has passed and it is not finished, because it has failed or no job has run it.
+    #: Whether the erasure is due but not finished, because it failed or no job has run it yet. An
+    #: erasure in the state `held` is not overdue.
     overdue: bool = False
 
 
 def request(store: Store, subject: Subject) -> Erasure:
-    """Asking again changes nothing."""
+    """Schedule a subject's erasure and notify them. If a request is already open, return that."""
     refuse_if_impersonating()
     current_catalog(store)
     require_available(store, require_identified_subject(subject))
@@ -75,7 +86,7 @@ def request(store: Store, subject: Subject) -> Erasure:
 
 
 def cancel(store: Store, subject: Subject) -> bool:
-    """False where there is no request, or its erasure has begun."""
+    """Cancel the subject's request. Return False if there is none, or the erasure has begun."""
     refuse_if_impersonating()
     row = open_request(store, subject)
     if row is None:
@@ -92,7 +103,10 @@ def cancel(store: Store, subject: Subject) -> bool:
 
 
 def status(store: Store, subject: Subject) -> Erasure | None:
-    """A user who has been given an erased person's id inherits nothing."""
+    """Return the subject's open or latest erasure, or None.
+
+    A new user who was given an erased person's id does not get that person's erasure.
+    """
     if row := open_request(store, subject):
         return erasure_from_row(store, subject, row)
     row = next((row for row in _rows(store, subject) if row.stage != REQUESTED), None)
@@ -106,7 +120,7 @@ def status(store: Store, subject: Subject) -> Erasure | None:
 
 
 def open_request(store: Store, subject: Subject) -> Row | None:
-    """The subject's request, which for an account may have been made in another tenant."""
+    """Return the row of the subject's open request. An account's may be in another tenant."""
     for row in _rows(store, subject):
         own = store.within(row.tenant)
         if row.stage == REQUESTED and current_owner(own, pseudonyms.get(own, row.subject_id)):
@@ -115,6 +129,7 @@ def open_request(store: Store, subject: Subject) -> Row | None:
 
 
 def add(store: Store, subject: Subject, owner: Row, delay: timedelta, id: str | None = None) -> Row:
+    """Insert an erasure that is due after `delay`, and return its row."""
     id, now = id or secrets.token_hex(16), clock.now()
     row = {"id": id, "subject_id": owner.id, "owner": pseudonyms.owner_digest(store, subject)}
     timing = {"stage": REQUESTED, "requested_at": now, "due_at": now + delay}
@@ -123,7 +138,7 @@ def add(store: Store, subject: Subject, owner: Row, delay: timedelta, id: str | 
 
 
 def erasure_from_row(store: Store, subject: Subject, row: Row) -> Erasure:
-    if row.stage != DONE:  # until the app's handlers have worked, some of the data is still there
+    if row.stage != DONE:  # Some data remains until the app's handlers have succeeded.
         is_due = row.due_at <= clock.now()
         waits = is_due and row.stage == REQUESTED and is_held(store, subject)
         state: State = "held" if waits else "requested"
@@ -137,7 +152,10 @@ def erasure_from_row(store: Store, subject: Subject, row: Row) -> Erasure:
 
 
 def is_held(store: Store, subject: Subject) -> bool:
-    """The contacts and browsers that are linked to an account would go with it."""
+    """Return whether a legal hold blocks the subject's erasure.
+
+    A hold on a linked contact or browser counts too, because they are erased with the account.
+    """
     is_user = subject.kind == "user"
     return bool(
         legal_holds.subjects_on_hold(store, [subject])
@@ -146,6 +164,7 @@ def is_held(store: Store, subject: Subject) -> bool:
 
 
 def require_identified_subject(subject: Subject) -> Subject:
+    """Return the subject, or raise `InvalidInput` for `THIS_VISITOR`, which has no id."""
     if subject is THIS_VISITOR:
         raise InvalidInput("Name the person: a user, a user's id, or a Subject with an id.")
     return subject
@@ -162,6 +181,7 @@ def _rows(store: Store, subject: Subject) -> list[Row]:
 
 
 def _word_request(store: Store, subject: Subject, notice: Row) -> NotificationText | None:
+    """Return the text of the notification for a request, or None if it is no longer open."""
     row = open_request(store, subject)
     if row is None or row.id != notice.details["id"]:
         return None

@@ -1,7 +1,8 @@
-"""Carrying an erasure out, in two steps that can each be repeated after a crash.
+"""Carrying out an erasure, in two steps that can each be repeated after a crash.
 
-The first removes the data and unlinks the subject. The second runs the host's handlers and then
-destroys the key, which until then is what lets a retry know whom they are about.
+The first step removes the data and unlinks the subject. The second runs the app's handlers and then
+destroys the encryption key. That comes last, because a retry needs the encryption key to tell the
+handlers who was erased.
 """
 
 import json
@@ -48,7 +49,7 @@ _PLACE = "the profile of an erasure"
 
 
 def erase(subject: Subject, id: str | None = None) -> Erasure:
-    """Both steps, in the host's transaction."""
+    """Erase a subject now. Both steps run in the app's transaction, which the caller commits."""
     with host_transaction() as store:
         row = begin(store, subject, id)
         _remove(store, row.id)
@@ -58,7 +59,10 @@ def erase(subject: Subject, id: str | None = None) -> Erasure:
 
 
 def erase_durably(subject: Subject) -> Erasure:
-    """Commits each step. If this process dies, the next run of the jobs does the rest."""
+    """Erase a subject now, and commit after each step.
+
+    If this process dies, the next run of the jobs finishes the erasure.
+    """
     with committing_transaction() as store:
         row = begin(store, subject, None)
         job_id = enqueue(store, "erasure", id=row.id)
@@ -72,7 +76,7 @@ def erase_durably(subject: Subject) -> Erasure:
 
 
 def begin(store: Store, subject: Subject, id: str | None) -> Row:
-    """An erasure that is due now: the one that was requested, or a new one."""
+    """Make the subject's erasure due now and return its row. Create one if none was requested."""
     refuse_if_impersonating()
     current_catalog(store)
     if store.pending.session is not None:
@@ -90,7 +94,7 @@ def begin(store: Store, subject: Subject, id: str | None) -> Row:
 
 
 def undo_begin(store: Store, id: str, *, was_requested: bool) -> None:
-    """Undo `begin`, for an erasure that has not started. The person's own request stands."""
+    """Undo `begin` for an erasure that has not started. The person's own request stays open."""
     this = (erasures.c.id == id) & (erasures.c.stage == REQUESTED)
     if not was_requested:
         store.execute(erasures.delete().where(this))
@@ -106,7 +110,10 @@ def refuse_if_held(store: Store, subject: Subject) -> None:
 
 
 def preview(store: Store, subject: Subject) -> Plan:
-    """What `erase` would do to the app's rows. It is refused for the same causes."""
+    """Return the plan of what `erase` would do to the app's rows.
+
+    It is refused for the same reasons: a legal hold, or an app that is not set up for erasure.
+    """
     current_catalog(store)
     require_available(store, subject)
     refuse_if_held(store, subject)
@@ -114,13 +121,14 @@ def preview(store: Store, subject: Subject) -> Plan:
 
 
 def run_erasure(id: str) -> None:
+    """Run both steps of a due erasure and commit each. Under a legal hold, try again tomorrow."""
     try:
         with committing_transaction() as store:
             _remove(store, id)
     except UnderLegalHold:
         with (
             committing_transaction() as store
-        ):  # releasing the hold resumes it, but one can also run out
+        ):  # Releasing a hold resumes the erasure, but a hold can also just expire.
             tomorrow = clock.now() + timedelta(days=1)
             enqueue_once(store, "erasure", f"{id} {tomorrow:%Y-%m-%d}", at=tomorrow, id=id)
         return
@@ -129,7 +137,7 @@ def run_erasure(id: str) -> None:
 
 
 def resume(store: Store, subject: Subject | None = None) -> None:
-    """Start the erasures that are due and were held up: this subject's, or the tenant's."""
+    """Queue the erasures that are due and unfinished, for one subject or for the whole tenant."""
     due = erasures.select().where(erasures.c.stage != DONE, erasures.c.due_at <= clock.now())
     if subject is None:
         due = due.where(erasures.c.tenant == store.tenant)
@@ -140,18 +148,19 @@ def resume(store: Store, subject: Subject | None = None) -> None:
 
 
 def fingerprint(store: Store, subject: Subject, profile: Profile) -> str:
-    """Tells a user from a later holder of the same id."""
+    """Return a keyed hash that distinguishes a user from a later user with the same id."""
     return get_keyring(store).digest("erased", subject.name, str(profile.email or "").lower())
 
 
 def _remove(store: Store, id: str) -> None:
+    """Run the first step: remove the app's rows, end the logins and unlink the pseudonyms."""
     current_catalog(store)
     if not _advance(store, id, REQUESTED, ERASING):
         return
     row, ext, session = _row(store, id), store.runtime, store.pending.session
     own = store.within(row.tenant)
     owner = pseudonyms.relock(own, pseudonyms.get(own, row.subject_id))
-    # None where the host has deleted the account meanwhile, and its id is someone else's now.
+    # This is None if the app has deleted the account since, and another user now has its id.
     subject = handlers.current_owner(own, owner)
     ids = _pseudonyms(store, row, subject)
     trace: dict[str, object] = {"pseudonyms": ids, "fingerprint": None, "account_gone": True}
@@ -173,13 +182,14 @@ def _remove(store: Store, id: str) -> None:
     key = pseudonyms.encryption_key(own, owner) if subject else None
     sealed = key and encrypt(key, json.dumps(to_json_value(asdict(profile))).encode(), _PLACE)
     own.update(erasures, erasures.c.id == id, trace=trace, profile=sealed, erased_at=clock.now())
-    # Under no subject's key, so that the counts outlast the erasure.
+    # The event names no subject, so that the counts can still be read after the erasure.
     audit_log.write(
         own, [audit_log.Event("erasure.remove", None, id, {"rows": rows})], audit_log.SYSTEM
     )
 
 
 def _finish(id: str) -> None:
+    """Run the second step: call the app's handlers, and then destroy the encryption keys."""
     with host_transaction() as store:
         get_keyring(store)
         rows = store.rows(erasures.select().where(erasures.c.id == id, erasures.c.stage == ERASING))
@@ -190,7 +200,7 @@ def _finish(id: str) -> None:
         subject, profile = _who(store, row, owner)
     for handler in ext.part(Registry).on_erase if subject else ():
         handlers.call(ext, handler, cast(Subject, subject), profile)
-    with host_transaction() as store:  # anew, since a handler may have committed
+    with host_transaction() as store:  # Open it again, because a handler may have committed.
         own = store.within(row.tenant)
         if not _advance(own, id, ERASING, DONE):
             return
@@ -207,7 +217,7 @@ def _finish(id: str) -> None:
 
 
 def _who(store: Store, row: Row, owner: Row) -> tuple[Subject | None, Profile]:
-    """As the first step found them."""
+    """Return the subject and the profile as the first step found them."""
     who, key = pseudonyms.identity(store, owner), pseudonyms.encryption_key(store, owner)
     if not (who and key and row.profile):
         return None, Profile()
@@ -218,12 +228,16 @@ def _who(store: Store, row: Row, owner: Row) -> tuple[Subject | None, Profile]:
 
 
 def _pseudonyms(store: Store, row: Row, subject: Subject | None) -> list[str]:
-    """In every tenant, with the visitors and contacts that are linked, all of them locked."""
+    """Lock and return the subject's pseudonyms in all tenants.
+
+    Those of linked visitors and contacts are included.
+    """
     theirs = subjects.c.id == row.subject_id
     is_user = subject is not None and subject.kind == "user"
     if subject is not None and is_user:
         theirs |= (subjects.c.kind == "user") & (subjects.c.ref == subject.name)
-    # Those of a deleted account, unless they are a predecessor's.
+    # Include the pseudonyms of a deleted account with this id. If the account exists, those belong
+    # to a previous user.
     if not (subject is not None and is_user and existing_users(store.runtime, [subject])):
         theirs |= subjects.c.former_ref == row.owner
     query = sa.select(subjects.c.id).order_by(subjects.c.id).with_for_update()
@@ -232,7 +246,10 @@ def _pseudonyms(store: Store, row: Row, subject: Subject | None) -> list[str]:
 
 
 def _contacts(store: Store, ids: list[str], profile: Profile) -> list[str]:
-    """Keyed hashes of their addresses and numbers, so that an old list cannot bring them back."""
+    """Return keyed hashes of the subject's email addresses and phone numbers.
+
+    They are kept so that importing an old list cannot bring the person back.
+    """
     linked = subjects.select().where(
         subjects.c.id.in_(ids), subjects.c.kind.in_(("email", "phone"))
     )
@@ -243,7 +260,10 @@ def _contacts(store: Store, ids: list[str], profile: Profile) -> list[str]:
 
 
 def _advance(store: Store, id: str, stage: str, next_stage: str) -> bool:
-    """Whoever comes second, another worker or a cancellation, waits here and then finds nothing."""
+    """Move a due erasure to its next stage, and return whether it was moved.
+
+    A second worker or a cancellation waits for the row's lock, and then finds nothing to do.
+    """
     due = erasures.c.id == id, erasures.c.stage == stage, erasures.c.due_at <= clock.now()
     return bool(store.lock(erasures.update().where(*due).values(stage=next_stage)).rowcount)
 

@@ -1,4 +1,4 @@
-"""What kinds of data are held on a user, and what an erasure would do with each."""
+"""Summaries of the data that the app stores about a user, and of what erasure would do to it."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,21 +15,23 @@ from ...personal_data.registry import datasets
 
 @dataclass(frozen=True)
 class DataSummary:
+    """A user's rows in one declared model, and what erasure and retention do to them."""
+
     model: str
     title: str
     rows: int
-    #: How many of them an erasure would leave in place, emptied.
+    #: How many of the rows an erasure would empty and leave in place.
     kept_rows: int
     purposes: list[str]
-    #: As declared, except that it is `anonymize` where every row to be deleted has to stay.
+    #: The declared action, or `anonymize` if all the rows that it would delete have to stay.
     on_erase: str
     retain_days: int | None
-    #: How long erasure leaves it in the vault, if at all.
+    #: How many days the vault keeps the data after an erasure, or None if it is not archived.
     archive_days: int | None
 
 
 def erasure_plan(store: Store, subject: Subject) -> Plan:
-    """What erasing the subject would do to the app's rows now, in all tenants."""
+    """Return the plan of what erasing the subject would do to the app's rows, in all tenants."""
     db = store.runtime.db
     if subject.kind != "user" or db is None or not datasets(store.runtime):
         return Plan([])
@@ -39,6 +41,7 @@ def erasure_plan(store: Store, subject: Subject) -> Plan:
 def summarize_data(
     store: Store, user: Subject, *, in_all_tenants: bool = False
 ) -> list[DataSummary]:
+    """Return a summary of the user's rows for each dataset, with the account first."""
     plan, policies, found = erasure_plan(store, user), retention_periods.policies(store), []
     legal = retention_periods.internal_periods(store)[retention_periods.LEGAL].days
     for one in sorted(datasets(store.runtime), key=lambda one: (not one.is_account, one.title)):
@@ -63,7 +66,10 @@ def summarize_data(
 
 
 def by_title(found: list[DataSummary]) -> list[DataSummary]:
-    """Add up what a person cannot tell apart, such as a model and its subclasses."""
+    """Merge the summaries that look the same to a person, such as a model and its subclasses.
+
+    Summaries with no rows are left out.
+    """
     merged: dict[tuple[str, int | None], DataSummary] = {}
     for one in (one for one in found if one.rows):
         if other := merged.get(key := (one.title, one.archive_days)):

@@ -1,4 +1,4 @@
-"""The erasures that should have been done by now, for `check` and the console."""
+"""Finding overdue erasures, for the `check` command and the console."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -12,7 +12,7 @@ from ...core.identity import pseudonyms
 from ...personal_data.handlers import current_owner
 from .erasure_requests import DONE, REQUESTED, is_held
 
-#: How long an erasure may wait for a runner before anyone is told.
+#: How long a due erasure may wait for a job runner before it is reported.
 GRACE = timedelta(hours=1)
 _MOST = 100
 
@@ -23,12 +23,15 @@ class Overdue:
     #: The pseudonym.
     subject_id: str
     due_at: datetime
-    #: Why its last attempt failed. None where no runner has tried it.
+    #: Why the last attempt failed, or None if no runner has tried it.
     error: str | None
 
 
 def overdue(store: Store) -> list[Overdue]:
-    """Those of the tenant that have failed or are long due. One under a legal hold is neither."""
+    """Return the tenant's erasures that have failed, or have been due for longer than `GRACE`.
+
+    One that is waiting for a legal hold to end is left out.
+    """
     now, errors, found = clock.now(), _errors(store), []
     is_late = (erasures.c.due_at <= now - GRACE) | erasures.c.id.in_(list(errors))
     query = store.select(erasures).where(
@@ -42,7 +45,10 @@ def overdue(store: Store) -> list[Overdue]:
 
 
 def _errors(store: Store) -> dict[str, str]:
-    """By erasure. The job of a DPO's request names the request."""
+    """Return the errors of failed jobs, by erasure id.
+
+    The job for a DPO's request stores the request's id, so its erasure has to be looked up.
+    """
     failed = store.select(jobs).where(
         jobs.c.error.is_not(None), jobs.c.name.in_(("erasure", "request.erase"))
     )

@@ -1,4 +1,4 @@
-"""Trying an export, each withdrawal and an erasure on a few real users, and rolling all of it back.
+"""A trial of an export, each withdrawal and an erasure on a few real users, which is rolled back.
 
 It runs plain SQL, so none of the app's ORM hooks or handlers is called.
 """
@@ -23,12 +23,13 @@ from ...personal_data.deletion.planner import Planner
 from ...personal_data.registry import datasets
 from ..export import declared_rows
 
-#: Their rows are locked while they are tried, so someone who has more is passed over.
+#: A user with more rows than this is skipped, because the rows are locked during the trial.
 MOST_ROWS = 2000
 _USERS_FOR_EACH_MODEL = 2
 
 
 def run_trials(store: Store, session: Session, deleting_keys: Collection[str]) -> Iterator[Finding]:
+    """Run the trials on a sample of users, and yield a finding for each one that fails."""
     connections = {one.connection(session) for one in datasets(store.runtime)} | {store.connection}
     obstacle = next(filter(None, map(_without_rollback, connections)), None)
     if not (can_undo := obstacle is None):
@@ -47,12 +48,12 @@ def run_trials(store: Store, session: Session, deleting_keys: Collection[str]) -
             try:
                 with _rolled_back(connections if can_undo else ()):
                     trial()
-            except Exception as error:  # a custom column type can raise anything
+            except Exception as error:  # A custom column type can raise any exception.
                 yield Finding(_described(name, error))
 
 
 def _sample(store: Store, session: Session) -> list[Subject]:
-    """For each declared model, the owners of its oldest and its newest rows."""
+    """Return a few owners of the oldest and the newest rows of each declared model."""
     declared, found = datasets(store.runtime), dict[Subject, None]()
     for dataset in declared:
         for order in (dataset.key, [column.desc() for column in dataset.key]):
@@ -77,7 +78,7 @@ def _export(store: Store, session: Session, user: Subject) -> None:
 
 
 def _described(name: str, error: Exception) -> str:
-    """Without the values that the error may quote."""
+    """Describe a failed trial, without the row values that the error may quote."""
     if isinstance(error, ConsentError):
         return str(error)
     cause = type(error).__name__
@@ -94,7 +95,8 @@ def _rolled_back(connections: Collection[sa.Connection]) -> Iterator[None]:
     try:
         yield
         for connection in connections:
-            if connection.dialect.name == "postgresql":  # what would otherwise wait for the commit
+            # Deferred constraints would only be checked by a commit, so check them now.
+            if connection.dialect.name == "postgresql":
                 connection.exec_driver_sql("SET CONSTRAINTS ALL IMMEDIATE")
     finally:
         for savepoint in savepoints:
@@ -102,7 +104,10 @@ def _rolled_back(connections: Collection[sa.Connection]) -> Iterator[None]:
 
 
 def _without_rollback(connection: sa.Connection) -> str | None:
-    """What would keep a rehearsal's writes. On SQLite a savepoint undoes them in any mode."""
+    """Return what prevents a rollback on this connection, or None if nothing does.
+
+    On SQLite, a savepoint undoes the writes even in autocommit mode.
+    """
     if connection.dialect.name != "sqlite" and is_autocommit(connection):
         return "a database in AUTOCOMMIT"
     return next((f"the table {one}" for one in tables_without_rollback(connection)), None)

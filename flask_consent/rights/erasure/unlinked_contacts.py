@@ -1,4 +1,4 @@
-"""The contacts that an erased account takes along, although nobody linked them to it."""
+"""Finding the contacts that are erased with an account, although they are not linked to it."""
 
 from contextlib import suppress
 
@@ -19,15 +19,17 @@ from ...personal_data.legal_holds import in_force
 
 
 def address_in(profile: Profile) -> Subject | None:
+    """Return the profile's email address as a subject, or None if it has no valid one."""
     with suppress(InvalidInput):
         return Subject.email(str(profile.email or ""))
     return None
 
 
 def to_erase(store: Store, account_ids: list[str], profile: Profile) -> list[str]:
-    """Their pseudonyms. One that is under a legal hold stays, and only loses its grants.
+    """Return the pseudonyms of the unlinked contacts to erase with an account.
 
-    They are the account's own address, and any at which its owner was asked as a guardian.
+    They are the account's own address, and any address at which its owner was asked as a guardian.
+    A contact under a legal hold is left out, and its grants are withdrawn here instead.
     """
     found = []
     for row in [*_with_address(store, profile), *_used_as_guardian(store, account_ids)]:
@@ -40,7 +42,10 @@ def to_erase(store: Store, account_ids: list[str], profile: Profile) -> list[str
 
 
 def _with_address(store: Store, profile: Profile) -> list[Row]:
-    """In every tenant. One that is linked to an account which still exists is that account's."""
+    """Lock and return the contacts that have the profile's email address, in all tenants.
+
+    A contact that is linked to an existing account belongs to that account, and is left out.
+    """
     if (address := address_in(profile)) is None:
         return []
     tenants = all_tenants(store.runtime, store.connection)
@@ -51,7 +56,10 @@ def _with_address(store: Store, profile: Profile) -> list[Row]:
 
 
 def _used_as_guardian(store: Store, account_ids: list[str]) -> list[Row]:
-    """An address that has decided something for itself is a subject of its own, and stays."""
+    """Lock and return the contacts at which the account's owner was asked as a guardian.
+
+    A contact that has made decisions of its own is a separate subject, and is left out.
+    """
     used = sa.select(audit.c.subject_id).where(
         audit.c.actor_id.in_(account_ids), audit.c.action == ADDRESS_USED
     )
