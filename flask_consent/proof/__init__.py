@@ -1,1 +1,1 @@
-"""Showing consent to someone who was not there: receipts, the proof page and checkpoints."""
+"""Proof of consent for third parties: receipts, the proof page and checkpoints."""

@@ -1,4 +1,4 @@
-"""Receipts, and the key that verifies them."""
+"""JSON routes for receipts, and for the public key that verifies them."""
 
 from marshmallow import Schema, fields
 

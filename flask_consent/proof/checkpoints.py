@@ -1,7 +1,8 @@
-"""A signed digest of every chain's end, to be kept where the database's owner cannot reach it.
+"""Checkpoints: signed digests of the last record of every subject's chain.
 
-The database notes how long each chain was, and the digest covers those notes. So it needs no
-clock, and stays the same size however large the ledger is.
+A checkpoint should be stored where the database's owner cannot change it. The database keeps a mark
+with the length of each chain, and the digest covers those marks. A checkpoint therefore needs no
+clock, and its size does not grow with the ledger.
 """
 
 import hashlib
@@ -36,6 +37,7 @@ class _Summary:
 
 
 def make(tenants: list[str]) -> str:
+    """Create a checkpoint of these tenants' ledgers, and return it as a signed statement."""
     found = {}
     for tenant in tenants:
         with using_tenant(tenant):
@@ -52,7 +54,10 @@ def make(tenants: list[str]) -> str:
 
 
 def read(store: Store, text: str, name: str) -> dict[str, Any]:
-    """By tenant. Line breaks, as mail adds them, are ignored."""
+    """Verify a checkpoint's signature, and return its contents by tenant.
+
+    Line breaks, such as those that email adds, are ignored.
+    """
     statement = signatures.verify_signed(store, KIND, "".join(text.split()))
     if statement is None:
         raise InvalidInput(
@@ -63,6 +68,7 @@ def read(store: Store, text: str, name: str) -> dict[str, Any]:
 
 
 def faults(store: Store, expected: dict[str, Any]) -> list[str]:
+    """Compare the tenant's ledger with a checkpoint, and return a message for each problem."""
     summary = _summarise(store, expected["number"])
     if summary.faults or summary.digest == expected["digest"]:
         return summary.faults
@@ -76,7 +82,11 @@ def faults(store: Store, expected: dict[str, Any]) -> list[str]:
 
 
 def _mark(store: Store) -> int:
-    """One at a time, so that the marks up to a number never change once they are committed."""
+    """Store the length of each chain that has grown, and return the new checkpoint's number.
+
+    The counter's row is locked, so checkpoints are made one at a time and the marks up to a number
+    never change once they are committed.
+    """
     open_keyring(store)
     store.insert_if_absent(settings, {"name": _COUNTER, "value": 0})
     store.update(settings, settings.c.name == _COUNTER, name=_COUNTER)
@@ -99,6 +109,7 @@ def _mark(store: Store) -> int:
 
 
 def _summarise(store: Store, number: int) -> _Summary:
+    """Compute the digest and the counts of the chains as they were at checkpoint `number`."""
     summary, digest, after = _Summary(), hashlib.sha256(), ""
     while True:
         ends = (

@@ -1,4 +1,4 @@
-"""One record with all that it refers to, and who may see that."""
+"""Loading a record with everything that it refers to, and checking who may see it."""
 
 from dataclasses import dataclass
 
@@ -20,14 +20,16 @@ from ..web import visitor_session
 
 @dataclass(frozen=True)
 class RecordDetails:
+    """A record with its subject, the text that was shown and the controller."""
+
     record: Record
     #: The record's keyed hash, in hexadecimal.
     chain_hash: str
     owner: Row
-    #: None once they are erased.
+    #: The subject, or None once they are erased.
     who: Subject | None
     entry: Entry
-    #: None for an imported record that names no text.
+    #: The text that was shown, or None for an imported record that names no text.
     shown: DisplayedText | None
     controller: Controller
 
@@ -49,7 +51,11 @@ def load_record_details(store: Store, record_id: str) -> RecordDetails:
 
 
 def for_caller(store: Store, record_id: str) -> tuple[RecordDetails, bool]:
-    """The case, and whether it is the caller's own. A look by staff is logged as an access."""
+    """Return a record's details, and whether the record is the caller's own.
+
+    Staff with `gdpr:dpo:read` may see any record, which is logged as an access. Anyone else gets
+    `NotFound` for a record that is not theirs.
+    """
     ext = store.runtime
     found = load_record_details(store, record_id)
     caller = visitor_session.resolve_visitor(store, current_subject(ext))

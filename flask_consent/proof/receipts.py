@@ -1,4 +1,4 @@
-"""A record as an ISO/IEC TS 27560 receipt, in the W3C Data Privacy Vocabulary's JSON-LD form."""
+"""Building ISO/IEC TS 27560 receipts, as JSON-LD in the W3C Data Privacy Vocabulary."""
 
 import uuid
 from typing import Any
@@ -23,7 +23,7 @@ _CONTEXT = {
     "dct": "http://purl.org/dc/terms/",
     "schema": "https://schema.org/",
     "xsd": "http://www.w3.org/2001/XMLSchema#",
-    # For what the vocabulary has no term for.
+    # Our own namespace, for properties that the vocabulary does not have.
     "ledger": "urn:flask-consent:",
     **{name: {"@type": "@id"} for name in ("dct:conformsTo", "dpv:hasJurisdiction")},
     **{name: {"@type": "xsd:dateTime"} for name in ("dct:created", "dpv:isIndicatedAtTime")},
@@ -41,11 +41,16 @@ Node = dict[str, Any]
 
 
 def signed(store: Store, case: RecordDetails) -> str:
+    """Return a record's receipt as a JSON Web Signature."""
     return signatures.sign(store, KIND, receipt(store, case))
 
 
 def receipt(store: Store, case: RecordDetails) -> Node:
-    """It is made when asked for, so `dct:created` is now and the controller is today's."""
+    """Build a record's receipt, or raise `Conflict` if the record does not verify.
+
+    Receipts are not stored, so `dct:created` is the current time and the controller is the current
+    one.
+    """
     record, id = case.record, str(uuid.uuid4())
     if not verification.is_intact(store, case.owner, record.key):
         raise Conflict("This record does not verify, so it gets no receipt.")
@@ -83,7 +88,7 @@ def receipt(store: Store, case: RecordDetails) -> Node:
 
 
 def _subject(case: RecordDetails) -> Node:
-    # A visitor's id is a secret, so the pseudonym alone names them.
+    # A visitor's id is a secret, so only the pseudonym identifies them here.
     who = case.who if case.who and case.who.kind != "visitor" else None
     return _node(
         "dpv:DataSubject",
@@ -199,7 +204,7 @@ def _event(case: RecordDetails) -> Node:
 
 
 def _identified(id: str) -> Node:
-    """The profile asks for the identifier under one name here and another there."""
+    """Return the id under each of the property names that the 27560 profile uses for it."""
     return {"@id": f"urn:uuid:{id}", "dct:identifier": id, "dpv:hasIdentifier": id}
 
 

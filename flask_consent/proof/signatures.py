@@ -1,4 +1,4 @@
-"""Statements that anyone can verify with our public key, as JSON Web Signatures."""
+"""Signing statements as JSON Web Signatures, which anyone can verify with our public key."""
 
 import hashlib
 import json
@@ -15,7 +15,7 @@ _ALGORITHM = "EdDSA"
 
 
 def public_key(store: Store) -> dict[str, str]:
-    """As a JWK, named by its RFC 7638 thumbprint."""
+    """Return the public key as a JWK, whose `kid` is its RFC 7638 thumbprint."""
     raw = _private_key(store).public_key().public_bytes_raw()
     key = {"crv": "Ed25519", "kty": "OKP", "x": base64url_encode(raw).decode()}
     thumbprint = hashlib.sha256(json.dumps(key, separators=(",", ":")).encode()).digest()
@@ -30,7 +30,7 @@ def sign(store: Store, kind: str, statement: dict[str, Any]) -> str:
 
 
 def verify_signed(store: Store, kind: str, signed: str) -> dict[str, Any] | None:
-    """None unless it is a statement of this kind that we signed."""
+    """Return the statement if we signed it and it is of this kind, and otherwise None."""
     try:
         found = jwt.PyJWS().decode_complete(signed, _private_key(store).public_key(), [_ALGORITHM])
     except (jwt.PyJWTError, ValueError):
