@@ -1,1 +1,1 @@
-"""Asking for consent and enforcing it: the guard, the prompt, boxes and the privacy centre."""
+"""Asking for consent and enforcing it: guards, the prompt, checkboxes and the privacy centre."""

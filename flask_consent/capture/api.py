@@ -1,4 +1,4 @@
-"""`/api/me/consents`: the caller's own decisions."""
+"""The JSON routes under `/api/me/consents`, for the caller's own decisions."""
 
 import json
 from collections.abc import Callable
@@ -29,7 +29,8 @@ blueprint = api_blueprint("capture_api")
 
 
 class DecisionSchema(AnswerSchema):
-    # These two say how we came by a decision, so a client cannot claim them.
+    # The extension sets these two names to show where a decision came from. A client must not be
+    # able to set them.
     metadata = fields.Dict(
         fields.String(validate=validate.NoneOf(["confirmed_by", "linked_from"])), load_default=None
     )
@@ -120,6 +121,7 @@ def create_visitor_token() -> object:
 
 
 def _record(key: str, make: Callable[[Entry], Decision]) -> object:
+    """Record the caller's decision on `key`. A retry with the same idempotency key is replayed."""
     subject = current_subject(runtime())
     with committing_transaction() as store:
         entry = current_catalog(store)[key]

@@ -1,4 +1,4 @@
-"""Boxes inside the host's own forms, for Jinja and for WTForms."""
+"""Consent checkboxes for the app's own forms: a Jinja function and a WTForms field."""
 
 from typing import Any
 
@@ -18,7 +18,15 @@ from . import checkbox_parsing
 
 
 def consent_checkbox(key: str, required: bool = False) -> Markup:
-    """An unticked box under the text in force. A key with none in force has no box."""
+    """Render an unticked consent checkbox, with the text in force, inside one of your forms.
+
+    `key` names the purpose, document or cookie category. If it has no version in force, nothing is
+    rendered. With `required=True`, `consent.record_form` raises `ConsentRequired` unless the
+    checkbox is ticked or the key is already granted.
+
+    Call `consent.record_form` in the view to record the ticked checkboxes. A guard on the view also
+    records those for its own keys. An unticked checkbox records nothing.
+    """
     with read_transaction() as store:
         catalog = current_catalog(store)
         entry = catalog[key]
@@ -31,9 +39,16 @@ def consent_checkbox(key: str, required: bool = False) -> Markup:
 
 
 class ConsentField(Field):
-    """A consent box in a WTForms form. `data` says whether it was ticked.
+    """A WTForms field that renders a consent checkbox, as `consent_checkbox` does.
 
-    Validating records nothing: `consent.record_form` or a guard does.
+    `key` names the purpose, document or cookie category. With `required=True`, validation fails if
+    the checkbox is not ticked, unless the key is a notice or has no version in force. Other keyword
+    arguments go to `wtforms.Field`.
+
+    `data` is true if the checkbox was ticked. It never starts ticked, whatever default you give.
+    Validation also fails if it was ticked and the text has changed since the form was shown.
+
+    Validation records nothing. Call `consent.record_form`, or put a guard on the view.
     """
 
     def __init__(self, key: str, required: bool = False, **options: Any) -> None:
@@ -47,7 +62,8 @@ class ConsentField(Field):
         return consent_checkbox(self.key, self.required)
 
     def process_data(self, value: object) -> None:
-        self.data = False  # whatever default or object the form was given
+        # Only the person may tick the checkbox, so ignore the form's default and object.
+        self.data = False
 
     def process_formdata(self, valuelist: list[Any]) -> None:
         self.data = bool(valuelist and valuelist[0])
@@ -67,4 +83,4 @@ class ConsentField(Field):
             raise ValidationError(gettext("Tick this box to continue."))
 
     def populate_obj(self, obj: object, name: str) -> None:
-        """Consent belongs in the ledger, not in a column of the host's."""
+        """Leave `obj` unchanged. Consent is stored in the ledger, not in a column of your model."""

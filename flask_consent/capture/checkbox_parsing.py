@@ -1,4 +1,4 @@
-"""The boxes of a submitted form, and the grants that they amount to."""
+"""Reading the consent checkboxes of a submitted form, and turning them into grants."""
 
 from collections.abc import Collection, Iterable
 
@@ -21,7 +21,8 @@ from ..web.languages import normalize
 from ..web.translations import gettext
 
 PREFIX = "consent."
-#: Fields of our own. No key starts with an underscore.
+#: The extension's own form fields. They cannot clash with a checkbox, because no key starts with an
+#: underscore.
 REQUIRED, ANSWER, NEXT, ACTION = (
     f"{PREFIX}_{name}" for name in ("required", "answer", "next", "action")
 )
@@ -30,11 +31,12 @@ _FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data")
 
 
 def is_form() -> bool:
+    """Return whether the request submits a form in its body."""
     return request.method not in ("GET", "HEAD") and request.mimetype in _FORM_TYPES
 
 
 def ticked_checkboxes() -> dict[str, str]:
-    """The value of each ticked box, by key."""
+    """Return the value of each ticked checkbox, by key."""
     return {
         name.removeprefix(PREFIX): value
         for name, value in submitted_form().items()
@@ -43,23 +45,29 @@ def ticked_checkboxes() -> dict[str, str]:
 
 
 def marked_required() -> list[str]:
+    """Return the keys whose checkboxes were rendered as required in the submitted form."""
     return list(dict.fromkeys(submitted_form().getlist(REQUIRED)))
 
 
 def grants_from_form(catalog: Catalog, keys: Collection[str] | None = None) -> list[Decision]:
-    """A grant for each ticked box, or each among `keys`. Raises for a forged or stale one."""
+    """Build a grant for each ticked checkbox, or only for those among `keys`.
+
+    Raises `BadRequest` for a forged form or checkbox, and `StaleVersion` if a text has changed.
+    """
     boxes = {
         key: value for key, value in ticked_checkboxes().items() if keys is None or key in keys
     }
     if boxes:
         csrf.require_genuine_form()
     now = clock.now()
-    # A box whose key was retired meanwhile has nothing left to grant, and nothing new to show.
+    # Skip a key that was retired after the form was shown. It cannot be granted, and there is no
+    # new text to ask about.
     gone = {entry.key for entry in catalog if entry.key in boxes and not entry.in_force(now)}
     return [grant_for(catalog, key, value) for key, value in boxes.items() if key not in gone]
 
 
 def grant_for(catalog: Catalog, key: str, box_value: str) -> Decision:
+    """Build a grant of the text that a checkbox's value names. Abort with 400 if it is invalid."""
     named = parse_checkbox_value(box_value)
     if (
         named is None
@@ -75,7 +83,10 @@ def grant_for(catalog: Catalog, key: str, box_value: str) -> Decision:
 
 
 def record_form(store: Store, subject: Subject, required: Iterable[str] = ()) -> list[Record]:
-    """All the ticked boxes, or none of them where a required one is neither ticked nor granted."""
+    """Record a grant for each ticked checkbox of the submitted form.
+
+    If a required key is neither ticked nor granted, record nothing and raise `ConsentRequired`.
+    """
     if not has_request_context():
         raise InvalidInput("record_form reads the submitted form, so it needs a request.")
     request_state().has_called_record_form = True
@@ -84,7 +95,7 @@ def record_form(store: Store, subject: Subject, required: Iterable[str] = ()) ->
     lacking = [
         key
         for key in dict.fromkeys(needed)
-        # As for `protect`, a document that is not in force binds nobody.
+        # As in `protect`, a document that is not in force is not required.
         if not state.is_granted(key)
         and (state.catalog[key].kind != "document" or state.catalog[key].in_force(state.now))
     ]

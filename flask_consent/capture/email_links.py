@@ -1,6 +1,6 @@
-"""Deciding by a link in a message: double opt-in, and one-click unsubscribe by RFC 8058.
+"""Decisions made through a link in a message: double opt-in, and one-click unsubscribe (RFC 8058).
 
-Opening a link changes nothing, since mail scanners open them all.
+Opening a link changes nothing, because mail scanners open every link. Only a POST does.
 """
 
 from collections.abc import Sequence
@@ -54,15 +54,17 @@ def request_confirmation(
     language: str | None,
     send: bool,
 ) -> str:
-    """The link. The same request is sent once an hour at most, so a form cannot flood an inbox."""
+    """Return a link on which `who` can grant `keys`. With `send`, also send it to them.
+
+    The same request is sent at most once in each clock hour, so that a form cannot flood an inbox.
+    """
     if not send:
-        refuse_if_impersonating()  # whoever has the link can consent
+        refuse_if_impersonating()  # anyone who has the link can grant the keys
     catalog, keys = current_catalog(store), list(dict.fromkeys(keys))
     method = checked_method(method or ("phone" if who.kind == "phone" else "email"))
     for key in keys:
-        build_decision(
-            catalog[key], "granted", language=language
-        )  # raises for what cannot be granted
+        # The decision is not used. Building it raises if the key cannot be granted.
+        build_decision(catalog[key], "granted", language=language)
     if send and who.kind == "phone" and not store.runtime.loaders.notifiers:
         raise SetupError("Nothing can reach a phone. Register a notifier, or pass send=False.")
     row = pseudonyms.lock(store, _reachable(who))
@@ -80,6 +82,10 @@ def request_confirmation(
 
 
 def unsubscribe_headers(who: Subject, key: str) -> dict[str, str]:
+    """Return the mail headers for one-click unsubscribe from `key`.
+
+    If the subject has no row yet, one is created, because the link needs their pseudonym.
+    """
     with read_transaction() as store:
         entry, row = current_catalog(store)[key], pseudonyms.find(store, _reachable(who))
         if not _suits_one_click(entry):
@@ -94,6 +100,7 @@ def unsubscribe_headers(who: Subject, key: str) -> dict[str, str]:
 
 @blueprint.route("/confirm/<token>", methods=["GET", "POST"])
 def confirm(token: str) -> Response:
+    """Show the texts that a confirmation link asks about and, on POST, record the answer."""
     error, status = None, 200
     with signed_links.followed(
         signed_links.CONFIRM, token, CONFIRMATION_LIFETIME, with_time=True
@@ -129,7 +136,10 @@ def confirm(token: str) -> Response:
 
 @blueprint.route("/unsubscribe/<token>", methods=["GET", "POST"])
 def unsubscribe(token: str) -> Response:
-    """The link is the only credential, and the answer is never a redirect."""
+    """Show the unsubscribe page and, on POST, record the refusal or withdrawal.
+
+    The link is the only credential. The response never redirects, because RFC 8058 forbids that.
+    """
     is_post = request.method == "POST"
     with (
         signed_links.followed(signed_links.UNSUBSCRIBE, token) as (pseudonym, key),
@@ -138,7 +148,7 @@ def unsubscribe(token: str) -> Response:
         if is_post and request.form.get("List-Unsubscribe") != "One-Click":
             abort(400, "Send List-Unsubscribe=One-Click as a form.")
         catalog, who = current_catalog(store), _addressee(store, pseudonym)
-        if not _suits_one_click(catalog[key]):  # it did when the link was made
+        if not _suits_one_click(catalog[key]):  # its settings changed after the link was made
             abort(410, signed_links.dead_link())
         state = load_consent_state(store, who, cookies=False).state_of(key) if who else "withdrawn"
         is_done = state in ("refused", "withdrawn")
@@ -149,17 +159,20 @@ def unsubscribe(token: str) -> Response:
 
 
 def _suits_one_click(entry: Entry) -> bool:
+    """Return whether the key takes a decision, is optional and does not erase the whole account."""
     ends_much = entry.options.required or entry.options.on_withdraw == "erase_all"
     return entry.kind != "notice" and not ends_much
 
 
 def _answer(link: ConfirmLink) -> Response:
+    """Record the answer that was posted to a confirmation link."""
     csrf.require_genuine_form()
     with committing_transaction() as store:
         catalog, who = current_catalog(store), _addressee(store, link.pseudonym)
         if who is None:
             abort(410, signed_links.dead_link())
-        owner = pseudonyms.lock_decider(store, who)  # of two who answer at once, the second waits
+        # If two answers arrive at the same time, the second waits for this lock.
+        owner = pseudonyms.lock_decider(store, who)
         keys, state = link.unused_keys(store, owner), load_consent_state(store, who, cookies=False)
         is_no = request.form.get(checkbox_parsing.ANSWER) == "decline"
         if not keys:
@@ -168,7 +181,7 @@ def _answer(link: ConfirmLink) -> Response:
             )
             if not answered or any(state.is_granted(key) == is_no for key in answered):
                 abort(410, signed_links.dead_link())
-            decisions = []  # the same answer again, as after a double click
+            decisions = []  # the same answer was sent again, for example by a double click
         elif is_no:
             ending = (catalog[key] for key in state.ever_granted().intersection(keys))
             if owner.kind == "user" and not all(map(_is_harmless_to_end, ending)):
@@ -186,12 +199,15 @@ def _answer(link: ConfirmLink) -> Response:
 
 
 def _is_harmless_to_end(entry: Entry) -> bool:
-    """Whether an account loses neither data nor its access by a withdrawal."""
+    """Return whether a user can withdraw this key without losing data or access to the app."""
     return entry.options.on_withdraw == "stop" and not entry.options.required
 
 
 def _addressee(store: Store, pseudonym: str) -> Subject | None:
-    """None once they are erased or deleted, or where the link comes from another database's row."""
+    """Return the subject that a link was sent to.
+
+    Return None if they were erased or deleted, or if the link was made for another database.
+    """
     row = store.one(subjects, pseudonym)
     return pseudonyms.reachable_subject(store, row) if row else None
 
@@ -205,6 +221,7 @@ def _reachable(who: Subject) -> Subject:
 
 
 def _word_confirmation(store: Store, subject: Subject, notice: Row) -> NotificationText:
+    """Build the text of the notification that asks for confirmation."""
     keys, catalog = notice.details["keys"], current_catalog(store)
     titles = listed([text_for_display(catalog[key]).text.title for key in keys], page_language())
     paragraphs = [

@@ -1,4 +1,4 @@
-"""What a client gets when consent is missing: a redirect, the prompt or a problem."""
+"""Error handlers that answer missing consent with a redirect, the prompt or a JSON problem."""
 
 from contextlib import suppress
 
@@ -30,13 +30,16 @@ from .refused_form import capture_refused_form
 
 
 def keep_from_api_extensions(app: Flask) -> None:
-    """Flask-RESTful and Flask-RESTX replace the app's error handling, and would answer 500."""
+    """Send each `ConsentError` to Flask's error handlers, even if an API extension is installed.
+
+    Flask-RESTful and Flask-RESTX replace the app's error handling, and would answer with 500.
+    """
     if (replaced := vars(app).get("handle_user_exception")) is None:
         return
 
     def handle(error: Exception) -> object:
         if isinstance(error, ConsentError):
-            with suppress(ConsentError):  # which means that it has no handler
+            with suppress(ConsentError):  # Flask raises it again if it has no handler
                 return type(app).handle_user_exception(app, error)
         return replaced(error)
 
@@ -44,6 +47,7 @@ def keep_from_api_extensions(app: Flask) -> None:
 
 
 def consent_required(error: ConsentRequired) -> Response:
+    """Handle `ConsentRequired`: prompt a browser, and send other clients a JSON problem."""
     ext = runtime()
     missing, cause = error.missing, getattr(error, "cause", None)
     if not isinstance(error, GuardRefusal):
@@ -58,11 +62,12 @@ def consent_required(error: ConsentRequired) -> Response:
         and not request_state().has_called_record_form
         and is_browser()
     ):
-        # The view itself raised, so no guard will see the prompt's answer. This does.
+        # The view raised the error, so no guard will record the answer to the prompt. Record it
+        # here.
         if isinstance(error, DataRefused):
             missing = sorted(error.by_subject.get(subject, ()))
         missing = [key for key in missing if not state.is_granted(key)]
-        if not missing:  # it is someone else's consent that is missing, so asking cannot help
+        if not missing:  # the missing consent is someone else's, so asking cannot help
             return page("error.html", 403, message=gettext("This needs someone else's consent."))
         try:
             missing = record_ticked_checkboxes(subject, state, missing, missing)
@@ -84,6 +89,7 @@ def consent_required(error: ConsentRequired) -> Response:
 
 
 def guardian_required(error: GuardianRequired) -> Response:
+    """Handle `GuardianRequired`, which means that a grant needs guardian approval."""
     _undo_view()
     if not is_browser():
         return _problem(error)
@@ -96,7 +102,8 @@ def guardian_required(error: GuardianRequired) -> Response:
         return redirect(link("capture.ask", key=error.missing, next=next_url), 303)
     if is_own:
         return _carrying_prompt(error.missing, None)
-    # A sign-up, whose account is undone. It can go on without the boxes that are optional.
+    # In a sign-up, the new account has been rolled back. The form can be sent again without the
+    # checkboxes that need approval, if they are optional.
     required = checkbox_parsing.marked_required()
     if (
         set(error.missing) <= checkbox_parsing.ticked_checkboxes().keys() - required
@@ -109,7 +116,7 @@ def guardian_required(error: GuardianRequired) -> Response:
 
 
 def not_allowed(error: ConsentError) -> Response:
-    """For a host's view that met a missing capability or approval, or a legal hold."""
+    """Handle a missing capability, a missing second approval or a legal hold in the app's view."""
     _undo_view()
     if not is_browser():
         return problem_for(error)
@@ -117,7 +124,7 @@ def not_allowed(error: ConsentError) -> Response:
 
 
 def stale_version(error: StaleVersion) -> Response:
-    """A host's view recorded a box whose text has been replaced since the form was shown."""
+    """Handle `StaleVersion`: the app's view tried to record a checkbox whose text has changed."""
     _undo_view()
     if not (is_browser() and checkbox_parsing.is_form()):
         return problem_for(error)
@@ -125,7 +132,7 @@ def stale_version(error: StaleVersion) -> Response:
 
 
 def _restricted(subject: Subject, keys: list[str]) -> Response:
-    """No answer to the prompt would help, so there is none."""
+    """Answer 403 because processing is restricted. The prompt is not shown, as it cannot help."""
     _signal_denial(subject, keys)
     message = gettext("The use of your data is paused. You can resume it in the privacy centre.")
     if is_browser():
@@ -146,9 +153,11 @@ def _signal_denial(subject: Subject, missing: list[str]) -> None:
 
 
 def _carrying_prompt(keys: list[str], cause: Exception | None) -> Response:
+    """Show the prompt with the refused form in it, so that accepting sends the form again."""
     if from_own_origin():
         return prompt(keys, 403, carried=capture_refused_form(this_url()), cause=cause)
-    # Carrying another site's form would launder it into one of ours.
+    # Do not keep a form from another site. Sent again from the prompt, it would look like a
+    # same-origin request.
     return prompt(keys, 403, next_url=home_url(), cause=cause)
 
 
@@ -164,9 +173,9 @@ def _problem(error: ConsentRequired | GuardianRequired) -> Response:
 
 
 def _undo_view() -> None:
-    """The view did not finish, so a hook that commits later must not store half of its work."""
+    """Roll back the unfinished view, so that a hook that commits later cannot store half of it."""
     if (db := runtime().db) is not None:
         db.session.rollback()
         state = sa.inspect(g.get("_login_user"), raiseerr=False)
-        if getattr(state, "transient", False):  # it logged in an account that is now undone
+        if getattr(state, "transient", False):  # the view logged in a new, rolled-back account
             logout_user()

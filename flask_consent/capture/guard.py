@@ -1,4 +1,4 @@
-"""Stopping a request that lacks consent."""
+"""Guards: view decorators that stop a request if consent is missing."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -24,12 +24,12 @@ from . import checkbox_parsing
 
 V = TypeVar("V", bound=Callable[..., Any])
 
-#: On a guarded view, the guards. `functools.wraps` hands it on to the decorators above.
+#: The attribute that lists a view's guards. `functools.wraps` copies it to outer decorators.
 GUARDS = "consent_guards"
 
 
 class GuardRefusal(ConsentRequired):
-    """Raised by the guard, before the view ran. `cause` is why a ticked box did not count."""
+    """Raised by a guard before the view runs. `cause` is why a ticked checkbox was rejected."""
 
     def __init__(self, missing: Iterable[str], cause: Exception | None = None) -> None:
         super().__init__(missing)
@@ -38,10 +38,12 @@ class GuardRefusal(ConsentRequired):
 
 @dataclass(frozen=True)
 class Guard:
+    """A view decorator that requires `keys` and, with `documents`, every required document."""
+
     keys: tuple[str, ...]
     documents: bool = False
     methods: frozenset[str] | None = None
-    #: The mark `IS_GUARD`.
+    #: The attribute named by `IS_GUARD`, by which `flask consent check` recognises a guard.
     consent_is_guard: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -49,7 +51,11 @@ class Guard:
             raise TypeError('Name each key as a string: @require_consent("key", "other_key").')
 
     def enforce(self) -> Response | None:
-        """Raises `ConsentRequired`. A preflight, which can carry no consent, is answered here."""
+        """Return None if the view may run, and raise `GuardRefusal` if consent is missing.
+
+        Ticked checkboxes for the guard's keys are recorded first. An OPTIONS request without
+        consent gets Flask's default response, because a CORS preflight cannot carry consent.
+        """
         if self.methods is not None and request.method not in self.methods:
             return None
         ext = runtime()
@@ -92,7 +98,7 @@ class Guard:
 def record_ticked_checkboxes(
     subject: Subject, state: ConsentState, keys: list[str], missing: list[str]
 ) -> list[str]:
-    """Commit the form's ticked boxes among `keys`, and return what is still missing."""
+    """Commit the form's ticked checkboxes among `keys`, and return the keys still missing."""
     if not checkbox_parsing.is_form():
         return missing
     if submitted_form().get(checkbox_parsing.ANSWER) == "decline" and missing:
@@ -119,15 +125,30 @@ def record_ticked_checkboxes(
 
 
 def require_consent(key: str, *keys: str, methods: Iterable[str] | None = None) -> Callable[[V], V]:
-    """Let a view run only for someone who has granted all the keys.
+    """Return a decorator that lets a view run only for someone who has granted all the keys.
 
-    `methods` limits the guard to those HTTP methods, so that a form can be shown before asking.
+    `key` and `keys` name purposes, documents or cookie categories. A grant in its grace period
+    counts. `methods` limits the guard to those HTTP methods: with `["POST"]`, people can see a form
+    before they are asked. The default is every method, and `GET` includes `HEAD`.
+
+    If consent is missing, a browser gets the prompt and then continues its request. Other clients
+    get a 403 JSON response that lists the missing keys.
+
+    Put the decorator below the route decorator and the login check. It also works on async views,
+    on view classes and on their methods.
     """
     return Guard((key, *keys), methods=_methods(methods))
 
 
 def require_documents(methods: Iterable[str] | None = None) -> Callable[[V], V]:
-    """Let a view run only for someone who has accepted every required document."""
+    """Return a decorator that lets a view run only for someone who accepted the required documents.
+
+    These are the documents in force that have `required = true` in the catalog. `methods` limits
+    the guard to those HTTP methods, such as `["POST"]`. The default is every method.
+
+    Write `@require_documents()`, with the parentheses. It is placed, and it answers, in the same
+    way as `require_consent`.
+    """
     if callable(methods):
         raise TypeError("Write @require_documents(), with the parentheses.")
     return Guard((), documents=True, methods=_methods(methods))

@@ -1,4 +1,4 @@
-"""The prompt's own address, the privacy centre, and withdrawing from either."""
+"""The page routes for the prompt, the privacy centre and withdrawal."""
 
 from flask import abort, redirect, request
 from werkzeug import Response
@@ -39,6 +39,7 @@ def centre() -> Response:
 
 @blueprint.get("/ask")
 def ask() -> Response:
+    """Show the prompt for the `key` parameters, or for the required documents if there are none."""
     with read_transaction() as store:
         state = load_full_consent_state(store, current_subject(runtime()))
     asked = request.args.getlist("key") or state.catalog.required_documents(state.now)
@@ -53,6 +54,7 @@ def ask() -> Response:
 
 @blueprint.post("/ask")
 def answer() -> Response:
+    """Record the answer to the prompt. After a grant, redirect to the next URL."""
     keys = checkbox_parsing.marked_required()
     if not keys and not checkbox_parsing.ticked_checkboxes():
         abort(400, gettext("A box in this form names no text of this site. Nothing was saved."))
@@ -85,7 +87,10 @@ def withdraw(key: str) -> Response:
 
 
 def _decline(keys: list[str], next_url: str) -> Response:
-    """Answered with a page: going on to `next_url` would only lead back to the prompt."""
+    """Record a refusal or withdrawal for each key, and show the prompt as declined.
+
+    There is no redirect, because `next_url` would only lead back to the prompt.
+    """
     csrf.require_genuine_form()
     with committing_transaction() as store:
         subject = current_subject(runtime())

@@ -1,4 +1,4 @@
-"""What the privacy centre shows."""
+"""The data that the privacy centre page shows."""
 
 from dataclasses import dataclass
 
@@ -17,11 +17,14 @@ HISTORY_ROWS = 25
 
 @dataclass(frozen=True)
 class Item:
+    """One key in the privacy centre, with its text and the subject's status."""
+
     shown: DisplayedText
     status: Status
 
     @property
     def needs_attention(self) -> bool:
+        """Whether the subject should decide again, or has not accepted a required document."""
         entry = self.shown.entry
         if (
             entry.is_cookie_category and not self.status.unconfirmed
@@ -42,6 +45,7 @@ class Overview:
 
 
 def overview(store: Store, subject: Subject, cursor: str | None) -> Overview:
+    """Sort the subject's keys into the page's sections, and load one page of their history."""
     history = history_page(store, subject, cursor=cursor, limit=HISTORY_ROWS, newest_first=True)
     state = load_full_consent_state(store, subject)
     shown = {entry.key: text_for_display(entry) for entry in state.catalog}

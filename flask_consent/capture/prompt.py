@@ -1,4 +1,4 @@
-"""The page that asks."""
+"""The prompt: the page that asks for missing consent."""
 
 from collections.abc import Sequence
 
@@ -28,7 +28,11 @@ def prompt(
     cause: Exception | None = None,
     declined: bool = False,
 ) -> Response:
-    """Ask for `keys`, then go to `next_url` or send the carried form on."""
+    """Render the prompt for `keys`.
+
+    After the person accepts, the browser goes to `next_url` or submits the `carried` form again.
+    `cause` is the error that rejected their last answer.
+    """
     with read_transaction() as store:
         subject = current_subject(runtime())
         state = load_consent_state(store, subject)
@@ -42,7 +46,7 @@ def prompt(
         if not declined and (too_young := guardians(store).needed(store, subject, keys)):
             return guardians(store).prompt(too_young, status, next_url=next_url, carried=carried)
         barred = cause.missing if isinstance(cause, GuardianRequired) else ()
-        # Boxes that were ticked beside the missing ones are offered again, rather than dropped.
+        # Offer the form's other ticked checkboxes again, so that they are not lost.
         others = [
             entry
             for entry in state.catalog.in_force(state.now)

@@ -1,4 +1,4 @@
-"""Guarding every route of an app or a blueprint, but for those that must stay reachable."""
+"""Guarding every route of an app or a blueprint, except those that must stay reachable."""
 
 import re
 from typing import TypeVar
@@ -16,6 +16,7 @@ _ALWAYS_OPEN = re.compile(r"^consent\.|(^|\.)(static|(log|sign)_?(in|out))$")
 
 
 def protect(target: Flask | Blueprint, keys: tuple[str, ...], *, visitors: bool) -> None:
+    """Require the required documents and `keys` before each request to `target`."""
     guard = Guard(keys, documents=True)
     blueprint = target if isinstance(target, Blueprint) else None
 
@@ -29,11 +30,16 @@ def protect(target: Flask | Blueprint, keys: tuple[str, ...], *, visitors: bool)
 
 
 def exempt(target: T) -> T:
+    """Mark a view, a view class or a blueprint so that `protect` skips it."""
     return mark(target, EXEMPT)
 
 
 def _is_open(protected: Blueprint | None) -> bool:
-    """Exempting a blueprint lifts the protection around it, and never its own or its children's."""
+    """Return whether `protect` must skip the current request.
+
+    An exempt blueprint escapes a `protect` on the app or on a parent blueprint. A `protect` on that
+    blueprint itself, or on one nested in it, still applies.
+    """
     endpoint = request.endpoint
     if endpoint is None or _ALWAYS_OPEN.search(endpoint) or _is_login_page(endpoint):
         return True
@@ -42,7 +48,7 @@ def _is_open(protected: Blueprint | None) -> bool:
 
 def _is_login_page(endpoint: str) -> bool:
     if request.blueprint == "security" and "security" in current_app.extensions:
-        return True  # Flask-Security's: logging in can take several of them
+        return True  # logging in with Flask-Security can take several of its pages
     manager = getattr(current_app, "login_manager", None)
     if manager is None:
         return False

@@ -1,4 +1,7 @@
-"""Carrying a refused form through the prompt, in the page and never on the server."""
+"""Keeping a form that a guard refused, so that the prompt can submit it again.
+
+The form's data is kept in hidden fields of the prompt page, and never on the server.
+"""
 
 import json
 from collections import Counter
@@ -14,7 +17,7 @@ from ..web.origins import local_url
 from . import checkbox_parsing
 from .secret_fields import find_secret_fields
 
-#: The hidden field that holds an `Original`.
+#: The hidden field that holds an `OriginalForm` as JSON.
 FIELD = f"{checkbox_parsing.PREFIX}_original"
 
 _MOST_INPUTS = 1000
@@ -22,19 +25,19 @@ _MOST_INPUTS = 1000
 
 @dataclass(frozen=True)
 class OriginalForm:
-    """What a form was like when it was first refused, apart from the values of its fields."""
+    """A description of a form when it was first refused, without the values of its fields."""
 
     multipart: bool = False
     referrer: str | None = None
-    #: The keys of the form's own boxes.
+    #: The keys of the form's own consent checkboxes.
     boxes: list[str] = field(default_factory=list)
-    #: The fields that have to be filled in again: a name for each value.
+    #: The names of the secret fields that must be filled in again, once for each value.
     secrets: list[str] = field(default_factory=list)
-    #: The files that have to be chosen again, by the name of their field.
+    #: The names of the files that must be chosen again, by field name.
     files: dict[str, list[str]] = field(default_factory=dict)
-    #: A name for each file field that was left empty.
+    #: The name of each file field that was left empty.
     empty_files: list[str] = field(default_factory=list)
-    #: For those three: how many ordinary values have the same name.
+    #: For a name in `secrets`, `files` or `empty_files`: how many ordinary values share that name.
     values: dict[str, int] = field(default_factory=dict)
 
 
@@ -50,18 +53,21 @@ class _OriginalSchema(Schema):
 
 @dataclass(frozen=True)
 class RefusedForm:
-    #: Where the form was going.
+    """A refused form, as the prompt writes it into its page."""
+
+    #: The URL that the form was submitted to.
     action: str
     fields: list[tuple[str, str]]
     original: OriginalForm
 
     @property
     def description(self) -> str:
+        """`original` as JSON, for the hidden field `FIELD`."""
         return json.dumps({name: one for name, one in asdict(self.original).items() if one})
 
 
 def read_original_form(form: MultiDict[str, str]) -> OriginalForm | None:
-    """For a form that comes from the prompt."""
+    """Return the `OriginalForm` that the prompt put in `form`, or None if absent or invalid."""
     with suppress(KeyError, ValueError, RecursionError, ValidationError):
         found = OriginalForm(**_OriginalSchema().load(json.loads(form[FIELD])))
         if len(found.secrets) + len(found.files) + len(found.empty_files) <= _MOST_INPUTS:
@@ -70,12 +76,14 @@ def read_original_form(form: MultiDict[str, str]) -> OriginalForm | None:
 
 
 def capture_refused_form(action: str) -> RefusedForm:
+    """Build a `RefusedForm` from the current request, leaving out secret values and files."""
     form = submitted_form()
     typed = [
         pair for pair in form.items(multi=True) if not pair[0].startswith(checkbox_parsing.PREFIX)
     ]
     if original := read_original_form(form):
-        # The prompt's own inputs come after the hidden ones, and "Decline" sends files as text.
+        # The form comes from the prompt, so drop what was entered there. Those inputs come after
+        # the hidden fields, and "Decline" sends file fields as text.
         seen: Counter[str] = Counter()
         asked = {*original.secrets, *original.files, *original.empty_files}
         kept = []

@@ -1,4 +1,4 @@
-"""Making a form that comes back from the prompt look as it did when it was first sent."""
+"""Restoring a form that the prompt submits again, so that the view sees the original request."""
 
 from functools import cache
 from typing import Any, cast
@@ -16,14 +16,18 @@ from .refused_form import read_original_form
 
 
 def prepare() -> None:
-    """Call this before the app's hooks. The body is still parsed only when something reads it."""
+    """Arrange for the submitted form to be restored when it is parsed.
+
+    Call this before the app's hooks. The body is normally still parsed only when code reads it.
+    """
     if request.method != "POST" or not checkbox_parsing.is_form():
         return
     if "form" in vars(request._get_current_object()):  # type: ignore[attr-defined]
         request.form = _restored(request.form)
         return
     request.form_data_parser_class = _restoring(cast(Any, request.form_data_parser_class))
-    # A view may read the referrer and no field. Only the prompt has a POST-only route's address.
+    # A view may read the referrer without reading the form, so parse the form now if it comes from
+    # the prompt. Only the prompt is shown at the URL of a POST-only route.
     is_post_only = "GET" not in (getattr(request.url_rule, "methods", None) or ["GET"])
     if is_post_only and _path(local_url(request.referrer)) == _path(this_url()):
         form_data.submitted_form()
@@ -31,6 +35,8 @@ def prepare() -> None:
 
 @cache
 def _restoring(base: type[FormDataParser]) -> type[FormDataParser]:
+    """Return a subclass of the form parser `base` that restores each form it parses."""
+
     def parse(parser: FormDataParser, *args: Any, **kwargs: Any) -> Any:
         stream, form, files = base.parse(parser, *args, **kwargs)
         return stream, _restored(form), files
@@ -39,7 +45,7 @@ def _restoring(base: type[FormDataParser]) -> type[FormDataParser]:
 
 
 def _restored(form: Any) -> Any:
-    """Put the first referrer back, and take the prompt's own fields out."""
+    """Restore the original referrer, and return the form without the prompt's own fields."""
     if (original := read_original_form(form)) is None or not from_own_origin():
         return form
     if local_url(original.referrer):

@@ -1,6 +1,7 @@
-"""Which fields of a refused form must not be written into the prompt's page.
+"""Finding the fields of a refused form that must not be written into the prompt page.
 
-A server cannot see a field's type, so it goes by names and values, and by what the route says.
+A server cannot see a field's input type. It therefore looks at names and values, and at the names
+that the app lists with `consent.secret_fields`.
 """
 
 import re
@@ -20,14 +21,15 @@ _NAME = re.compile(
     r"|(api|private)_?key$"
 )
 _REPEAT = re.compile(r"confirm|repeat|again|retype|verif|(?<!\d)2\W*$", re.IGNORECASE)
-#: What a checkbox sends, as in `pin=1` for "pin this post".
+#: Values that a checkbox sends. For example, `pin=1` means "pin this post" and is not a PIN.
 _FLAGS = ("0", "1", "on", "off", "y", "n", "yes", "no", "true", "false")
 _CARD = re.compile(r"4\d{15}(\d{3})?|(5[1-5]|2[2-7]|35)\d{14}|3[47]\d{13}|3[068]\d{12}|6\d{15,18}")
-#: A shorter value may be in another field by chance.
+#: The minimum length for a value to count as a copy of a secret. Shorter ones can match by chance.
 _DISTINCTIVE = 6
 
 
 def secret_fields(*names: str) -> Callable[[T], T]:
+    """Return a decorator that marks form fields of a view, view class or blueprint as secret."""
     if not names or not all(isinstance(name, str) and name for name in names):
         raise TypeError('Name each field as a string: @consent.secret_fields("card", "code_*").')
 
@@ -39,7 +41,7 @@ def secret_fields(*names: str) -> Callable[[T], T]:
 
 
 def find_secret_fields(fields: list[tuple[str, str]]) -> set[tuple[str, str]]:
-    """Each is a name with its value. A field that repeats a secret's value is one too."""
+    """Return the secret (name, value) pairs, including fields that repeat a secret's value."""
     named = [name for found in marks(_MARK) for name in found]
     found = {pair for pair in fields if pair[1] and _is_secret(*pair, named)}
     values = {value for _, value in found}
@@ -63,7 +65,7 @@ def _is_secret(name: str, value: str, named: Iterable[str]) -> bool:
 
 
 def _is_card_number(text: str) -> bool:
-    """By the issuers' prefixes and lengths, and the Luhn check digit."""
+    """Check the issuer's prefix, the length and the Luhn check digit."""
     if not _CARD.fullmatch(text):
         return False
     weighted = (int(digit) * (1 + place % 2) for place, digit in enumerate(reversed(text)))
@@ -71,7 +73,7 @@ def _is_card_number(text: str) -> bool:
 
 
 def _is_iban(text: str) -> bool:
-    """By its form and its check digits, as in ISO 13616."""
+    """Check the format and the check digits, as ISO 13616 defines them."""
     is_hex_id = re.fullmatch(r"[0-9A-F]{24}|[0-9A-F]{32}", text)
     if is_hex_id or not re.fullmatch(r"[A-Z]{2}\d{2}[A-Z0-9]{11,30}", text):
         return False
