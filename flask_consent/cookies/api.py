@@ -1,4 +1,7 @@
-"""`/api/cookie-consent`. A visitor's id opens cookie choices here, and nothing else anywhere."""
+"""The JSON routes under `/api/cookie-consent`.
+
+A visitor's id gives access to their cookie choices through these routes, and to nothing else.
+"""
 
 import re
 from dataclasses import replace
@@ -67,7 +70,7 @@ def add_cookie_choice(body: dict[str, Any]) -> object:
     proof = replace(proof, was_logged_out=not owner)
     with committing_transaction() as store:
         catalog = current_catalog(store)
-        # A proof that waited in the browser may arrive under the next person's login.
+        # A choice that was queued in the browser may arrive after someone else has logged in.
         if subject.kind != "user" or owner not in ("", request_cookie.owner_tag(store, subject)):
             subject = THIS_VISITOR
         return _save(store, catalog, subject, proof, body)
@@ -91,7 +94,7 @@ def get_my_cookie_choices() -> object:
 def get_visitor_cookie_choices(id: str) -> object:
     """Get the cookie choices that were recorded under a visitor's id."""
     with read_transaction() as store:
-        current_catalog(store)  # first use
+        current_catalog(store)  # publishes the catalog if this is its first use
         return summarize(load_consent_state(store, _visitor(store, id)), id)
 
 
@@ -127,11 +130,15 @@ def withdraw_cookie_choices(id: str) -> object:
 
 
 def _caller() -> Subject:
-    """Another site never acts for an account, whatever cookies the browser sends along."""
+    """Return the subject of this request.
+
+    A request from another site always counts as a visitor's, whatever cookies the browser sends.
+    """
     return THIS_VISITOR if from_allowed_site() else current_subject(runtime())
 
 
 def own_summary(store: Store) -> Summary:
+    """Return the cookie choices of the current user or visitor."""
     subject = current_subject(runtime())
     state, cookie = load_consent_state(store, subject), request_cookie.current_cookie(store)
     if subject.kind == "user":
@@ -146,7 +153,10 @@ def _visitor(store: Store, id: str) -> Subject:
 
 
 def _target(store: Store, id: str) -> tuple[Subject, ChoiceDetails]:
-    """A user reaches their own choices alone, by the account's id or by their browser's."""
+    """Return the subject and the choice details for `id`, or abort with 404.
+
+    A user can reach only their own choices, by their owner tag or by their browser's visitor id.
+    """
     subject = _caller()
     if subject.kind != "user":
         return THIS_VISITOR, ChoiceDetails(visitor_id=_visitor(store, id).name)
@@ -161,7 +171,9 @@ def _save(
 ) -> object:
     caller = subject
     if subject.kind != "user":
-        if proof.visitor_id is None:  # a stranger each time, who never gets someone else's reply
+        # Without a cookie the caller gets a new id, so an idempotency key never replays someone
+        # else's response.
+        if proof.visitor_id is None:
             proof = replace(
                 proof,
                 visitor_id=(

@@ -1,4 +1,4 @@
-"""The `consent` cookie's format. `widget/cookie.js` reads and writes the same.
+"""The format of the `consent` cookie. `widget/cookie.js` reads and writes the same format.
 
     v=1&id=<visitor>&n=<counter>&o=<owner tag>&t=<tenant tag>&c.<category>=<choice>…
 
@@ -24,26 +24,31 @@ _COOKIE = re.compile(
 
 @dataclass(frozen=True)
 class Choice:
+    """The decision on one cookie category, as the cookie stores it."""
+
     granted: bool
     version_number: int
     at: datetime
     until: datetime
-    #: Made while Global Privacy Control was on, so the signal does not override it.
+    #: The choice was made while Global Privacy Control was on, so the signal does not override it.
     despite_gpc: bool = False
 
 
 @dataclass(frozen=True)
 class Cookie:
+    """The parsed content of the `consent` cookie."""
+
     visitor: str
+    #: Rises with each choice in this browser, so that choices that arrive late can be ordered.
     counter: int = 0
-    #: Whose account the choices are. Empty until they meet one.
+    #: The owner tag of the account that the choices belong to. Empty until they belong to one.
     owner: str = ""
     tenant: str = ""
     choices: Mapping[str, Choice] = field(default_factory=dict)
 
 
 def parse(value: str | None) -> Cookie | None:
-    """None for anything malformed: half a cookie is never read as a choice."""
+    """Parse the cookie's value. Return None, not a partial result, if any part is malformed."""
     match = _COOKIE.fullmatch(value or "")
     if match is None:
         return None

@@ -1,4 +1,4 @@
-"""Global Privacy Control: the signal in a request, and saying that this site honours it."""
+"""Global Privacy Control (GPC): reading the signal, and declaring that the site honours it."""
 
 from flask import Response, jsonify, request
 
@@ -12,11 +12,15 @@ WELL_KNOWN = "/.well-known/gpc.json"
 
 
 def is_on() -> bool:
-    """Servers join repeated headers with commas, and one `1` among them is enough."""
+    """Return whether the request sends the GPC signal.
+
+    Servers join repeated headers with commas. One `1` among the values is enough.
+    """
     depends_on("Sec-GPC")
     return "1" in map(str.strip, request.headers.get("Sec-GPC", "").split(","))
 
 
 def well_known() -> Response:
+    """Serve `/.well-known/gpc.json`."""
     same_for_everyone()
     return jsonify(gpc=True, lastUpdate=runtime().settings.gpc_since)

@@ -1,4 +1,4 @@
-"""Bringing a logged-in person's browser and account to the same, newest choices."""
+"""Merging the cookie choices of a logged-in user's browser and account. The newest ones win."""
 
 from dataclasses import replace
 
@@ -25,9 +25,11 @@ from .read_choices import choices_for, decisions_in, newer_refusals, refusals_fo
 
 
 def merge_on_response(response: Response) -> Response:
-    """Runs on each page, so that remembered and token logins are covered too.
+    """Merge the browser's and the account's choices at the end of a request.
 
-    For an app that logs in by JSON it also runs at a login, and while the cookie has no owner.
+    This runs for each HTML page, so that it also covers "remember me" and token logins. For apps
+    that log in by JSON, it also runs at a login, and for JSON responses while the cookie has no
+    owner.
     """
     is_page = response.mimetype == "text/html"
     is_due = is_page or request_state().has_logged_in or (response.is_json and _is_unowned())
@@ -40,7 +42,7 @@ def merge_on_response(response: Response) -> Response:
         try:
             _merge()
         except HTTPException:
-            pass  # a loader that turns anonymous requests away
+            pass  # the app's loader rejects anonymous requests
         except Exception:
             log.exception("Cookie choices could not be merged. The next page will try again.")
     return response
@@ -57,7 +59,7 @@ def _merge() -> None:
         return
     visitor_session.note_login(user)
     with read_transaction() as store:
-        if store.pending.holds_locks:  # the host's own consent calls are still uncommitted
+        if store.pending.holds_locks:  # the app's own consent calls are not committed yet
             return
         catalog, account = current_decisions.read(store, user)
         before, cookie = (
@@ -74,7 +76,10 @@ def _merge() -> None:
 def _take_from_browser(
     store: Store, catalog: Catalog, user: Subject, cookie: Cookie
 ) -> Cookie | None:
-    """Grants come from the visitor's records alone, since the cookie proves nothing."""
+    """Copy the browser's choices to the account, and return the updated cookie.
+
+    Grants are taken only from the visitor's records, because the cookie is no proof of a grant.
+    """
     visitor = Subject.visitor(cookie.visitor)
     try:
         if pseudonyms.find(store, visitor) is not None:
@@ -95,10 +100,11 @@ def _for_account(
     cookie: Cookie | None,
     account: dict[str, current_decisions.CurrentDecision],
 ) -> Cookie | None:
+    """Return the cookie that holds the account's choices, or None if no cookie is needed."""
     choices = refusals_for_minor(store, user, cookie) | choices_for(account, cookie)
     if cookie is None and not choices:
-        return None  # nothing is stored before a choice
-    # A refusal whose proof is still on its way keeps the banner away meanwhile.
+        return None  # no cookie is set before the person has chosen
+    # Keep refusals that are not recorded yet, so that the banner does not ask again.
     refusals = {
         name: one for name, one in (cookie.choices if cookie else {}).items() if not one.granted
     }

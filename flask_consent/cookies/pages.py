@@ -1,4 +1,4 @@
-"""`/cookies`: the same choices as the widget's dialog, without JavaScript."""
+"""The `/cookies` page, which offers the choices of the widget's dialog without JavaScript."""
 
 from flask import redirect, request
 from werkzeug import Response
@@ -29,12 +29,13 @@ def settings() -> Response:
 
 @blueprint.post("/cookies")
 def choose() -> Response:
+    """Record the choices from the cookie settings form."""
     csrf.require_genuine_form()
     answer, allowed = request.form.get("answer"), request.form.getlist("allow")
     try:
         with committing_transaction() as store:
             catalog = current_catalog(store)
-            # A category that the form did not show has not been answered, unless it is by a no.
+            # A category that the form did not show stays as it is, unless the person rejects all.
             shown = {
                 entry.category_name: request.form.get(f"version.{entry.category_name}")
                 for entry in catalog.cookie_categories(clock.now())
@@ -49,7 +50,7 @@ def choose() -> Response:
     except StaleVersion:
         return _page(409)
     except TooManyRequests:
-        if any(choices.values()):  # refusals are in the cookie all the same
+        if any(choices.values()):  # refusals were saved in the cookie despite the rate limit
             raise
     return redirect(local_url(request.values.get("next")) or link("cookies.settings", saved=1), 303)
 

@@ -1,4 +1,4 @@
-"""What a browser's cookie and signals allow."""
+"""Reading decisions from the browser's cookie and GPC signal, and converting them back."""
 
 from collections.abc import Mapping
 from datetime import timedelta
@@ -20,7 +20,11 @@ _CLOCK_TOLERANCE = timedelta(minutes=5)
 def apply_browser(
     store: Store, catalog: Catalog, subject: Subject, held: dict[str, CurrentDecision]
 ) -> dict[str, CurrentDecision]:
-    """A visitor stands where the cookie says. For a user, it can only take grants away."""
+    """Return the current decisions `held`, with the browser's cookie and GPC signal applied.
+
+    For a visitor, the cookie replaces the recorded cookie decisions. For a user, it can only end
+    grants.
+    """
     cookie = request_cookie.cookie_for_subject(store, subject)
     in_cookie = decisions_in(store, catalog, cookie)
     if subject.kind == "visitor":
@@ -42,6 +46,7 @@ def apply_browser(
 
 
 def visitor_of(store: Store) -> Subject | None:
+    """Return the visitor that the cookie names, or None if there is none or it has an owner."""
     cookie = request_cookie.current_cookie(store)
     return Subject.visitor(cookie.visitor) if cookie and not cookie.owner else None
 
@@ -49,7 +54,10 @@ def visitor_of(store: Store) -> Subject | None:
 def decisions_in(
     store: Store, catalog: Catalog, cookie: Cookie | None
 ) -> dict[str, CurrentDecision]:
-    """The cookie's choices that fit the catalog. A client's clock cannot make one last longer."""
+    """Return the cookie's choices as decisions, by key, skipping those that the catalog lacks.
+
+    A wrong clock in the browser cannot make a grant last longer than the configured lifetime.
+    """
     now, lifetime = clock.now(), timedelta(days=store.runtime.settings.cookie_days)
     found = {}
     for name, choice in cookie.choices.items() if cookie else ():
@@ -66,7 +74,10 @@ def decisions_in(
 def newer_refusals(
     in_cookie: Mapping[str, CurrentDecision], account: Mapping[str, CurrentDecision]
 ) -> dict[str, CurrentDecision]:
-    """The cookie's refusals that end a grant of the account's. These need no proof to count."""
+    """Return the cookie's refusals that are newer than a grant of the account.
+
+    A refusal takes effect even if it has not been recorded.
+    """
     return {
         key: one
         for key, one in in_cookie.items()
@@ -76,7 +87,7 @@ def newer_refusals(
 
 
 def refusals_for_minor(store: Store, user: Subject, cookie: Cookie | None) -> dict[str, Choice]:
-    """A no in the cookie for each category that needs a guardian, so that no banner asks."""
+    """Return a refusal for each category that needs guardian approval, so no banner asks."""
     now, catalog = clock.now(), cached_catalog(store) or current_catalog(store)
     keys = [one.key for one in catalog.cookie_categories(now)]
     until, found = now + timedelta(days=store.runtime.settings.cookie_days), {}
@@ -91,7 +102,10 @@ def refusals_for_minor(store: Store, user: Subject, cookie: Cookie | None) -> di
 
 
 def choices_for(held: Mapping[str, CurrentDecision], before: Cookie | None) -> dict[str, Choice]:
-    """Standing decisions as the cookie holds them. `despite_gpc` stays with its browser."""
+    """Convert the current cookie decisions that have not expired into choices for the cookie.
+
+    `despite_gpc` is taken from the cookie `before`, because it applies to one browser only.
+    """
     now, choices = clock.now(), {}
     for key, one in held.items():
         if key.startswith(COOKIE_PREFIX) and one.expires_at and one.expires_at > now:

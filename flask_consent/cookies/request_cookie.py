@@ -20,14 +20,14 @@ from .cookie import NAME, Cookie, parse, serialize
 
 @dataclass(slots=True)
 class _CookieChange:
-    """The cookie that the response will set. If `is_set` and there is none, it is deleted."""
+    """The cookie that the response will set. With `is_set` and no `cookie`, it is deleted."""
 
     cookie: Cookie | None = None
     is_set: bool = False
 
 
 def current_cookie(store: Store) -> Cookie | None:
-    """What the browser holds for this tenant, counting a change that this request made."""
+    """Return the browser's cookie for this tenant, including any change made in this request."""
     if from_allowed_site():  # that site's widget keeps a cookie of its own
         return None
     depends_on("Cookie")
@@ -37,7 +37,7 @@ def current_cookie(store: Store) -> Cookie | None:
 
 
 def cookie_for_subject(store: Store, subject: Subject) -> Cookie | None:
-    """Like `held`, but never another account's cookie."""
+    """Return `current_cookie`, or None if `subject` is a user and the cookie is another user's."""
     cookie = current_cookie(store)
     if cookie and subject.kind == "user" and cookie.owner not in ("", owner_tag(store, subject)):
         return None
@@ -49,23 +49,25 @@ def new_cookie(store: Store, visitor: str | None = None) -> Cookie:
 
 
 def set_cookie(cookie: Cookie | None) -> None:
-    """Have the response set the cookie or, for None, remove it."""
+    """Make the response set the cookie, or delete it if `cookie` is None."""
     if not from_allowed_site():
         change = request_state().section(_CookieChange)
         change.cookie, change.is_set = cookie, True
 
 
 def is_changed() -> bool:
+    """Return whether the response will set or delete the cookie."""
     return request_state().section(_CookieChange).is_set
 
 
 def apply_to_response(response: Response) -> Response:
+    """Write the change from `set_cookie`, if there is one, to the response."""
     if not is_changed():
         return response
     cookie, settings = request_state().section(_CookieChange).cookie, runtime().settings
     domain = settings.cookie_domain
     if domain and f".{urlsplit(request.host_url).hostname}".endswith(f".{domain}"):
-        response.delete_cookie(NAME)  # one for this host alone would hide the shared one
+        response.delete_cookie(NAME)  # a host-only cookie would hide the shared one
     else:
         domain = ""
     response.set_cookie(
@@ -84,10 +86,13 @@ def is_secure() -> bool:
 
 
 def owner_tag(store: Store, user: Subject) -> str:
-    """Stands for the account without telling a script which one it is."""
+    """Return a keyed hash that identifies the account without revealing its id to scripts."""
     return get_keyring(store).digest("owner", store.tenant, user.name)[:20]
 
 
 def tenant_tag(tenant: str) -> str:
-    """Tenants that share a host name share its cookies, and must not share a choice."""
+    """Return the tag that ties a cookie to a tenant.
+
+    Tenants on the same host name share cookies, but they must not share choices.
+    """
     return "" if tenant == tenants.DEFAULT else hashlib.sha256(tenant.encode()).hexdigest()[:12]

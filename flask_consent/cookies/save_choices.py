@@ -1,4 +1,4 @@
-"""Recording a cookie choice, and keeping the browser's cookie in step with it."""
+"""Recording cookie choices, and updating the browser's cookie to match."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,18 +22,18 @@ from . import gpc, request_cookie
 from .cookie import MAX_COUNTER, Choice, Cookie
 from .read_choices import choices_for, refusals_for_minor
 
-# A proof that took less than this to arrive was made now, as far as its order is concerned.
+# A choice that reaches the server within this time is ordered as if it was made just now.
 _IN_TRANSIT = timedelta(seconds=10)
 
 
 @dataclass(frozen=True)
 class ChoiceDetails:
-    """What the widget tells of a choice that has already taken effect in the browser."""
+    """What the widget reports about a choice that has already taken effect in the browser."""
 
     visitor_id: str | None = None
     choice_id: str | None = None
     counter: int | None = None
-    #: Seconds since the choice. It can only move a decision back, never extend it.
+    #: Seconds since the choice. It can only make a decision older, and never make it last longer.
     age: int = 0
     gpc: bool = False
     #: The cookie had no owner when the choice was made.
@@ -45,6 +45,8 @@ NO_PROOF = ChoiceDetails()
 
 @dataclass(frozen=True)
 class SavedChoices:
+    """The result of `save`: the visitor's id, the records and the resulting consent state."""
+
     visitor: str
     records: list[Record]
     position: ConsentState
@@ -58,9 +60,11 @@ def decisions_for(
     *,
     has_taken_effect: bool = False,
 ) -> list[Decision]:
-    """`versions` names the texts that were shown; the default is those in force.
+    """Build the decisions for `choices`, which are given by category name.
 
-    Where the choice `has_taken_effect` in a browser, one stale grant leaves the others their proof.
+    `versions` names the versions that were shown. The default is those in force. A stale grant
+    raises `StaleVersion`. But if the choice `has_taken_effect` in a browser and has other, valid
+    grants, the stale one is skipped so that those are still recorded.
     """
     decisions, stale = [], None
     for name, granted in choices.items():
@@ -86,14 +90,14 @@ def decisions_for(
 def save(
     store: Store, subject: Subject, decisions: Sequence[Decision], proof: ChoiceDetails = NO_PROOF
 ) -> SavedChoices:
-    """Record for a user's account, or else for the browser's visitor."""
+    """Record the decisions for a user, or else for the browser's visitor, and update the cookie."""
     held = request_cookie.cookie_for_subject(store, subject)
     is_this_browser = held is None or proof.visitor_id in (None, held.visitor)
     before = (
         held if held and is_this_browser else request_cookie.new_cookie(store, proof.visitor_id)
     )
     cookie = replace(before, counter=_counter(before, decisions, proof))
-    # A browser whose counter has moved on holds a newer choice, and its proof will follow.
+    # If the cookie's counter is higher, it holds a newer choice that the widget will send later.
     sets_cookie = is_this_browser and cookie.counter >= before.counter
 
     decider = subject if subject.kind == "user" else Subject.visitor(cookie.visitor)
@@ -104,9 +108,10 @@ def save(
             if sets_cookie:
                 _refuse_in_cookie(cookie, decisions)
             raise
-    elif proof.choice_id:  # from the widget, which would send a refused choice for ever
+    # Drop grants that are not allowed. If this raised an error, the widget would retry for ever.
+    elif proof.choice_id:
         barred = guardians(store).needed(store, decider, [one.key for one in decisions])
-        if proof.age and proof.was_logged_out:  # anyone at this browser may have said that yes
+        if proof.age and proof.was_logged_out:  # anyone at this browser may have granted it
             current = current_decisions.read(store, decider)[1]
             barred += [key for key, one in current.items() if _is_current_refusal(one)]
         decisions = [one for one in decisions if one.action != "granted" or one.key not in barred]
@@ -119,6 +124,7 @@ def save(
 
 
 def write(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
+    """Call `save` and return only the records. This implements `Browser.write`."""
     return save(store, subject, decisions).records
 
 
@@ -127,10 +133,11 @@ def _is_current_refusal(held: current_decisions.CurrentDecision) -> bool:
 
 
 def _counter(cookie: Cookie, decisions: Sequence[Decision], proof: ChoiceDetails) -> int:
+    """Return the cookie's counter after these decisions."""
     if proof.counter is not None:
         return proof.counter
     if proof.choice_id and not cookie.counter:
-        return 0  # unknown, so the ledger orders this choice by its time
+        return 0  # the counter is unknown, so the ledger orders this choice by its time
     return min(cookie.counter + any(_changes(cookie, one) for one in decisions), MAX_COUNTER)
 
 
@@ -142,7 +149,7 @@ def _after(
     current: Mapping[str, current_decisions.CurrentDecision],
     proof: ChoiceDetails,
 ) -> Cookie:
-    """The cookie once `records` are written."""
+    """Return the cookie as it should be after `records` are written."""
     choices = choices_for(current, cookie)
     decided = {record.key.removeprefix(COOKIE_PREFIX): record for record in records}
     despite_gpc = proof.gpc or gpc.is_on()
@@ -155,13 +162,14 @@ def _after(
     if subject.kind == "user":
         choices = refusals_for_minor(store, subject, cookie) | choices
         return replace(cookie, owner=request_cookie.owner_tag(store, subject), choices=choices)
-    # After a logout the cookie holds the account's choices, which the visitor's chain lacks.
+    # After a logout, the cookie still has the account's choices. Keep them, although the visitor
+    # has no records of them.
     others = {name: one for name, one in cookie.choices.items() if name not in decided}
     return replace(cookie, choices=choices | others)
 
 
 def _refuse_in_cookie(cookie: Cookie, decisions: Sequence[Decision]) -> None:
-    """A refusal takes effect even where its record has to wait."""
+    """Write the refusals to the cookie, so that they take effect before they can be recorded."""
     now = clock.now()
     refusals = {
         one.key.removeprefix(COOKIE_PREFIX): Choice(False, one.version_number, now, now + one.lasts)
@@ -173,7 +181,10 @@ def _refuse_in_cookie(cookie: Cookie, decisions: Sequence[Decision]) -> None:
 
 
 def _grant(entry: Entry, label: str | None, language: str | None) -> Decision:
-    """A cached widget may show wording that has since been replaced. Its grant still counts."""
+    """Build a grant of the version that was shown.
+
+    A cached widget may show an older version. That grant counts unless a later version asks again.
+    """
     decision = build_decision(entry, "granted", language=language)
     if label in (None, decision.version):
         return decision
@@ -198,6 +209,7 @@ def _changes(cookie: Cookie, decision: Decision) -> bool:
 
 
 def _dated(decision: Decision, cookie: Cookie, proof: ChoiceDetails) -> Decision:
+    """Add the browser's id and counter, the time of the choice and an idempotency key."""
     age = timedelta(seconds=proof.age)
     name = proof.choice_id or proof.counter
     return replace(

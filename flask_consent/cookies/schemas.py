@@ -1,4 +1,4 @@
-"""The cookie routes' JSON."""
+"""The JSON schemas of the cookie routes."""
 
 from marshmallow import Schema, fields, validate
 

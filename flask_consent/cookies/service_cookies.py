@@ -1,4 +1,4 @@
-"""The cookies that services declare: held back without consent, and removed when it ends."""
+"""Enforcing consent for the cookies that services declare in the catalog."""
 
 import re
 from collections.abc import Iterable
@@ -21,10 +21,14 @@ from .cookie import NAME
 
 
 def enforce(response: Response) -> Response:
-    """Costs a query only where the response sets a cookie, or the choices have just changed."""
+    """Stop the response from setting cookies that lack consent, and delete them when consent ends.
+
+    This queries the database only if the response sets a cookie or the choices have just changed.
+    """
     headers = response.headers.getlist("Set-Cookie")
     setting = {_name(header) for header in headers if not _removes(header)}
-    # Removing only along with a choice keeps ordinary pages free of Set-Cookie, and cacheable.
+    # Delete cookies only when the choices change. Ordinary pages then have no Set-Cookie header,
+    # and can be cached.
     present = set(request.cookies) if request_cookie.is_changed() else set()
     names = (setting | present) - {NAME, current_app.config["SESSION_COOKIE_NAME"]}
     if not names:
@@ -40,9 +44,10 @@ def enforce(response: Response) -> Response:
 
 
 def _unwanted(names: Iterable[str]) -> set[str]:
+    """Return the cookie names that are declared only by categories without consent."""
     try:
         subject = current_subject(runtime())
-    except HTTPException:  # a loader that turns anonymous requests away, such as at login
+    except HTTPException:  # the app's loader rejects anonymous requests, such as at login
         subject = THIS_VISITOR
     try:
         with read_transaction() as store:
@@ -58,13 +63,14 @@ def _unwanted(names: Iterable[str]) -> set[str]:
 
 
 def _was_optional(name: str) -> bool:
-    """By the catalogs that this process last saw."""
+    """Return whether only optional categories declare the cookie, using the cached catalogs."""
     catalogs = list(runtime().cache.section(CatalogCache).by_tenant.values())
     kinds = {catalog[key].kind for catalog in catalogs for key in _declared_by(catalog, name)}
     return kinds == {"cookies"}
 
 
 def _declared_by(catalog: Catalog, name: str) -> set[str]:
+    """Return the keys of the categories in which a service declares this cookie name."""
     now = clock.now()
     return {
         entry.key
@@ -81,6 +87,7 @@ def _name(header: str) -> str:
 
 
 def _removes(header: str) -> bool:
+    """Return whether a Set-Cookie header deletes its cookie."""
     if max_age := re.search(r"(?i);\s*max-age=(-?\d+)", header):
         return int(max_age[1]) <= 0
     expires = re.search(r"(?i);\s*expires=([^;]+)", header)
@@ -89,7 +96,7 @@ def _removes(header: str) -> bool:
 
 
 def _domains() -> list[str | None]:
-    """This host alone, and each domain from which a cookie can reach it."""
+    """Return each domain that a cookie for this host name can have. None means host-only."""
     host = urlsplit(request.host_url).hostname or ""
     labels = [] if re.fullmatch(r"[\d.]+|.*:.*", host) else host.split(".")
     return [None, *(".".join(labels[start:]) for start in range(len(labels) - 1))]

@@ -1,4 +1,4 @@
-"""Where someone stands on the cookie categories, in the terms of a banner."""
+"""A subject's cookie choices, reduced to what a banner needs: yes, no or not asked."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,7 +10,7 @@ from . import gpc
 @dataclass(frozen=True)
 class Summary:
     id: str | None
-    #: None where the person has yet to be asked, or is due to be asked again.
+    #: By category name. None if the person has not been asked yet, or must be asked again.
     choices: dict[str, bool | None]
     updated_at: datetime | None
     gpc: bool

@@ -1,4 +1,4 @@
-"""`/widget.js`: the bundle with this tenant's categories and one language, in one response."""
+"""Serving the widget's scripts, each with the tenant's categories and one language built in."""
 
 import json
 from collections.abc import Callable
@@ -36,12 +36,24 @@ def extras() -> Response:
 def consent_banner(
     lang: str | None = None, nonce: str | None = None, reload: bool = True
 ) -> Markup:
-    """The banner's script tag. It holds nothing about the visitor, so the page can be cached."""
+    """Render the script tag that loads the cookie banner. Call it once, in your base template.
+
+    `lang` is the banner's language, such as `"es"`. The default is the page's `<html lang>`, and
+    then the browser's language. `nonce` is the script nonce of your Content Security Policy, if it
+    uses one.
+
+    When someone withdraws consent for a script that has already run, the page reloads to stop it.
+    Pass `reload=False` to show a "Reload" button instead, for example on a page with unsaved work.
+    The response to a POST never reloads by itself.
+
+    Browsers without JavaScript get a link to the cookie settings page. The markup holds nothing
+    about the visitor, so the page can be cached.
+    """
     try:
         with read_transaction() as store:
             catalog = current_catalog(store)
         version, site_language = _version(catalog), catalog.controller.language
-    except Exception:  # such as on the host's own error page, while the database is down
+    except Exception:  # for example, on the app's error page while the database is down
         log.exception("The catalog could not be read for the banner.")
         version, site_language = None, "en"
     language = normalize(lang and str(lang))
@@ -49,7 +61,7 @@ def consent_banner(
         "banner.html",
         source=url_for("consent.widget.script", v=version, lang=language),
         nonce=nonce,
-        # Reloading the answer to a POST would send it again.
+        # Reloading the response to a POST would submit the form again.
         reload=reload and (not has_request_context() or request.method in ("GET", "HEAD")),
         settings_label=translations.translate(TEXTS["settings"], language or site_language),
     )
@@ -61,7 +73,7 @@ def _send(name: str, configure: Callable[[Reader], dict[str, Any]]) -> Response:
         catalog = current_catalog(store)
     reader = Reader(catalog, store.tenant, [*filter(None, [asked]), *browser_languages()])
     config = json.dumps(configure(reader), separators=(",", ":"), ensure_ascii=False)
-    # A cache that several people share cannot know what a tenant loader looks at.
+    # A shared cache cannot know which parts of the request the tenant loader reads.
     shared = store.runtime.loaders.tenant is None
     response = assets.send(_configured(name, config), version=_version(catalog), shared=shared)
     if asked is None or best_match([asked], translations.widget_languages()) is None:
@@ -70,7 +82,10 @@ def _send(name: str, configure: Callable[[Reader], dict[str, Any]]) -> Response:
 
 
 def _version(catalog: Catalog) -> str:
-    """Changes with all that the scripts are made from, a scheduled version's start included."""
+    """Return a hash of everything that the scripts are built from, for use in their URL.
+
+    It also changes when a scheduled version takes effect.
+    """
     now, settings = clock.now(), runtime().settings
     in_force = [entry.shown(now).number for entry in catalog.in_force(now)]
     code = [assets.bundled(name).digest for name in ("widget.js", "extras.js")]

@@ -14,7 +14,7 @@ from .widget_texts import EXTRA_TEXTS, TEXTS
 
 
 class Reader:
-    """The languages in which one request gets the widget."""
+    """The cookie categories and the languages for one request of the widget."""
 
     def __init__(self, catalog: Catalog, tenant: str, wanted: list[str]) -> None:
         self.catalog, self.tenant, self.now = catalog, tenant, clock.now()
@@ -22,12 +22,13 @@ class Reader:
         ours = translations.widget_languages()
         self.available = ours.union(*(entry.shown(self.now).texts for entry in self.entries))
         wanted = [*wanted, catalog.controller.language]
-        #: One language for all categories, so that a proof can name the texts that were shown.
+        #: The language of all the categories. With only one, a choice can name the texts shown.
         self.shown = best_match(wanted, self.available) or "en"
         self.language = best_match([self.shown, *wanted], ours) or "en"
 
 
 def widget_config(reader: Reader) -> dict[str, Any]:
+    """Return the `Config` object for `widget.js`."""
     settings = runtime().settings
     words = _words(reader, TEXTS)
     categories = [_category(entry, reader.shown, reader.now) for entry in reader.entries]
@@ -45,6 +46,7 @@ def widget_config(reader: Reader) -> dict[str, Any]:
 
 
 def extras_config(reader: Reader) -> dict[str, Any]:
+    """Return the `ExtrasConfig` object for `extras.js`."""
     return _words(reader, EXTRA_TEXTS)
 
 
@@ -60,7 +62,10 @@ def _words(reader: Reader, texts: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _fits(reader: Reader) -> str:
-    """Such as any `pt` but `pt-BR`, which has a translation of its own."""
+    """Return a regular expression for the page languages that this configuration suits.
+
+    For example, `pt` suits every `pt` tag except `pt-BR`, if that has a translation of its own.
+    """
     language = primary(reader.shown)
     if reader.shown != language:
         return f"^{reader.shown}$"
@@ -69,6 +74,7 @@ def _fits(reader: Reader) -> str:
 
 
 def _policy(reader: Reader) -> list[str] | None:
+    """Return the title and the relative URL of the privacy policy, if there is one."""
     if (entry := reader.catalog.privacy_policy(reader.now)) is None:
         return None
     text = entry.shown(reader.now).text_in([reader.shown])
