@@ -1,1 +1,1 @@
-"""Decisions: the records, their chain, the current state and what it allows."""
+"""The ledger: records of decisions, their hash chain, the current state and what it allows."""

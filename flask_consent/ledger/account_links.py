@@ -1,4 +1,4 @@
-"""Joining a visitor or a contact to an account, and cutting a deleted account loose."""
+"""Linking a visitor or a contact to an account, and unlinking a deleted account."""
 
 from contextlib import nullcontext
 from dataclasses import replace
@@ -27,11 +27,11 @@ from .restriction import set_restricted
 
 
 class LinkedElsewhere(InvalidInput):
-    """One person's decisions never pass to another."""
+    """The subject is linked to another account. Decisions never pass from one person to another."""
 
 
 def link(store: Store, subject: Subject, user: Subject) -> None:
-    """Copy the subject's standing decisions to the account, wherever they are the newer ones."""
+    """Link a visitor or a contact to a user, and copy the current decisions that are newer."""
     refuse_if_impersonating()
     if subject.kind == "user" or user.kind != "user":
         raise InvalidInput("link joins a visitor, a phone number or an email address to a user.")
@@ -46,15 +46,15 @@ def link(store: Store, subject: Subject, user: Subject) -> None:
         None, [browser.visitor(store), visitor_session.resolve_visitor(store, subject)]
     ):
         _link(store, visitor, user)
-    store.pending.after_commit(
-        visitor_session.forget
-    )  # the next person at this browser starts afresh
+    # The next person at this browser must start as a new visitor.
+    store.pending.after_commit(visitor_session.forget)
 
 
 def unlink(subject: Subject) -> None:
-    """Make the subject's records unreachable by its id, in the host's transaction.
+    """Make the subject's records unreachable by the subject's id, in the app's transaction.
 
-    An account is the same in all tenants, so for a user this covers them all, and needs none.
+    A user's id is the same in all tenants. For a user this therefore covers every tenant, and needs
+    no current one.
     """
     refuse_if_impersonating()
     is_user = subject.kind == "user"
@@ -72,7 +72,7 @@ def unlink(subject: Subject) -> None:
 
 
 def _link(store: Store, subject: Subject, user: Subject) -> None:
-    # Always the visitor or contact first and the account second, so that two writers never cross.
+    # Always lock the visitor or contact before the account, so that two writers cannot deadlock.
     row = pseudonyms.lock(store, subject)
     account = pseudonyms.lock(store, user)
     source = row
@@ -80,7 +80,8 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
         earlier = pseudonyms.get(store, row.account_id)
         if not subject.is_contact or earlier.ref is not None:
             raise LinkedElsewhere(f"This {subject.kind} is already linked to another account.")
-        source = pseudonyms.relock(store, earlier)  # a deleted account, which holds its decisions
+        # The contact was linked to an account that is now deleted. Its decisions are stored there.
+        source = pseudonyms.relock(store, earlier)
 
     key = pseudonyms.encryption_key(store, source)
     held = current_records(store, account)
@@ -92,14 +93,18 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
     append(store, user, [one for one in newer if _may_take(store, account, one)])
     if row.account_id != account.id:
         if store.rows(store.select(restrictions).where(restrictions.c.subject_id == source.id)):
-            set_restricted(store, user, True, None)  # from now on the account answers for both
+            set_restricted(store, user, True, None)  # the account now carries the restriction
         store.update(subjects, subjects.c.id == row.id, account_id=account.id)
         pseudonyms.attest(store, row.id, account_id=account.id)
         store.announce(signals.subject_linked, description="a link", subject=subject, user=user)
 
 
 def _replaces(subject: Subject, record: Row, held: Row) -> bool:
-    """A visitor may be anyone at that browser, so their yes never replaces the account's no."""
+    """Return whether the subject's `record` should replace the account's record `held`.
+
+    The newer one wins. But a visitor may be anyone at that browser, so a visitor's grant never
+    replaces a refusal or withdrawal of the account that has not expired.
+    """
     is_current_refusal = held.action != "granted" and not (
         held.expires_at and held.expires_at <= clock.now()
     )
@@ -108,7 +113,7 @@ def _replaces(subject: Subject, record: Row, held: Row) -> bool:
 
 
 def _may_take(store: Store, account: Row, decision: Decision) -> bool:
-    """A minor's grant does not come in this way either."""
+    """Return False for a grant that needs guardian approval. Linking must not bypass that."""
     try:
         guardians(store).review(store, account, [decision])
     except GuardianRequired:

@@ -1,4 +1,4 @@
-"""The one place where records are written, together with the current state that they change."""
+"""Writing records and the current state that they change. No other module writes records."""
 
 import uuid
 from collections.abc import Collection, Mapping, Sequence
@@ -25,10 +25,11 @@ from .decisions import Decision
 from .guardian_interface import guardians
 from .records import LedgerRow, Record, encrypt_evidence, evidence_of, record_of
 
-#: The same decision again within this time is a double click or a retry, and is stored once.
+#: A decision repeated within this time counts as a double click or a retry, and is stored once.
 REPEAT_WINDOW = timedelta(seconds=60)
 
-#: For `Runtime.reactions`, with the `subject`, its `owner` row and the `record` of the no.
+#: An event for `Runtime.reactions`. It passes the `subject`, the subject's row as `owner`, and the
+#: `record` that ended the grant.
 GRANT_ENDED = "grant ended"
 
 _SIGNALS = {
@@ -51,7 +52,7 @@ _WITH_IDS = sa.select(records).where(
 
 
 class Chain:
-    """A locked subject's chain, with the records that are being added to it."""
+    """The hash chain of a subject whose row is locked, with the records being added to it."""
 
     def __init__(self, store: Store, owner: Row, current: Mapping[str, LedgerRow]) -> None:
         key = pseudonyms.encryption_key(store, owner)
@@ -62,6 +63,7 @@ class Chain:
         self._store = store
 
     def add(self, record_id: str, decision: Decision, now: datetime) -> SimpleNamespace:
+        """Add a row for the decision to the chain, and return it. `save` writes it later."""
         owner, new = self.owner, self.new
         row = _row(
             self._store,
@@ -82,7 +84,10 @@ class Chain:
 
 
 def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
-    """A record for each decision. A repeated one gets the record that it has already."""
+    """Write a record for each decision, and return the records.
+
+    For a repeated decision, return the existing record and write nothing.
+    """
     if not decisions:
         return []
     refuse_if_impersonating()
@@ -118,6 +123,7 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
 
 
 def save(store: Store, chains: Collection[Chain]) -> None:
+    """Insert the chains' new records, and update the current state and the chain heads."""
     grown = [own for own in chains if own.new]
     store.insert(records, [vars(row) for own in grown for row in own.new])
     current = (row for own in grown for row in own.new if own.current[row.key] is row)
@@ -128,7 +134,7 @@ def save(store: Store, chains: Collection[Chain]) -> None:
 
 
 def current_records(store: Store, owner: Row) -> dict[str, Row]:
-    """The record that stands for each key of a subject whose row is locked."""
+    """Return the record of each current decision, by key. The subject's row must be locked."""
     if owner.sequence == 0:
         return {}
     rows = store.rows(_CURRENT_RECORDS, latest=store.pending.snapshot_is_stale, subject_id=owner.id)
@@ -136,10 +142,12 @@ def current_records(store: Store, owner: Row) -> dict[str, Row]:
 
 
 def state_of(row: LedgerRow) -> dict[str, Any]:
+    """Return the values that a record gives to its row in the `states` table."""
     return {name: getattr(row, name) for name in _STATE_COLUMNS}
 
 
 def record_id_for(owner: Row, decision: Decision) -> str:
+    """Return a random record id, or a repeatable one if the decision has an idempotency key."""
     if decision.once is None:
         return str(uuid.uuid4())
     return str(uuid.uuid5(uuid.UUID(owner.id), f"{decision.key} {decision.once}"))
@@ -153,6 +161,11 @@ def stored_records(store: Store, ids: list[str]) -> dict[str, Row]:
 
 
 def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> Decision:
+    """Adjust a decision to its subject and to the current record `held`.
+
+    A visitor's evidence is shortened. A refusal with `either_no` becomes a withdrawal if it ends a
+    grant.
+    """
     if subject.kind == "visitor":
         given = decision.evidence
         ip = evidence.truncated(given.ip) if decision.key.startswith(COOKIE_PREFIX) else given.ip
@@ -160,7 +173,7 @@ def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> 
         decision = replace(decision, evidence=replace(given, ip=ip, user_agent=agent))
     is_no = decision.either_no or decision.action == "withdrawn"
     if is_no and held and held.action == "granted" and not (decision.at and decision.at < held.at):
-        # A withdrawal names the text that was agreed to, whatever is in force by now.
+        # A withdrawal names the text that was granted, even if another version is in force now.
         text = ("version", "version_number", "language", "content_hash")
         return replace(decision, action="withdrawn", **{name: getattr(held, name) for name in text})
     return decision
@@ -169,7 +182,7 @@ def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> 
 def _repeated(
     store: Store, decision: Decision, held: LedgerRow | None, key: bytes, now: datetime
 ) -> LedgerRow | None:
-    """`held`, if the decision only says it again."""
+    """Return `held` if the decision only repeats it within `REPEAT_WINDOW`, and otherwise None."""
     if held is None or decision.once or decision.at or not now - REPEAT_WINDOW < held.at <= now:
         return None
     if decision.action == "granted":
@@ -221,7 +234,11 @@ def _expiry(decision: Decision, at: datetime) -> datetime | None:
 
 
 def _is_older(store: Store, decision: Decision, held: LedgerRow, key: bytes) -> bool:
-    """One browser's choices go by its counter. A decision made just now is never the older."""
+    """Return whether the decision was made before the current record `held`.
+
+    Choices from the same browser are ordered by its counter. Otherwise the time decides, and a
+    decision made just now is never the older one.
+    """
     new = decision.evidence
     if decision.once and new.counter:
         old = evidence_of(store, held, key)

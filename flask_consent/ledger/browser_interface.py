@@ -1,4 +1,4 @@
-"""The part that a browser's cookie plays in cookie choices. `cookies/` provides it."""
+"""The interface through which the ledger uses the browser's cookie. `cookies/` implements it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,18 +16,18 @@ from .records import Record
 
 @dataclass(frozen=True)
 class Browser:
-    #: The standing decisions, with this browser's own choices and signals applied.
+    #: Returns the current decisions, with this browser's cookie and GPC signal applied.
     read: Callable[
         [Store, Catalog, Subject, dict[str, CurrentDecision]], dict[str, CurrentDecision]
     ]
-    #: Records cookie decisions, and has the response set the cookie.
+    #: Records cookie decisions, and makes the response set the cookie.
     write: Callable[[Store, Subject, Sequence[Decision]], list[Record]]
-    #: The visitor that this browser's cookie names, unless the cookie is an account's.
+    #: Returns the visitor that the cookie names, unless the cookie belongs to an account.
     visitor: Callable[[Store], Subject | None]
 
 
 def browser_of(store: Store, subject: Subject) -> Browser | None:
-    """The browser has a say only about the person who is using it."""
+    """Return the `Browser` if `subject` is the person making this request, and otherwise None."""
     if has_request_context() and subject in (THIS_VISITOR, current_subject(store.runtime)):
         return store.runtime.part(Browser)
     return None

@@ -1,4 +1,4 @@
-"""Where many users stand, for a transaction that is about to store their data."""
+"""Reading the consent of many users at once, for a transaction that will store their data."""
 
 from collections.abc import Collection
 
@@ -15,7 +15,7 @@ from .consent_state import ConsentState
 from .current_decisions import CurrentDecision
 
 _NAMED = in_tenant(subjects), subjects.c.kind == "user", subjects.c.ref.in_(sa.bindparam("names"))
-# With a column that the index lacks, or MariaDB would lock the index alone and not the row.
+# Select a column that is not in the index. Otherwise MariaDB locks only the index, not the row.
 _SHARE = (
     sa.select(subjects.c.sequence)
     .where(*_NAMED)
@@ -37,12 +37,15 @@ _OF_USERS: Query = (
 def lock_consent_states(
     store: Store, names: Collection[str], keys: Collection[str]
 ) -> dict[str, ConsentState]:
-    """By user's name, for those who have a row. None of them can decide until the commit."""
+    """Lock the users' rows and return their consent states, by user id.
+
+    Users without a subject row are left out. The others cannot decide until the transaction ends.
+    """
     catalog, now, dialect = current_catalog(store), clock.now(), store.connection.dialect.name
     found: dict[str, ConsentState] = {}
     for batch in batched(sorted(names)):
-        # The lock comes in a statement of its own, so that the next sees what it waited for.
-        # On SQLite the caller's write has shut all other writers out already.
+        # Lock in a separate statement, so that the next one sees what was committed while it
+        # waited. On SQLite, the caller's write already blocks all other writers.
         if dialect != "sqlite":
             store.lock(_SHARE, names=batch)
         query = _OF_USERS.with_for_update(read=True) if dialect in MARIADB else _OF_USERS

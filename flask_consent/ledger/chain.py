@@ -8,8 +8,8 @@ from operator import attrgetter
 from ..core.crypto.keyring import Keyring
 from .records import LedgerRow
 
-# Stored hashes depend on this order. The evidence enters as ciphertext, so a chain still verifies
-# after its subject's key is destroyed.
+# Stored hashes depend on this order. The evidence is hashed in its encrypted form, so a chain can
+# still be verified after the subject's encryption key is destroyed.
 _COVERED = (
     "previous",
     "id",
@@ -31,7 +31,7 @@ _COVERED = (
 
 
 def hash_of(keyring: Keyring, row: LedgerRow, sequence: int) -> bytes:
-    """The hash that `row` has at place `sequence` in its chain."""
+    """Return the hash that `row` has at position `sequence` in its chain."""
     values = [sequence, *_covered(row)]
     if row.imported:
         values.append("imported")

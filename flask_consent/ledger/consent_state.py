@@ -1,4 +1,4 @@
-"""The questions that an app asks: may we, and where does this person stand?"""
+"""Loading a subject's consent state, and checking whether it allows processing."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from .status import ALLOWED, Standing, State, Status, standing_of, state_of, sta
 
 @dataclass(slots=True)
 class ConsentState:
-    """A subject's standing decisions at one moment, with the catalog that gives them meaning."""
+    """A subject's current decisions at one moment, with the catalog needed to interpret them."""
 
     catalog: Catalog
     decisions: dict[str, CurrentDecision]
@@ -32,13 +32,18 @@ class ConsentState:
         return state_of(self.catalog[key], self.decisions.get(key), self.now)
 
     def is_granted(self, key: str) -> bool:
+        """Return whether the key is granted or in grace. This ignores a restriction."""
         return self.state_of(key) in ALLOWED
 
     def is_paused(self, key: str) -> bool:
-        """A restriction leaves documents and cookies alone, so that the site stays usable."""
+        """Return whether a restriction of processing pauses this key.
+
+        Only purposes are paused. Documents and cookies are not, so that the site stays usable.
+        """
         return self.restricted and self.catalog[key].kind == "purpose"
 
     def may_process(self, key: str) -> bool:
+        """Return whether the key is granted or in grace, and is not paused by a restriction."""
         return self.is_granted(key) and not self.is_paused(key)
 
     def status(self, key: str) -> Status:
@@ -51,7 +56,7 @@ class ConsentState:
         )
 
     def statuses(self) -> dict[str, Status]:
-        """Every key in force, and any other that the subject has decided on."""
+        """Return the status of each key that is in force or that the subject has decided on."""
         return {
             entry.key: self.status(entry.key)
             for entry in self.catalog
@@ -59,17 +64,21 @@ class ConsentState:
         }
 
     def ever_granted(self) -> set[str]:
-        """The keys on which a no would end a grant, even one that has lapsed."""
+        """Return the keys whose current decision is a grant, even an expired or outdated one."""
         return {key for key, one in self.decisions.items() if one.action == "granted"}
 
     def standing(self) -> Standing:
+        """Return the subject's standing, which sums up the required documents."""
         return standing_of(map(self.state_of, self.catalog.required_documents(self.now)))
 
 
 def load_consent_state(
     store: Store, subject: Subject, keys: tuple[str, ...] | None = None, *, cookies: bool = True
 ) -> ConsentState:
-    """Over `keys`, or over all keys, where `cookies=False` leaves the browser out of it."""
+    """Load the subject's state for `keys`, or for all keys.
+
+    Without `keys`, pass `cookies=False` to ignore the browser's cookie and GPC signal.
+    """
     some_cookies, only_cookies = _about_cookies(keys) if keys else (cookies, False)
     known = (
         None
@@ -84,7 +93,7 @@ def load_consent_state(
 
 
 def load_full_consent_state(store: Store, subject: Subject) -> ConsentState:
-    """For showing someone where they stand. It also knows what they should confirm."""
+    """Load the state for all keys, for display. This also fills in `unconfirmed`."""
     state = load_consent_state(store, subject)
     state.unconfirmed = guardians(store).unconfirmed(store, subject)
     return state
@@ -93,7 +102,7 @@ def load_full_consent_state(store: Store, subject: Subject) -> ConsentState:
 def load_state_unless_granted(
     store: Store, subject: Subject, keys: tuple[str, ...]
 ) -> ConsentState | None:
-    """Like `position`, but may return None where every key is granted, which spares the work."""
+    """Load the state for `keys`. To save work, this may return None if they are all granted."""
     if subject is THIS_VISITOR or _about_cookies(keys)[0]:
         return load_consent_state(store, subject, keys)
     catalog, rows = current_decisions.fetch(store, subject, keys)
@@ -109,6 +118,7 @@ def load_state_unless_granted(
 
 @lru_cache(maxsize=512)
 def _about_cookies(keys: tuple[str, ...]) -> tuple[bool, bool]:
+    """Return whether any of the keys are cookie categories, and whether all are."""
     found = [key.startswith(COOKIE_PREFIX) for key in keys]
     return any(found), all(found)
 
@@ -119,7 +129,7 @@ def has_consent(store: Store, subject: Subject, key: str) -> bool:
 
 
 def had_consent(store: Store, subject: Subject, key: str, at: datetime) -> bool:
-    """As it stood at `at`, by the times of the decisions and the catalog of that moment."""
+    """Return whether the key was allowed at `at`, by the decisions and the catalog of that time."""
     at = clock.aware(at, "at")
     entry = current_catalog(store)[key].as_of(at)
     held = None

@@ -1,4 +1,4 @@
-"""Where each subject stands on each key, read in one statement with the catalog's revision."""
+"""Reading a subject's current decisions and the catalog's revision in one SQL statement."""
 
 from datetime import datetime
 from functools import lru_cache
@@ -18,7 +18,7 @@ from .records import Action
 
 
 class CurrentDecision(NamedTuple):
-    """The decision that stands."""
+    """The decision that currently applies to one subject and key."""
 
     action: Action
     version_number: int
@@ -27,7 +27,7 @@ class CurrentDecision(NamedTuple):
 
 
 def read(store: Store, subject: Subject | None) -> tuple[Catalog, dict[str, CurrentDecision]]:
-    """The catalog, and the subject's decisions. Never cached."""
+    """Return the catalog and the subject's current decisions. The decisions are never cached."""
     catalog, rows = fetch(store, subject, None)
     return catalog, decisions_from_rows(rows)
 
@@ -43,11 +43,15 @@ def decisions_from_rows(rows: Rows) -> dict[str, CurrentDecision]:
 
 
 def is_restricted(rows: Rows) -> bool:
+    """Return whether the rows from `fetch` show that processing is restricted."""
     return bool(rows) and rows[0][-1] is not None
 
 
 def are_plain_grants(catalog: Catalog, rows: Rows, count: int) -> bool:
-    """A shortcut for the commonest answer: `count` running grants, each of the newest version."""
+    """Return whether the rows are `count` valid grants, each of the newest version.
+
+    This is a fast path for the most common case. False does not mean that consent is missing.
+    """
     for _, key, action, number, _, expires_at, restricted in rows:
         if (
             action != "granted"
@@ -64,6 +68,10 @@ def are_plain_grants(catalog: Catalog, rows: Rows, count: int) -> bool:
 def fetch(
     store: Store, subject: Subject | None, keys: tuple[str, ...] | None
 ) -> tuple[Catalog, Rows]:
+    """Return the catalog and the subject's raw state rows, for `keys` or for all keys.
+
+    If the rows show a different revision, the cached catalog is reloaded.
+    """
     if subject is None:
         return current_catalog(store), []
     catalog = cached_catalog(store) or refreshed_catalog(store)
@@ -72,7 +80,7 @@ def fetch(
     if not rows or rows[0][0] != catalog.revision:
         catalog = refreshed_catalog(store)
         rows = query.rows(store, pseudonyms.lookup(store, subject))
-        # A version that was published in between is unknown to the catalog just read.
+        # The rows may name a version that was published after the catalog was reloaded.
         if any(_is_unknown(catalog, row[1], row[3]) for row in rows):
             catalog = refreshed_catalog(store)
     return catalog, rows
@@ -84,13 +92,14 @@ def _is_unknown(catalog: Catalog, key: str | None, number: int) -> bool:
 
 @lru_cache(maxsize=512)
 def _query(keys: tuple[str, ...] | None, contact: bool, dialect: sa.Dialect) -> CompiledQuery:
-    # A contact that is linked to an account stands where the account does.
+    # A contact that is linked to an account uses the account's decisions.
     owner = sa.func.coalesce(subjects.c.account_id, subjects.c.id) if contact else subjects.c.id
     wanted = states.c.subject_id == owner
     if keys is not None and len(keys) == 1:
         wanted &= states.c.key == keys[0]
     elif keys is not None:
-        # For IN, SQLite builds a temporary index on each run. A subject has few rows to go through.
+        # Avoid IN, for which SQLite builds a temporary index on each run. A subject has few rows,
+        # so scanning them is cheap.
         yes = sa.literal_column("1", sa.Integer)
         wanted &= sa.case(dict.fromkeys(keys, yes), value=states.c.key) == yes
     held = (states.c[name] for name in CurrentDecision._fields)

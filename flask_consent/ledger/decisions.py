@@ -1,4 +1,4 @@
-"""Decisions, checked and bound to a text before anything is written."""
+"""Building decisions: each is validated and tied to a text before anything is written."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,6 +16,8 @@ from .records import METHODS, Action, Evidence
 
 @dataclass(frozen=True)
 class Decision:
+    """A grant, refusal or withdrawal that has not been written to the ledger yet."""
+
     key: str
     action: Action
     version: str
@@ -24,14 +26,14 @@ class Decision:
     content_hash: str
     method: str
     evidence: Evidence
-    #: For a decision that was made earlier and arrives now.
+    #: When the subject decided, if that was before now.
     at: datetime | None = None
     expires_at: datetime | None = None
-    #: Where `expires_at` is not given, it is this long after the decision.
+    #: How long the decision lasts. Used only if `expires_at` is not given.
     lasts: timedelta | None = None
-    #: A "no" that is recorded as a withdrawal if it ends a grant, and otherwise as a refusal.
+    #: Record this as a withdrawal if it ends a grant, and otherwise as a refusal.
     either_no: bool = False
-    #: A name that a retry brings again. A subject gets one record for each name.
+    #: An idempotency key. Decisions with the same value, subject and catalog key share one record.
     once: str | None = None
     imported: bool = False
 
@@ -48,7 +50,11 @@ def build_decision(
     metadata: Mapping[str, Any] | None = None,
     recorded_by: str | None = None,
 ) -> Decision:
-    """A grant must name the text in force. A refusal or withdrawal is never stale."""
+    """Validate the arguments and build a `Decision`, with evidence from the current request.
+
+    A grant raises `StaleVersion` unless it is for the text in force. A refusal or a withdrawal is
+    never stale.
+    """
     if entry.kind == "notice":
         raise InvalidInput(f"{entry.key!r} only informs, so it takes no decision.")
     checked_method(method)
@@ -82,7 +88,10 @@ def build_decision(
 
 
 def build_refusal(entry: Entry, **details: Any) -> Decision:
-    """For an interface with one way to say no, which may be a refusal or a withdrawal."""
+    """Build a refusal that is recorded as a withdrawal if it ends a grant.
+
+    Use it where the user interface has only one way to say no.
+    """
     return replace(build_decision(entry, "refused", **details), either_no=True)
 
 
@@ -104,7 +113,8 @@ def _in_force(entry: Entry, label: str | None, now: datetime) -> Version:
 
 
 def lifetime(entry: Entry, action: Action) -> timedelta | None:
-    if entry.is_cookie_category:  # a refusal is remembered as long as an acceptance
+    """Return how long a decision on this key lasts, or None if it does not expire."""
+    if entry.is_cookie_category:  # a refusal is remembered as long as a grant
         return timedelta(days=runtime().settings.cookie_days)
     days = entry.options.expires_days if action == "granted" else None
     return timedelta(days=days) if days else None

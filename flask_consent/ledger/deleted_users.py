@@ -1,4 +1,4 @@
-"""Unlinking a user as the ORM deletes them, so that a reused id inherits nothing."""
+"""Unlinking a user when the ORM deletes them, so that a reused id inherits no decisions."""
 
 from functools import cache
 from typing import Any
@@ -14,6 +14,7 @@ from .account_links import unlink
 
 @cache
 def listen() -> None:
+    """Register the SQLAlchemy event listener, once for each process."""
     sa.event.listen(Mapper, "after_delete", _unlink_user)
 
 

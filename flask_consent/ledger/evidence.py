@@ -1,4 +1,4 @@
-"""Gathering the evidence for a decision, within its limits."""
+"""Collecting the evidence for a decision, and limiting its size."""
 
 import json
 import re
@@ -19,12 +19,12 @@ from .records import Evidence
 MAX_USER_AGENT = 1024
 MAX_METADATA_BYTES = 64 * 1024
 MAX_METADATA_DEPTH = 16
-#: For what an anonymous client sends, in bytes as they are stored.
+#: Limits for what an anonymous client sends, in bytes as stored.
 MAX_VISITOR_METADATA, MAX_VISITOR_USER_AGENT = 2048, 512
 
 
 def gather(metadata: Mapping[str, Any] | None = None, recorded_by: str | None = None) -> Evidence:
-    """With the client's address and user agent where there is a request."""
+    """Build the evidence. In a request, it includes the client's IP address and user agent."""
     checked = checked_metadata(metadata)
     if not has_request_context():
         return Evidence(metadata=checked, recorded_by=recorded_by)
@@ -36,7 +36,7 @@ def gather(metadata: Mapping[str, Any] | None = None, recorded_by: str | None = 
 
 
 def shortened_user_agent(agent: str | None) -> str | None:
-    """A visitor's. JSON stores a character outside ASCII as six."""
+    """Cut a visitor's user agent to its limit. In JSON, a non-ASCII character takes six bytes."""
     if agent is None or len(json.dumps(agent)) <= MAX_VISITOR_USER_AGENT:
         return agent
     sizes = accumulate(len(json.dumps(one)) - 2 for one in agent)
@@ -44,7 +44,7 @@ def shortened_user_agent(agent: str | None) -> str | None:
 
 
 def truncated(address: str | None) -> str | None:
-    """The network alone: 24 bits of IPv4, or 48 of IPv6."""
+    """Return only the network part of an IP address: 24 bits of IPv4, or 48 bits of IPv6."""
     if ipv4 := re.fullmatch(r"(?i)(?:::ffff:)?(\d+\.\d+\.\d+)\.\d+", address or ""):
         return f"{ipv4[1]}.0"
     try:
@@ -54,6 +54,7 @@ def truncated(address: str | None) -> str | None:
 
 
 def checked_metadata(metadata: object, name: str = "metadata") -> dict[str, Any]:
+    """Return the metadata as plain JSON values. Raise `InvalidInput` if it cannot be stored."""
     if metadata is None:
         return {}
     if not isinstance(metadata, Mapping):

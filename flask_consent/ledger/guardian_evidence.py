@@ -1,6 +1,7 @@
-"""The part of a minor's record that identifies the guardian.
+"""Encrypting the part of a minor's record that identifies the guardian.
 
-It is sealed a second time, under the guardian's own key, so that erasing the guardian destroys it.
+This part is encrypted a second time, with the guardian's own encryption key, so that erasing the
+guardian destroys it.
 """
 
 import json
@@ -14,13 +15,14 @@ from ..core.db.store import Store
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Kind, Subject
 
-#: In `recorded_by`, for a guardian who has been erased.
+#: The value of `recorded_by` after the guardian has been erased.
 ERASED_GUARDIAN = "guardian"
 
 _SEALED = "guardian_sealed"
 
 
 def encrypt_guardian(store: Store, evidence: dict[str, Any], record_id: str) -> dict[str, Any]:
+    """Return the evidence with the guardian's part encrypted, or without it if they are erased."""
     key = pseudonyms.encryption_key_by_pseudonym(store, evidence["guardian_pseudonym"])
     rest = _without_guardian(evidence)
     if key is None:
@@ -32,6 +34,7 @@ def encrypt_guardian(store: Store, evidence: dict[str, Any], record_id: str) -> 
 
 
 def decrypt_guardian(store: Store, evidence: dict[str, Any], record: Any) -> dict[str, Any]:
+    """Return the evidence with the guardian's part decrypted, or without it if they are erased."""
     if "guardian_pseudonym" not in evidence:
         return _without_guardian(evidence) if _was_erased(store, evidence, record) else evidence
     theirs = evidence.pop(_SEALED, None)
@@ -42,7 +45,10 @@ def decrypt_guardian(store: Store, evidence: dict[str, Any], record: Any) -> dic
 
 
 def _without_guardian(evidence: dict[str, Any]) -> dict[str, Any]:
-    """The address and the user agent are the guardian's only where the guardian decided."""
+    """Return the evidence without what identifies the guardian.
+
+    The IP address and the user agent are the guardian's only if the guardian entered the decision.
+    """
     rest = evidence | {"guardian": evidence["guardian"] | {"id": None}}
     if evidence.get("recorded_by") and evidence["recorded_by"] == evidence["guardian"]["id"]:
         rest |= {"recorded_by": ERASED_GUARDIAN, "ip": None, "user_agent": None}
@@ -50,7 +56,11 @@ def _without_guardian(evidence: dict[str, Any]) -> dict[str, Any]:
 
 
 def _was_erased(store: Store, evidence: dict[str, Any], record: Any) -> bool:
-    """A record of schema 0100 has it all under the minor's key, so it can only be hidden."""
+    """Return whether the guardian in a record of schema 0100 has since been erased.
+
+    Such a record uses only the minor's encryption key, so the guardian's part cannot be destroyed.
+    It can only be hidden.
+    """
     if (name := evidence["guardian"]["id"]) is None:
         return False
     own = store.within(record.tenant)

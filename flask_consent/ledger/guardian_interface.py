@@ -1,4 +1,4 @@
-"""The say that guardians have in a minor's grants. `minors/` provides it."""
+"""The interface through which the ledger checks guardian approval. `minors/` implements it."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -14,11 +14,11 @@ from .decisions import Decision
 class Guardians:
     #: Raises `GuardianRequired`, or returns the decisions with the approving guardian named.
     review: Callable[[Store, Row, Sequence[Decision]], Sequence[Decision]]
-    #: Those of the keys that this subject cannot grant alone.
+    #: Returns those of the keys that this subject cannot grant without guardian approval.
     needed: Callable[[Store, Subject, Collection[str]], list[str]]
-    #: The keys that a guardian granted for someone who has since come of age.
+    #: Returns the keys that a guardian granted for someone who has since come of age.
     unconfirmed: Callable[[Store, Subject], Collection[str]]
-    #: What a minor sees in place of the prompt.
+    #: Renders the page that a minor sees instead of the prompt.
     prompt: Callable[..., Response]
 
 

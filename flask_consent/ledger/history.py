@@ -1,4 +1,4 @@
-"""A subject's records."""
+"""Reading a subject's records."""
 
 import sqlalchemy as sa
 
@@ -15,14 +15,14 @@ from .records import Record, record_of
 
 
 def history(store: Store, subject: Subject, key: str | None = None) -> list[Record]:
-    """Oldest first."""
+    """Return the subject's records, for one key or for all keys, oldest first."""
     catalog = current_catalog(store)
     found = rows(store, subject, None if key is None else catalog[key].key)
     return [record_of(store, row, own_key) for own_key, row in found]
 
 
 def rows(store: Store, subject: Subject, key: str | None) -> list[tuple[bytes | None, Row]]:
-    """Each row with the key that opens it, in the order of writing."""
+    """Return an (encryption key, row) pair for each of the subject's records, in written order."""
     query = store.select(records).order_by(records.c.sequence)
     if key is not None:
         query = query.where(records.c.key == key)
@@ -38,7 +38,10 @@ def rows(store: Store, subject: Subject, key: str | None) -> list[tuple[bytes | 
 def history_page(
     store: Store, subject: Subject, *, cursor: str | None, limit: int, newest_first: bool = False
 ) -> Page[Record]:
-    """From one chain. A visitor's cookie choices are left out: their id opens no evidence."""
+    """Return one page of the subject's records, from a single chain.
+
+    A visitor's cookie choices are left out, because the id in the cookie must not reveal evidence.
+    """
     current_catalog(store)
     owners = _owners(store, visitor_session.resolve_visitor(store, subject), None)
     if not owners:
@@ -49,6 +52,7 @@ def history_page(
 def chain_page(
     store: Store, owner: Row, *, cursor: str | None, limit: int, newest_first: bool
 ) -> Page[Record]:
+    """Return one page of the records of the subject row `owner`."""
     place = records.c.sequence
     query = store.select(records).where(records.c.subject_id == owner.id).limit(limit + 1)
     query = query.order_by(place.desc() if newest_first else place)
@@ -61,7 +65,10 @@ def chain_page(
 
 
 def _owners(store: Store, subject: Subject | None, key: str | None) -> list[Row]:
-    """The chains that hold the subject's decisions. A linked contact's go on in the account's."""
+    """Return the subject rows whose chains hold this subject's decisions.
+
+    After a contact is linked to an account, its decisions continue in the account's chain.
+    """
     named = [subject]
     if subject is THIS_VISITOR:
         named = [visitor_session.resolve_visitor(store, subject)]

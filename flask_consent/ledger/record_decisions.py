@@ -1,4 +1,4 @@
-"""Recording decisions for anyone, the person behind the current request included."""
+"""Recording decisions for any subject, including the person who makes the current request."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,7 +22,7 @@ from .visitor_rate_limit import enforce_rate_limit
 def record_one(
     who: object, key: str, action: Action, *, recorded_by: object = None, **details: Any
 ) -> Record:
-    """In the host's transaction. `details` are those of `decide`."""
+    """Record one decision in the app's transaction. `details` are passed to `build_decision`."""
     subject = subject_for(who, save=True)
     details["recorded_by"] = recorder(subject, recorded_by)
     with host_transaction() as store:
@@ -32,7 +32,10 @@ def record_one(
 
 
 def recorder(subject: Subject, given: object) -> str | None:
-    """A name as it was given, or a user's id. By default the caller's, if they are someone else."""
+    """Return the value for `recorded_by`: the given name, or the id of the given user.
+
+    The default is the logged-in user's id, if they are recording for someone else.
+    """
     if isinstance(given, str):
         return Subject("user", given.strip()).name or None
     if given is not None:
@@ -42,7 +45,11 @@ def recorder(subject: Subject, given: object) -> str | None:
 
 
 def record(store: Store, subject: Subject, decisions: Sequence[Decision]) -> list[Record]:
-    """A record for each decision, which are all on different keys, in their order."""
+    """Record the decisions, and return their records in the same order.
+
+    Each decision must be on a different key. Cookie decisions of the person making the request also
+    update the browser's cookie.
+    """
     refuse_if_impersonating()
     cookies = [decision for decision in decisions if decision.key.startswith(COOKIE_PREFIX)]
     browser = browser_of(store, subject) if cookies else None

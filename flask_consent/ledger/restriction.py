@@ -1,4 +1,4 @@
-"""Restricting processing, by GDPR Article 18: every purpose pauses, and no decision changes."""
+"""Restriction of processing (GDPR Article 18). It pauses every purpose, and changes no decision."""
 
 from .. import signals
 from ..core import clock
@@ -12,6 +12,7 @@ from ..core.identity.subjects import Subject
 
 
 def set_restricted(store: Store, subject: Subject, wanted: bool, reason: str | None) -> None:
+    """Start or end the subject's restriction, and audit it. Do nothing if it is already so."""
     refuse_if_impersonating()
     details = {} if reason is None else {"reason": audit_log.checked_reason(reason)}
     get_keyring(store)

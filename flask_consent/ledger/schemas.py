@@ -1,4 +1,4 @@
-"""Records and statuses as JSON."""
+"""The JSON schemas of records, statuses and answers."""
 
 from typing import Any, get_args
 
@@ -27,7 +27,7 @@ class RecordSchema(Schema):
 
 
 class FullRecordSchema(RecordSchema):
-    """As its subject sees it, which is without anyone else's id or address."""
+    """A record and its evidence, for its subject: without anyone else's id or IP address."""
 
     ip = fields.String(required=True, allow_none=True)
     user_agent = fields.String(required=True, allow_none=True)

@@ -1,4 +1,4 @@
-"""`consented`: the rule of `status.state_of` as SQL, for the host's own queries."""
+"""The rule of `status.state_of` written as SQL, for use in the app's own queries."""
 
 from typing import Any
 
@@ -13,7 +13,10 @@ from ..core.errors import InvalidInput, SetupError
 
 
 def consented(store: Store, key: str, user_id: Any) -> sa.ColumnElement[bool]:
-    """Reads the catalog and the clock as the query runs, so it can be kept and used again."""
+    """Return a SQL condition that is true if the user in column `user_id` consents to `key`.
+
+    It reads the catalog and the clock each time the query runs, so it can be kept and reused.
+    """
     require_user_column(store, user_id, "consented")
     now = sa.bindparam(None, callable_=clock.now, type_=Moment())
     key_row, subject, state, later = (
@@ -42,7 +45,8 @@ def consented(store: Store, key: str, user_id: Any) -> sa.ColumnElement[bool]:
         later.c.key == key,
         later.c.number > state.c.version_number,
         later.c.reconsent,
-        # As in `Entry.deadline`: a version with no grace that began on publication needs no clock.
+        # As in `Entry.deadline`: a version that took effect on publication, with no grace period,
+        # ends older grants whatever the clock says.
         (later.c.grace_ends_at <= now)
         | ((began <= later.c.published_at) & (later.c.grace_ends_at == later.c.published_at)),
     )
@@ -62,6 +66,7 @@ def consented(store: Store, key: str, user_id: Any) -> sa.ColumnElement[bool]:
 
 
 def require_user_column(store: Store, user_id: Any, call: str) -> None:
+    """Raise unless the app uses Flask-SQLAlchemy and `user_id` is a column."""
     if store.runtime.db is None:
         raise SetupError(
             f"{call}() joins the app's database, and this app has no Flask-SQLAlchemy."
@@ -76,11 +81,14 @@ def is_restricted(subject: sa.FromClause) -> sa.ColumnElement[bool]:
 
 
 def names_user(ref: sa.ColumnElement[str], user_id: Any) -> sa.ColumnElement[bool]:
-    """Convert the host's column rather than ours, so that our index serves."""
+    """Return a SQL condition that compares a subject's `ref` with the app's user id column.
+
+    The app's column is converted, and not `ref`, so that the index on `ref` can be used.
+    """
     text = sa.cast(user_id, sa.String())
     if isinstance(user_id.type, sa.Integer | sa.String):
         return ref == text
-    # Databases keep a UUID with or without dashes. `ref` has them.
+    # Some databases store a UUID without dashes. `ref` always has them.
     digits = sa.func.replace(text, "-", "")
     groups = [(1, 8), (9, 4), (13, 4), (17, 4), (21, 12)]
     first, *rest = (sa.func.substr(digits, *group, type_=sa.String()) for group in groups)

@@ -1,4 +1,4 @@
-"""What a standing decision amounts to, given the catalog and the time."""
+"""Computing a key's state from the current decision, the catalog and the time."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,33 +17,48 @@ ALLOWED = ("granted", "grace")
 
 @dataclass(frozen=True)
 class Status:
-    """Where a subject stands on one key."""
+    """A subject's current state on one key."""
 
+    #: The key of the purpose, document or cookie category, such as `"newsletter"`.
     key: str
+    #: `"granted"` and `"grace"` allow processing. `"grace"` means that a later version asks again
+    #: and its grace period is running. After that period the state is `"outdated"`. `"expired"`
+    #: means that the grant reached its end date or the key is retired. The other states are
+    #: `"undecided"`, `"refused"` and `"withdrawn"`.
     state: State
-    #: The version that was decided on.
+    #: The label of the version that the subject decided on, or None if there is no decision.
     version: str | None
-    #: The version in force.
+    #: The label of the version in force, or None if the key is retired or not in force yet.
     current_version: str | None
+    #: When the subject decided, in UTC, or None if there is no decision.
     at: datetime | None
+    #: When the decision expires, or None if it has no end date.
     expires_at: datetime | None
+    #: When the grace period ends. None unless the state is `"grace"`.
     grace_ends_at: datetime | None
-    #: Processing is restricted, so `has_consent` is false whatever the state.
+    #: True for a purpose while processing is restricted. `consent.has_consent` is then false,
+    #: whatever the state.
     paused: bool = False
-    #: A guardian granted it, and the person has come of age since.
+    #: True if a guardian granted the key, and the person has come of age but not yet confirmed it.
     unconfirmed: bool = False
 
     @property
     def granted(self) -> bool:
+        """Whether the state is `"granted"` or `"grace"`. This ignores `paused`."""
         return self.state in ALLOWED
 
     @property
     def needs_reconsent(self) -> bool:
+        """Whether to ask again: the grant is in grace, outdated, expired or unconfirmed.
+
+        It is false if the key has no version in force, because nothing could be granted.
+        """
         is_due = self.unconfirmed or self.state in ("grace", "outdated", "expired")
         return is_due and self.current_version is not None
 
 
 def state_of(entry: Entry, held: CurrentDecision | None, now: datetime) -> State:
+    """Return a key's state, given the current decision `held`. A notice in force is `granted`."""
     if held is None:
         return "granted" if entry.kind == "notice" and entry.in_force(now) else "undecided"
     if held.action != "granted":
@@ -76,6 +91,7 @@ def status_of(
 
 
 def standing_of(required: Iterable[State]) -> Standing:
+    """Sum up the states of the required documents as one standing."""
     found = set(required)
     if not found.issubset(ALLOWED):
         return "inactive"

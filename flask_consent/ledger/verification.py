@@ -1,4 +1,4 @@
-"""Holding the ledger against its chains, the current state and the published texts."""
+"""Verifying the ledger against its hash chains, the current state and the published texts."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,7 +17,7 @@ from . import chain
 from .append_records import state_of
 
 _SUBJECTS, _RECORDS = 500, 5000
-#: How far a record is looked for, when it does not fit its place.
+#: How many positions to search on each side, when a record's hash does not match its position.
 _NEAR = 1000
 
 #: A key, a version number, a language and a hash.
@@ -26,17 +26,19 @@ _Text = tuple[str, int, str, str]
 
 @dataclass
 class Report:
+    """The result of `verify`: how much was checked, what is wrong and what was rebuilt."""
+
     subjects: int = 0
     records: int = 0
     faults: list[str] = field(default_factory=list)
     rebuilt: list[str] = field(default_factory=list)
-    #: The keys whose settings and versions cannot be verified yet.
+    #: The keys that have no seal yet, so that their settings and versions cannot be verified.
     unsealed: list[str] = field(default_factory=list)
 
 
 @dataclass
 class _Walk:
-    """What going along one chain found."""
+    """The result of checking one subject's chain."""
 
     count: int = 0
     faults: list[str] = field(default_factory=list)
@@ -46,7 +48,10 @@ class _Walk:
 def verify(
     store: Store, *, rebuild: bool = False, progress: Callable[[int], object] = lambda done: None
 ) -> Report:
-    """With `rebuild`, mend the current state of each subject whose chain is whole."""
+    """Check the tenant's records, current state and catalog, and report every fault.
+
+    With `rebuild`, also repair the current state of each subject whose chain is intact.
+    """
     published = _published(store)
     report = Report(faults=_text_faults(store, {name[0] for name in published}))
     report.faults += _key_faults(seals.keys_with_broken_seal(store))
@@ -75,7 +80,7 @@ def verify(
 
 
 def is_intact(store: Store, owner: Row, key: str) -> bool:
-    """For one subject's chain, and the texts of one key."""
+    """Return whether one subject's chain, and one key's texts and seal, pass verification."""
     report = Report(
         faults=_text_faults(store, {key}) + _key_faults(seals.keys_with_broken_seal(store) & {key})
     )
@@ -88,7 +93,10 @@ def count_subjects(store: Store) -> int:
 
 
 def _look_again(store: Store, owner: Row, report: Report, rebuild: bool) -> _Walk:
-    """A writer may have been between our reads. Report only what stays wrong."""
+    """Check one subject again, and report only the faults that remain.
+
+    A concurrent write between two reads can look like a fault, so repeat until the row is stable.
+    """
     while True:
         if rebuild:
             owner = pseudonyms.relock(store, owner)
@@ -110,6 +118,7 @@ def _look_again(store: Store, owner: Row, report: Report, rebuild: bool) -> _Wal
 
 
 def _walk(store: Store, owner: Row, rows: Iterable[Row], published: set[_Text]) -> _Walk:
+    """Check each record of a chain in order, and collect the current record of each key."""
     keyring, walk = get_keyring(store), _Walk()
     faults, gaps, number, head = walk.faults, [], 0, b""
     for row in rows:
@@ -190,14 +199,17 @@ def _text_faults(store: Store, keys: set[str]) -> list[str]:
 
 
 def _published(store: Store) -> set[_Text]:
-    """Each text also without its hash, as an imported record may name it."""
+    """Return every published text, with and without its hash. An imported record may lack one."""
     names = schema.texts.c["key", "number", "language", "content_hash"]
     rows = store.rows(store.select(schema.texts, *names))
     return {(row[0], row[1], row[2], digest) for row in rows for digest in (row[3], "")}
 
 
 def _batches(store: Store) -> Iterator[list[Row]]:
-    """Subjects with at most `_RECORDS` records between them, or one who has more alone."""
+    """Yield batches of subjects with at most `_RECORDS` records in total.
+
+    A subject who has more records than that gets a batch of their own.
+    """
     query = store.select(subjects).order_by(subjects.c.id).limit(_SUBJECTS)
     after = ""
     while owners := store.rows(query.where(subjects.c.id > after)):
@@ -224,7 +236,11 @@ def _chain(store: Store, owner: Row, *, latest: bool = False) -> Iterator[Row]:
 def _by_subject(
     store: Store, table: sa.Table, owners: Sequence[Row], *, latest: bool = False
 ) -> dict[str, list[Row]]:
-    """A check finds a state or a restriction under any tenant's name, and so does this."""
+    """Return the rows of `table` that belong to `owners`, by subject id.
+
+    States and restrictions are not filtered by tenant, because a consent check does not filter them
+    either.
+    """
     query = store.select(table) if table is records else table.select()
     query = query.where(table.c.subject_id.in_([owner.id for owner in owners]))
     grouped = defaultdict(list)

@@ -1,4 +1,4 @@
-"""What someone who is asked again has not seen."""
+"""The diff that is shown to someone who is asked to accept a new version."""
 
 from ..catalog import storage
 from ..catalog.model import Entry, Version
@@ -9,14 +9,14 @@ from .consent_state import ConsentState
 
 
 def since_accepted(store: Store, state: ConsentState, key: str) -> WordDiff | None:
-    """The version in force against the one that this subject granted, where those differ."""
+    """Return the diff from the version that the subject granted to the one in force, if any."""
     entry, held = state.catalog[key], state.decisions.get(key)
     current = entry.in_force(state.now)
     if not (current and held and held.action == "granted" and held.version_number < current.number):
         return None
     accepted = entry.version(held.version_number)
     wanted = (current.text_in(wanted_languages()).language, current.language)
-    # A translation that was left as it was shows nothing, and then the original has to.
+    # An unchanged translation has an empty diff, so fall back to the canonical language.
     for language in (tag for tag in dict.fromkeys(wanted) if tag in accepted.texts):
         if (found := between(store, entry, accepted, current, language)).passages:
             return found
@@ -24,6 +24,7 @@ def since_accepted(store: Store, state: ConsentState, key: str) -> WordDiff | No
 
 
 def between(store: Store, entry: Entry, old: Version, new: Version, language: str) -> WordDiff:
+    """Return the diff of two versions of a key, in one language."""
     before, after = (_source(store, entry, one, language) for one in (old, new))
     return compare(before, after, language)
 

@@ -1,4 +1,4 @@
-"""The rate limit on anonymous decisions, which never keeps a grant alive."""
+"""The rate limit on anonymous decisions. It never stops someone from only ending a grant."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,10 @@ from .decisions import Decision
 def enforce_rate_limit(
     store: Store, visitor: Subject | None, decisions: Sequence[Decision]
 ) -> None:
-    """Raises `TooManyRequests`. Ending a grant is always admitted: each can end only once."""
+    """Count this write, and raise `TooManyRequests` if it is over the limit.
+
+    Decisions that end a grant and add none are always allowed, because a grant can end only once.
+    """
     over = rate_limit.count_write(store.runtime) if has_request_context() else None
     if over is None:
         return
