@@ -1,4 +1,4 @@
-"""Changing the catalog on purpose: `publish`, `retire` and `sync`."""
+"""The explicit changes to the catalog: `publish`, `retire` and `sync`."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -17,14 +17,14 @@ from .validation import Table
 
 
 def publish(store: Store, key: str, settings: Mapping[str, Any]) -> str:
-    """Returns the version's label."""
+    """Publish `settings` under `key`, and return the label of the version."""
     draft = draft_for(store, key, settings)
     before, plan = apply_plan(store, lambda entries, now: plan_draft(entries, draft, now))
     return draft.label or (plan.changed[0] if plan.changed else before[key]).versions[-1].label
 
 
 def draft_for(store: Store, key: str, settings: Mapping[str, Any]) -> drafts.Draft:
-    """A key keeps the options and services that are not given."""
+    """Build the draft for `publish`. An existing key keeps the options and services not given."""
     catalog = current_catalog(store)
     entry = catalog.entries.get(key)
     if key.startswith(COOKIE_PREFIX):
@@ -53,7 +53,7 @@ def retire(store: Store, key: str) -> None:
 
 
 def sync(store: Store, *, dry_run: bool = False) -> tuple[list[str], list[str]]:
-    """Bring the catalog in line with the file. Returns what changed, and remarks."""
+    """Update the stored catalog to match the file. Return the changes and the remarks, as text."""
     found = toml_file.read(store.runtime.settings)
     open_keyring(store)
 
@@ -71,6 +71,7 @@ def sync(store: Store, *, dry_run: bool = False) -> tuple[list[str], list[str]]:
 
 
 def _kept(entry: Entry | None) -> dict[str, Any]:
+    """Return an entry's options and services, in the form of settings for a draft."""
     if entry is None:
         return {}
     newest = entry.versions[-1]

@@ -1,4 +1,4 @@
-"""`/api/purposes`: the texts in force."""
+"""The JSON routes under `/api/purposes`, which serve the texts in force."""
 
 from dataclasses import asdict
 from typing import Any
@@ -79,7 +79,7 @@ def get_purpose(key: str, query: object) -> object:
 
 
 def describe(entry: Entry, store: Store | None = None) -> dict[str, Any]:
-    """The fields of `PurposeSchema`. A document's body is fetched only where there is a store."""
+    """Return the fields of `PurposeSchema`. A document's body is loaded only with a `store`."""
     version = entry.shown(clock.now())
     text = version.text_in(wanted_languages())
     summary = {

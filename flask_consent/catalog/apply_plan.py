@@ -1,4 +1,8 @@
-"""Carrying out a plan: whole or not at all, one publisher at a time, and whatever the audience."""
+"""Writing a publish plan to the database.
+
+A plan is applied completely or not at all, by one publisher at a time. The work does not depend on
+how many subjects are affected.
+"""
 
 from collections.abc import Callable, Mapping
 from datetime import datetime
@@ -10,14 +14,17 @@ from . import storage
 from .model import Entry
 from .publish_plan import Plan
 
-#: For `Runtime.reactions`, with the `old` entry, if there was one, and the `new`.
+#: An event for `Runtime.reactions`. It passes the `old` entry, or None, and the `new` one.
 ENTRY_CHANGED = "entry changed"
 
 Planner = Callable[[Mapping[str, Entry], datetime], Plan]
 
 
 def apply_plan(store: Store, planner: Planner) -> tuple[dict[str, Entry], Plan]:
-    """Returns the entries as they were before, and the plan that was applied to them."""
+    """Apply the plan from `planner`. Return the entries as they were before, and the plan.
+
+    If there are changes, `planner` runs a second time under the catalog's lock, with fresh entries.
+    """
     before = storage.load(store)
     plan = planner(before, clock.now())
     if not plan.changed:
@@ -43,7 +50,7 @@ def apply_plan(store: Store, planner: Planner) -> tuple[dict[str, Entry], Plan]:
 
 
 def describe(before: Mapping[str, Entry], plan: Plan) -> list[str]:
-    """A line for each thing that the plan does."""
+    """Return one line of text for each change in the plan."""
     return [
         f"{entry.key}: {change}"
         for entry in plan.changed

@@ -1,4 +1,4 @@
-"""The one form in which a text is stored, and the hash that names it."""
+"""Normalising texts for storage, and computing the hashes that identify them."""
 
 import hashlib
 import json
@@ -8,7 +8,8 @@ from dataclasses import asdict
 
 from .model import Service, Text
 
-# Front matter starts with a `name:` line, which tells it from a document that opens with a rule.
+# Front matter starts with a `name:` line. That distinguishes it from a document that starts with a
+# horizontal rule.
 _FRONT_MATTER = re.compile(
     r"\A---[ \t]*\n"
     r"(?:(?:[ \t]*\n|#.*\n)*[\w\"'-]+:(?:[ \t].*)?\n(?:.*\n)*?)??"
@@ -17,18 +18,19 @@ _FRONT_MATTER = re.compile(
 
 
 def clean(text: str) -> str:
-    """NFC, with LF line ends and no byte-order mark."""
+    """Normalise text to NFC, with LF line endings and no byte-order mark."""
     lines = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", lines)
 
 
 def front_matter(source: str) -> str:
-    """The YAML that `document` leaves out, if there is any."""
+    """Return the YAML front matter of a document, or an empty string if it has none."""
     found = _FRONT_MATTER.match(clean(source))
     return "\n".join(found[0].rstrip("\n").split("\n")[1:-1]) if found else ""
 
 
 def document(language: str, title: str, source: str) -> Text:
+    """Build the `Text` of a document from its Markdown, without the front matter."""
     markdown = _FRONT_MATTER.sub("", clean(source), count=1)
     return Text(language, title, document_hash(markdown), markdown=markdown)
 
@@ -36,7 +38,7 @@ def document(language: str, title: str, source: str) -> Text:
 def statement(
     language: str, title: str, text: str, details: str = "", services: tuple[Service, ...] = ()
 ) -> Text:
-    """The text of a purpose or a cookie category."""
+    """Build the `Text` of a purpose or a cookie category."""
     parts = {
         "title": title,
         "text": text,
@@ -51,12 +53,16 @@ def document_hash(markdown: str) -> str:
 
 
 def digest(value: object) -> str:
+    """Return the SHA-256 hash of a value's canonical JSON."""
     canonical = json.dumps(value, sort_keys=True, separators=(",", ":"), ensure_ascii=False)
     return hashlib.sha256(canonical.encode()).hexdigest()
 
 
 def same_words(new: Text, published: Text) -> bool:
-    """Editors add and remove a file's last line end unasked, and that is no change of text."""
+    """Return whether two texts are equal, ignoring line endings at the end of a document.
+
+    Editors add and remove a file's last line ending automatically. That is not a change of text.
+    """
     if new.content_hash == published.content_hash:
         return True
     body = new.markdown.rstrip("\n")

@@ -1,4 +1,4 @@
-"""The catalog as it is now: cached under its revision, and published from the file on first use."""
+"""The current catalog. It is cached by revision, and published from the file on first use."""
 
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -23,12 +23,14 @@ from .toml_file import CatalogFile
 
 @dataclass
 class CatalogCache:
+    """The parsed catalog file, and the catalog last loaded for each tenant."""
+
     file: CatalogFile | None = None
     by_tenant: dict[str, Catalog] = field(default_factory=dict)
 
 
 def current_catalog(store: Store) -> Catalog:
-    """Costs one statement while nothing has been published since the last call."""
+    """Return the tenant's catalog. This takes one SQL statement if the cached one is current."""
     cached = cached_catalog(store)
     if cached is not None and cached.revision == storage.revision(store):
         return cached
@@ -36,11 +38,12 @@ def current_catalog(store: Store) -> Catalog:
 
 
 def cached_catalog(store: Store) -> Catalog | None:
-    """For a caller that reads the revision in a statement of its own, and compares."""
+    """Return the cached catalog, which may be out of date. The caller must check its revision."""
     return store.read_cache(lambda cache: cache.section(CatalogCache).by_tenant.get(store.tenant))
 
 
 def refreshed_catalog(store: Store) -> Catalog:
+    """Reload the catalog from the database, first publishing whatever is new in the file."""
     if cached_catalog(store) is not None and (revision := storage.revision(store)):
         entries = storage.load(store, latest=store.pending.snapshot_is_stale)
         if not _first_use_plan(store.runtime, entries).changed:
@@ -52,6 +55,7 @@ def refreshed_catalog(store: Store) -> Catalog:
 
 @without_write_limits()
 def _prepare(store: Store) -> Catalog:
+    """Publish what is new in the catalog file, then load and cache the catalog."""
     open_keyring(store)
     _fetch_unpublished(store)
     known = len(store.pending.callbacks)
@@ -65,7 +69,7 @@ def _prepare(store: Store) -> Catalog:
 
 
 def _fetch_unpublished(store: Store) -> None:
-    """A document that has never been fetched cannot wait for the hourly job."""
+    """Fetch and publish remote documents that were never published, without waiting for the job."""
     try:
         found = catalog_file(store.runtime)
     except CatalogError:
@@ -79,7 +83,7 @@ def _fetch_unpublished(store: Store) -> None:
 
 
 def catalog_file(ext: Runtime) -> CatalogFile:
-    """Read once for the process."""
+    """Return the parsed catalog file. It is read once in each process."""
     cached = ext.cache.section(CatalogCache)
     if cached.file is None:
         cached.file = toml_file.read(ext.settings)
@@ -87,10 +91,12 @@ def catalog_file(ext: Runtime) -> CatalogFile:
 
 
 def _first_use_plan(ext: Runtime, entries: Mapping[str, Entry]) -> Plan:
+    """Plan what to publish from the file. An error in the file is logged, if serving can go on."""
     try:
         return plan_file(entries, catalog_file(ext), clock.now(), sync=False)
     except CatalogError as error:
-        # With nothing of the host's published, going on would leave its documents unenforced.
+        # If none of the app's keys are published yet, continuing would leave its documents
+        # unenforced.
         if not any(entry.source.seen for entry in entries.values() if _is_the_hosts(entry)):
             raise
         log.error(
@@ -100,12 +106,15 @@ def _first_use_plan(ext: Runtime, entries: Mapping[str, Entry]) -> Plan:
 
 
 def _is_the_hosts(entry: Entry) -> bool:
-    """Whether the entry is more than a built-in cookie category, which needs no file."""
+    """Return whether the entry comes from the app.
+
+    A cookie category without services does not count, because the built-in ones need no file.
+    """
     return not entry.is_cookie_category or bool(entry.versions[-1].canonical.services)
 
 
 def _remember(store: Store, revision: str | None, entries: dict[str, Entry]) -> Catalog:
-    """Keys come in the file's order, and then by name."""
+    """Build the catalog and cache it. Keys come in the file's order, then the rest by name."""
     found = store.runtime.cache.section(CatalogCache).file
     listed = found.keys if found else []
     ordered = {key: entries[key] for key in [*listed, *sorted(entries)] if key in entries}

@@ -1,4 +1,4 @@
-"""A text as a page shows it, and the value by which a box names exactly that text."""
+"""Choosing the text that a page shows, and the checkbox value that identifies that text."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,10 +12,12 @@ from .model import Catalog, Entry, Text, Version
 
 @dataclass(frozen=True)
 class DisplayedText:
+    """One version of a key, in the language chosen for the reader."""
+
     entry: Entry
     version: Version
     text: Text
-    #: A document's body, where it was asked for.
+    #: A document's body. Empty unless `text_for_display` was given `body_from`.
     markdown: str = ""
 
     @property
@@ -28,13 +30,17 @@ class DisplayedText:
 
     @property
     def box_value(self) -> str:
+        """The value of this text's checkbox. `parse_checkbox_value` reads it back."""
         return f"{self.version.label}:{self.text.language}:{self.text.content_hash}"
 
 
 def text_for_display(
     entry: Entry, version: Version | None = None, *, body_from: Store | None = None
 ) -> DisplayedText:
-    """In the reader's language, and by default the version in force."""
+    """Return the text in the reader's language. The default version is the one in force.
+
+    Pass a store as `body_from` to load a document's body too.
+    """
     version = version or entry.shown(clock.now())
     text = version.text_in(wanted_languages())
     if body_from is None or entry.kind != "document":
@@ -45,7 +51,7 @@ def text_for_display(
 
 
 def parse_checkbox_value(box_value: str) -> tuple[str, str, str] | None:
-    """The version, language and hash in a box's value, or None if it is not one of ours."""
+    """Return the version label, language and hash in a checkbox's value, or None if malformed."""
     match box_value.rsplit(":", 2):
         case [label, language, content_hash] if label and language and content_hash:
             return label, language, content_hash
@@ -53,7 +59,7 @@ def parse_checkbox_value(box_value: str) -> tuple[str, str, str] | None:
 
 
 def related_policy(catalog: Catalog, asked: Sequence[Entry]) -> DisplayedText | None:
-    """The privacy policy, to link to where a purpose is asked for."""
+    """Return the privacy policy to link to, if `asked` has a purpose and not the policy itself."""
     policy = catalog.privacy_policy(clock.now())
     is_wanted = policy not in asked and any(entry.kind == "purpose" for entry in asked)
     return text_for_display(policy) if policy and is_wanted else None

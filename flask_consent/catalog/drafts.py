@@ -1,4 +1,4 @@
-"""What someone wants to publish under a key, checked. The file and `publish` both make drafts."""
+"""Drafts: validated settings to publish under a key, from the catalog file or from `publish`."""
 
 import re
 from collections.abc import Mapping
@@ -43,8 +43,11 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
 @dataclass(frozen=True)
 class Draft:
+    """The texts and settings that should be published under one key."""
+
     key: str
     kind: Kind
+    #: Where the settings were given, for error messages.
     where: str
     label: str | None
     language: str
@@ -68,6 +71,7 @@ class Draft:
 
 
 def purpose(key: str, table: Table, language: str) -> Draft:
+    """Build the draft of a purpose, or of a notice if `informational` is set."""
     language = table.language("language", language)
     texts = _statements(table, language, _needed(table, "text", language))
     options = Options(
@@ -80,7 +84,7 @@ def purpose(key: str, table: Table, language: str) -> Draft:
 
 
 def document(key: str, table: Table, language: str) -> Draft:
-    """`text` holds the Markdown, by language."""
+    """Build the draft of a document. The setting `text` holds its Markdown, by language."""
     language = table.language("language", language)
     sources = _needed(table, "text", language, limit=MAX_FILE_BYTES, strip=False)
     titles = _beside(table, "title", language, sources, limit=MAX_TITLE)
@@ -97,6 +101,7 @@ def document(key: str, table: Table, language: str) -> Draft:
 
 
 def cookie_category(key: str, table: Table, language: str) -> Draft:
+    """Build the draft of a cookie category. A built-in one has a default title and text."""
     name = key.removeprefix(COOKIE_PREFIX)
     language = table.language("language", language)
     built_in = cookie_texts.built_in(name, "text")
@@ -106,7 +111,7 @@ def cookie_category(key: str, table: Table, language: str) -> Draft:
     if table.has("text"):
         wording = _needed(table, "text", language)
     else:
-        # The canonical language may be one that we have no text in, and others may be given.
+        # There may be no built-in text in the canonical language, so use the nearest one.
         nearest = built_in[best_match([language], built_in) or "en"]
         wording = {**built_in, language: nearest}
     texts = _statements(table, language, wording, cookie_texts.built_in(name, "title"))
@@ -195,7 +200,10 @@ def _needed(
 def _beside(
     table: Table, name: str, canonical: str, languages: Mapping[str, str], *, limit: int = MAX_TEXT
 ) -> dict[str, str]:
-    """A part that goes with the main text, for each of its languages. Gaps get the canonical."""
+    """Read a setting that goes with the main text, such as the title, for each of its languages.
+
+    A missing translation falls back to the canonical language.
+    """
     given = _needed(table, name, canonical, limit=limit)
     if stray := [tag for tag in given if tag not in languages]:
         raise table.error(

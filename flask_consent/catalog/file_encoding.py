@@ -1,4 +1,4 @@
-"""Reading a text file however it was saved, and saying so where that would take a guess."""
+"""Reading text files in several encodings, and raising an error if the encoding is ambiguous."""
 
 import codecs
 import re
@@ -49,6 +49,7 @@ _UTF8_SEQUENCE = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]
 
 
 def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
+    """Read a file. Raise `CatalogError` if it is missing, unreadable or over `most` bytes."""
     try:
         with path.open("rb") as file:
             data = file.read(most + 1)
@@ -65,9 +66,10 @@ def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
 
 
 def decode(data: bytes, name: object, languages: Collection[str] | None) -> str:
-    """Unicode in any form, or Windows-1252 where that reads as `languages`.
+    """Decode UTF-8, UTF-16 or UTF-32, or Windows-1252 if the result is plausible for `languages`.
 
-    A caller that learns the languages from the text passes None, and then calls again.
+    A caller that learns the languages from the text passes None first, and then calls again with
+    them. `name` is used in error messages.
     """
     if data.startswith((b"PK\x03\x04", b"%PDF-", b"{\\rtf", b"\xd0\xcf\x11\xe0")):
         raise CatalogError(f"{name} is not plain text. Export it as UTF-8 text.")
@@ -90,7 +92,10 @@ def decode(data: bytes, name: object, languages: Collection[str] | None) -> str:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Spaces and line ends leave a zero in the same half of each pair."""
+    """Detect UTF-16 that has no byte-order mark, and return the name of its encoding.
+
+    In UTF-16, spaces and line endings have a zero byte, always in the same half of the byte pair.
+    """
     even, odd = data[0::2].count(0), data[1::2].count(0)
     if len(data) % 2 or max(even, odd) * 40 < len(data):
         return None
@@ -98,7 +103,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _doubt(data: bytes, text: str, languages: Collection[str]) -> int | None:
-    """The position of the first character that makes Windows-1252 an unsafe reading."""
+    """Return the position of the first sign that the text is not Windows-1252, or None."""
     if mixed := _UTF8_SEQUENCE.search(data):
         return mixed.start()
     words = list(_WORD.finditer(text))
@@ -107,7 +112,8 @@ def _doubt(data: bytes, text: str, languages: Collection[str]) -> int | None:
         return words[0].start()
     if odd := next((word for word in words if not _plausible(word[0])), None):
         return odd.start()
-    # "a–o" is plausible, but the old Mac code page reads it as "año", which is more so.
+    # Try other code pages too. "a–o" is plausible, but Mac Roman reads the same bytes as "año",
+    # which is more likely.
     letters = set("".join(filter(None, alphabets)))
     for rival in (data.decode(encoding) for encoding in ("mac_roman", "cp850")):
         fits_better = _count(letters, rival) > _count(letters, text)
@@ -121,8 +127,11 @@ def _count(letters: set[str], text: str) -> int:
 
 
 def _plausible(word: str) -> bool:
-    """Any Western language's letters will do, since texts borrow words and names."""
-    if re.search(r"[À-ÿ]{5}", word):  # which is how Greek, Cyrillic or Arabic comes out
+    """Return whether the word looks like a word of a Western language.
+
+    Letters of any Western language are accepted, because texts borrow words and names.
+    """
+    if re.search(r"[À-ÿ]{5}", word):  # typical of misread Greek, Cyrillic or Arabic
         return False
     for before, char, after in zip(f" {word}", word, f"{word[1:]} ", strict=False):
         if char.isascii():

@@ -23,6 +23,8 @@ TIMEOUT_SECONDS = 30
 
 @dataclass(frozen=True)
 class Checkout:
+    """One commit of a repository, from which files can be read."""
+
     repository: Any
     head: Any
 
@@ -46,7 +48,10 @@ class Checkout:
 
 @contextmanager
 def checkout(location: str, ref: str, token: str | None) -> Iterator[Checkout]:
-    """`ref` is a branch, a tag or a whole commit id."""
+    """Open a repository at `ref`, which is a branch, a tag or a full commit id.
+
+    A URL is fetched into a temporary directory, which is deleted when the block ends.
+    """
     is_url = location.startswith(("https://", "http://"))
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         try:
@@ -60,7 +65,7 @@ def checkout(location: str, ref: str, token: str | None) -> Iterator[Checkout]:
         except CatalogError:
             raise
         except Exception as error:
-            # Without its cause, whose frames and arguments may hold the token.
+            # Drop the original exception, because its frames and arguments may contain the token.
             raise CatalogError(f"{location} cannot be read: {_reason(error, token)}") from None
         yield found
 

@@ -8,7 +8,7 @@ from typing import Literal
 from ..core.errors import UnknownPurpose
 from ..web.languages import best_match
 
-#: A notice informs and takes no decision. Essential cookies are one.
+#: A notice only informs, and takes no decision. The essential cookie category is a notice.
 Kind = Literal["purpose", "document", "cookies", "notice"]
 
 COOKIE_PREFIX = "cookies."
@@ -16,6 +16,8 @@ COOKIE_PREFIX = "cookies."
 
 @dataclass(frozen=True)
 class Service:
+    """A service in a cookie category, with the cookies and browser storage that it uses."""
+
     name: str
     provider: str = ""
     cookies: tuple[str, ...] = ()
@@ -25,18 +27,22 @@ class Service:
 
 @dataclass(frozen=True)
 class Text:
+    """The wording of one version in one language."""
+
     language: str
     title: str
     content_hash: str
     text: str = ""
     details: str = ""
     services: tuple[Service, ...] = ()
-    #: A document's body, on its way to being published. Read it back with `storage.markdown`.
+    #: A document's body, set only until it is published. After that, use `storage.markdown`.
     markdown: str = field(default="", compare=False, repr=False)
 
 
 @dataclass(frozen=True)
 class Version:
+    """One published version of a key, with its texts by language."""
+
     number: int
     label: str
     #: The canonical language, which prevails over the translations.
@@ -47,18 +53,23 @@ class Version:
     grace_ends_at: datetime
     changes: Mapping[str, str]
     texts: Mapping[str, Text]
-    #: For a document from a repository.
+    #: The commit id, for a document from a repository.
     commit: str | None = None
-    #: It restored the text in force, which called off the scheduled versions from this number on.
+    #: Set if this version restored the text in force. The scheduled versions from this number up to
+    #: this version are then cancelled.
     cancels_from: int | None = None
 
     @property
     def starts_at(self) -> datetime:
-        """A version that is dated in the past still binds nobody before it is published."""
+        """When the version takes effect. A date in the past counts only from publication."""
         return max(self.effective_from, self.published_at)
 
     def has_started(self, now: datetime) -> bool:
-        """One that started on publication has, even where this clock is behind the publisher's."""
+        """Return whether the version has taken effect.
+
+        One that took effect on publication always has, even if `now` is behind the publisher's
+        clock.
+        """
         return self.effective_from <= now or self.effective_from <= self.published_at
 
     @property
@@ -86,16 +97,20 @@ class Options:
 
 @dataclass(frozen=True)
 class Source:
-    """What the catalog file has published for a key, as digests."""
+    """What the catalog file has published for a key, as digests of the texts and options."""
 
     texts: str | None = None
     options: str | None = None
+    #: The number of the version that holds the file's texts.
     version: int | None = None
+    #: Every digest published from the file, so that an old worker's file can be recognised.
     seen: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Entry:
+    """One key of the catalog, with its options and all its versions."""
+
     key: str
     kind: Kind
     options: Options
@@ -117,10 +132,14 @@ class Entry:
         return self.versions[number - 1]
 
     def labelled(self, label: str) -> Version | None:
-        """After a revert two versions share a label, and a text. This is the newer one."""
+        """Return the newest version with this label, or None.
+
+        After a revert, two versions have the same label and text.
+        """
         return next((v for v in reversed(self.versions) if v.label == label), None)
 
     def is_cancelled(self, version: Version) -> bool:
+        """Return whether a later version cancelled this one while it was scheduled."""
         later = self.versions[version.number :]
         return any(one.cancels_from and one.cancels_from <= version.number for one in later)
 
@@ -130,6 +149,7 @@ class Entry:
         )
 
     def in_force(self, now: datetime) -> Version | None:
+        """Return the newest version that has taken effect. A retired key has none."""
         if self.retired_at is None:
             for version in reversed(self.versions):
                 if version.has_started(now):
@@ -137,21 +157,24 @@ class Entry:
         return None
 
     def shown(self, now: datetime) -> Version:
-        """The version to name where there has to be one, even for a key that is not in force."""
+        """Return the version in force or, if there is none, the newest version."""
         return self.in_force(now) or self.versions[-1]
 
     def deadline(self, granted: int, now: datetime) -> datetime | None:
-        """When a grant of version `granted` stops counting, if a later one wants re-consent."""
+        """Return when a grant of version number `granted` stops counting.
+
+        Return None if no later version that has taken effect asks for consent again.
+        """
         deadline = None
         for version in self.versions[granted:]:
             if version.reconsent and version.has_started(now) and not self.is_cancelled(version):
-                # With no grace, the grant ends now, whatever this machine's clock says.
+                # Without a grace period, the grant ends now, whatever this machine's clock says.
                 ends = version.grace_ends_at if version.grace_ends_at > version.starts_at else now
                 deadline = min(ends, deadline or ends)
         return deadline
 
     def as_of(self, at: datetime) -> "Entry":
-        """The entry as it stood at a past moment."""
+        """Return the entry as it was at a past moment."""
         published = tuple(version for version in self.versions if version.published_at <= at)
         retired_at = at if self.was_retired(at) else None
         # An imported decision can be older than the catalog, so the first version always counts.
@@ -160,10 +183,12 @@ class Entry:
 
 @dataclass(frozen=True)
 class Controller:
+    """The data controller, from the `[controller]` table of the catalog file."""
+
     name: str = ""
     contact: str = ""
     language: str = "en"
-    #: These three are for receipts.
+    #: `address`, `country` and `storage` are used in receipts.
     address: str = ""
     country: str = ""
     storage: str = ""
@@ -171,6 +196,8 @@ class Controller:
 
 @dataclass(frozen=True)
 class Catalog:
+    """All entries of one tenant at one revision. Looking up an unknown key raises an error."""
+
     revision: str | None
     entries: Mapping[str, Entry]
     controller: Controller = Controller()

@@ -1,4 +1,4 @@
-"""What a draft does to an entry. Pure functions: nothing here reads or writes the database."""
+"""Planning how drafts change the catalog. These functions never read or write the database."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -14,13 +14,15 @@ from .toml_file import CatalogFile
 
 @dataclass
 class Plan:
+    """The entries that publishing would change, in their new form."""
+
     changed: list[Entry] = field(default_factory=list)
-    #: What the file asks for and does not get, for the log and the command line.
+    #: Messages about what the file asks for but is not applied, for the log and the command line.
     remarks: list[str] = field(default_factory=list)
 
 
 def plan_draft(entries: Mapping[str, Entry], draft: Draft, now: datetime) -> Plan:
-    """For `publish`. Repeating a call, as an app does each time that it starts, changes nothing."""
+    """Plan a `publish` call. Repeating it, as an app does at each start, changes nothing."""
     before = entries.get(draft.key)
     entry, _ = _with_texts(_entry_for(before, draft), draft, now)
     entry = _with_options(entry, draft, now)
@@ -30,7 +32,11 @@ def plan_draft(entries: Mapping[str, Entry], draft: Draft, now: datetime) -> Pla
 def plan_file(
     entries: Mapping[str, Entry], file: CatalogFile, now: datetime, *, sync: bool
 ) -> Plan:
-    """Without `sync`, skip whatever was seen before: the file may be an old worker's."""
+    """Plan the changes that the catalog file asks for.
+
+    Without `sync`, skip texts and options that were published before, and do not retire missing
+    keys. The file may belong to a worker that runs an older release.
+    """
     plan = Plan()
     for draft in file.drafts:
         before = entries.get(draft.key)
@@ -55,7 +61,7 @@ def plan_file(
 
 
 def plan_fetched(entries: Mapping[str, Entry], draft: Draft, now: datetime, *, sync: bool) -> Plan:
-    """For a document from a repository, whose text is always the latest word.
+    """Plan the changes for a document from a repository. Its fetched text always counts as new.
 
     Its options come from this worker's file, so without `sync` those seen before are skipped.
     """
@@ -63,7 +69,7 @@ def plan_fetched(entries: Mapping[str, Entry], draft: Draft, now: datetime, *, s
     entry, plan = before, Plan()
     if before is not None and before.source.version:
         last = before.version(before.source.version)
-        if not _edited(last, draft):  # so a commit to the front matter alone publishes nothing
+        if not _edited(last, draft):  # a change to the front matter alone publishes nothing
             draft = replace(draft, label=last.label)
         seen = tuple(digest for digest in before.source.seen if digest != draft.texts_digest)
         entry = replace(before, source=replace(before.source, seen=seen))
@@ -121,9 +127,9 @@ def _with_options(entry: Entry, draft: Draft, now: datetime) -> Entry:
 def _with_texts(
     entry: Entry, draft: Draft, now: datetime, last: int | None = None
 ) -> tuple[Entry, int]:
-    """The entry with the draft's texts in it, and the number of the version that holds them.
+    """Return the entry with the draft's texts, and the number of the version that holds them.
 
-    `last` is the version that the draft's source published before.
+    `last` is the number of the version that the draft's source published before.
     """
     newest = len(entry.versions)
     if draft.label is None:
@@ -144,7 +150,7 @@ def _with_texts(
 
 
 def _edited(version: Version, draft: Draft) -> str | None:
-    """A language in which the draft departs from the version."""
+    """Return a language in which the draft differs from the version, or None."""
     if draft.language != version.language:
         return draft.language
     for language, text in draft.texts.items():
@@ -155,6 +161,7 @@ def _edited(version: Version, draft: Draft) -> str | None:
 
 
 def _translated(entry: Entry, version: Version, draft: Draft) -> Entry:
+    """Return the entry with the draft's new languages added to an existing version."""
     joined = replace(version, texts={**draft.texts, **version.texts})
     return replace(entry, versions=tuple(joined if v is version else v for v in entry.versions))
 
@@ -163,7 +170,7 @@ def _next_version(entry: Entry, draft: Draft, now: datetime) -> Version:
     number = len(entry.versions) + 1
     effective_from = draft.effective_from or now
     starts_at = max(effective_from, now)
-    # People hold the newest version, or the one in force where the newest is only scheduled.
+    # People have granted the newest version, or the one in force if the newest is only scheduled.
     started = [version for version in entry.versions if version.has_started(starts_at)]
     held = [*entry.versions[-1:], *started[-1:]]
     new = draft.texts[draft.language]
@@ -187,7 +194,7 @@ def _next_version(entry: Entry, draft: Draft, now: datetime) -> Version:
 
 
 def _calls_off(entry: Entry, draft: Draft, now: datetime) -> bool:
-    """Whether the draft goes back, at once, to the text in force while a newer one is scheduled."""
+    """Return whether the draft restores the text in force now, while a newer one is scheduled."""
     started = [version for version in entry.versions if version.has_started(now)]
     if not started or started[-1] is entry.versions[-1] or (draft.effective_from or now) > now:
         return False
@@ -195,6 +202,10 @@ def _calls_off(entry: Entry, draft: Draft, now: datetime) -> bool:
 
 
 def _departs(entry: Entry, new: Text, held: Version) -> bool:
+    """Return whether the new text differs enough from `held` to ask for consent again.
+
+    For a cookie category, only a new service or provider counts.
+    """
     if not entry.is_cookie_category:
         return not same_words(new, held.canonical)
     known = {(service.name, service.provider) for service in held.canonical.services}
@@ -202,6 +213,7 @@ def _departs(entry: Entry, new: Text, held: Version) -> bool:
 
 
 def _fixed_settings(version: Version, draft: Draft) -> list[str]:
+    """Return a remark for each setting that the draft changes but a published version cannot."""
     differs = {
         "effective_from": draft.effective_from not in (None, version.effective_from),
         "grace_days": version.reconsent

@@ -1,4 +1,4 @@
-"""A document that lives in a repository: its settings, and its draft at one commit."""
+"""Documents that are kept in a Git repository: their settings, and their draft at one commit."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -24,6 +24,8 @@ _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
 @dataclass(frozen=True)
 class Remote:
+    """The catalog file's settings for a document that is kept in a repository."""
+
     key: str
     table: Table
     #: A URL, or the path of a local repository.
@@ -34,6 +36,7 @@ class Remote:
 
 
 def remote_from(key: str, table: Table, folder: Path, language: str) -> Remote:
+    """Validate a document's table from the catalog file, and build its `Remote`."""
     language = table.language("language", language)
     files = table.translated("files", language)
     if not files:
@@ -41,12 +44,17 @@ def remote_from(key: str, table: Table, folder: Path, language: str) -> Remote:
     remote = Remote(
         key, table, _location(table, folder), table.string("ref") or "HEAD", language, files
     )
-    draft_at(remote, "", lambda name: b"Text")  # a mistake in the settings shows without a fetch
+    # Build a draft from placeholder text, to find mistakes in the settings without a fetch.
+    draft_at(remote, "", lambda name: b"Text")
     return remote
 
 
 def draft_at(remote: Remote, commit: str, read: Callable[[str], bytes]) -> Draft:
-    """The canonical file's front matter overrides the catalog; each file may give `changes`."""
+    """Build the document's draft from its files at `commit`.
+
+    The front matter of the canonical language's file overrides the catalog file. If it gives
+    `changes`, the other files can give their translations.
+    """
     table = remote.table
     sources = {tag: decode(read(name), name, [tag]) for tag, name in remote.files.items()}
     matter = {tag: _front_matter(source, remote.files[tag]) for tag, source in sources.items()}
@@ -75,7 +83,7 @@ def _location(table: Table, folder: Path) -> str:
         url = urlsplit(written)
     except ValueError:
         raise table.error("repository is not a URL.") from None
-    # The value is never quoted here, since it may hold a token.
+    # These errors never quote the value, because it may contain a token.
     if url.scheme != "https" and not (url.scheme == "http" and url.hostname in _LOOPBACK):
         raise table.error("repository must be an https:// URL, or the path of a local repository.")
     if "@" in url.netloc:
@@ -92,10 +100,10 @@ def _front_matter(source: str, name: str) -> dict[str, Any]:
                 f"The front matter of {name} must start on its first line, and end with a --- line."
             )
         return {}
-    import yaml  # of the `git` extra
+    import yaml  # installed only with the `git` extra
 
     try:
-        # Every value stays text, so that 1.10 is not 1.1.
+        # Load every value as a string, so that version 1.10 does not become 1.1.
         found = yaml.load(written, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)

@@ -1,4 +1,4 @@
-"""Fetching the documents that live in repositories, and publishing each on its own."""
+"""Fetching the documents that are kept in repositories, and publishing each one separately."""
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
@@ -19,7 +19,10 @@ Fetched = dict[str, Draft | CatalogError]
 
 
 def fetch_all(ext: Runtime, remotes: Iterable[Remote]) -> Fetched:
-    """By key, the draft or why there is none. A repository that several share is fetched once."""
+    """Fetch the documents, and return a draft or an error for each key.
+
+    Documents with the same repository and ref share one fetch.
+    """
     groups: dict[tuple[str, str], list[Remote]] = {}
     for remote in remotes:
         groups.setdefault((remote.repository, remote.ref), []).append(remote)
@@ -40,7 +43,11 @@ def publish_fetched(
     sync: bool,
     dry_run: bool = False,
 ) -> tuple[list[str], list[str], list[str]]:
-    """Returns what changed, remarks, and why a document stays as it was."""
+    """Publish each fetched draft. Return the changes, the remarks and the failures, as text.
+
+    `before_fetch` holds the entries from before the fetch. A document that another process has
+    published since then is skipped.
+    """
     changes, remarks, failures = [], [], []
     for key, draft in fetched.items():
         try:
@@ -63,7 +70,7 @@ def _plan(
 ) -> Plan:
     current = entries.get(draft.key)
     if (current and current.source.version) != (seen and seen.source.version):
-        # Ours may be the older commit, and publishing it would look like a revert.
+        # This process may have fetched the older commit. Publishing it would look like a revert.
         return Plan(remarks=[f"{draft.key} was published by another process meanwhile."])
     return plan_fetched(entries, draft, now, sync=sync)
 

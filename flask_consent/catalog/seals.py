@@ -1,4 +1,4 @@
-"""A keyed hash over each key's settings and versions, by which `verify` notices an edit."""
+"""Seals: a keyed hash of each key's settings and versions, which lets `verify` detect an edit."""
 
 import json
 from collections import defaultdict
@@ -18,14 +18,17 @@ _OF_VERSION = (
 
 
 def keys_with_broken_seal(store: Store, *, latest: bool = False) -> set[str]:
-    """The keys that were changed or removed behind our back. One with no seal yet is not."""
+    """Return the keys that were changed or deleted directly in the database.
+
+    A change to a key that has no seal yet is not detected.
+    """
     rows, versions = _read(store, latest)
     edited = {row.key for row in rows if row.seal not in (None, _seal(store, row, versions))}
     return edited | (versions.keys() - {row.key for row in rows})
 
 
 def keys_without_seal(store: Store) -> list[str]:
-    """The keys that were last published under schema 0100, which had no seals."""
+    """Return the keys that were last published under schema 0100, which has no seals."""
     query = store.select(schema.catalog_keys, schema.catalog_keys.c.key).where(
         schema.catalog_keys.c.seal.is_(None)
     )
@@ -33,6 +36,7 @@ def keys_without_seal(store: Store) -> list[str]:
 
 
 def renew(store: Store, keys: Collection[str]) -> None:
+    """Compute and store the seals of these keys from their current rows."""
     rows, versions = _read(store, True) if keys else ([], {})
     for row in (row for row in rows if row.key in keys):
         store.update(
@@ -43,7 +47,10 @@ def renew(store: Store, keys: Collection[str]) -> None:
 
 
 def _read(store: Store, latest: bool) -> tuple[list[Row], dict[str, list[Row]]]:
-    """In one statement, so that a publisher cannot commit between a key and its versions."""
+    """Return the key rows, and the version rows by key.
+
+    Both come from one statement, so that a publisher cannot commit between the two reads.
+    """
     keys, versions = schema.catalog_keys, schema.versions
     same = (keys.c.tenant == versions.c.tenant) & (keys.c.key == versions.c.key)
     columns = [versions.c[name] for name in _OF_VERSION]

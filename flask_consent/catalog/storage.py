@@ -21,6 +21,7 @@ _VERSION_FIELDS = [field.name for field in fields(Version) if field.name != "tex
 
 
 def revision(store: Store) -> str | None:
+    """Return the catalog's revision, which changes with each publication. None before first use."""
     rows = _revision_query(store.connection.dialect).rows(store, {})
     return rows[0][0] if rows else None
 
@@ -39,7 +40,11 @@ def lock(store: Store) -> None:
 
 
 def load(store: Store, *, latest: bool = False) -> dict[str, Entry]:
-    """Read in this order, a key has its versions even if a publisher commits in between."""
+    """Load all entries of the tenant, without the bodies of documents.
+
+    Keys are read first, then versions, then texts. In this order every key has its versions, even
+    if a publisher commits between the reads.
+    """
     key_rows = store.rows(store.select(schema.catalog_keys), latest=latest)
     version_rows = store.rows(store.select(schema.versions), latest=latest)
     text_rows = store.rows(store.select(schema.texts, *_TEXT_COLUMNS), latest=latest)
@@ -55,17 +60,18 @@ def load(store: Store, *, latest: bool = False) -> dict[str, Entry]:
 
 
 def markdown(store: Store, key: str, version: Version, language: str) -> str:
-    """A document's body. Bodies are left out of the cached catalog, since they pile up."""
+    """Load a document's body. The cached catalog omits bodies, which grow with each version."""
     columns = schema.texts.c
     query = store.select(schema.texts, columns.markdown).where(
         columns.key == key, columns.number == version.number, columns.language == language
     )
-    # A snapshot that is older than the cached catalog does not have the row yet.
+    # If the transaction's snapshot is older than the cached catalog, it lacks the row.
     (row,) = store.rows(query) or store.rows(query, latest=True)
     return str(row.markdown)
 
 
 def save(store: Store, before: Mapping[str, Entry], changed: Iterable[Entry]) -> None:
+    """Write the changed entries with their new versions and texts, and renew their seals."""
     key_rows, version_rows, text_rows = [], [], []
     for entry in changed:
         key_rows.append(_key_row(entry))
@@ -80,7 +86,7 @@ def save(store: Store, before: Mapping[str, Entry], changed: Iterable[Entry]) ->
             for text in version.texts.values()
             if (version.number, text.language) not in known
         ]
-    # Publishing must not make an edit that was made behind our back look like ours.
+    # Do not renew a broken seal, because that would hide an edit made directly in the database.
     broken = seals.keys_with_broken_seal(store, latest=True)
     store.upsert(schema.catalog_keys, [row | {"seal": "broken"} for row in key_rows])
     store.insert(schema.versions, version_rows)

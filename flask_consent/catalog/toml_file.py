@@ -1,4 +1,4 @@
-"""The catalog file: TOML, and the Markdown files that it names."""
+"""Reading the catalog file, which is TOML, and the Markdown files that it names."""
 
 import os
 import re
@@ -25,7 +25,8 @@ _FILE_DOCUMENT_SETTINGS = tuple(
     "files" if name == "text" else name for name in drafts.DOCUMENT_SETTINGS
 )
 _REMOTE = (*_FILE_DOCUMENT_SETTINGS, *REMOTE_SETTINGS)
-# What the parser said or the line shows, and the likely fix. The first match wins.
+# Pairs of a pattern and advice. The pattern is matched against the parser's message and the faulty
+# line. The first match wins.
 _SYNTAX_ADVICE = (
     (r"\xa0", "The line holds a non-breaking space; type a plain one."),
     (r"= *[“”‘’«„]", 'Use straight quotes ("), not typographic ones.'),
@@ -42,11 +43,13 @@ _SYNTAX_ADVICE = (
 
 @dataclass(frozen=True)
 class CatalogFile:
-    #: None where the app has no file, and only the built-in cookie categories are drafted.
+    """The validated content of the catalog file."""
+
+    #: None if the app has no file. `drafts` then holds only the built-in cookie categories.
     path: Path | None
     controller: Controller
     drafts: tuple[Draft, ...]
-    #: The documents that live in a repository, by key.
+    #: The documents that are kept in a repository, by key.
     remote: Mapping[str, Remote] = field(default_factory=dict)
 
     @property
@@ -55,6 +58,7 @@ class CatalogFile:
 
 
 def read(settings: Settings) -> CatalogFile:
+    """Read and validate the catalog file. Documents in repositories are not fetched."""
     path = settings.catalog_path()
     if settings.catalog is None and not path.exists():
         return CatalogFile(None, Controller(), _drafts(path, {}, Controller(), None))
@@ -108,7 +112,7 @@ def _syntax_error(path: Path, source: str, message: str) -> CatalogError:
 
 
 def _languages_in(sections: dict[str, Any]) -> set[str]:
-    """The languages in which the file itself holds words that are not plain ASCII."""
+    """Return the languages in which the TOML file itself has non-ASCII text."""
     tables = [table for name in _SECTIONS[1:] for table in sections.get(name, {}).values()]
     found = set()
     for table in (table for table in tables if isinstance(table, dict)):
@@ -151,7 +155,7 @@ def _drafts(
 
 
 def _with_files(table: Table, catalog: Path, language: str) -> Table:
-    """The same settings, with the files' contents as `text`."""
+    """Return the same settings, with `files` replaced by the files' contents as `text`."""
     if table.has("ref"):
         raise table.error("has a ref, but no repository.")
     names = table.translated("files", table.language("language", language))
@@ -171,7 +175,10 @@ def _with_files(table: Table, catalog: Path, language: str) -> Table:
 
 
 def _on_disk(folder: Path, name: str) -> Path:
-    """Windows writes backslashes, and macOS may store a name's accents decomposed."""
+    """Return the path of a file that the catalog names.
+
+    The name may have Windows backslashes, and macOS may store its accents in decomposed form.
+    """
     path = folder / name.replace("\\", "/")
     decomposed = Path(unicodedata.normalize("NFD", str(path)))
     return decomposed if not os.path.lexists(path) and os.path.lexists(decomposed) else path

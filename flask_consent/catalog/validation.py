@@ -1,4 +1,4 @@
-"""Reading one table of settings, with errors that say where, what and how to mend it."""
+"""Reading one table of settings, with errors that say what is wrong, where, and how to fix it."""
 
 from collections.abc import Collection, Mapping
 from datetime import UTC, date, datetime, time
@@ -20,10 +20,15 @@ _ONLY_FOR = {
 
 
 class Number(str):
-    """A TOML float as it was written, so that 1.10 is not 1.1."""
+    """A TOML float kept as it was written, so that version 1.10 does not become 1.1."""
 
 
 class Table:
+    """A table of settings whose methods each read and validate one value.
+
+    An unknown setting or an invalid value raises `CatalogError`, with `where` before the message.
+    """
+
     def __init__(self, where: str, values: object, allowed: Collection[str]) -> None:
         self.where = where
         if not isinstance(values, Mapping):
@@ -31,7 +36,8 @@ class Table:
         self.values: Mapping[str, Any] = values
         for name in values:
             if name not in allowed:
-                # The nearest name to one that belongs elsewhere could be harmful: `retired`.
+                # For a setting of another kind of key, do not suggest a similar name. That could be
+                # harmful, such as `retired` for `required`.
                 advice = f"It is for {_ONLY_FOR[name]} only." if name in _ONLY_FOR else ""
                 advice = (
                     advice or did_you_mean(name, allowed) or f"Use one of: {', '.join(allowed)}."
@@ -76,7 +82,10 @@ class Table:
         return label
 
     def moment(self, name: str) -> datetime | None:
-        """A date means its midnight, and a time with no zone is UTC."""
+        """Read a date or a time, and return it in UTC.
+
+        A date means midnight at its start. A time without a time zone is taken as UTC.
+        """
         if not self.has(name):
             return None
         value = self.values[name]
@@ -104,7 +113,10 @@ class Table:
     def translated(
         self, name: str, canonical: str, *, limit: int = MAX_TEXT, strip: bool = True
     ) -> dict[str, str]:
-        """A string in the canonical language, or a table by language that includes it."""
+        """Read a setting that can be translated, and return its texts by language.
+
+        The value is a string in the canonical language, or a table that includes that language.
+        """
         if not self.has(name):
             return {}
         value = self.values[name]

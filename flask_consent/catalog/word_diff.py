@@ -1,4 +1,4 @@
-"""What changed between two texts, word by word, and only the passages that did."""
+"""A word-by-word diff of two texts, which keeps only the passages that changed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,9 +11,10 @@ from ..web import markdown
 Run = tuple[Literal["same", "added", "removed"], str]
 Block = tuple[bool, str]
 
-# Below this share of common words, a passage reads better as removed and added whole.
+# If two passages have less than this share of words in common, show one as removed and the other as
+# added. That is easier to read.
 _ALIKE = 0.5
-# Matching takes quadratic time, so these bound it.
+# Matching takes quadratic time, so these two constants limit its input.
 _MOST_WORDS = 2000
 _LOOK_AHEAD = 20
 # Unchanged words that are shown on each side of a change.
@@ -22,7 +23,9 @@ _CONTEXT = 12
 
 @dataclass(frozen=True)
 class Passage:
-    #: The heading that it comes under.
+    """One changed block of text, as runs of unchanged, added and removed words."""
+
+    #: The heading above this passage.
     section: str
     is_heading: bool
     runs: tuple[Run, ...]
@@ -36,6 +39,7 @@ class WordDiff:
 
 @lru_cache(maxsize=32)
 def compare(old: str, new: str, language: str) -> WordDiff:
+    """Return the diff of two Markdown texts."""
     before, after = markdown.blocks(old), markdown.blocks(new)
     passages, section = [], ""
     for kind, i1, i2, j1, j2 in SequenceMatcher(None, before, after).get_opcodes():
@@ -52,7 +56,7 @@ def compare(old: str, new: str, language: str) -> WordDiff:
 
 
 def _paired(before: list[Block], after: list[Block]) -> Iterator[tuple[bool, tuple[Run, ...]]]:
-    """Match each old block with the next new one that is like it."""
+    """Pair each old block with the next similar new block, and yield the runs of each block."""
     position = 0
     for is_heading, old in before:
         candidates = range(position, min(position + _LOOK_AHEAD, len(after)))
