@@ -1,1 +1,1 @@
-"""What every feature stands on: settings, storage, keys, subjects and tenants."""
+"""The lowest layer, which every feature uses: settings, storage, encryption and subjects."""

@@ -1,4 +1,4 @@
-"""What one process remembers for an app. It never holds anyone's decisions."""
+"""The in-memory cache that each process keeps for an app. It never holds anyone's decisions."""
 
 from dataclasses import dataclass, field
 from threading import Semaphore
@@ -27,7 +27,11 @@ class Cache:
     _sections: dict[type, Any] = field(default_factory=dict)
 
     def section(self, kind: type[T]) -> T:
-        """Return a feature's own cache, whose type belongs to a higher layer."""
+        """Return a feature's own cache, creating it on first use.
+
+        The caller passes the class because it belongs to a higher layer, which `core` cannot
+        import.
+        """
         return cast(T, self._sections.get(kind) or self._sections.setdefault(kind, kind()))
 
     def clear(self) -> None:

@@ -1,4 +1,4 @@
-"""What `flask consent check` reports."""
+"""The errors and notes that `flask consent check` reports."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Time. Every moment in the package is aware UTC, and comes from the server."""
+"""The current time. Every datetime in the package is aware UTC and comes from the server."""
 
 from datetime import UTC, datetime
 
@@ -10,7 +10,7 @@ def now() -> datetime:
 
 
 def aware(moment: object, name: str) -> datetime:
-    """A caller's moment in UTC. A naive one is refused, since its zone would be a guess."""
+    """Convert a caller's datetime to UTC. Reject a naive one, because its time zone is unknown."""
     if not isinstance(moment, datetime) or moment.utcoffset() is None:
         raise InvalidInput(
             f"{name} must be a datetime with a time zone, such as datetime.now(UTC),"

@@ -1,4 +1,4 @@
-"""Any column's value as JSON can hold it."""
+"""Conversion of any column's value to a value that JSON can represent."""
 
 import base64
 import dataclasses
@@ -13,7 +13,11 @@ _AS_IT_IS = frozenset({str, int, bool, type(None)})
 
 
 def to_json_value(value: Any) -> Any:
-    """Times become ISO 8601, bytes base64, and what JSON has no form for becomes its text."""
+    """Convert a value, and everything inside it, to JSON types.
+
+    Dates and times become ISO 8601, and bytes become base64. A value that has no JSON form becomes
+    its `str()`.
+    """
     if type(value) in _AS_IT_IS:
         return value
     match value:
@@ -31,7 +35,8 @@ def to_json_value(value: Any) -> Any:
             return value.total_seconds()
         case bytes() | bytearray() | memoryview():
             return base64.b64encode(value).decode()
-        case IPv4Network() | IPv6Network():  # which would list each of its addresses
+        # A network is iterable, so the `Iterable` case would list each of its addresses.
+        case IPv4Network() | IPv6Network():
             return str(value)
         case Mapping():
             return {str(name): to_json_value(item) for name, item in value.items()}

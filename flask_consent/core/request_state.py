@@ -1,4 +1,4 @@
-"""What the extension keeps for the length of one request."""
+"""The state that the extension keeps during one request."""
 
 import secrets
 from collections.abc import Callable
@@ -17,7 +17,7 @@ T = TypeVar("T")
 #: A function that takes a `Store` and writes to it.
 Write = Callable[[Any], object]
 
-# Going through the proxy costs several times as much, and every request comes here.
+# Every request runs this code, and access through the `request` proxy is several times slower.
 _request: Callable[[], Request] = request._get_current_object  # type: ignore[attr-defined]
 
 
@@ -39,7 +39,7 @@ class RequestState:
     id: str | None = None
     #: The languages that the reader wants, best first. None until they are first asked for.
     languages: list[str] | None = None
-    #: The capability that let the request in. The audit log stores it as the actor's role.
+    #: The capability that authorised the request. The audit log stores it as the actor's role.
     capability: str | None = None
 
     has_logged_in: bool = False
@@ -47,7 +47,7 @@ class RequestState:
     impersonation: Impersonation | None = None
     #: Flask-Login's entries in the operator's session, to restore if a view logs someone in.
     operator_login: dict[str, Any] = field(default_factory=dict)
-    #: Closing it leaves the tenant that the console has switched to.
+    #: Closing this stack ends the console's switch to another tenant.
     console_tenant: ExitStack | None = None
 
     #: The submitted form with the prompt's own fields, which `request.form` no longer has.
@@ -64,13 +64,17 @@ class RequestState:
     #: Writes that joined the app's transaction, with their tenant. They are repeated at the end
     #: of the request unless the app has committed.
     uncommitted_writes: dict[Write, str] = field(default_factory=dict)
-    #: Writes that wait for the end of the request, each after its tenant.
+    #: Writes that wait for the end of the request, as (tenant, write) pairs.
     deferred_writes: list[tuple[str, Write]] = field(default_factory=list)
 
     _sections: dict[type, Any] = field(default_factory=dict)
 
     def section(self, kind: type[T]) -> T:
-        """Return a feature's own state, whose type belongs to a higher layer."""
+        """Return a feature's own request state, creating it on first use.
+
+        The caller passes the class because it belongs to a higher layer, which `core` cannot
+        import.
+        """
         if kind not in self._sections:
             self._sections[kind] = kind()
         return cast(T, self._sections[kind])

@@ -11,9 +11,10 @@ _PASSWORD = re.compile(
 
 
 def words_in(name: str) -> list[str]:
-    """The words of a name in camel case or with any separator, in lower case and without digits."""
+    """Split a name into lower-case words, at camel case and at any separator. Drop digits."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower())
 
 
 def names_a_password(words: list[str]) -> bool:
+    """Return whether the words from `words_in` suggest a password, in one of several languages."""
     return _PASSWORD.search("_".join(words)) is not None

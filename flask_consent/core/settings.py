@@ -13,13 +13,13 @@ from limits import RateLimitItem, parse
 
 from .errors import SetupError, did_you_mean
 
-# Browsers cut a cookie's life to 400 days.
+# Browsers limit the lifetime of a cookie to 400 days.
 MAX_COOKIE_DAYS = 400
 
-#: What an age of consent can be.
+#: The values that are valid as an age of consent.
 AGES = range(10, 22)
 
-#: The settings of the Flask-Consent package, and what takes the place of each.
+#: The settings of the separate Flask-Consent package, each with advice on what to use instead.
 _FORMER = {
     "CONSENT_FULL_TEMPLATE": "Use CONSENT_BASE_TEMPLATE.",
     "CONSENT_BANNER_TEMPLATE": "The banner is themed by CSS variables.",
@@ -34,19 +34,19 @@ _parse_limit = lru_cache(maxsize=8)(parse)
 
 
 class Settings:
-    """Each property is the setting `CONSENT_<NAME>`."""
+    """The app's settings. Each property reads and validates `CONSENT_<NAME>` on every access."""
 
     def __init__(self, app: Flask) -> None:
         self._config = app.config
         self._root = Path(app.root_path)
 
     def validate(self) -> None:
-        """Raise for the first unusable value, so that the app fails as it starts."""
+        """Raise `SetupError` for the first invalid value, so that the app fails at start-up."""
         for name in _names():
             getattr(self, name.removeprefix("CONSENT_").lower())
 
     def unknown(self) -> list[str]:
-        """A sentence for each `CONSENT_*` entry that is no setting."""
+        """Return a message for each `CONSENT_*` config entry that is not a known setting."""
         return [
             f"{name} is not a setting. {_FORMER.get(name) or did_you_mean(name, _names())}".strip()
             for name in self._config
@@ -57,7 +57,7 @@ class Settings:
         return self.catalog or self._root / "consent" / "catalog.toml"
 
     def secrets(self) -> list[bytes]:
-        """What may open the keyring. The first one seals."""
+        """Return the secrets that may decrypt the keyring. The first one is used to encrypt it."""
         fallbacks = self._config.get("SECRET_KEY_FALLBACKS") or []
         secrets: list[Any] = self.keys or [self._config.get("SECRET_KEY"), *fallbacks]
         if not secrets[0]:
@@ -174,7 +174,7 @@ class Settings:
 
     @property
     def base_url(self) -> str | None:
-        """Where links in mail lead. A request's Host header is never trusted for that."""
+        """The base URL for links in mail. A request's Host header is never trusted for this."""
         value = self._config.get("CONSENT_BASE_URL")
         if not value and (name := self._config.get("SERVER_NAME")):
             value = (
@@ -216,7 +216,7 @@ class Settings:
 
     @property
     def profile_fields(self) -> Mapping[str, str | Mapping[str, str]] | None:
-        """The labels by name. None where the site has no profiles that others can see."""
+        """The fields' labels by name, or None if the site has no profiles that others can see."""
         value = self._config.get("CONSENT_PROFILE_FIELDS")
         if isinstance(value, list | tuple):
             value = {name: str(name).replace("_", " ").capitalize() for name in value}
@@ -263,7 +263,7 @@ class Settings:
 
     @property
     def webhooks(self) -> dict[str, list[str]]:
-        """The secrets by URL."""
+        """The signing secrets of each webhook, by URL."""
         value = self._config.get("CONSENT_WEBHOOKS") or {}
         pairs = value.items() if isinstance(value, Mapping) else [("", "")]
         hooks = {
@@ -273,7 +273,8 @@ class Settings:
         for url, secrets in hooks.items():
             fitting = [re.fullmatch(r"whsec_[A-Za-z0-9+/]{32,}=*", str(one)) for one in secrets]
             if not (re.match(r"https?://[^/\s]", str(url)) and fitting and all(fitting)):
-                # Not quoted, since both may be secret.
+                # The message omits the value, because both the URL and the secret may be
+                # confidential.
                 raise SetupError(
                     "CONSENT_WEBHOOKS must map each http(s) URL to its secret:"
                     " 'whsec_' and the base64 of at least 24 random bytes."

@@ -1,4 +1,4 @@
-"""The audit log: who did what to whom. People appear as pseudonyms, and details are sealed."""
+"""The audit log: who did what to whom. People appear as pseudonyms, and details are encrypted."""
 
 import json
 from collections import Counter
@@ -28,11 +28,14 @@ MAX_REASON = 2000
 
 @dataclass(frozen=True)
 class Actor:
+    """The person or process that performs an audited action."""
+
     #: "user", "visitor", or "system" for a job, a command or a script.
     kind: str
     user: Subject | None = None
 
     def row(self, store: Store) -> Row | None:
+        """Return the user's subject row, creating it if needed. Return None for a non-user."""
         return pseudonyms.get_or_create(store, [self.user])[self.user] if self.user else None
 
 
@@ -41,18 +44,21 @@ SYSTEM = Actor("system")
 
 @dataclass(frozen=True)
 class Event:
+    """An action to write to the audit log."""
+
     action: str
-    #: The row of whomever it concerns.
+    #: The subject row of the person whom the event is about.
     subject: Row | None = None
-    #: Stored in the clear, so it names no person.
+    #: This is stored unencrypted, so it must not name a person.
     resource: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     period: str = retention_periods.LEGAL
-    #: Default: the capability by which the request was let in.
+    #: The actor's role. The default is the capability that authorised the request.
     role: str | None = None
 
 
 def current_actor(ext: Runtime) -> Actor:
+    """Return who is acting now. During an impersonation, that is the operator and not the user."""
     if not has_request_context():
         return SYSTEM
     subject = (
@@ -68,14 +74,18 @@ def checked_reason(reason: object) -> str:
 
 
 def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> None:
-    """In the store's transaction, so that an entry exists exactly when its act does."""
+    """Add the events to the audit log.
+
+    This uses the store's transaction, so an entry is committed if and only if its action is.
+    """
     if not events:
         return
     actor = actor or current_actor(store.runtime)
     doer, now, kept_for = actor.row(store), clock.now(), retention_periods.internal_periods(store)
     rows, role = [], request_state().capability if has_request_context() else None
     for event in events:
-        # Erasing that person then blanks the details, and leaves the entry.
+        # The details are encrypted with the subject's encryption key, or else the actor's. Erasing
+        # that person makes the details unreadable and keeps the entry.
         keeper = next((row for row in (event.subject, doer) if row and row.wrapped_key), None)
         details = json.dumps(to_json_value(event.details)).encode()
         rows.append(
@@ -99,7 +109,10 @@ def write(store: Store, events: Sequence[Event], actor: Actor | None = None) -> 
 
 
 def details_of(store: Store, entries: Sequence[Row]) -> list[dict[str, Any]]:
-    """Empty once the person under whose key they were sealed is erased."""
+    """Return the decrypted details of each entry.
+
+    They are empty if the person whose encryption key protected them has been erased.
+    """
     keepers = store.select(subjects).where(
         subjects.c.id.in_({one.sealed_for for one in entries} - {None})
     )
@@ -113,7 +126,7 @@ def details_of(store: Store, entries: Sequence[Row]) -> list[dict[str, Any]]:
 
 
 def check_names(**names: str | None) -> None:
-    """For what is stored in the clear. The first is required."""
+    """Validate names that are stored unencrypted. All but the first argument may be None."""
     for place, (name, text) in enumerate(names.items()):
         most = 255 if name == "resource" else 80
         if (text is not None or not place) and not (

@@ -1,4 +1,4 @@
-"""What staff may do. The host says who has which capability, and by default nobody has any."""
+"""Permission checks for staff. The app says who has which capability; by default nobody has any."""
 
 from typing import NoReturn
 
@@ -16,12 +16,16 @@ from .audit_log import Actor
 from .metrics import report_event
 
 DPO_READ, DPO_WRITE = "gdpr:dpo:read", "gdpr:dpo:write"
-#: Holds every capability.
+#: This capability includes all the others.
 SYSTEM_SCOPE = "system"
 
 
 def has_capability(ext: Runtime, actor: Actor, capability: str) -> bool:
-    """Nobody holds any during an impersonation: neither the operator's nor the user's count."""
+    """Return whether the actor has the capability in the current tenant.
+
+    During an impersonation this is always False: neither the operator's capabilities nor the user's
+    count.
+    """
     if actor.user is None or ext.loaders.capabilities is None or current_impersonation():
         return False
     granted = ext.loaders.capabilities(actor.user.id, current_tenant(ext)) or ()
@@ -32,6 +36,7 @@ def has_capability(ext: Runtime, actor: Actor, capability: str) -> bool:
 
 
 def require(ext: Runtime, actor: Actor, capability: str) -> None:
+    """Raise `NotAllowed` unless the actor has the capability. Note it as the audit log's role."""
     if not has_capability(ext, actor, capability):
         deny(actor, capability)
     if has_request_context():
@@ -39,7 +44,7 @@ def require(ext: Runtime, actor: Actor, capability: str) -> None:
 
 
 def deny(actor: Actor, capability: str) -> NoReturn:
-    """Raises `NotAllowed`, which is audited whatever becomes of the caller's transaction."""
+    """Raise `NotAllowed`, and audit the denial even if the caller's transaction is rolled back."""
     where = {"endpoint": request.endpoint} if has_request_context() else {}
     denial = audit_log.Event(
         "capability.deny", None, capability, where, retention_periods.OPERATIONAL, "none"

@@ -1,4 +1,4 @@
-"""What operators watch: a log line in JSON and a Prometheus counter for each event.
+"""Monitoring: a JSON log line and a Prometheus counter for each event.
 
 Neither names a person, not even by pseudonym.
 """
@@ -30,17 +30,20 @@ _TRACE = re.compile(r"[0-9a-f]{2}-([0-9a-f]{32})-")
 _NAME = re.compile(r"(?!(tenant|event|count)$|flask_consent)[a-z][a-z0-9_]{0,63}")
 
 _made: dict[tuple[str, tuple[str, ...]], Any] = {}
-_creating = threading.Lock()  # a counter can be registered only once
+_creating = threading.Lock()  # Prometheus lets a counter be registered only once.
 
 
 def report_event(event: str, tenant: str, count: int = 1, /, **labels: str) -> None:
-    """An event always has the same labels, and each has few values."""
+    """Log and count one of the extension's events.
+
+    Always pass the same labels for the same event, and give each label only a few possible values.
+    """
     name, meaning = _COUNTERS[event]
     _emit(event, _counter(f"flask_consent_{name}", meaning, *sorted(labels)), tenant, count, labels)
 
 
 def count(name: str, tenant: str, labels: Mapping[str, object]) -> None:
-    """One of the host's own events."""
+    """Log and count an event that the app defines, after validating its name and labels."""
     for word in (name, *labels):
         if not (isinstance(word, str) and _NAME.fullmatch(word)):
             raise InvalidInput(
@@ -69,7 +72,7 @@ def _emit(event: str, counter: Any, tenant: str, count: int, labels: Mapping[str
 
 @cache
 def _counter(name: str, meaning: str, *labels: str) -> Any:
-    """None without the `metrics` extra."""
+    """Return the Prometheus counter, or None if the `metrics` extra is not installed."""
     try:
         from prometheus_client import Counter
     except ImportError:

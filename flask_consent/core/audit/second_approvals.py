@@ -1,4 +1,7 @@
-"""Acts that need a second person's approval. An approval covers one exact act, once."""
+"""Second approvals: staff actions that another person must approve first.
+
+An approval is valid for one exact action, and can be used once.
+"""
 
 import json
 import secrets
@@ -21,7 +24,7 @@ from ..json_values import to_json_value
 from . import audit_log, capabilities
 from .audit_log import Actor
 
-#: The tenant's setting that is False where it has one DPO.
+#: The name of the tenant setting that is False if the tenant has only one DPO.
 SETTING = "four_eyes"
 LIFETIME = timedelta(days=7)
 PENDING, APPROVED, REJECTED, USED = "pending", "approved", "rejected", "used"
@@ -31,24 +34,28 @@ _MOST_LISTED = 200
 
 @dataclass(frozen=True)
 class ApprovableAction:
+    """The description of an action that needs a second approval."""
+
     action: str
     reason: str
-    #: What the second person needs.
+    #: The capability that the approver needs.
     capability: str = capabilities.DPO_WRITE
     resource: str | None = None
     subject: Subject | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
-    #: Only whoever asked may use the approval.
+    #: If True, only the requester may use the approval.
     is_personal: bool = True
     lifetime: timedelta = LIFETIME
-    #: By a tenant that has one DPO.
+    #: If True, a tenant that has only one DPO may skip the approval.
     is_waivable: bool = False
-    #: How many rows it affects now. The approval still holds when that number has changed.
+    #: How many rows the action affects now. The approval stays valid if that number changes.
     rows: int | None = None
 
 
 @dataclass(frozen=True)
 class Approval:
+    """A request for a second approval, with its current state."""
+
     id: str
     action: str
     resource: str | None
@@ -56,7 +63,7 @@ class Approval:
     capability: str
     requested_at: datetime
     expires_at: datetime
-    #: Users' ids.
+    #: The next three fields are user ids, not pseudonyms.
     requested_by: str | None
     decided_by: str | None
     subject_id: str | None
@@ -65,7 +72,10 @@ class Approval:
 
 
 def require(store: Store, act: ApprovableAction, actor: Actor) -> None:
-    """Use the act's approval up, or else raise, having asked for one whatever the caller does."""
+    """Use up the approval for this action, or request one and raise `ApprovalRequired`.
+
+    The request is written with `commit_alone`, so that it is kept even if the caller rolls back.
+    """
     if not use_approval(store, act, actor):
         id = secrets.token_hex(16)
         raise ApprovalRequired(
@@ -74,6 +84,7 @@ def require(store: Store, act: ApprovableAction, actor: Actor) -> None:
 
 
 def use_approval(store: Store, act: ApprovableAction, actor: Actor) -> bool:
+    """Mark the action's approval as used. Return True if there was one, or if it is waived."""
     if act.is_waivable and is_waived(store):
         return True
     row = find(store, act, actor)
@@ -88,7 +99,7 @@ def use_approval(store: Store, act: ApprovableAction, actor: Actor) -> bool:
 def request_approval(
     store: Store, act: ApprovableAction, actor: Actor, id: str | None = None
 ) -> Approval:
-    """Asking again for the same act changes nothing."""
+    """Request a second approval. If one is already open for the same action, return that one."""
     refuse_if_impersonating()
     if actor.user is None:
         raise NotAllowed("A second person's approval needs a first: name the actor.")
@@ -125,7 +136,7 @@ def request_approval(
 def decide(
     store: Store, id: str, actor: Actor, *, approve: bool, reason: str | None = None
 ) -> Approval:
-    """Whoever asked can take it back by rejecting it."""
+    """Approve or reject a pending request. The requester can cancel it by rejecting it."""
     row = _row(store, id)
     own = pseudonyms.find(store, actor.user) if actor.user else None
     is_taken_back = not approve and own is not None and own.id == row.requester_id
@@ -143,7 +154,7 @@ def decide(
 
 
 def open_approvals(store: Store, actor: Actor) -> list[Approval]:
-    """What is asked for or approved and not yet used, among what the actor could approve."""
+    """Return the pending and the approved but unused requests whose capability the actor has."""
     get_keyring(store)
     query = (
         store.select(second_approvals).where(_is_open()).order_by(second_approvals.c.requested_at)
@@ -158,6 +169,7 @@ def open_approvals(store: Store, actor: Actor) -> list[Approval]:
 
 
 def find(store: Store, act: ApprovableAction, actor: Actor) -> Row | None:
+    """Return the open request for exactly this action, if any. An approved one comes first."""
     query = store.select(second_approvals).where(
         second_approvals.c.digest == _digest(store, act, actor), _is_open()
     )
@@ -165,12 +177,14 @@ def find(store: Store, act: ApprovableAction, actor: Actor) -> Row | None:
 
 
 def cancel(store: Store, resource: str) -> None:
+    """Reject every open request for the resource."""
     store.update(
         second_approvals, (second_approvals.c.resource == resource) & _is_open(), state=REJECTED
     )
 
 
 def is_waived(store: Store) -> bool:
+    """Return whether the tenant has turned off second approvals for waivable actions."""
     return tenant_settings.read(store, SETTING) is False
 
 
@@ -212,6 +226,7 @@ def _digest(store: Store, act: ApprovableAction, actor: Actor) -> str:
 
 
 def _move(store: Store, row: Row, before: str, **values: Any) -> bool:
+    """Update the request if it is unexpired and in the state `before`. Return True on success."""
     this = (
         second_approvals.c.id == row.id,
         second_approvals.c.state == before,

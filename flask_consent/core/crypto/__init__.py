@@ -1,1 +1,1 @@
-"""Encryption, keyed hashes and the keys that they use."""
+"""Encryption, keyed hashes and the keyring that they use."""

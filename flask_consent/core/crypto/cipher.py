@@ -1,4 +1,4 @@
-"""Authenticated encryption and key derivation, in the one form that the package uses."""
+"""Authenticated encryption (AES-GCM) and key derivation (HKDF) for the whole package."""
 
 import os
 
@@ -13,7 +13,7 @@ _NONCE = 12
 
 
 class DecryptionError(ConsentError):
-    """The key is not the one that sealed this, or the data was changed."""
+    """The data was encrypted with another encryption key, or it has been changed."""
 
 
 def new_key() -> bytes:
@@ -21,16 +21,22 @@ def new_key() -> bytes:
 
 
 def derive(secret: bytes, use: str) -> bytes:
+    """Derive a 32-byte encryption key from a secret. Each `use` gives a different one."""
     return HKDF(SHA256(), 32, salt=None, info=f"flask_consent {use}".encode()).derive(secret)
 
 
 def encrypt(key: bytes, plain: bytes, place: str) -> bytes:
-    """Encrypt so that the result opens only for the same `place`, and cannot be moved."""
+    """Encrypt `plain`, and return the nonce followed by the ciphertext.
+
+    `place` is the associated data. Decryption needs the same value, so the result cannot be copied
+    to another place and used there.
+    """
     nonce = os.urandom(_NONCE)
     return nonce + AESGCM(key).encrypt(nonce, plain, place.encode())
 
 
 def decrypt(key: bytes, sealed: bytes, place: str) -> bytes:
+    """Decrypt the result of `encrypt`. Raise `DecryptionError` if any argument does not match."""
     try:
         return AESGCM(key).decrypt(sealed[:_NONCE], sealed[_NONCE:], place.encode())
     except (InvalidTag, ValueError, TypeError):

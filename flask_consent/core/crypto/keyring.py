@@ -1,6 +1,7 @@
-"""The stored root secret that all other keys come from.
+"""The keyring: a stored root secret, and the cryptographic keys that are derived from it.
 
-The configured keys only seal this one row, so replacing them rewrites nothing else.
+The row has one "slot" for each configured secret: a copy of the root, encrypted with that secret.
+The configured secrets encrypt nothing else, so replacing them rewrites only this row.
 """
 
 import hmac
@@ -15,24 +16,31 @@ from .cipher import DecryptionError, decrypt, derive, encrypt, new_key
 
 
 class Keyring:
+    """The cryptographic keys that are derived from the root secret, one for each use."""
+
     def __init__(self, root: bytes) -> None:
-        #: Seals each subject's own key.
+        #: Encrypts each subject's own encryption key.
         self.wrapping = derive(root, "wrapping")
-        #: Keys the hash chain.
+        #: Used for the keyed hashes of the ledger's chain.
         self.chain = derive(root, "chain")
-        #: Signs what clients hold.
+        #: Signs the values that we give to clients, such as tokens and links.
         self.signing = derive(root, "signing")
         #: The private Ed25519 key, which signs receipts and checkpoints for anyone to verify.
         self.attesting = derive(root, "attesting")
         self._lookup = derive(root, "lookup")
 
     def digest(self, *parts: str) -> str:
-        """A keyed hash, by which something can be found without being stored."""
+        """Return a keyed hash of the parts, to look up a value without storing the value."""
         message = "".join(f"{len(part)}:{part}" for part in parts)
         return hmac.digest(self._lookup, message.encode(errors="replace"), "sha256").hex()
 
 
 def get_keyring(store: Store) -> Keyring:
+    """Return the keyring, from the cache if possible.
+
+    If it is not cached, this also checks the schema and, on SQLite, creates it. Some callers call
+    it only for that effect.
+    """
     return cached_keyring(store) or open_keyring(store)
 
 
@@ -41,13 +49,17 @@ def cached_keyring(store: Store) -> Keyring | None:
 
 
 def open_keyring(store: Store) -> Keyring:
-    """Read the keyring afresh, creating it, and on SQLite the schema, on first use."""
+    """Read the keyring from the database and cache it.
+
+    On first use this creates the keyring, and on SQLite also the schema.
+    """
     require_schema(store)
     secrets = store.runtime.settings.secrets()
     slots = _slots(store) or _create(store, secrets[0])
     root = _root(slots, secrets)
     if _try(slots, secrets[0]) is None:
-        # The older slots stay until `rotate`, so workers that have only the old key still start.
+        # The older slots stay until `rotate`, so that workers with only the old secret can still
+        # start.
         _save(store, [*_slots(store, lock=True), _slot(root, secrets[0])])
     keyring = Keyring(root)
     store.write_cache(lambda cache: setattr(cache, "keyring", keyring))
@@ -55,6 +67,7 @@ def open_keyring(store: Store) -> Keyring:
 
 
 def require_schema(store: Store) -> None:
+    """Make sure that our tables are up to date: migrate on SQLite, raise `SetupError` elsewhere."""
     installed = migrations.installed_revision(store.connection)
     if installed == migrations.HEAD:
         return
@@ -66,7 +79,7 @@ def require_schema(store: Store) -> None:
 
 
 def rotate(store: Store) -> int:
-    """Leave the first configured key as the only one that opens. Returns how many no longer do."""
+    """Keep only the slot of the first configured secret. Return how many slots were removed."""
     open_keyring(store)
     secrets = store.runtime.settings.secrets()
     slots = _slots(store, lock=True)
@@ -75,7 +88,7 @@ def rotate(store: Store) -> int:
 
 
 def keys_that_decrypt(store: Store) -> tuple[list[bool], int]:
-    """Whether each configured key opens the keyring, and how many keys do in all."""
+    """Return whether each configured secret decrypts the keyring, and the number of slots."""
     open_keyring(store)
     slots = _slots(store)
     secrets = store.runtime.settings.secrets()

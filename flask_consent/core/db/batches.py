@@ -1,4 +1,4 @@
-"""Cutting many values into lists that any database takes in one statement."""
+"""Splitting values into batches that are small enough for one statement on any database."""
 
 from collections.abc import Iterable, Iterator
 from itertools import islice

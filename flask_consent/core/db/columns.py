@@ -22,18 +22,21 @@ TABLE_OPTIONS: dict[str, Any] = {
 
 LongText = sa.Text().with_variant(mysql.MEDIUMTEXT(), *MARIADB)
 LongBinary = sa.LargeBinary().with_variant(mysql.LONGBLOB(), *MARIADB)
-#: A primary key that the database counts up. SQLite does that for INTEGER alone.
+#: An auto-incrementing primary key. SQLite auto-increments only the type INTEGER.
 Serial = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 
 def index_options(column: str, *, sparse: bool) -> dict[str, Any]:
-    """A sparse index leaves out the rows where `column` is NULL, on databases that can."""
+    """Return the dialect options for an index.
+
+    A sparse index leaves out the rows where `column` is NULL, on databases that support it.
+    """
     dialects = ("sqlite", "postgresql") if sparse else ()
     return {f"{dialect}_where": sa.text(f"{column} IS NOT NULL") for dialect in dialects}
 
 
 class Moment(sa.TypeDecorator[datetime]):
-    """An aware time, stored as UTC to the microsecond."""
+    """An aware datetime, stored as UTC with microseconds."""
 
     impl = sa.DateTime
     cache_ok = True
@@ -49,7 +52,7 @@ class Moment(sa.TypeDecorator[datetime]):
 
 
 class Json(sa.TypeDecorator[Any]):
-    """JSON as text, untouched by the serializer that the host may have given its engine."""
+    """JSON stored as text, so that a custom serializer on the app's engine does not affect it."""
 
     impl = sa.Text
     cache_ok = True

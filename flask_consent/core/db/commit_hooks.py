@@ -59,11 +59,12 @@ class _State:
 
 
 def has_app_hooks(session: Session) -> bool:
+    """Return whether the session has a `before_commit` listener that is not ours."""
     return any(one not in (_first, _last) for one in session.dispatch.before_commit)
 
 
 def is_committing(session: Session) -> bool:
-    """Whether the app's hooks have run, and the commit follows."""
+    """Return whether the app's hooks have already run and the commit is about to happen."""
     return _state(session).is_after_app_hooks
 
 
@@ -86,7 +87,10 @@ def wrap_app_hooks(session: Session, wrapper: Wrapper) -> None:
 
 @contextmanager
 def shown_after_commit(ext: Runtime, session: Session) -> Iterator[None]:
-    """For flushes that come after the app's hooks, which then see them in a second commit."""
+    """Show the objects that this block flushes to the app's hooks, in a second commit.
+
+    Use it for flushes that happen after those hooks have run for the current commit.
+    """
     flushed = _state(session).flushed
     start = len(flushed)
     yield
@@ -112,6 +116,7 @@ def shown_after_commit(ext: Runtime, session: Session) -> Iterator[None]:
 
 @cache
 def listen() -> None:
+    """Register the global session listeners, once for each process."""
     sa.event.listen(Session, "after_transaction_create", _allow_own_listeners)
     sa.event.listen(Session, "before_commit", _first, insert=True)
     sa.event.listen(Session, "before_flush", _before_flush, insert=True)
@@ -126,12 +131,13 @@ def _state(session: Session) -> _State:
 
 
 def _allow_own_listeners(session: Session, transaction: SessionTransaction) -> None:
-    """Give the session its own list of listeners, so that `_first` can add to it in time."""
+    """Give the session its own listener list, so that `_first` can add to it during a commit."""
     session.dispatch.before_commit.for_modify(session.dispatch)
     session.info["flask_consent.has_listeners"] = True
 
 
 def _first(session: Session) -> None:
+    """Run before the app's hooks: restore the flushed objects, and register `_last`."""
     # This is called for savepoints too. Where the whole transaction commits with one still open,
     # it is called twice, and that savepoint is the innermost both times.
     state, savepoint = _state(session), session.get_nested_transaction()
@@ -144,7 +150,8 @@ def _first(session: Session) -> None:
         return
     # A session's own listeners run after those of its class, and the newest runs last.
     sa.event.listen(session, "before_commit", _last)
-    state.restored.close()  # after a commit that a hook made fail
+    # This is still open if a hook made the previous commit fail.
+    state.restored.close()
     state.open_wrappers = ExitStack()
     for _, wrapper in state.wrappers if state.is_final else ():
         state.open_wrappers.enter_context(wrapper())
@@ -156,6 +163,7 @@ def _first(session: Session) -> None:
 
 
 def _last(session: Session) -> None:
+    """Run after the app's hooks: undo what `_first` restored, then call `after_app_hooks`."""
     state = _state(session)
     state.restored.close()
     state.open_wrappers.close()
@@ -168,13 +176,13 @@ def _last(session: Session) -> None:
 
 
 def _before_flush(session: Session, *_: object) -> None:
-    """A hook that flushes must not write the restored objects a second time."""
+    """Remove the restored objects, so that a hook that flushes does not write them again."""
     if _SLOT in session.info:
         session.info[_SLOT].restored.close()
 
 
 def _after_commit(session: Session) -> None:
-    """The hooks have seen what was flushed inside the savepoint that has just been released."""
+    """Forget what was flushed in the savepoint just released, because the hooks have seen it."""
     if (state := session.info.get(_SLOT)) and (savepoint := session.get_nested_transaction()):
         state.flushed = [one for one in state.flushed if one.savepoint is not savepoint]
 
@@ -197,7 +205,7 @@ def _old_values(row: object) -> dict[str, Any]:
 
 
 def _merged(flushed: list[_Flushed]) -> list[_Flushed]:
-    """One entry for each object, as if there had been no flush between its changes."""
+    """Return one entry for each object, as if there had been no flush between its changes."""
     found: dict[int, _Flushed] = {}
     for one in flushed:
         earlier = found.get(id(one.object))
@@ -241,7 +249,7 @@ def _with_history(
         if name in history and history[name] is old_values[name]:
             if state.dict.get(name) is value:
                 del history[name]
-            else:  # a hook has changed it again
+            else:  # A hook has changed the value again.
                 history[name] = value
     if not (history or was_modified):
         state._commit_all(state.dict, session.identity_map)

@@ -13,7 +13,11 @@ Rows = Sequence[Sequence[Any]]
 
 
 class CompiledQuery:
-    """Values pass unconverted: parameters must be strings, and times go through `moment`."""
+    """A query that is compiled to SQL once and then run directly on the driver.
+
+    Values are not converted. Parameters must be strings, and a datetime in the result must be read
+    with `to_datetime`.
+    """
 
     def __init__(self, query: Query, dialect: sa.Dialect) -> None:
         compiled = query.compile(dialect=dialect)
@@ -26,25 +30,26 @@ class CompiledQuery:
         parameters: Any = named if self._order is None else tuple(map(named.get, self._order))
         connection = store.connection
         driver = connection.connection.dbapi_connection
-        # SQLAlchemy's layers cost more than SQLite's answer, so go round them unless the host
-        # watches its statements.
+        # SQLAlchemy's overhead is larger than the time SQLite needs for the query. So call the
+        # driver directly, unless the app logs statements or listens to them.
         if isinstance(driver, sqlite3.Connection) and not _is_watched(connection):
             try:
                 return driver.execute(self._sql, parameters).fetchall()
             except sqlite3.Error:
-                pass  # it comes again below, as the error that callers expect
+                pass  # The call below raises it again, as the SQLAlchemy error that callers expect.
         return connection.exec_driver_sql(self._sql, parameters).all()
 
 
 def to_datetime(stored: str | datetime) -> datetime:
-    """A `Moment` column's value as the driver returns it, which for SQLite is text."""
+    """Convert the driver's raw value of a `Moment` column (text on SQLite) to a UTC datetime."""
     if isinstance(stored, str):
         return datetime.fromisoformat(f"{stored}Z")
     return stored.replace(tzinfo=UTC)
 
 
 def _is_watched(connection: sa.Connection) -> bool:
-    # Private names. Without them, this errs towards the slower way.
+    # These attributes are private to SQLAlchemy. If they are missing, the defaults choose the
+    # slower path, which is always safe.
     engine = connection.engine
     listened_to = getattr(connection, "_has_events", True) or getattr(engine, "_has_events", True)
     return bool(listened_to or getattr(connection, "_echo", True))

@@ -1,4 +1,4 @@
-"""Loading the app's objects past its own query filters, such as one that hides soft deletions."""
+"""Loading the app's objects without its query filters, such as one that hides soft deletions."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ def select_row(mapper: Mapper[Any]) -> sa.Select[Any]:
 
 
 def object_from(session: Session, mapper: Mapper[Any], row: sa.RowMapping) -> Any:
-    """The session's object for a row of `select_row`. Its unflushed changes are overwritten."""
+    """Return the session's object for a row of `select_row`, overwriting unflushed changes."""
     found = mapper.class_manager.new_instance()
     for attribute in mapper.column_attrs:
         if isinstance(column := attribute.columns[0], sa.Column) and column in row:
@@ -24,7 +24,7 @@ def object_from(session: Session, mapper: Mapper[Any], row: sa.RowMapping) -> An
 
 
 def get_unfiltered(session: Session, mapper: Mapper[Any], id: object) -> Any:
-    """Like `session.get`, for a primary key of one column."""
+    """Load an object like `session.get`, but without filters. The primary key has one column."""
     found = session.identity_map.get(mapper.identity_key_from_primary_key((id,)))
     if found is not None and (sa.inspect(found).modified or not sa.inspect(found).expired):
         return found

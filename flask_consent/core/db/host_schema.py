@@ -1,6 +1,6 @@
-"""Living beside the host's schema tools: `create_all`, `drop_all` and Alembic's autogenerate.
+"""Integration with the app's schema tools: `create_all`, `drop_all` and Alembic's autogenerate.
 
-The listeners are global and look at the current app, so the order of set-up doesn't matter.
+The listeners are global and look at the current app, so the order of set-up does not matter.
 """
 
 from functools import cache
@@ -18,6 +18,7 @@ from . import migrations
 
 @cache
 def listen() -> None:
+    """Register the global SQLAlchemy and Alembic listeners, once for each process."""
     sa.event.listen(sa.MetaData, "after_create", _create_ours)
     sa.event.listen(sa.MetaData, "before_drop", _drop_ours)
     comparators.dispatch_for("autogenerate", priority=DispatchPriority.FIRST)(_hide_ours)
@@ -50,7 +51,7 @@ def _hide_ours(context: AutogenContext, operations: UpgradeOps) -> None:
 
 
 def _spare_ours(context: AutogenContext, operations: UpgradeOps, schemas: object) -> None:
-    """Never let a host's migration drop our tables, even if `_hide_ours` stops working."""
+    """Remove operations on our tables from the app's migration, in case `_hide_ours` fails."""
     operations.ops[:] = [
         operation
         for operation in operations.ops

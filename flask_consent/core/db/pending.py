@@ -1,4 +1,7 @@
-"""What waits for a transaction to commit, and following the host's session to learn when."""
+"""The state that we keep for a transaction, including the callbacks that wait for its commit.
+
+Listeners on the app's session tell this module when the transaction commits or rolls back.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -15,44 +18,50 @@ _SLOT = "flask_consent"
 
 @dataclass(frozen=True)
 class Callback:
+    """A function to run after the commit. It is dropped if its savepoint is rolled back."""
+
     run: Callable[[], object]
     savepoint: SessionTransaction | None
-    #: What is lost without a commit, for the log.
+    #: Names the change for the error that is logged if there is no commit.
     description: str | None
 
 
 @dataclass
 class TransactionState:
+    """What the extension knows about one open transaction. It is `Store.pending`."""
+
     session: Session | None = None
     callbacks: list[Callback] = field(default_factory=list)
-    #: The transaction created the schema, keyring or catalog, so what it reads may yet vanish.
+    #: The transaction created the schema, keyring or catalog, so a rollback may undo what it reads.
     provisional: bool = False
-    #: Stands in for the app's cache while the transaction is provisional.
+    #: Used instead of the app's cache while the transaction is provisional.
     cache: Cache | None = None
     #: The subjects' encryption keys that the transaction has read, by pseudonym.
     subject_keys: dict[str, bytes | None] = field(default_factory=dict)
-    #: The transaction reads from a snapshot that another one has overtaken.
+    #: Another transaction may have committed since this one's snapshot was taken.
     snapshot_is_stale: bool = False
-    #: The transaction holds locks on our rows, for which a second connection would wait for ever.
+    #: The transaction has locked some of our rows. A second connection would wait for ever.
     holds_locks: bool = False
     committed: bool = False
-    #: Its end without a commit would be no news: it was rolled back, or a request has reported it.
+    #: If True, `log_uncommitted` logs nothing: the transaction was rolled back on purpose, or the
+    #: end of the request has already handled it.
     is_loss_reported: bool = False
 
     def after_commit(self, run: Callable[[], object], *, description: str | None = None) -> None:
+        """Call `run` after the commit. With `description`, log an error if no commit happens."""
         savepoint = self.session.get_nested_transaction() if self.session else None
         self.callbacks.append(Callback(run, savepoint, description))
 
     def warn_if_uncommitted(self, what: str) -> None:
-        """Name something that is lost, and reported as lost, if the caller never commits."""
+        """Log an error that names `what` if the caller never commits."""
         self.after_commit(lambda: None, description=what)
 
     def clear_warnings(self, first: int) -> None:
-        """Nothing is at stake in the callbacks from this one on."""
+        """Turn off the "uncommitted" error for the callbacks from index `first` on."""
         self.callbacks[first:] = [replace(one, description=None) for one in self.callbacks[first:]]
 
     def log_uncommitted(self) -> None:
-        """Tell a caller who believes that their changes are stored."""
+        """Log the changes that were never committed, since the caller may think they are stored."""
         if self.is_loss_reported or not self.callbacks:
             return
         lost = [callback.description for callback in self.callbacks if callback.description]
@@ -64,7 +73,10 @@ class TransactionState:
             )
 
     def run_callbacks(self) -> None:
-        """The commit has happened, so a failure here must not look like a failure to commit."""
+        """Run the after-commit callbacks.
+
+        Errors are logged and not raised, because they must not look like a failed commit.
+        """
         for callback in self.callbacks:
             try:
                 callback.run()
@@ -73,6 +85,7 @@ class TransactionState:
 
 
 def transaction_state(session: Session) -> TransactionState:
+    """Return the state of the session's current transaction, creating it if needed."""
     pending: TransactionState | None = session.info.get(_SLOT)
     if pending is None:
         pending = session.info[_SLOT] = TransactionState(session)
@@ -86,6 +99,7 @@ def transaction_state_if_any(session: Session) -> TransactionState | None:
 
 @cache
 def listen() -> None:
+    """Register the global session listeners, once for each process."""
     sa.event.listen(Session, "after_commit", _note_commit)
     sa.event.listen(Session, "after_rollback", _note_rollback)
     sa.event.listen(Session, "after_soft_rollback", _forget_savepoint)
@@ -115,6 +129,7 @@ def _forget_savepoint(session: Session, rolled_back: SessionTransaction) -> None
 
 
 def is_within(inner: SessionTransaction | None, outer: SessionTransaction) -> bool:
+    """Return whether `inner` is `outer` or is nested inside it."""
     return inner is not None and (inner is outer or is_within(inner.parent, outer))
 
 

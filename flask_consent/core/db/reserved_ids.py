@@ -1,7 +1,7 @@
 """Keeping SQLite from giving an erased user's id to the next user.
 
-Without AUTOINCREMENT it takes the highest id in the table and adds one. Whatever still names the
-erased user, such as a token or a mailed link, would then name someone else.
+Without AUTOINCREMENT, SQLite takes the highest id in the table and adds one. Anything that still
+refers to the erased user, such as a token or a link in a mail, would then refer to someone else.
 """
 
 from functools import cache
@@ -23,6 +23,7 @@ _READ = sa.select(settings.c.value).where(settings.c.tenant == DEFAULT, settings
 
 
 def reserve(store: Store, user: Subject) -> None:
+    """Record an erased user's id, so that new users get a higher one. Only needed on SQLite."""
     if store.connection.dialect.name == "sqlite" and isinstance(user.id, int):
         highest = max(user.id, store.connection.scalar(_READ) or 0)
         tenant_settings.note(store.within(DEFAULT), _SETTING, highest)
@@ -30,6 +31,7 @@ def reserve(store: Store, user: Subject) -> None:
 
 @cache
 def listen() -> None:
+    """Register the global listener for inserts, once for each process."""
     sa.event.listen(Mapper, "before_insert", _skip_reserved_ids)
 
 

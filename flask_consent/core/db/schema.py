@@ -1,4 +1,4 @@
-"""The tables as they are today. `migrations` builds them, and a test holds the two together."""
+"""The current definitions of our tables. `migrations` creates them; a test checks they match."""
 
 from typing import Any
 
@@ -46,7 +46,7 @@ def _log(name: str, *parts: Any) -> sa.Table:
     )
 
 
-# One row, shared by all tenants: the root secret, sealed once under each configured key.
+# One row, shared by all tenants: the root secret, encrypted once with each configured secret.
 keyring = _table(
     "keyring",
     _column("id", sa.Integer),
@@ -54,7 +54,7 @@ keyring = _table(
     sa.PrimaryKeyConstraint("id"),
 )
 
-# The revision is random rather than counted, so one that was rolled back never comes again.
+# The revision is random and not a counter, so a revision that was rolled back is never reused.
 catalogs = _table(
     "catalogs",
     _tenant(),
@@ -108,7 +108,8 @@ texts = _table(
     sa.PrimaryKeyConstraint("tenant", "key", "number", "language"),
 )
 
-# `id` is the pseudonym. `ref` finds the subject: a user's primary key, or else a keyed hash.
+# `id` is the pseudonym. `ref` is used to look the subject up: it is a user's primary key, or a
+# keyed hash for any other subject.
 subjects = _table(
     "subjects",
     _column("id", sa.String(32)),
@@ -122,12 +123,14 @@ subjects = _table(
     _column("head", sa.LargeBinary),
     _column("created_at", Moment),
     _column("unlinked_at", Moment, null=True),
-    _column("former_ref", sa.String(64), null=True),  # a keyed hash, for a later erasure to find
+    # A keyed hash, so that a later erasure can find a row that was unlinked.
+    _column("former_ref", sa.String(64), null=True),
     sa.PrimaryKeyConstraint("id"),
     _index("subjects", "account_id", sparse=True),
     _index("subjects", "former_ref", sparse=True),
     sa.UniqueConstraint("ref", "kind", "tenant", name="consent_subjects_ref"),
-    sqlite_with_rowid=False,  # so that the index on `ref` holds the id, and a check stops there
+    # The index on `ref` then contains the id, so a consent check reads only the index.
+    sqlite_with_rowid=False,
 )
 
 records = _table(
@@ -156,7 +159,8 @@ records = _table(
     _index("records", "recorded_at", "id"),
 )
 
-# The record that stands for each subject and key, copied so that a check reads one narrow row.
+# The current decision for each subject and key. It is copied from its record, so that a check reads
+# one small row.
 states = _table(
     "states",
     _column("subject_id", sa.String(32)),
@@ -178,21 +182,22 @@ idempotent_replies = _table(
     _column("request_hash", sa.String(64)),
     _column("reply", LongBinary, null=True),
     _column("created_at", Moment),
-    _column("owner", sa.String(64), null=True),  # a keyed hash of the caller, for an erasure
+    # A keyed hash of the caller, so that an erasure can find the row.
+    _column("owner", sa.String(64), null=True),
     sa.PrimaryKeyConstraint("id"),
     _index("replies", "created_at"),
     _index("replies", "owner"),
 )
 
-# The outbox. A payload names pseudonyms and records; only an erasure's webhook names a person,
-# sealed. A finished job is deleted.
+# The job queue (outbox). A payload refers to pseudonyms and records. Only the payload of an
+# erasure's webhook names a person, and that is encrypted. A finished job is deleted.
 jobs = _table(
     "jobs",
     _column("id", sa.String(32)),
     _tenant(),
     _column("name", sa.String(80)),
     _column("payload", Json),
-    _column("run_at", Moment, null=True),  # None once it has failed for good
+    _column("run_at", Moment, null=True),  # None after the last attempt has failed
     _column("attempts", sa.Integer),
     _column("lease", sa.String(32), null=True),
     _column("error", sa.Text, null=True),
@@ -209,7 +214,7 @@ notifications = _table(
     _column("details", Json),
     _column("required", sa.Boolean),
     _column("created_at", Moment),
-    _column("in_app", sa.Boolean),  # it shows in the site, until it is dismissed
+    _column("in_app", sa.Boolean),  # whether it shows in the app, until it is dismissed
     sa.PrimaryKeyConstraint("subject_id", "id"),
 )
 
@@ -221,7 +226,7 @@ preferences = _table(
     sa.PrimaryKeyConstraint("subject_id"),
 )
 
-# The standing that the host was last told of. Checks never read it.
+# The standing that was last reported to the app. Consent checks never read it.
 standings = _table(
     "standings",
     _column("subject_id", sa.String(32)),
@@ -235,7 +240,8 @@ audit = _log(
     _column("subject_id", sa.String(32), null=True),
     _column("resource", sa.String(255), null=True),
     _column("request_id", sa.String(64), null=True),
-    _column("sealed_for", sa.String(32), null=True),  # the subject whose key opens the details
+    # The subject whose encryption key decrypts the details.
+    _column("sealed_for", sa.String(32), null=True),
     _column("details", LongBinary),
     _column("role", sa.String(80), null=True),
     _index("audit", "at", "id"),
@@ -261,7 +267,7 @@ restrictions = _table(
     sqlite_with_rowid=False,
 )
 
-# Data that a withdrawal has doomed, and that is still to be deleted.
+# Pending deletions: data that must be deleted because of a withdrawal.
 deletions = _table(
     "deletions",
     _column("subject_id", sa.String(32)),
@@ -271,7 +277,8 @@ deletions = _table(
     sa.PrimaryKeyConstraint("subject_id", "key"),
 )
 
-# Here and in the next two tables, `owner` is a keyed hash of who it is. It outlasts an erasure.
+# Legal holds. Here and in `erasures` and `vault`, `owner` is a keyed hash of the person's identity,
+# which is kept after an erasure.
 holds = _table(
     "holds",
     _column("subject_id", sa.String(32)),
@@ -293,8 +300,9 @@ erasures = _table(
     _column("requested_at", Moment),
     _column("due_at", Moment),
     _column("erased_at", Moment, null=True),
-    _column("trace", Json),  # what finds the person again in a restored backup
-    _column("profile", sa.LargeBinary, null=True),  # sealed, until the host's handlers have run
+    _column("trace", Json),  # what is needed to find the person again in a restored backup
+    # Encrypted, and kept only until the app's handlers have run.
+    _column("profile", sa.LargeBinary, null=True),
     sa.PrimaryKeyConstraint("id"),
     _index("erasures", "owner"),
 )
@@ -356,7 +364,7 @@ guardian_requests = _table(
     _column("id", sa.String(32)),
     _column("contact_id", sa.String(32)),  # the guardian's address, as a subject
     _column("wanted", Json),
-    _column("sequence", sa.Integer),  # of the minor's last record at the time
+    _column("sequence", sa.Integer),  # the sequence number of the minor's last record at the time
     _column("expires_at", Moment),
     sa.PrimaryKeyConstraint("subject_id"),
 )
@@ -370,13 +378,14 @@ guardian_approvals = _table(
     _column("verified", sa.String(80)),
     _column("version_number", sa.Integer),
     _column("at", Moment),
-    _column("ended", sa.Boolean),  # the minor has come of age, and been told
+    _column("ended", sa.Boolean),  # the minor has come of age and has been notified
     _column("expires_at", Moment, null=True),
     sa.PrimaryKeyConstraint("subject_id", "key", "guardian_id"),
     _index("approvals", "guardian_id"),
 )
 
-# How long a chain was at a checkpoint, for the chains that had grown since the one before.
+# The length of a subject's chain at a checkpoint. Only chains that have grown since the previous
+# checkpoint get a row.
 checkpoint_marks = _table(
     "marks",
     _column("subject_id", sa.String(32)),
@@ -387,7 +396,7 @@ checkpoint_marks = _table(
     sqlite_with_rowid=False,
 )
 
-# On a subject's behalf. The audit log holds each one's trail.
+# Requests that a DPO handles for a subject. The history of each one is in the audit log.
 dpo_requests = _table(
     "requests",
     _column("id", sa.String(32)),
@@ -422,7 +431,7 @@ export_parts = _table(
     sa.PrimaryKeyConstraint("request_id", "part"),
 )
 
-# A second person's approval. `digest` is a keyed hash of the exact act.
+# Second approvals. `digest` is a keyed hash of the exact action.
 second_approvals = _table(
     "sign_offs",
     _column("id", sa.String(32)),
@@ -442,7 +451,7 @@ second_approvals = _table(
     _index("sign_offs", "digest"),
 )
 
-# `updated_at` moves with what the reporter can see, so that it betrays no internal note.
+# `updated_at` changes only with what the reporter can see, so it does not reveal internal notes.
 tickets = _table(
     "tickets",
     _column("id", sa.String(32)),
@@ -471,7 +480,8 @@ messages = _table(
     _index("messages", "subject_id"),
 )
 
-# An operator's access to an account. The audit log holds each move, read and write.
+# Access grants: an operator's access to an account. The audit log has each state change, read and
+# write.
 support_grants = _table(
     "grants",
     _column("id", sa.String(32)),
@@ -486,13 +496,14 @@ support_grants = _table(
     _column("details", LongBinary),
     _column("requested_at", Moment),
     _column("approved_at", Moment, null=True),
-    _column("expires_at", Moment),  # of the request, then of the access; at last, when it ended
+    # First when the request expires, then when the access expires, and finally when it ended.
+    _column("expires_at", Moment),
     sa.PrimaryKeyConstraint("id"),
     _index("grants", "subject_id"),
     _index("grants", "operator_id"),
 )
 
-# Logins, and what the host adds to a person's timeline.
+# Logins, and the entries that the app adds to a person's timeline.
 activity = _table(
     "activity",
     _column("subject_id", sa.String(32)),

@@ -1,7 +1,7 @@
-"""One tenant's view of the database, inside one transaction.
+"""The `Store`: one tenant's view of the database, inside one transaction.
 
-`select`, `insert`, `update` and `delete` apply the tenant. `execute` and `rows` run a statement as
-it is, which is how erasure and holds reach across tenants.
+`select`, `insert`, `update` and `delete` are limited to the tenant. `execute` and `rows` run a
+statement unchanged, which is how erasure and legal holds work across tenants.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -30,22 +30,25 @@ else:  # SQLAlchemy 2.0 takes one type argument, and 2.1 takes one for each colu
 
 
 def in_tenant(table: sa.Table) -> sa.ColumnElement[bool]:
-    """The condition for a statement that is built once. `Store.execute` gives it its value.
+    """Return a condition that limits a statement to one tenant.
 
-    A table with no such column is shared by all tenants.
+    The tenant is a bound parameter that `Store.execute` fills in, so the statement can be built
+    once. A table without a `tenant` column is shared, and gets a condition that is always true.
     """
     return table.c.tenant == sa.bindparam("in_tenant") if "tenant" in table.c else sa.true()
 
 
 @dataclass(slots=True)
 class Store:
+    """A connection in a transaction, with the tenant to work in. Get one from `transactions`."""
+
     runtime: Runtime
     connection: sa.Connection
     tenant: str
     pending: TransactionState
 
     def execute(self, statement: sa.Executable, **values: Any) -> sa.CursorResult[Any]:
-        """Run a statement that was built with `in_tenant`."""
+        """Run a statement, passing this store's tenant as the parameter of `in_tenant`."""
         return self.connection.execute(statement, {"in_tenant": self.tenant, **values})
 
     def lock(self, statement: sa.Executable, **values: Any) -> sa.CursorResult[Any]:
@@ -64,19 +67,23 @@ class Store:
         self.pending.snapshot_is_stale = True
 
     def within(self, tenant: str) -> "Store":
-        """The same transaction, as another tenant."""
+        """Return a store for another tenant in the same transaction."""
         return Store(self.runtime, self.connection, tenant, self.pending)
 
     def rows(
         self, query: Query, *, latest: bool = False, shared: bool = False, **values: Any
     ) -> Sequence[Row]:
-        """With `latest`, read past a MariaDB snapshot, which only a locking read does."""
+        """Run a query and return all its rows.
+
+        With `latest`, also see rows that were committed after the snapshot. On MariaDB that needs a
+        locking read, and `shared` makes its lock a shared one.
+        """
         if latest and self.connection.dialect.name in MARIADB:
             query = query.with_for_update(read=shared)
         return self.execute(query, **values).all()
 
     def one(self, table: sa.Table, id: str, *, latest: bool = False) -> Row | None:
-        """By an id that may have come from a client."""
+        """Return the row with this id, or None. The id may be unchecked input from a client."""
         is_usable = isinstance(id, str) and id.isascii() and id.isprintable()
         query = self.select(table).where(table.c.id == id)
         return next(iter(self.rows(query, latest=latest)), None) if is_usable else None
@@ -91,9 +98,10 @@ class Store:
     def insert_if_absent(
         self, table: sa.Table, row: Mapping[str, Any], *, lock: bool = False
     ) -> bool:
-        """Insert, unless the row exists. Waits for a transaction that is inserting it.
+        """Insert the row unless it exists. Wait if another transaction is inserting it.
 
-        True where it is certain that the row is new, which MariaDB's count never tells.
+        Return True only if the row is certainly new. On MariaDB the result is always False, because
+        its row count does not show this.
         """
         dialect = self.connection.dialect.name
         statement = _on_conflict(dialect, table, replace=False)
@@ -131,24 +139,24 @@ class Store:
             write(self.runtime.cache)
 
     def announce(self, signal: Signal, *, description: str | None = None, **details: Any) -> None:
-        """Let our own features react in this transaction, and tell the host once it commits."""
+        """Run our own reactions to `signal` now, and send it to the app after the commit."""
         self.pending.after_commit(lambda: self._send(signal, details), description=description)
         self.react(signal, **details)
 
     def observe(self, event: str, count: int = 1, **labels: str) -> None:
-        """Log and count it, once it is committed."""
+        """Log and count an event after the commit."""
         self.pending.after_commit(lambda: report_event(event, self.tenant, count, **labels))
 
     def react(self, event: object, **details: Any) -> None:
-        """For an event that concerns our own features alone."""
+        """Run our own features' reactions to an event in this transaction. The app is not told."""
         for react in self.runtime.reactions.get(event, ()):
             react(self, **details)
 
     def _send(self, signal: Signal, details: Mapping[str, Any]) -> None:
         app = self.runtime.app
         for receiver in signal.receivers_for(app):
-            # A context of its own gives the receiver a fresh `db.session`: the one that has
-            # just committed cannot run statements yet.
+            # A new app context gives the receiver a fresh `db.session`. The session that has just
+            # committed cannot run statements yet.
             try:
                 with app.app_context(), using_tenant(self.tenant):
                     app.ensure_sync(receiver)(app, tenant=self.tenant, **details)

@@ -1,4 +1,4 @@
-"""What erasure, export and retention do with each of our own tables. Tests hold the code to it."""
+"""What erasure, export and retention do with each of our tables. Tests enforce these rules."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -9,23 +9,25 @@ from . import schema
 
 
 class OnErasure(Enum):
+    """What an erasure does with a table's rows."""
+
     #: The table holds nothing about a person.
     NOT_PERSONAL = auto()
     #: The subject's rows are deleted.
     DELETED = auto()
-    #: The rows stay under a pseudonym. Whatever identifies the person is sealed under their key,
-    #: which is destroyed.
+    #: The rows stay under a pseudonym. Whatever identifies the person is encrypted with their
+    #: encryption key, which is destroyed.
     PSEUDONYMOUS = auto()
-    #: The rows stay until their own date. They name the person by a keyed hash at most.
+    #: The rows stay until their own expiry date. They name the person by a keyed hash at most.
     KEPT = auto()
 
 
 @dataclass(frozen=True)
 class Rule:
     erasure: OnErasure
-    #: The part of an export that shows it. With None, `reason` says why there is none.
+    #: The section of an export that shows the rows. If None, `reason` says why there is none.
     export: str | None
-    #: Whether the daily job deletes its old rows. If not, `reason` says what ends them.
+    #: Whether the daily job deletes old rows. If not, `reason` says how long they are kept.
     expires: bool
     reason: str = ""
 
@@ -80,7 +82,7 @@ RULES: dict[sa.Table, Rule] = {
     schema.activity: Rule(_DELETED, "activity", True),
 }
 
-#: The tables that lose a subject's rows, which they name by `subject_id`.
+#: The tables from which a subject's rows are deleted, by `subject_id`, when it is shredded.
 DELETED_WITH_SUBJECT = [
     table for table, rule in RULES.items() if rule.erasure is _DELETED and "subject_id" in table.c
 ]

@@ -23,7 +23,10 @@ _is_dry_run = ContextVar("flask_consent.rehearsing", default=False)
 
 
 def host_transaction() -> AbstractContextManager[Store]:
-    """The host's transaction, which the host commits. Without a host database, our own."""
+    """Return a context with a store in the app's transaction. The app must commit it.
+
+    If the app has no database, this opens our own transaction, which commits when the block ends.
+    """
     ext = runtime()
     if ext.db is None:
         return own_transaction(ext, ext.own_engine, current_tenant(ext))
@@ -31,7 +34,12 @@ def host_transaction() -> AbstractContextManager[Store]:
 
 
 def read_transaction(ext: Runtime | None = None) -> AbstractContextManager[Store]:
-    """The host's transaction if one is open. A read never opens one that the host didn't."""
+    """Return a context with a store for reading.
+
+    It joins the app's transaction if one is open, and otherwise uses a separate connection, so a
+    read never starts a transaction in the app's session. It also uses `side_transaction` if the
+    app's snapshot is stale.
+    """
     ext = ext or runtime()
     if (db := ext.db) is None:
         return own_transaction(ext, ext.own_engine, current_tenant(ext))
@@ -44,7 +52,10 @@ def read_transaction(ext: Runtime | None = None) -> AbstractContextManager[Store
 
 @contextmanager
 def committing_transaction() -> Iterator[Store]:
-    """For our own routes and commands: commits at the end, and rolls back on an error."""
+    """Join the app's transaction, commit it when the block ends, and roll back on an error.
+
+    This is for our own routes and commands.
+    """
     with host_transaction() as store:
         session = store.pending.session
         try:
@@ -69,7 +80,7 @@ def _discard(session: Session) -> None:
 
 @contextmanager
 def own_transaction(ext: Runtime, engine: sa.Engine, tenant: str) -> Iterator[Store]:
-    """A transaction on a connection of our own."""
+    """Open a transaction on a separate connection, and commit it when the block ends."""
     pending = TransactionState()
     with engine.begin() as connection:
         yield Store(ext, connection, tenant, pending)
@@ -81,7 +92,10 @@ def own_transaction(ext: Runtime, engine: sa.Engine, tenant: str) -> Iterator[St
 
 @contextmanager
 def dry_run_transactions() -> Iterator[None]:
-    """Roll back wherever we would commit, so that not even a first use publishes or seals."""
+    """Make the block a dry run: roll back wherever we would commit.
+
+    Even a first use then publishes no catalog and stores no keyring.
+    """
     token = _is_dry_run.set(True)
     try:
         yield
@@ -90,25 +104,31 @@ def dry_run_transactions() -> Iterator[None]:
 
 
 def side_transaction(store: Store) -> AbstractContextManager[Store]:
-    """A transaction of our own next to the host's, or that same one where none can be had."""
+    """Return a context with a separate transaction next to the app's, if that is possible.
+
+    Otherwise the context gives `store` itself, for example when its locks would block a second
+    connection.
+    """
     session = store.pending.session
     if session is None or store.pending.holds_locks or in_sqlite_transaction(store.connection):
         return nullcontext(store)
     bind = session.get_bind()
-    if not isinstance(bind, sa.Engine):  # a host's test that wraps everything in one transaction
+    if not isinstance(bind, sa.Engine):  # The app's tests wrap everything in one transaction.
         return nullcontext(store)
     return own_transaction(store.runtime, bind, store.tenant)
 
 
 def commit_alone(work: Callable[[Store], T]) -> T:
-    """Commit `work` and none of the host's changes.
+    """Run `work` and commit it, without committing any of the app's changes.
 
-    Where the host holds a lock that `work` needs, as any write does on SQLite, `work` joins its
-    transaction instead, and in a request is done again afterwards unless the host has committed.
+    If the app has a lock that `work` needs, as it does after any write on SQLite, `work` joins the
+    app's transaction instead. In a request, it is then repeated at the end unless the app has
+    committed.
     """
     with read_transaction() as host, side_transaction(host) as store:
         result = work(store)
-        # On MariaDB the host's snapshot will not show this, so later reads go beside it too.
+        # On MariaDB the app's snapshot will not show this write, so later reads must use a side
+        # transaction too.
         if store is not host and host.connection.dialect.name in MARIADB:
             host.mark_snapshot_stale()
         if store.pending.session is not None and has_request_context():
@@ -119,7 +139,10 @@ def commit_alone(work: Callable[[Store], T]) -> T:
 
 
 def run_after_request(work: Callable[[Store], object]) -> None:
-    """Write a log's rows once the request is over, or with no request at once. Never raises."""
+    """Write log entries after the request ends, or at once if there is no request.
+
+    An error in `work` is logged and never raised.
+    """
     tenant = current_tenant(runtime())
     if has_request_context():
         request_state().deferred_writes.append((tenant, work))
@@ -129,7 +152,10 @@ def run_after_request(work: Callable[[Store], object]) -> None:
 
 
 def report_uncommitted(*, ended_well: bool) -> None:
-    """At the end of a request. One that failed is expected to drop what it had begun."""
+    """At the end of a request, log the consent changes that the app did not commit.
+
+    Nothing is logged for a failed request, which is expected to discard its changes.
+    """
     db = runtime().db
     if (
         db is not None
@@ -142,14 +168,19 @@ def report_uncommitted(*, ended_well: bool) -> None:
 
 
 def flush_deferred_writes() -> None:
-    """At the end of a request: what `commit_alone` left with the host, then `afterwards`."""
+    """Commit the writes that wait for the end of the request.
+
+    First repeat the `commit_alone` writes that the app did not commit, then run those of
+    `run_after_request`.
+    """
     state = request_state()
     uncommitted, deferred = state.uncommitted_writes, state.deferred_writes
     if not uncommitted and not deferred:
         return
     state.uncommitted_writes, state.deferred_writes = {}, []
     if (db := runtime().db) is not None:
-        # As Flask-SQLAlchemy is about to do. A rollback would expire what a stream has yet to read.
+        # Discard the app's uncommitted changes, as Flask-SQLAlchemy is about to do. For a streamed
+        # response, close instead: a rollback would expire objects that it still has to read.
         (db.session.close if state.is_streamed else db.session.rollback)()
     for work, tenant in uncommitted.items():
         with using_tenant(tenant), committing_transaction() as store:

@@ -1,4 +1,4 @@
-"""What makes the database itself refuse to change the ledger, the published texts and the logs."""
+"""Triggers that make the database refuse changes to the ledger, published texts and logs."""
 
 from collections.abc import Iterator
 
@@ -7,8 +7,8 @@ import sqlalchemy as sa
 from .columns import MARIADB, TABLE_OPTIONS
 from .schema import APPEND_ONLY, LOGS
 
-# MariaDB has no trigger for TRUNCATE, but refuses it for a table that a foreign key points at.
-# This table stays empty and only does the pointing.
+# MariaDB has no trigger for TRUNCATE, but it refuses to truncate a table that a foreign key refers
+# to. This table stays empty, and exists only for its foreign keys.
 ANCHOR = "consent_anchor"
 
 _INSTALLED = {
@@ -36,12 +36,15 @@ _NOW = {
 
 
 def has_expired(table: sa.Table, dialect: sa.Dialect) -> sa.ColumnElement[bool]:
-    """The rows of a log that its trigger lets go. It reads the database's clock, not ours."""
+    """Return the condition for the log rows that the trigger allows to be deleted.
+
+    Like the trigger, it uses the database's clock and not ours.
+    """
     return table.c.retain_until < sa.literal_column(_NOW[dialect.name])
 
 
 def missing(connection: sa.Connection) -> list[str]:
-    """The names of the protections that are absent or switched off."""
+    """Return the names of the protections that are absent or disabled."""
     installed = set(connection.scalars(sa.text(_INSTALLED[connection.dialect.name])))
     wanted = [name for name, _ in _definitions(connection.dialect)]
     if connection.dialect.name in MARIADB:
@@ -50,6 +53,7 @@ def missing(connection: sa.Connection) -> list[str]:
 
 
 def install(connection: sa.Connection) -> None:
+    """Create the protections that `missing` reports."""
     absent = missing(connection)
     if absent and connection.dialect.name == "postgresql":
         connection.exec_driver_sql(_REFUSE_FUNCTION)
@@ -75,7 +79,7 @@ def _definitions(dialect: sa.Dialect) -> Iterator[tuple[str, str]]:
         if dialect.name == "postgresql":
             events["TRUNCATE"] = ""
         elif dialect.name == "sqlite":
-            # REPLACE deletes without firing a delete trigger, so the insert is what gets stopped.
+            # REPLACE deletes a row without firing a delete trigger, so refuse the insert instead.
             events["INSERT"] = _collides(table)
         for event, condition in events.items():
             name = f"{table.name}_no_{'replace' if event == 'INSERT' else event.lower()}"

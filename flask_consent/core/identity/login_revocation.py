@@ -1,8 +1,9 @@
 """Ending the logins of an erased account.
 
-Flask-Login keeps a user's id in the session and in the remember-me cookie, and we can reach
-neither. So each process keeps the list of ids whose logins have ended, and logs a browser out
-when it brings one. Someone who logs in under such an id afterwards gets a marker that exempts them.
+Flask-Login keeps a user's id in the session and in the remember-me cookie, and the server cannot
+delete either until the browser returns. So each process keeps the list of ids whose logins have
+ended, and logs out a browser that sends one. Someone who logs in with such an id afterwards gets a
+marker that exempts them.
 """
 
 from dataclasses import dataclass, field
@@ -32,14 +33,15 @@ from .users import as_stored, user_table
 MARKER = "_consent_login"
 REFRESH_AFTER = timedelta(seconds=55)
 
-# A row is dated before it is committed, and by the clock of another machine.
+# Each refresh reads this far back, because a row gets its time before it is committed, and possibly
+# from another machine's clock.
 _OVERLAP = timedelta(days=1)
 _SESSION_KEYS = ("_user_id", "_fresh", "_id", "_remember_seconds", MARKER)
 
 
 @dataclass
 class EndedLogins:
-    """One process's copy of the table."""
+    """One process's copy of the `ended_logins` table."""
 
     #: How often the logins of an id have ended, by the start of its keyed hash.
     counts: dict[int, int] = field(default_factory=dict)
@@ -48,14 +50,15 @@ class EndedLogins:
     tried_at: datetime | None = None
 
     def note(self, keyring: Keyring, digest: str, count: int) -> None:
+        """Add one row to the copy. With a `count` of 0, only set the keyring."""
         if self.keyring is not None and self.keyring.signing != keyring.signing:
-            self.counts, self.read_at = {}, None  # the tables were dropped and made anew
+            self.counts, self.read_at = {}, None  # The tables were dropped and created again.
         self.keyring = keyring
         if count:
             self.counts[_short(digest)] = max(count, self.counts.get(_short(digest), 0))
 
     def marker_for(self, login_id: object) -> str | None:
-        """What a browser has to show with this id. None for an id that needs nothing."""
+        """Return the marker that a browser must send with this id, or None if none is needed."""
         if not self.counts or self.keyring is None:
             return None
         digest = _digest(self.keyring, login_id)
@@ -64,7 +67,10 @@ class EndedLogins:
 
 
 def end(store: Store, user: Subject) -> None:
-    """End the user's logins when the transaction commits. Call it while the account is whole."""
+    """End the user's logins when the transaction commits.
+
+    Call it before the account is deleted or anonymised, because it reads the account's login id.
+    """
     keyring = get_keyring(store)
     digest = _digest(keyring, _login_id(store, user))
     count = _stored_count(store, digest, latest=True) + 1
@@ -89,7 +95,10 @@ def before_user_is_loaded(app: Flask, **_: object) -> None:
 
 
 def on_login(app: Flask, **_: object) -> None:
-    """Receive `user_logged_in`. The table is asked, since this process's copy may be behind."""
+    """Receive `user_logged_in`, and set the marker if earlier logins of this id have ended.
+
+    This reads the table, because this process's copy may be out of date.
+    """
     ended, login_id = runtime().part(EndedLogins), session.get("_user_id")
     try:
         with using_tenant(DEFAULT), read_transaction() as store:
@@ -104,7 +113,10 @@ def on_login(app: Flask, **_: object) -> None:
 
 
 def _refreshed(ext: Runtime) -> EndedLogins:
-    """If the table cannot be read, the site keeps working with the copy that it has."""
+    """Return this process's copy of the table, reading new rows first if a refresh is due.
+
+    If the table cannot be read, the app keeps working with the copy that it has.
+    """
     ended, now = ext.part(EndedLogins), clock.now()
     if ended.tried_at is not None and abs(now - ended.tried_at) < REFRESH_AFTER:
         return ended
@@ -130,7 +142,7 @@ def _may_go_on(marker: str | None) -> bool:
 
 
 def _remembered_id(app: Flask) -> str | None:
-    if session.get("_remember") in ("set", "clear"):  # the cookie is about to be replaced
+    if session.get("_remember") in ("set", "clear"):  # The cookie is about to be replaced.
         return None
     return _decoded(request.cookies.get(app.config.get("REMEMBER_COOKIE_NAME", COOKIE_NAME)))
 
@@ -156,7 +168,7 @@ def _set_marker_cookie(app: Flask, marker: str, response: Response) -> Response:
 
 
 def _login_id(store: Store, user: Subject) -> str:
-    """What Flask-Login stores for this user, which need not be the primary key."""
+    """Return the id that Flask-Login stores for this user. It may not be the primary key."""
     ext, session = store.runtime, store.pending.session
     manager, users = getattr(ext.app, "login_manager", None), user_table(ext)
     if manager is None or users is None or session is None:
@@ -173,7 +185,11 @@ def _stored_count(store: Store, digest: str, *, latest: bool) -> int:
 
 
 def _digest(keyring: Keyring, login_id: object) -> str:
-    """For a primary key this is the erasure's `owner`, from which the table was first filled."""
+    """Return the keyed hash of a login id.
+
+    For a primary key it must equal an erasure's `owner`, because the migration fills the table from
+    that column.
+    """
     return keyring.digest("owner", "", "user", str(login_id))
 
 

@@ -1,4 +1,4 @@
-"""The row that stands for a subject: its random name, its own key and the head of its chain."""
+"""Subject rows. Each holds a subject's pseudonym, encryption key and the head of its chain."""
 
 import json
 import secrets
@@ -19,11 +19,9 @@ from ..errors import Conflict
 from .subjects import Subject
 from .users import user_by_id
 
-#: Where a transaction's cache keeps subjects' keys, by pseudonym.
-
 _AT_FIRST = {"account_id": None, "restricted": False}
 
-#: Matches the subject whose values `lookup` gives.
+#: Matches one subject. `lookup` returns the values for its parameters.
 NAMED = sa.and_(
     in_tenant(subjects),
     subjects.c.kind == sa.bindparam("subject_kind"),
@@ -38,43 +36,49 @@ _ADVANCE = subjects.update().where(_WITH_ID)
 
 
 class _Unsaved(SimpleNamespace):
-    """A row that is yet to be inserted."""
+    """A subject row that has not been inserted yet."""
 
 
 def ref(store: Store, subject: Subject) -> str:
-    """Users are found by primary key, so that SQL can join on it; the others by keyed hash."""
+    """Return the value of the `ref` column, by which a subject's row is found.
+
+    For a user it is the primary key, so that SQL can join on it. For others it is a keyed hash.
+    """
     if subject.kind == "user":
         return subject.name
     return get_keyring(store).digest(store.tenant, subject.kind, subject.name)
 
 
 def lookup(store: Store, subject: Subject) -> dict[str, Any]:
+    """Return the parameters with which `NAMED` matches this subject."""
     return {"subject_kind": subject.kind, "subject_ref": ref(store, subject)}
 
 
 def find(store: Store, subject: Subject) -> Row | None:
+    """Return the subject's row without locking it, or None."""
     return store.execute(_BY_NAME, **lookup(store, subject)).first()
 
 
 def is_of(store: Store, column: sa.Column[str], subject: Subject) -> sa.ColumnElement[bool]:
-    """For a column of pseudonyms."""
+    """Return the condition that `column`, which holds pseudonyms, refers to this subject."""
     get_keyring(store)
     row = find(store, subject)
     return column == row.id if row else sa.false()
 
 
 def was_known(store: Store, subject: Subject) -> bool:
-    """Whether there is anything to erase, which there still is after an unlink."""
+    """Return whether the subject has a row to erase, including one that was unlinked."""
     former = store.select(subjects).where(subjects.c.former_ref == owner_digest(store, subject))
     return bool(find(store, subject) or store.rows(former.limit(1)))
 
 
 def get(store: Store, pseudonym: str) -> Row:
+    """Return the subject row with this pseudonym, which must exist in the store's tenant."""
     return store.execute(_BY_ID, subject_id=pseudonym).one()
 
 
 def user_ids(store: Store, pseudonyms: Iterable[str | None]) -> dict[str, str]:
-    """By pseudonym, for those that are users and still there."""
+    """Return user ids by pseudonym. Leave out non-users, and users erased or unlinked."""
     query = store.select(subjects, subjects.c.id, subjects.c.ref).where(subjects.c.kind == "user")
     batches = batched(set(filter(None, pseudonyms)))
     rows = (row for ids in batches for row in store.rows(query.where(subjects.c.id.in_(ids))))
@@ -82,7 +86,10 @@ def user_ids(store: Store, pseudonyms: Iterable[str | None]) -> dict[str, str]:
 
 
 def lock_many(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
-    """`lock` for a batch. The rows that are new are not stored until `advance` gets them."""
+    """Lock and return the rows of several subjects.
+
+    Unlike with `lock`, a new row is not inserted until it is passed to `advance_chain_heads`.
+    """
     store.mark_snapshot_stale()
     by_ref = {(one.kind, ref(store, one)): one for one in wanted}
     query = store.select(subjects).where(subjects.c.ref.in_([name for _, name in by_ref]))
@@ -97,7 +104,7 @@ def lock_many(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
 
 
 def lock(store: Store, subject: Subject) -> Row:
-    """The subject's row, created if need be, and held against other writers until the commit."""
+    """Return the subject's row, creating it if needed, and lock it until the transaction ends."""
     name = lookup(store, subject)
     row = store.execute(_BY_NAME, **name).first()
     if row is None:
@@ -122,7 +129,7 @@ def find_users(store: Store, users: Iterable[Subject]) -> dict[Subject, Row]:
 
 
 def get_or_create(store: Store, wanted: Collection[Subject]) -> dict[Subject, Row]:
-    """Each subject's row. That of a user is locked only where it has to be created."""
+    """Return each subject's row, creating missing ones. An existing user's row is not locked."""
     get_keyring(store)
     found = find_users(store, (one for one in wanted if one.kind == "user"))
     for one in sorted(set(wanted) - found.keys(), key=lambda one: one.name):
@@ -131,18 +138,24 @@ def get_or_create(store: Store, wanted: Collection[Subject]) -> dict[Subject, Ro
 
 
 def owner_digest(store: Store, subject: Subject) -> str:
-    """Finds what outlasts the subject's row. An account is the same in all tenants."""
+    """Return the keyed hash that finds a person's data after their subject row is shredded.
+
+    A user has the same hash in all tenants. Other subjects have a different one in each.
+    """
     scope = "" if subject.kind == "user" else store.tenant
     return get_keyring(store).digest("owner", scope, subject.kind, subject.name)
 
 
 def shred(store: Store, pseudonyms: Collection[str], cause: str) -> None:
-    """Destroy the subjects' keys and whatever finds them, in any tenant. Their proof stays."""
+    """Destroy the subjects' encryption keys and the values that identify them, in any tenant.
+
+    Their rows in `DELETED_WITH_SUBJECT` are deleted too. Their records stay as proof.
+    """
     store.pending.subject_keys.clear()
     if pseudonyms:
         store.observe("shred", len(pseudonyms), cause=cause)
     for batch in batched(pseudonyms):
-        if cause == "erasure":  # by the time of any other cause, they have expired
+        if cause == "erasure":  # For any other cause, the stored replies have already expired.
             _delete_replies(store, batch)
         for table in DELETED_WITH_SUBJECT:
             store.connection.execute(table.delete().where(table.c.subject_id.in_(batch)))
@@ -161,7 +174,7 @@ def _delete_replies(store: Store, pseudonyms: Collection[str]) -> None:
 
 def relock(store: Store, seen: Row) -> Row:
     """Lock a row that was read without a lock, and return it as it is now."""
-    if store.connection.dialect.name == "sqlite":  # where only a write takes a lock
+    if store.connection.dialect.name == "sqlite":  # SQLite takes a lock only for a write.
         store.execute(_TOUCH, subject_id=seen.id)
     row = store.lock(_LOCKED_BY_ID, subject_id=seen.id).one()
     if row.sequence != seen.sequence:
@@ -170,7 +183,10 @@ def relock(store: Store, seen: Row) -> Row:
 
 
 def lock_decider(store: Store, subject: Subject) -> Row:
-    """Lock the row that takes the subject's decisions: for a linked contact, its account's."""
+    """Lock and return the row under which the subject's decisions are recorded.
+
+    For a contact that is linked to an account, that is the account's row.
+    """
     row = lock(store, subject)
     if not (subject.is_contact and row.account_id):
         return row
@@ -179,7 +195,11 @@ def lock_decider(store: Store, subject: Subject) -> Row:
 
 
 def advance_chain_heads(store: Store, heads: Iterable[tuple[Row, int, bytes]]) -> None:
-    """Each is a row, with the new sequence number and hash of its chain's end."""
+    """Store the new end of each subject's chain, given as (row, sequence number, hash).
+
+    This also inserts the new rows from `lock_many`, and raises `Conflict` if another transaction
+    has inserted one of those subjects in the meantime.
+    """
     new: list[dict[str, Any]] = []
     moved = []
     for row, sequence, head in heads:
@@ -199,12 +219,15 @@ def advance_chain_heads(store: Store, heads: Iterable[tuple[Row, int, bytes]]) -
 
 
 def encryption_key(store: Store, row: Row) -> bytes | None:
-    """The key that seals what identifies this subject, or None once it is destroyed."""
+    """Return the subject's own encryption key, or None if it has been destroyed."""
     return unwrap_key(store, row.id, row.wrapped_key)
 
 
 def encryption_key_by_pseudonym(store: Store, pseudonym: str) -> bytes | None:
-    """In any tenant. It is kept for the transaction, so that a subject's rows cost one query."""
+    """Return the encryption key of a subject in any tenant, or None if there is none.
+
+    It is cached for the transaction, so that all of a subject's rows need only one query.
+    """
     opened = store.pending.subject_keys
     if pseudonym not in opened:
         get_keyring(store)
@@ -217,28 +240,33 @@ def encryption_key_by_pseudonym(store: Store, pseudonym: str) -> bytes | None:
 
 
 def unwrap_key(store: Store, pseudonym: str, wrapped_key: bytes | None) -> bytes | None:
+    """Decrypt a subject's stored encryption key. Return None if it has been destroyed."""
     if wrapped_key is None:
         return None
     return decrypt(get_keyring(store).wrapping, wrapped_key, f"subject {pseudonym}")
 
 
 def identity(store: Store, row: Row) -> Subject | None:
-    """Who the row stood for when it was made. This outlasts the account, but not the key."""
+    """Return the subject for whom the row was created.
+
+    This still works after the account is deleted, but returns None once the encryption key is
+    destroyed.
+    """
     sealed = _sealed_identity(store, row)
     return Subject(*sealed[:2]) if sealed else None
 
 
 def attested(store: Store, row: Row) -> dict[str, Any]:
-    """What we last wrote of the subject's `account_id` and whether they are `restricted`.
+    """Return the values of `account_id` and `restricted` that we last wrote for the subject.
 
-    It is sealed with their identity, so that `verify` notices an edit. A row of schema 0100 has
-    only what has changed since.
+    They are encrypted with the identity, so that `verify` notices a direct edit in the database. A
+    row that was created under revision 0100 has only the values that have changed since.
     """
     return dict(*_sealed_identity(store, row)[2:])
 
 
 def attest(store: Store, pseudonym: str, **facts: Any) -> None:
-    """For a subject whose row is locked."""
+    """Update the values that `attested` returns. The caller must have locked the subject's row."""
     row = store.execute(_LOCKED_BY_ID, subject_id=pseudonym).one()
     if (key := encryption_key(store, row)) is not None:
         content = [*_sealed_identity(store, row)[:2], attested(store, row) | facts]
@@ -252,7 +280,10 @@ def _sealed_identity(store: Store, row: Row) -> list[Any]:
 
 
 def reachable_subject(store: Store, row: Row) -> Subject | None:
-    """Whom to address for this row: nobody for a visitor, or for someone who is gone."""
+    """Return the subject to contact for this row.
+
+    Return None for a visitor, and for someone who has been erased or unlinked.
+    """
     if row.ref is None or row.kind == "visitor":
         return None
     return user_by_id(store.runtime, row.ref) if row.kind == "user" else identity(store, row)

@@ -19,6 +19,7 @@ _named: ContextVar[str | None] = ContextVar("flask_consent.tenant", default=None
 
 @contextmanager
 def using_tenant(name: str) -> Iterator[None]:
+    """Make `name` the current tenant inside this block, whatever the tenant loader says."""
     token = _named.set(_checked(name))
     try:
         yield
@@ -27,11 +28,19 @@ def using_tenant(name: str) -> Iterator[None]:
 
 
 def named_tenant() -> str | None:
-    """That of a `using_tenant` block. Unlike `current_tenant`, this never calls the host."""
+    """Return the tenant of the enclosing `using_tenant` block, or None.
+
+    Unlike `current_tenant`, this never calls the app's tenant loader.
+    """
     return _named.get()
 
 
 def current_tenant(runtime: Runtime) -> str:
+    """Return the tenant from `using_tenant`, or else from the app's tenant loader.
+
+    Without a loader, return the default tenant. Raise `SetupError` if there is a loader and no
+    tenant is known.
+    """
     if (name := _named.get()) is not None:
         return name
     if runtime.loaders.tenant is None:
@@ -45,7 +54,7 @@ def current_tenant(runtime: Runtime) -> str:
 
 
 def all_tenants(runtime: Runtime, connection: sa.Connection) -> list[str]:
-    """Those that have a catalog, and without a loader the default one."""
+    """Return the tenants that have a catalog, plus the default one if there is no loader."""
     known = set(connection.scalars(sa.select(catalogs.c.tenant)))
     return sorted(known if runtime.loaders.tenant else {*known, DEFAULT})
 

@@ -1,4 +1,4 @@
-"""Turning what the host passes as `who` into a `Subject`."""
+"""Finding the app's users, and converting what the app passes as `who` to a `Subject`."""
 
 from collections.abc import Collection, Iterator
 from functools import cache
@@ -22,44 +22,52 @@ _globals = g._get_current_object
 
 
 def current_subject(ext: Runtime) -> Subject:
-    """Who is making the request: the loader's answer, else Flask-Login's, else the visitor."""
+    """Return who is making the request.
+
+    Ask the app's subject loader or, if there is none, Flask-Login. If nobody is logged in, return
+    `THIS_VISITOR`.
+    """
     if not has_request_context():
         return THIS_VISITOR
     if ext.loaders.subject is not None:
         return _subject(ext, ext.loaders.subject())
     if not hasattr(ext.app, "login_manager"):
         return THIS_VISITOR
-    # Where Flask-Login keeps the user once it is loaded. Asking it goes through three proxies.
+    # Flask-Login keeps the loaded user here. Reading it directly avoids three slow proxies.
     loaded = vars(_globals()).get("_login_user")
     return _subject(ext, _logged_in() if loaded is None else loaded)
 
 
 def subject_for(who: object, *, save: bool = False) -> Subject:
-    """With `save`, a user who is not in the session yet is added, to get a primary key."""
+    """Convert a user, a user's id or a `Subject` to a `Subject`.
+
+    With `save`, a new user who is not in the session yet is added and flushed to get a primary key.
+    """
     if who is None:
         raise InvalidInput("`who` is None. Pass a user, a user's id or a Subject.")
     return _subject(runtime(), who, save=save)
 
 
 def user_by_id(ext: Runtime, name: str) -> Subject:
-    """The user whose primary key is stored as `name`."""
+    """Return the `Subject` for a user's primary key given as text. The user may not exist."""
     return Subject("user", _typed(ext, name))
 
 
 def user_object(ext: Runtime, user: Subject) -> object:
-    """From the host's table, or where there is none to ask, from Flask-Login's loader."""
+    """Load the app's user object from its table or, without one, from Flask-Login's loader."""
     if ext.db is not None and (mapper := user_table(ext)) is not None:
         return ext.db.session.get(mapper, as_stored(mapper.primary_key[0], user))
     return ext.app.login_manager.user_callback(user.name)  # type: ignore[attr-defined]
 
 
 def existing_users(ext: Runtime, users: Collection[Subject]) -> set[Subject]:
-    """Those that the host's table holds now. All of them, where there is no table to ask."""
+    """Return those of `users` that are in the app's user table, or all if there is no table."""
     if (mapper := user_table(ext)) is None:
         return set(users)
     column = mapper.primary_key[0]
     ids = batched(as_stored(column, one) for one in users)
-    # PostgreSQL fails on a number that is too large for the column, where others find no row.
+    # PostgreSQL raises an error for a number that is too large for the column. The other databases
+    # just find no row.
     wide = sa.type_coerce(column, sa.BigInteger) if isinstance(column.type, sa.Integer) else column
     return {user for batch in ids for user in _users_where(ext, mapper, wide.in_(batch))}
 
@@ -70,17 +78,18 @@ def all_users(ext: Runtime) -> Iterator[Subject]:
 
 
 def users_by_email(ext: Runtime, address: str) -> list[Subject]:
-    """Where the user model has an `email` column. `address` is in lower case."""
+    """Return the users with this lower-case address, if the user model has an `email` column."""
     mapper = user_table(ext)
     if mapper is None or "email" not in mapper.columns:
         return []
     column = mapper.columns["email"]
-    exact = list(_users_where(ext, mapper, column == address))  # which an index can serve
+    # Try an exact match first, because it can use an index.
+    exact = list(_users_where(ext, mapper, column == address))
     return exact or list(_users_where(ext, mapper, sa.func.lower(column) == address))
 
 
 def users_with_emails(ext: Runtime) -> dict[str, Subject]:
-    """By address in lower case, where the user model has an `email` column."""
+    """Return all users by lower-case address, if the user model has an `email` column."""
     mapper = user_table(ext)
     if ext.db is None or mapper is None or "email" not in mapper.columns:
         return {}
@@ -90,6 +99,7 @@ def users_with_emails(ext: Runtime) -> dict[str, Subject]:
 
 
 def user_table(ext: Runtime) -> Mapper[Any] | None:
+    """Return the mapper of the app's user model, or None if there is no database or model."""
     return user_mapper(ext, ext.db.Model.registry) if ext.db else None  # type: ignore[attr-defined]
 
 
@@ -100,7 +110,11 @@ def user_class(ext: Runtime) -> type | None:
 
 
 def user_mapper(ext: Runtime, near: registry) -> Mapper[Any] | None:
-    """That of `user_model`, or else of the one class in `near` that Flask-Login could use."""
+    """Return the mapper of `user_model`, or None if it is not mapped.
+
+    If no `user_model` was given, look in the registry `near` for a class that Flask-Login could
+    use. Return None unless there is exactly one.
+    """
     if ext.user_model is not None:
         found: object = sa.inspect(ext.user_model, raiseerr=False)
         return found if isinstance(found, Mapper) else None
@@ -116,7 +130,7 @@ def _users_where(ext: Runtime, mapper: Mapper[Any], where: Any) -> Iterator[Subj
 
 
 def as_stored(column: sa.ColumnElement[Any], user: Subject) -> object:
-    """The user's id in the form that one of the host's columns takes."""
+    """Return the user's id, converted to the Python type of one of the app's columns."""
     try:
         kind = column.type.python_type
     except NotImplementedError:
@@ -125,6 +139,7 @@ def as_stored(column: sa.ColumnElement[Any], user: Subject) -> object:
 
 
 def is_user_model(ext: Runtime, model: type) -> bool:
+    """Return whether `model` is a user class. Without `user_model`, test for Flask-Login's API."""
     if ext.user_model is not None:
         return issubclass(model, ext.user_model)
     return hasattr(model, "is_authenticated")
@@ -133,7 +148,7 @@ def is_user_model(ext: Runtime, model: type) -> bool:
 def _subject(ext: Runtime, who: Any, *, save: bool = False) -> Subject:
     if type(who) is LocalProxy:
         who = who._get_current_object()
-    state = getattr(who, "_sa_instance_state", None)  # what `sa.inspect` returns, much sooner
+    state = getattr(who, "_sa_instance_state", None)  # the same as `sa.inspect`, but much faster
     if state is not None and getattr(who, "is_anonymous", False) is not True:
         return Subject("user", _primary_key(ext, who, state, save=save))
     if isinstance(who, Subject):
@@ -163,13 +178,13 @@ def _primary_key(ext: Runtime, user: object, state: InstanceState[Any], *, save:
 
 
 def _typed(ext: Runtime, id: int | str | UUID) -> object:
-    """The id as the model's column holds it, so that 7 and "7" are one user."""
+    """Convert an id to the type of the user's primary key, so that 7 and "7" are one user."""
     kind = _key_type(model) if (model := user_class(ext)) else None
     try:
         if isinstance(id, bool) or id == "":
             raise ValueError
         if kind is int and str(id).strip().startswith(("+", "0")) and str(id) != "0":
-            raise ValueError  # more likely a phone number
+            raise ValueError  # This is more likely a phone number than an id.
         typed = kind(str(id)) if kind else id
         if isinstance(typed, int) and typed.bit_length() > 63:
             raise ValueError

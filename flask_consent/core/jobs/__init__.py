@@ -1,1 +1,4 @@
-"""Durable work: an outbox that is written with its cause, and run at least once."""
+"""Background jobs, which are queued in a database table (the outbox) and run at least once.
+
+A job is written in the same transaction as the change that causes it.
+"""

@@ -1,4 +1,4 @@
-"""Running the same handlers on the host's Celery. A message carries a job's id and nothing else."""
+"""Running jobs on the app's Celery. A message contains only the id of a job."""
 
 from typing import Any
 
@@ -11,11 +11,13 @@ _MOST_PER_SWEEP = 5000
 
 
 def connect(ext: Runtime, celery: Any) -> None:
+    """Register our tasks and the periodic sweep with Celery, and send jobs there from now on."""
+
     def run_job(job_id: str) -> None:
         runner.run_job(ext, job_id)
 
     def sweep() -> None:
-        """Sends what no message is on its way for: retries, schedules, a dead worker's job."""
+        """Send the due jobs that have no message: retries, schedules and jobs of dead workers."""
         runner.add_schedules(ext)
         for job_id in runner.due(ext, limit=_MOST_PER_SWEEP):
             job.delay(job_id)

@@ -1,6 +1,7 @@
-"""Getting jobs run: in a thread after the request that caused them, on Celery, or on demand.
+"""Starting jobs: in a thread after the request that caused them, on Celery, or on demand.
 
-All of it is only a hurry. A job that nothing here reaches stays in the outbox for `run_due`.
+Threads and Celery only make a job start sooner. A job that they miss stays in the outbox until
+`run_due` runs it.
 """
 
 import os
@@ -26,12 +27,13 @@ THREADS = 4
 LOOK_EVERY = timedelta(minutes=1)
 _PAGE = 200
 
-#: Whether the jobs that a job adds are started too: in `run_due` the loop finds them by itself.
+#: Whether to start the jobs that a running job adds. It is False in `run_due`, whose loop finds
+#: them anyway.
 _follows_up: ContextVar[bool | None] = ContextVar("flask_consent.follows_up", default=None)
 
 
 def start(ext: Runtime, name: str, ids: list[str]) -> None:
-    """For jobs that have just been committed."""
+    """Arrange for jobs that have just been committed to run. In a request, wait for its end."""
     jobs = ext.part(Jobs)
     if name not in jobs.ready() or _follows_up.get() is False:
         return
@@ -45,18 +47,23 @@ def start(ext: Runtime, name: str, ids: list[str]) -> None:
 
 
 def after_request(ext: Runtime) -> None:
+    """Start the jobs that this request committed, on Celery or in background threads."""
     state = request_state()
     ids, state.job_ids = state.job_ids, None
     if ids is None:
         return
     if (send := ext.part(Jobs).send) is not None:
-        _submit(ext, lambda: _send(send, ids))  # a broker that is down must not hold the request
+        # Send from a thread, so that a broker that is down does not block the request.
+        _submit(ext, lambda: _send(send, ids))
     elif ext.settings.background_jobs and _has_threads(ext):
         _in_background(ext, ids)
 
 
 def look_for_due_jobs(ext: Runtime) -> None:
-    """Run due erasures and retries in a thread, so that an app with no cron keeps its dates."""
+    """Run due jobs, such as erasures and retries, in a thread, at most once in `LOOK_EVERY`.
+
+    This lets an app without cron meet its deadlines.
+    """
     jobs, now = ext.part(Jobs), clock.now()
     if jobs.looked_at is None or abs(now - jobs.looked_at) >= LOOK_EVERY:
         jobs.looked_at = now
@@ -65,7 +72,7 @@ def look_for_due_jobs(ext: Runtime) -> None:
 
 
 def run_due(ext: Runtime, progress: Callable[[bool], object] = lambda succeeded: None) -> int:
-    """Run until nothing is due. Returns how many jobs succeeded."""
+    """Run jobs until none is due. Return how many succeeded."""
     finish_background(ext)
     token, succeeded = _follows_up.set(False), 0
     try:
@@ -81,24 +88,28 @@ def run_due(ext: Runtime, progress: Callable[[bool], object] = lambda succeeded:
 
 
 def finish_background(ext: Runtime) -> None:
+    """Wait until this process's background threads have finished their jobs."""
     futures = ext.part(Jobs).futures
     while running := [future for future in futures.copy() if not future.done()]:
         wait(running)
 
 
 def _run_overdue(ext: Runtime) -> None:
-    """Schedules are left to a runner, since retention should not start because of a request."""
+    """Run the due jobs except schedules, because a request should not start a retention run."""
     _follows_up.set(True)
     try:
         ids = runner.due(ext, limit=_PAGE, schedules=False)
-    except SetupError:  # the first request has logged it
+    except SetupError:  # The first request has already logged this error.
         return
     for job_id in ids:
         runner.run_job(ext, job_id)
 
 
 def _has_threads(ext: Runtime) -> bool:
-    """In-memory SQLite is one connection, which a second thread would share mid-transaction."""
+    """Return whether jobs can safely use the database from another thread.
+
+    In-memory SQLite has one connection, which a second thread would share during a transaction.
+    """
     engine = ext.db.engine if ext.db else ext.own_engine
     return isinstance(engine, sa.Engine) and not isinstance(
         engine.pool, sa.StaticPool | sa.SingletonThreadPool
@@ -122,9 +133,9 @@ def _submit(ext: Runtime, work: Callable[[], None]) -> None:
             log.exception("A job could not be started. It stays in the outbox.")
 
     jobs = ext.part(Jobs)
-    if jobs.pool is None or jobs.pool[0] != os.getpid():  # threads do not survive a fork
+    if jobs.pool is None or jobs.pool[0] != os.getpid():  # Threads do not survive a fork.
         jobs.pool, jobs.futures = (os.getpid(), ThreadPoolExecutor(THREADS, "flask_consent")), set()
-    with suppress(RuntimeError):  # the process is ending
+    with suppress(RuntimeError):  # The process is shutting down.
         future = jobs.pool[1].submit(logged)
         jobs.futures.add(future)
         future.add_done_callback(jobs.futures.discard)

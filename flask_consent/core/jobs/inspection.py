@@ -1,4 +1,4 @@
-"""The outbox as an operator sees it, across tenants."""
+"""Inspecting the outbox and retrying failed jobs, across all tenants."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -15,7 +15,7 @@ _MOST_LISTED = 100
 
 
 def counts(ext: Runtime, *, overdue_by: timedelta = timedelta()) -> Sequence[Row]:
-    """For each name: how many are due, how many come later, and how many were given up."""
+    """Return a row for each job name: how many jobs are due, due later, and given up."""
     line = clock.now() - overdue_by
     groups = (jobs.c.run_at <= line, jobs.c.run_at > line, jobs.c.run_at.is_(None))
     query = sa.select(jobs.c.name, *(sa.func.count(sa.case((group, 1))) for group in groups))
@@ -24,6 +24,7 @@ def counts(ext: Runtime, *, overdue_by: timedelta = timedelta()) -> Sequence[Row
 
 
 def failures(ext: Runtime) -> Sequence[Row]:
+    """Return the jobs that have a stored error, up to `_MOST_LISTED` of them."""
     query = (
         sa.select(jobs).where(jobs.c.error.is_not(None)).order_by(jobs.c.name).limit(_MOST_LISTED)
     )
@@ -32,6 +33,7 @@ def failures(ext: Runtime) -> Sequence[Row]:
 
 
 def retry(ext: Runtime, job_id: str | None) -> int:
+    """Make one failed job, or all with None, due now with no attempts used. Return how many."""
     statement = jobs.update().where(jobs.c.error.is_not(None), jobs.c.lease.is_(None))
     if job_id is not None:
         statement = statement.where(jobs.c.id == job_id)

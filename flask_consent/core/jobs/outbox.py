@@ -1,4 +1,4 @@
-"""Adding jobs, in the transaction that causes them."""
+"""Adding jobs to the queue, in the transaction that causes them."""
 
 import hashlib
 import secrets
@@ -13,7 +13,7 @@ from . import dispatch, runner
 
 
 def enqueue(store: Store, name: str, *, at: datetime | None = None, **payload: Any) -> str:
-    """Returns the job's id."""
+    """Queue a job to run after the commit, or at `at`. Return its id."""
     return enqueue_many(store, name, [payload], at=at)[0]
 
 
@@ -31,7 +31,10 @@ def enqueue_many(
 def enqueue_once(
     store: Store, name: str, occasion: str, *, at: datetime | None = None, **payload: Any
 ) -> None:
-    """Unless a job for the same `occasion` is waiting: for a handler that may be run again."""
+    """Queue a job, unless one with the same name and `occasion` is already in the outbox.
+
+    Use it in a handler, which may run more than once.
+    """
     job_id = hashlib.sha256(f"{store.tenant}\0{name}\0{occasion}".encode()).hexdigest()[:32]
     store.insert_if_absent(jobs, runner.new_job(job_id, name, payload, at))
     if at is None or at <= clock.now():
@@ -39,7 +42,10 @@ def enqueue_once(
 
 
 def enqueue_urgent(store: Store, name: str, **payload: Any) -> None:
-    """Run before the commit returns to its caller. A failure leaves the job for later."""
+    """Queue a job and run it right after the commit, before `commit()` returns.
+
+    If it fails, it stays in the outbox and is retried later.
+    """
     row = runner.new_job(secrets.token_hex(16), name, payload, None)
     store.insert(jobs, [row])
     store.pending.after_commit(lambda: runner.run_job(store.runtime, row["id"]))
@@ -53,7 +59,7 @@ def advance_schedule(store: Store, name: str) -> None:
 
 
 def clear_failure(store: Store, name: str) -> None:
-    """For a schedule whose work has just succeeded in another way."""
+    """Clear a schedule's stored error, after its work has succeeded in another way."""
     store.update(jobs, jobs.c.id == runner.schedule_id(store.tenant, name), error=None)
 
 

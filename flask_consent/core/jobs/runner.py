@@ -1,4 +1,8 @@
-"""Running jobs. A worker takes one by moving its time ahead, so a dead worker's job comes back."""
+"""Running jobs, and retrying those that fail.
+
+A worker claims a job by moving its `run_at` forward by `LEASE`. If the worker dies, the job becomes
+due again after that time.
+"""
 
 import hashlib
 import secrets
@@ -20,9 +24,9 @@ from ..identity import tenants
 from ..runtime import Runtime, log
 from .model import Handler, JobFailed, Jobs
 
-#: Longer than any handler's own time limits.
+#: How long a worker has a job to itself. It is longer than any handler's own timeouts.
 LEASE = timedelta(minutes=5)
-#: The gaps between attempts, which come to about three days.
+#: The delays between attempts. They add up to about three days.
 BACK_OFF = (
     *(timedelta(seconds=5), timedelta(minutes=5), timedelta(minutes=30)),
     *(timedelta(hours=hours) for hours in (2, 5, 10, 14, 20, 24)),
@@ -42,27 +46,30 @@ _CHANGE, _REMOVE = jobs.update().where(_HELD), jobs.delete().where(_HELD)
 def new_job(
     job_id: str, name: str, payload: Mapping[str, Any], at: datetime | None
 ) -> dict[str, Any]:
+    """Return the column values for a new job, without inserting it."""
     row = {"id": job_id, "name": name, "payload": payload, "run_at": at or clock.now()}
     return row | {"attempts": 0, "lease": None, "error": None}
 
 
 def schedule_id(tenant: str, name: str) -> str:
+    """Return the fixed job id of a schedule, so that each tenant has only one row for it."""
     return hashlib.sha256(f"{tenant}\0{name}".encode()).hexdigest()[:32]
 
 
 @contextmanager
 def across_tenants(ext: Runtime) -> Iterator[Store]:
-    """A transaction of its own on the outbox, which is one queue for all tenants."""
+    """Open a separate transaction for the outbox, which is one queue for all tenants."""
     with (
         ext.app.app_context(),
         tenants.using_tenant(tenants.DEFAULT),
         committing_transaction() as store,
     ):
-        get_keyring(store)  # first use
+        get_keyring(store)  # On first use, this checks or creates the schema.
         yield store
 
 
 def add_schedules(ext: Runtime) -> None:
+    """Insert the missing job row for each schedule in each tenant."""
     with across_tenants(ext) as store:
         names = [name for name, handler in ext.part(Jobs).ready().items() if handler.every]
         for tenant in tenants.all_tenants(ext, store.connection) if names else ():
@@ -72,6 +79,7 @@ def add_schedules(ext: Runtime) -> None:
 
 
 def due(ext: Runtime, *, limit: int, schedules: bool = True) -> list[str]:
+    """Return the ids of the due jobs whose handlers are ready, oldest first."""
     names = [name for name, one in ext.part(Jobs).ready().items() if schedules or not one.every]
     with across_tenants(ext) as store:
         query = sa.select(jobs.c.id).order_by(jobs.c.run_at).limit(limit)
@@ -80,7 +88,10 @@ def due(ext: Runtime, *, limit: int, schedules: bool = True) -> list[str]:
 
 
 def run_job(ext: Runtime, job_id: str) -> bool | None:
-    """Whether it succeeded. None where it is not due, or someone else has it."""
+    """Claim and run a job, and return whether it succeeded.
+
+    Return None if it is not due, or if another worker has claimed it.
+    """
     with across_tenants(ext) as store:
         now = clock.now()
         values = {
@@ -113,7 +124,7 @@ def run_job(ext: Runtime, job_id: str) -> bool | None:
 
 
 def note_failure(ext: Runtime, job_id: str, error: Exception) -> None:
-    """For a job whose work was tried ahead of it, and failed. The job stays due."""
+    """Store the error of a job whose work was tried directly and failed. The job stays due."""
     with across_tenants(ext) as store:
         store.connection.execute(
             jobs.update().where(_THIS), {"job_id": job_id, "error": _summary(error)}
@@ -147,7 +158,10 @@ def _report(job: Row, error: Exception) -> str:
 
 
 def _summary(error: Exception) -> str:
-    """What may be stored. Someone else's message could name a person, and goes to the log alone."""
+    """Return an error text that is safe to store.
+
+    The message of an error that is not ours could name a person, so it is only logged.
+    """
     return (
         str(error)[:2000]
         if _is_ours(error)

@@ -1,7 +1,7 @@
-"""The schema's history, and bringing a database to its end.
+"""The migration steps for our tables, and the code that applies them.
 
-A step receives Alembic's operations as an argument. The usual `alembic.op` is one global for the
-process, so using it would break a host's migration, or another thread, that is running.
+A step receives Alembic's operations as an argument. The usual `alembic.op` is global to the
+process, so using it would break a running migration of the app or of another thread.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from ..columns import MARIADB
 from ..sqlite import in_sqlite_transaction
 from . import initial, logins_and_seals
 
-# Earlier numbers were those of drafts, whose databases must not pass for this one.
+# A revision below 0100 is not supported.
 STEPS = {"0100": initial.upgrade, "0101": logins_and_seals.upgrade}
 HEAD = max(STEPS)
 _DRAFT = "before the first release. They cannot be upgraded: drop them, and start afresh"
@@ -32,6 +32,7 @@ TABLE_NAMES = frozenset({*schema.metadata.tables, version_table.name, triggers.A
 
 
 def installed_revision(connection: sa.Connection) -> str | None:
+    """Return the database's revision, or None. Raise `SetupError` for an unknown revision."""
     if not sa.inspect(connection).has_table(version_table.name):
         return None
     revision: str | None = connection.scalar(sa.select(version_table))
@@ -42,7 +43,7 @@ def installed_revision(connection: sa.Connection) -> str | None:
 
 
 def upgrade(connection: sa.Connection) -> list[str]:
-    """Apply the missing steps, which are returned, and restore missing triggers."""
+    """Apply the missing steps and restore missing triggers. Return the revisions applied."""
     with _alone(connection):
         _refuse_foreign_tables(connection)
         version_table.create(connection, checkfirst=True)
@@ -51,7 +52,7 @@ def upgrade(connection: sa.Connection) -> list[str]:
         for revision in missing:
             STEPS[revision](Operations(MigrationContext.configure(connection)))
         if missing:
-            triggers.drop_anchor(connection)  # a step may have added a table to protect
+            triggers.drop_anchor(connection)  # A step may have added a table to protect.
         triggers.install(connection)
         if missing:
             connection.execute(sa.delete(version_table))
@@ -60,6 +61,7 @@ def upgrade(connection: sa.Connection) -> list[str]:
 
 
 def drop(connection: sa.Connection) -> None:
+    """Drop all our tables, with their data."""
     triggers.drop_anchor(connection)
     schema.metadata.drop_all(connection)
     version_table.drop(connection, checkfirst=True)
@@ -76,7 +78,7 @@ def _refuse_foreign_tables(connection: sa.Connection) -> None:
 
 @contextmanager
 def _alone(connection: sa.Connection) -> Iterator[None]:
-    """Keep out other processes that start at the same moment."""
+    """Take a database lock, so that processes that start together migrate one at a time."""
     if connection.dialect.name in MARIADB:
         name = "CONCAT('flask_consent.', MD5(DATABASE()))"
         if not connection.scalar(sa.text(f"SELECT GET_LOCK({name}, 600)")):

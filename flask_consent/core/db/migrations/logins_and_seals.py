@@ -1,4 +1,4 @@
-"""Adds ended logins, the owner of a stored reply, the seal of a key, and an index for reads."""
+"""Revision 0101: ended logins, a stored reply's owner, a key's seal, and an access log index."""
 
 import sqlalchemy as sa
 from alembic.operations import Operations

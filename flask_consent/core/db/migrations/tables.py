@@ -1,4 +1,4 @@
-"""What the steps share."""
+"""Helpers that the migration steps share."""
 
 from typing import Any
 
@@ -17,7 +17,10 @@ def create_table(
     optional: dict[str, Any] | None = None,
     **columns: Any,
 ) -> None:
-    """MariaDB cannot roll DDL back, so this can be repeated after an interrupted run."""
+    """Create one of our tables unless it exists. Only the `optional` columns allow NULL.
+
+    MariaDB cannot roll back DDL, so a step must be safe to repeat after an interrupted run.
+    """
     options: dict[str, Any] = {"sqlite_with_rowid": not clustered, **TABLE_OPTIONS}
     op.create_table(
         f"consent_{table}",
