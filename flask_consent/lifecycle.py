@@ -1,4 +1,4 @@
-"""What runs around each of the host's requests."""
+"""The hooks that run before and after each of the app's requests."""
 
 from flask import Flask, Response, request, request_finished
 from flask_login import user_accessed, user_loaded_from_cookie, user_logged_in, user_logged_out
@@ -19,7 +19,9 @@ from .web.problems import problem_for
 
 
 def hook_into(app: Flask) -> None:
-    # First on the way in and last on the way out, wherever the host sets the extension up.
+    """Register our request hooks, and our receivers for Flask-Login's signals."""
+    # At index 0, our hooks run first before a request and last after it, wherever the app sets up
+    # the extension.
     app.before_request_funcs[None].insert(0, _before_host)
     app.after_request_funcs[None].insert(0, _after_host)
     app.teardown_request_funcs[None].insert(0, _teardown)
@@ -63,15 +65,18 @@ def _before_host() -> Response | None:
 
 
 def _prepare(ext: Runtime) -> None:
-    """Do the first use's writing before the host holds any lock.
+    """Do the writes of the first use now, before the app has taken any database lock.
 
-    A failure is only logged. Routes that need consent meet it again, and the others keep working.
+    A failure is only logged. Routes that need consent get the error again, and the others keep
+    working.
     """
     ext.cache.is_prepared = True
     error_handlers.keep_from_api_extensions(ext.app)
     try:
         with tenants.using_tenant(tenants.DEFAULT), transactions.read_transaction() as store:
-            if ext.loaders.tenant is not None:  # it may need the host's hooks to have run
+            # The tenant loader may depend on the app's hooks, which have not run yet. So prepare
+            # only the keyring, which all tenants share.
+            if ext.loaders.tenant is not None:
                 with transactions.side_transaction(store) as own:
                     get_keyring(own)
             elif cached_catalog(store) is None:

@@ -1,4 +1,4 @@
-"""Putting the features into an app: routes, hooks, error handlers and template functions."""
+"""Connecting the features to an app: routes, hooks, error handlers and template functions."""
 
 from flask import Blueprint, Flask
 
@@ -95,6 +95,7 @@ _ROUTES = (
 
 
 def wire(app: Flask, ext: Runtime, registry: Registry) -> None:
+    """Register all features with the app, and give the lower layers the parts that they call."""
     app.extensions["consent"] = ext
     ext.provide(Browser(read_choices.apply_browser, save_choices.write, read_choices.visitor_of))
     ext.provide(
@@ -124,7 +125,8 @@ def wire(app: Flask, ext: Runtime, registry: Registry) -> None:
 
     lifecycle.hook_into(app)
 
-    handlers = app.error_handler_spec[None][None]  # a handler that the host has already stays
+    # `setdefault` keeps any handler that the app has already registered.
+    handlers = app.error_handler_spec[None][None]
     handlers.setdefault(ConsentRequired, error_handlers.consent_required)
     handlers.setdefault(GuardianRequired, error_handlers.guardian_required)
     handlers.setdefault(StaleVersion, error_handlers.stale_version)
@@ -155,7 +157,7 @@ def _wire_jobs(ext: Runtime) -> None:
     )
     fixed = {name: one for module in modules for name, one in module.HANDLERS.items()}
     fixed |= coming_of_age.handlers(ext)
-    # Looked up late, since the host may add a notifier at any time.
+    # The handlers are looked up on each use, because the app may add a notifier at any time.
     ext.provide(Jobs(lambda: fixed | delivery.handlers(ext) | git_sync.handlers(ext)))
 
 

@@ -1,1 +1,1 @@
-"""What routes share: problems, paging, forgery checks, languages, pages and Markdown."""
+"""Code that routes share: error responses, paging, CSRF checks, languages, pages and Markdown."""

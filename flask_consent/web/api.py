@@ -1,4 +1,4 @@
-"""JSON routes: one declaration checks the input, shapes the output and feeds the OpenAPI file."""
+"""JSON routes. One declaration validates the input, dumps the output and feeds OpenAPI."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -20,7 +20,7 @@ View = Callable[..., Any]
 
 
 class Flag(fields.Boolean):
-    """True or false and nothing else: a "no" or a 1 must never be read as consent."""
+    """A boolean field that accepts only true and false, so "no" or 1 is never read as consent."""
 
     def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> bool:
         if not isinstance(value, bool):
@@ -34,6 +34,8 @@ class LanguageQuery(Schema):
 
 @dataclass(frozen=True)
 class Operation:
+    """The declaration of a JSON route, which the OpenAPI document and CORS read from its view."""
+
     method: str
     returns: type[Schema]
     status: int
@@ -47,6 +49,7 @@ class Operation:
 
 
 def api_blueprint(name: str) -> Blueprint:
+    """Create a blueprint under `/api` that adds CORS headers and returns errors as problems."""
     blueprint = Blueprint(name, __name__, url_prefix="/api")
     blueprint.after_request(cors.add_headers)
     for error in HANDLED:
@@ -68,10 +71,12 @@ def operation(
     media_type: str = "application/json",
     replays: bool = True,
 ) -> Callable[[View], View]:
-    """Add a route. The view gets the loaded `body` and `query`, and returns what `returns` dumps.
+    """Return a decorator that adds a JSON route.
 
-    The first paragraph of its docstring is the operation's summary. With `cross_origin`, the
-    sites in `CONSENT_ALLOWED_ORIGINS` may call it, and the view must treat them as anonymous.
+    The view receives the validated `body` and `query`, and its result is dumped with the schema
+    `returns`. The first paragraph of its docstring is the OpenAPI summary. With `cross_origin`, the
+    sites in `CONSENT_ALLOWED_ORIGINS` may call the route, and the view must treat them as
+    anonymous.
     """
     body_schema, query_schema, reply_schema = (
         (body() if body else None),
@@ -107,7 +112,7 @@ def operation(
 
 
 class Dumped(dict[str, Any]):
-    """A reply that has been through its schema already."""
+    """A reply that has already been dumped with its schema, so `operation` sends it unchanged."""
 
 
 def _json_body() -> object:
@@ -119,7 +124,8 @@ def _json_body() -> object:
         )
     if not request.is_json:
         abort(415, "Send the request with Content-Type: application/json.")
-    # One byte over the limit: a chunked body is cut there rather than refused.
+    # Allow one extra byte to detect a chunked body that is too large. Werkzeug truncates such a
+    # body at the limit instead of refusing it.
     request.max_content_length = MAX_BODY_BYTES + 1
     try:
         data = request.get_data()

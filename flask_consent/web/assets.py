@@ -1,4 +1,4 @@
-"""Scripts and styles: compressed, and cached for good under an address that names their content."""
+"""Serving scripts and styles, compressed. Their URLs have a content hash, for long caching."""
 
 import gzip
 import hashlib
@@ -34,6 +34,7 @@ class Asset:
 
 @cache
 def bundled(name: str) -> Asset:
+    """Return a file from the package's `static` folder. It is read only once."""
     return Asset(name, (_FOLDER / name).read_bytes())
 
 
@@ -42,7 +43,11 @@ def asset_url(name: str) -> str:
 
 
 def send(asset: Asset, *, version: str, shared: bool = True) -> Response:
-    """Cached for a year where `?v=` is `version`, and otherwise for five minutes."""
+    """Return the response for an asset.
+
+    It may be cached for a year if `?v=` equals `version`, and otherwise for five minutes. With
+    `shared=False`, only the browser may cache it.
+    """
     compress = request.accept_encodings["gzip"] > 0
     content = asset.compressed if compress else asset.content
     response = Response(content, mimetype=_TYPES[Path(asset.name).suffix])

@@ -1,4 +1,4 @@
-"""Telling caches what a response depends on, no more and no less."""
+"""Setting the `Vary` header to exactly the request headers that a response depends on."""
 
 from flask import Response
 
@@ -6,6 +6,7 @@ from ..core.request_state import request_state
 
 
 def depends_on(*headers: str) -> None:
+    """Add these request headers to the `Vary` header of the current response."""
     request_state().vary.extend(headers)
 
 
@@ -15,12 +16,15 @@ def same_for_everyone() -> None:
 
 
 def finish(response: Response) -> None:
-    """Runs after the session is saved, which is when Flask adds its own `Vary`."""
+    """Apply `depends_on` and `same_for_everyone` to the response.
+
+    This must run after the session is saved, because Flask adds its own `Vary` then.
+    """
     state = request_state()
     if state.vary:
         response.vary.update(state.vary)
     if state.is_same_for_everyone:
-        if "Set-Cookie" in response.headers:  # a shared cache must never hand that on
+        if "Set-Cookie" in response.headers:  # A shared cache must not give a cookie to others.
             response.cache_control.public = False
             response.cache_control.private = True
         kept = [header for header in response.vary if header.lower() != "cookie"]

@@ -1,4 +1,4 @@
-"""Opening a route to the sites in `CONSENT_ALLOWED_ORIGINS`, always without credentials."""
+"""CORS for the sites in `CONSENT_ALLOWED_ORIGINS`. Credentials are never allowed."""
 
 import re
 
@@ -9,7 +9,7 @@ from .origins import from_own_origin
 
 
 def from_allowed_site() -> bool:
-    """Whether another site, which is listed, makes this request to a route that is open to it."""
+    """Return whether this is a request from another, allowed site to a `cross_origin` route."""
     origin = request.headers.get("Origin")
     if origin is None or not _is_open() or from_own_origin():
         return False

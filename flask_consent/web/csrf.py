@@ -1,4 +1,4 @@
-"""Forgery checks for forms, on Flask-WTF's token, with or without the host's `CSRFProtect`."""
+"""CSRF checks for forms. They use Flask-WTF's token, with or without the app's `CSRFProtect`."""
 
 from flask import current_app, request
 from flask_wtf.csrf import CSRFError, generate_csrf, validate_csrf
@@ -7,7 +7,8 @@ from wtforms import ValidationError
 from .form_data import submitted_form
 from .translations import gettext
 
-#: Our token, inside a host's form. Under the host's own name it would renew the host's token.
+#: The name of our token field in one of the app's forms. If it had the app's own field name, it
+#: would renew the app's token.
 BOX_TOKEN = "consent._token"
 
 
@@ -20,6 +21,7 @@ def token_name() -> str:
 
 
 def form_is_genuine() -> bool:
+    """Return whether the form or a header has a valid CSRF token, or CSRF checks are off."""
     config = current_app.config
     if not config.get("WTF_CSRF_ENABLED", True):
         return True
@@ -31,6 +33,7 @@ def form_is_genuine() -> bool:
 
 
 def require_genuine_form() -> None:
+    """Raise `CSRFError` unless the request passes the CSRF check."""
     if not form_is_genuine():
         raise CSRFError(
             gettext(
@@ -41,13 +44,16 @@ def require_genuine_form() -> None:
 
 
 def check_posts() -> None:
-    """For a blueprint's `before_request`."""
+    """Require a valid CSRF token on POST requests. Use it as a blueprint's `before_request`."""
     if request.method == "POST":
         require_genuine_form()
 
 
 def exempt_from_host() -> None:
-    """Our routes do their own checks; the host's would refuse JSON, which needs no token."""
+    """Exempt the request's blueprint from the app's `CSRFProtect`.
+
+    Our routes do their own checks. The app's check would refuse JSON requests, which need no token.
+    """
     protection = current_app.extensions.get("csrf")
     if protection is not None and request.blueprint:
         protection.exempt(current_app.blueprints[request.blueprint])

@@ -1,4 +1,7 @@
-"""Marking and wrapping the host's views, view classes and blueprints."""
+"""Wrapping the app's views in guards, and marking views, view classes and blueprints.
+
+A guard is a check that runs before a view. A mark is an attribute with one of the names below.
+"""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -11,11 +14,13 @@ from flask.views import View
 T = TypeVar("T")
 V = TypeVar("V", bound=Callable[..., Any])
 
-#: On the function underneath a guard, so that `check` can tell when that one was routed instead.
+#: Set on the function that a guard wraps. `flask consent check` uses it to find a route that was
+#: registered with the unguarded function.
 BYPASSED = "consent_guarded_above"
-#: On a guard's wrapper, that wrapper itself. `functools.wraps` copies it to the decorators above.
+#: Set on a guard's wrapper, with that wrapper as its value. `functools.wraps` copies it to outer
+#: decorators.
 GUARD_WRAPPER = "consent_guard_wrapper"
-#: On a decorator that is a guard.
+#: Set on a decorator that is a guard.
 IS_GUARD = "consent_is_guard"
 EXEMPT = "consent_exempt"
 
@@ -26,13 +31,14 @@ def mark(target: T, name: str) -> T:
 
 
 def is_marked(name: str, *, inside: Blueprint | None = None) -> bool:
+    """Return whether the request's view, or one of its blueprints, has the mark `name`."""
     return any(marks(name, inside=inside))
 
 
 def marks(name: str, *, inside: Blueprint | None = None) -> Iterator[Any]:
-    """The values of a mark on the request's view and on its blueprints, from the innermost.
+    """Yield the values of a mark on the request's view and its blueprints, innermost first.
 
-    With `inside`, that blueprint and those around it are left out.
+    With `inside`, skip that blueprint and the blueprints that contain it.
     """
     view = current_app.view_functions.get(str(request.endpoint))
     view_class = getattr(view, "view_class", None)
@@ -47,7 +53,8 @@ def marks(name: str, *, inside: Blueprint | None = None) -> Iterator[Any]:
 
 def guard_class(view: type[View], guard: Callable[[Any], Any]) -> None:
     """Guard a view class, and also each subclass that replaces its `decorators`."""
-    view.decorators = [guard, *view.decorators]  # innermost, so after a login check
+    # The first decorator is the innermost, so the guard runs after any login check.
+    view.decorators = [guard, *view.decorators]
     own = vars(view).get("as_view")
 
     def as_view(cls: type[View], *args: Any, **kwargs: Any) -> Any:
@@ -60,13 +67,19 @@ def guard_class(view: type[View], guard: Callable[[Any], Any]) -> None:
 
 
 def is_exempt_below(subclass: type, base: type) -> bool:
-    """Whether `consent.exempt` says that a subclass drops its base's guard on purpose."""
+    """Return whether `consent.exempt` marks `subclass`, or a class between it and `base`.
+
+    Such a subclass drops the guard of its base on purpose.
+    """
     between = subclass.__mro__[: subclass.__mro__.index(base)]
     return any(vars(one).get(EXEMPT) for one in between)
 
 
 def guarded_by(refusal: Callable[[], Any], view: V) -> V:
-    """`refusal` raises, returns a response, or returns None to let the view run."""
+    """Wrap a view function or view class so that `refusal` is called first.
+
+    `refusal` can raise, return a response, or return None to let the view run.
+    """
     if isinstance(view, type) and issubclass(view, View):
         guard_class(view, partial(guarded_by, refusal))
         return cast(V, view)

@@ -1,4 +1,4 @@
-"""Saying no on a host's route, in the form that its client understands."""
+"""Error responses for refused requests on the app's routes, in a format that suits the client."""
 
 from flask import Response, request
 
@@ -7,11 +7,12 @@ from .problems import problem
 
 
 def refusal(status: int, message: str) -> Response:
+    """Return an error page for a browser, and a JSON problem for any other client."""
     return page("error.html", status, message=message) if is_browser() else problem(status, message)
 
 
 def is_browser() -> bool:
-    """Whether a person will see the answer as a page."""
+    """Return whether a person will see the response as a page."""
     headers = request.headers
     if request.method not in ("GET", "HEAD", "POST") or request.is_json:
         return False
@@ -19,7 +20,7 @@ def is_browser() -> bool:
         return False
     if "Accept" not in headers:
         return headers.get("Sec-Fetch-Mode", "navigate") == "navigate"
-    # `fetch` and curl accept */*. A navigation names HTML.
+    # `fetch` and curl accept */*, while a browser that loads a page lists HTML explicitly.
     accepted = request.accept_mimetypes
     names_html = any(value.startswith("text/html") for value in accepted.values())
     is_wanted = names_html and accepted["text/html"] >= accepted["application/json"]

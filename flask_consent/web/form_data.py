@@ -7,6 +7,8 @@ from ..core.request_state import request_state
 
 
 def submitted_form() -> MultiDict[str, str]:
-    seen_by_app = request.form  # which parses the body, and so comes first
+    """Return the form, including the prompt's own fields that `request.form` may not have."""
+    # Read this first: it parses the body, and parsing can set `full_form`.
+    seen_by_app = request.form
     full = request_state().full_form
     return seen_by_app if full is None else full

@@ -1,4 +1,4 @@
-"""Dates, numbers, lists and the names of languages, as the reader writes them."""
+"""Formatting dates, numbers, lists and language names for the reader's locale."""
 
 from datetime import date, datetime
 from functools import lru_cache
@@ -40,28 +40,31 @@ def percent(share: float) -> str:
 
 
 def period(days: int) -> str:
-    """In years where it is whole years, give or take the leap days."""
+    """Format a number of days. Use years if it is a whole number of years, plus any leap days."""
     years, rest = divmod(days, 365)
     count, unit = (years, "year") if years and rest <= years // 4 + 1 else (days, "day")
     return format_unit(count, f"duration-{unit}", locale=_reader_locale())
 
 
 def duration(minutes: int) -> str:
+    """Format a number of minutes. Use hours if it is a whole number of hours."""
     count, unit = (minutes, "minute") if minutes % 60 else (minutes // 60, "hour")
     return format_unit(count, f"duration-{unit}", locale=_reader_locale())
 
 
 def listed(items: list[str], language: str) -> str:
+    """Join the items as `language` does in a sentence, such as "a, b, and c"."""
     return format_list(items, locale=_locale(language) or SOURCE_LANGUAGE)
 
 
 def language_name(tag: str, *, within: str | None = None) -> str:
-    """What a language is called in `within`, by default in itself."""
+    """Return the name of a language in the language `within`, by default in itself."""
     locale = _locale(tag)
     return (locale and locale.get_display_name(_locale(within or tag))) or tag
 
 
 def direction(tag: str) -> str:
+    """Return the text direction of a language: "ltr" or "rtl"."""
     locale = _locale(tag)
     return locale.text_direction if locale else "ltr"
 
@@ -77,7 +80,7 @@ def _locale(tag: str) -> Locale | None:
 
 
 def _reader_locale() -> Locale:
-    """The page's language, in the reader's region where they name one."""
+    """Return the locale of the page's language, with the reader's region if they give one."""
     language = page_language()
     regional = (tag for tag in wanted_languages() if tag.startswith(f"{primary(language)}-"))
     return _locale(next(regional, language)) or Locale(SOURCE_LANGUAGE)

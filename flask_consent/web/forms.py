@@ -1,4 +1,4 @@
-"""Handling our own pages' forms, so that a refused one comes back with what was typed."""
+"""Handling the forms of our own pages, so that a rejected form is shown again with its input."""
 
 from collections.abc import Callable
 from datetime import date
@@ -15,7 +15,11 @@ from .translations import gettext
 
 
 def handle_form(work: Callable[[Store], str], again: Callable[[int, str], Response]) -> AnyResponse:
-    """Commit `work` and go to the address that it returns, or show the form `again`, and why."""
+    """Run and commit `work`, then redirect to the URL that it returns.
+
+    If `work` rejects the input, roll back and call `again` with a status and a message to show the
+    form again.
+    """
     try:
         with committing_transaction() as store:
             return redirect(work(store), 303)
@@ -31,6 +35,7 @@ def handle_form(work: Callable[[Store], str], again: Callable[[int, str], Respon
 
 
 def number_in(name: str) -> int | None:
+    """Return a form field as a whole number, or None if empty. Reject invalid text."""
     text = request.form.get(name, "").strip()
     if text and not (text.isdecimal() and len(text) < 10):
         raise InvalidInput(gettext("%(text)s is not a whole number.", text=text))
@@ -38,6 +43,7 @@ def number_in(name: str) -> int | None:
 
 
 def day_in(name: str) -> date | None:
+    """Return a form or query field as a date, or None if empty. Reject invalid text."""
     text = request.values.get(name, "").strip()
     try:
         return date.fromisoformat(text) if text else None

@@ -1,7 +1,7 @@
-"""The `Idempotency-Key` header.
+"""Support for the `Idempotency-Key` header.
 
-The key is claimed in the transaction that does the work. So a repeat that arrives early waits
-for the original, and a request that failed has left nothing and can be sent again.
+The idempotency key is claimed in the transaction that does the work. So a retry that arrives early
+waits for the original request, and a failed request leaves nothing behind and can be sent again.
 """
 
 import hashlib
@@ -42,17 +42,21 @@ _IS_STAMP = sa.func.length(idempotent_replies.c.reply) == _STAMP_BYTES
 
 @dataclass(frozen=True)
 class Claim:
-    """One caller's key, held by this transaction."""
+    """One caller's idempotency key, claimed by this transaction."""
 
     id: str
-    #: Made from the caller's key, which is not stored: only a repeat can open the reply.
+    #: Encrypts the reply. It is derived from the idempotency key, which is not stored, so only a
+    #: retry can decrypt the reply.
     secret: bytes
-    #: What the caller was answered before, if this is a repeat.
+    #: The stored reply if this request is a retry, and otherwise None.
     reply: Any
 
 
 def run_once(store: Store, caller: Subject, work: Callable[[], dict[str, Any]]) -> Dumped:
-    """The reply that `work` dumps, or the one that this caller got before under the same key."""
+    """Run `work` and return its dumped reply. For a retry, return the stored reply instead.
+
+    A retry is a request from the same caller with the same idempotency key.
+    """
     claim = _claim(store, caller)
     if claim is not None and claim.reply is not None:
         return Dumped(claim.reply)
@@ -63,7 +67,11 @@ def run_once(store: Store, caller: Subject, work: Callable[[], dict[str, Any]]) 
 
 
 def idempotent(view: V) -> V:
-    """For a host's view. Its work and its answer are committed together, after it returns."""
+    """Make one of the app's views replay its response for a repeated `Idempotency-Key`.
+
+    The view's changes and its stored response are committed together, after it returns. The header
+    is ignored for visitors.
+    """
 
     @wraps(view)
     def replaying(*args: Any, **kwargs: Any) -> Response:
@@ -80,9 +88,8 @@ def idempotent(view: V) -> V:
             if response.status_code >= 400:
                 ext.db.session.rollback()
             if claim is not None:
-                with (
-                    host_transaction() as after
-                ):  # anew, since the view may have ended the transaction
+                # Get a new store, because the view may have ended the transaction.
+                with host_transaction() as after:
                     _settle(after, claim, response)
         return response
 
@@ -103,7 +110,8 @@ def _claim(store: Store, caller: Subject) -> Claim | None:
         bytes.fromhex(keyring.digest("reply secret", *scope)),
     )
     request_hash = keyring.digest(request.method, request.full_path, _body_digest())
-    # Until there is a reply, a random stamp in its place tells our own claim from another's.
+    # Until there is a reply, its column holds a random stamp. The stamp shows whether this request
+    # or another one inserted the row.
     stamp, now = secrets.token_bytes(_STAMP_BYTES), clock.now()
     new = {"id": id, "request_hash": request_hash, "created_at": now, "reply": stamp}
     new["owner"] = pseudonyms.owner_digest(store, caller)
@@ -118,14 +126,17 @@ def _claim(store: Store, caller: Subject) -> Claim | None:
     elif row.reply != stamp:
         if row.request_hash != request_hash:
             abort(422, "This Idempotency-Key was used for a different request.")
-        if len(row.reply) == _STAMP_BYTES:  # a host's view committed before it had answered
+        if len(row.reply) == _STAMP_BYTES:  # The app's view committed before it returned.
             abort(409, "A request with this Idempotency-Key has begun, and has no answer yet.")
         return Claim(id, secret, json.loads(decrypt(secret, row.reply, "a reply")))
     return Claim(id, secret, None)
 
 
 def _body_digest() -> str:
-    """By the fields for a form, whose bytes are gone once anything has read it."""
+    """Return a hash of the request body.
+
+    A form is hashed by its fields and files, because its raw bytes are gone once it is parsed.
+    """
     digest = hashlib.sha256(request.get_data(parse_form_data=True))
     digest.update(json.dumps(list(request.form.items(multi=True))).encode())
     for _, file in request.files.items(multi=True):

@@ -17,7 +17,7 @@ _forced: ContextVar[list[str] | None] = ContextVar("flask_consent.languages", de
 
 
 def normalize(tag: object) -> str | None:
-    """`es_ES` and `ES-es` as `es-ES`, or None for what is no language tag."""
+    """Return a tag in standard form (`es_ES` and `ES-es` give `es-ES`), or None if invalid."""
     match = _TAG.fullmatch(tag.strip().lower().replace("_", "-")) if isinstance(tag, str) else None
     if match is None:
         return None
@@ -26,12 +26,16 @@ def normalize(tag: object) -> str | None:
 
 
 def primary(tag: str) -> str:
+    """Return the language part of a tag, such as `pt` for `pt-BR`. `no` becomes `nb`."""
     language = tag.partition("-")[0]
     return _SAME_AS.get(language, language)
 
 
 def best_match(wanted: Iterable[str], available: Collection[str]) -> str | None:
-    """For the first wish that can be met: that tag, else its language, else a sister region."""
+    """Return the available tag that best matches the first wanted language that has a match.
+
+    Prefer the exact tag, then the language without a region, then the language in another region.
+    """
     for tag in wanted:
         if tag in available:
             return tag
@@ -42,7 +46,10 @@ def best_match(wanted: Iterable[str], available: Collection[str]) -> str | None:
 
 @contextmanager
 def force_locale(*tags: str | None) -> Iterator[None]:
-    """Write for someone other than the sender of the request, if there is one."""
+    """Use these languages inside the block, instead of the request's.
+
+    Use it to write for someone other than the sender of the request, or outside a request.
+    """
     token = _forced.set([tag for tag in map(normalize, tags) if tag])
     try:
         yield
@@ -51,7 +58,7 @@ def force_locale(*tags: str | None) -> Iterator[None]:
 
 
 def wanted_languages() -> list[str]:
-    """The request's languages, best first: `?lang=`, the host's locale, then the browser's."""
+    """Return the reader's languages, best first: `?lang=`, the app's locale, the browser's."""
     if (spoken := _forced.get()) is not None:
         return list(spoken)
     if not has_request_context():
@@ -69,9 +76,9 @@ def browser_languages() -> list[str]:
 
 
 def host_language() -> str | None:
-    """The locale that the host's Flask-Babel or Flask-BabelPlus chose, if it has one.
+    """Return the locale that the app's Flask-Babel or Flask-BabelPlus chose, or None.
 
-    Both register as `babel`, so the type of what is registered tells them apart.
+    Both register as `babel`, so the type of the registered object shows which one it is.
     """
     package = type(current_app.extensions.get("babel")).__module__.partition(".")[0]
     if package not in ("flask_babel", "flask_babelplus"):
@@ -80,7 +87,10 @@ def host_language() -> str | None:
 
 
 def in_reader_language(text: str | Mapping[str, str]) -> str:
-    """A host's label, which is one string or strings by language."""
+    """Return one of the app's labels, given as a string or as strings by language.
+
+    If none of the reader's languages is available, use the first one given.
+    """
     if isinstance(text, str):
         return text
     by_tag = {normalize(tag) or tag: words for tag, words in text.items()}

@@ -1,4 +1,4 @@
-"""Markdown as safe HTML. It is never run as a template."""
+"""Rendering Markdown as sanitised HTML. The text is never run as a template."""
 
 import re
 from collections import Counter
@@ -19,7 +19,8 @@ _ATTRIBUTES = {
     "a": {"href", "name"},
     "table": {"tabindex"},
 }
-# HTML that the sanitiser drops. Anything else in angle brackets, like <Company name>, is text.
+# The HTML elements that the sanitiser removes. Angle brackets around anything that is not a known
+# element, like <Company name>, are shown as text.
 _DROPPED = """
     address area audio base body button canvas dialog embed fieldset font form frame head html
     iframe input label link main map math meta noscript object option picture script section
@@ -31,7 +32,10 @@ _TAG = re.compile(r"</?([A-Za-z][^\s/<>]*)[^<>]*>")
 
 @lru_cache(maxsize=128)
 def render(source: str, *, top: int = 2, id_prefix: str = "") -> Markup:
-    """Headings start at level `top`. `id_prefix` keeps texts that share a page apart."""
+    """Render Markdown as sanitised HTML, with headings that start at level `top`.
+
+    `id_prefix` is added to every id, so that several texts on one page do not have the same ids.
+    """
     tokens = _parser.parse(source)
     _name_headings(tokens, top)
     for token in tokens:
@@ -49,7 +53,7 @@ def render(source: str, *, top: int = 2, id_prefix: str = "") -> Markup:
 
 
 def render_line(source: str) -> Markup:
-    """For a label: emphasis and links, and nothing that is a block."""
+    """Render inline Markdown for a label: emphasis and links, but no block elements."""
     tokens = _parser.parseInline(source)
     for token in tokens:
         _adjust(token)
@@ -58,7 +62,7 @@ def render_line(source: str) -> Markup:
 
 
 def blocks(source: str) -> list[tuple[bool, str]]:
-    """Each paragraph, item, cell or heading as plain words, after whether it is a heading."""
+    """Return each paragraph, list item, cell and heading as (is_heading, plain text)."""
     tokens = _parser.parse(source)
     found = [
         (index > 0 and tokens[index - 1].type == "heading_open", " ".join(_plain(token).split()))
@@ -77,14 +81,17 @@ def _plain(token: Token) -> str:
     for child in token.children:
         if child.type == "link_open":
             target = "" if child.markup == "autolink" else str(child.attrs["href"])
-        # Where a link leads is part of what is agreed to.
+        # Include the link's URL, because it is part of what a person agrees to.
         is_outward = child.type == "link_close" and target[:1] not in ("", "#")
         words.append(f" ({target})" if is_outward else _plain(child))
     return "".join(words)
 
 
 def _name_headings(tokens: list[Token], top: int) -> None:
-    """Give headings the ids that GitHub would, which a document's own links expect."""
+    """Shift the headings to start at level `top`, and give them the ids that GitHub would.
+
+    A document's links to its own sections expect those ids.
+    """
     headings = [index for index, token in enumerate(tokens) if token.type == "heading_open"]
     shift = top - min((int(tokens[index].tag[1]) for index in headings), default=top)
     seen: Counter[str] = Counter()
@@ -104,15 +111,18 @@ def _adjust(token: Token) -> None:
             lambda tag: tag[0] if tag[1].lower() in _ELEMENTS else escape(tag[0]), token.content
         )
     elif token.type == "table_open":
-        token.attrSet("tabindex", "0")  # a wide table scrolls, by keyboard too
-    elif style := token.attrs.pop("style", None):  # a strict CSP forbids the attribute
+        token.attrSet("tabindex", "0")  # This lets the keyboard scroll a wide table.
+    elif style := token.attrs.pop("style", None):  # A strict CSP forbids `style` attributes.
         token.attrSet("align", str(style).removeprefix("text-align:"))
     for child in token.children or []:
         _adjust(child)
 
 
 def _keep_extra_cells(state: StateCore) -> None:
-    """Markdown drops a row's cells beyond the header's. In a legal text they join the last one."""
+    """Append a table row's extra cells to its last cell.
+
+    Markdown drops cells beyond the header's number of columns, but a legal text must lose nothing.
+    """
     lines = state.src.split("\n")
     cells: list[str] = []
     filled: list[Token] = []

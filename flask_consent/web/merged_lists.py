@@ -1,4 +1,4 @@
-"""Lists that are newest first, merged from several tables, and paged by one cursor."""
+"""Lists that merge the rows of several tables, newest first, and are paged with one cursor."""
 
 import re
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ from marshmallow import fields, validate
 from ..core.db.store import Query, Row, Store
 from .paging import Page, PageQuery
 
-#: The mark of the one source whose ids are numbers. The others have hexadecimal ones.
+#: The `mark` of the only source with numeric ids. The other sources have hexadecimal ids.
 NUMBERED = "a"
 
 _CURSOR = r"^[0-9]{1,17}\.(a[0-9]{18}|[b-z][0-9a-f-]{32,36})$"
@@ -30,14 +30,16 @@ class FeedQuery(PageQuery):
 
 @dataclass(frozen=True)
 class Source:
-    #: A letter, which orders rows of the same moment.
+    """One table's part of a merged list: its query, and the time column to sort by."""
+
+    #: A letter that identifies the source. It also orders rows that have the same time.
     mark: str
     query: Query
     at: sa.Column[Any]
 
 
 def cursor_in_query() -> str | None:
-    """For a page, which shows its first rows where the cursor is unusable."""
+    """Return `?cursor=`, or None if it is invalid, so that an HTML page shows its first rows."""
     cursor = request.args.get("cursor", "")
     return cursor if re.fullmatch(_CURSOR, cursor) else None
 
@@ -50,7 +52,7 @@ def newest(
     since: date | None = None,
     until: date | None = None,
 ) -> Page[tuple[str, Row]]:
-    """Each row with the mark of its source. Both dates are included."""
+    """Return one page of (source's mark, row), newest first. `since` and `until` are inclusive."""
     found = []
     for source in sources:
         at, query = source.at, source.query

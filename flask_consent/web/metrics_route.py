@@ -1,4 +1,4 @@
-"""`/metrics`, for an app that serves none of its own."""
+"""The `/metrics` route for Prometheus, for an app that does not have its own."""
 
 import hmac
 import os

@@ -1,4 +1,4 @@
-"""Where a request comes from, and which addresses stay on this site."""
+"""Checks of where a request comes from, and of whether a URL stays on this site."""
 
 from urllib.parse import quote, urlsplit
 
@@ -6,7 +6,7 @@ from flask import request
 
 
 def from_own_origin() -> bool:
-    """False where a browser says that another site made the request."""
+    """Return False if the browser's headers say that another origin made the request."""
     site = request.headers.get("Sec-Fetch-Site")
     if site is not None:
         return site in ("same-origin", "none")
@@ -15,7 +15,7 @@ def from_own_origin() -> bool:
 
 
 def local_url(target: str | None) -> str | None:
-    """`target` as a path on this site, or None where a browser might read it as another site."""
+    """Return `target` as a path on this site, or None if it might lead to another site."""
     if not target or not target.isprintable() or target != target.strip():
         return None
     if _is_own(target):
@@ -24,7 +24,7 @@ def local_url(target: str | None) -> str | None:
 
 
 def this_url() -> str:
-    """The request's path, with its query exactly as it came."""
+    """Return the request's path with its original query string."""
     path = quote(request.root_path + request.path, safe="/:@!$&'()*+,;=")
     query = quote(request.query_string, safe="%/:@!$&'()*+,;=?[]")
     return f"{path}?{query}" if query else path

@@ -1,4 +1,4 @@
-"""Rendering our templates, as whole pages and as pieces of the host's."""
+"""Rendering our templates, as whole pages and as fragments inside the app's pages."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from .origins import home_url
 from .problems import HANDLED, OUTAGES, report_outage, status_of
 from .translations import gettext
 
-# A carried form passes through the prompt, so this is sized for the host's forms, not for ours.
+# The prompt carries a refused form of the app, so this limit must fit the app's forms too.
 MAX_FORM_BYTES = 8 * 1024 * 1024
 
 
@@ -31,19 +31,19 @@ class Panels:
 
 @dataclass(frozen=True)
 class Consequences:
-    """Takes a catalog's entry, and names what withdrawing from it deletes, if anything."""
+    """Lets templates ask which data a withdrawal from a catalog entry deletes, if any."""
 
     data_deleted_on_withdrawal: Callable[[Any], list[str] | None]
 
 
 def link(endpoint: str, **values: Any) -> str:
-    """The address of one of our pages, keeping a language that the reader picked."""
+    """Return the URL of one of our pages, keeping the `?lang=` that the reader chose."""
     values.setdefault("lang", normalize(request.args.get("lang")))
     return url_for(f"consent.{endpoint}", **values)
 
 
 class _Helpers:
-    """What templates reach as `ui`. One name, so that it hides none of the host's."""
+    """The helpers that templates use as `ui`. A single name avoids hiding the app's globals."""
 
     asset_url = staticmethod(asset_url)
     box_token_name = csrf.BOX_TOKEN
@@ -67,7 +67,7 @@ class _Helpers:
 
     @staticmethod
     def account(id: str | None) -> str:
-        """How staff's pages name a user."""
+        """Return the label for a user on staff pages."""
         if id is None:
             return gettext("Erased person")
         name = profile_of(runtime(), user_by_id(runtime(), id)).name
@@ -75,6 +75,7 @@ class _Helpers:
 
     @staticmethod
     def doomed(entry: object) -> list[str] | None:
+        """Return the names of the data that a withdrawal from this catalog entry deletes."""
         return runtime().part(Consequences).data_deleted_on_withdrawal(entry)
 
     @staticmethod
@@ -83,21 +84,24 @@ class _Helpers:
 
 
 def page(template: str, status: int = 200, /, **context: Any) -> Response:
+    """Render one of our templates as a response that cannot be cached or framed by other sites."""
     context.setdefault("consent_base", runtime().settings.base_template)
     html = render_template(f"consent/{template}", ui=_Helpers, say=gettext, **context)
     response = make_response(html, status)
     response.headers["Cache-Control"] = "no-store"
-    # Another site must not frame an "Accept" button under something else to click.
+    # This prevents clickjacking, where another site hides an "Accept" button in a frame.
     response.headers["X-Frame-Options"] = "SAMEORIGIN"
     return response
 
 
 def fragment(template: str, **context: Any) -> Markup:
+    """Render one of our templates as HTML to embed, without the app's context processors."""
     found = current_app.jinja_env.get_template(f"consent/{template}")
     return Markup(found.render(ui=_Helpers, say=gettext, **context))
 
 
 def page_blueprint(name: str, **options: Any) -> Blueprint:
+    """Create a blueprint for HTML pages, with a body limit, `?login=1` and our error pages."""
     blueprint = Blueprint(name, __name__, **options)
     blueprint.before_request(_limit_body)
     blueprint.before_request(_log_in_if_asked)
@@ -107,21 +111,22 @@ def page_blueprint(name: str, **options: Any) -> Blueprint:
 
 
 def member_blueprint(name: str, **options: Any) -> Blueprint:
-    """For pages that are not for visitors."""
+    """Create a blueprint for HTML pages that require a login."""
     blueprint = page_blueprint(name, **options)
     blueprint.before_request(log_in)
     return blueprint
 
 
 def error_page(error: Exception) -> Response | HTTPException:
+    """Return our error page for an error, or the error itself if the app should handle it."""
     if isinstance(error, OUTAGES):
         report_outage(error)
         message = gettext("Something is not working on our side. Go back and try again.")
-        # Not in the host's layout, which may need the database too.
+        # Do not use the app's layout, because it may need the database too.
         return page("error.html", 503, message=message, consent_base="consent/base.html")
     if isinstance(error, HTTPException):
         if error.code not in (400, 404, 410, 413, 429):
-            return error  # such as a loader's 401, which is the host's to word
+            return error  # The app handles the others, such as a 401 from one of its loaders.
         status, message = error.code, str(error.description)
     else:
         status, message = status_of(error), str(error)
@@ -131,12 +136,15 @@ def error_page(error: Exception) -> Response | HTTPException:
 
 
 def _log_in_if_asked() -> Any:
-    """A link in a member's mail has `?login=1`, or they might answer as a visitor unawares."""
+    """Require a login if the URL has `?login=1`.
+
+    Links in mail to users have it, so that a user does not decide as a visitor by mistake.
+    """
     return log_in() if "login" in request.args else None
 
 
 def log_in() -> Any:
-    """The way to the login, or None for someone who is logged in."""
+    """Return the response that asks for a login, or None if a user is logged in."""
     if current_subject(runtime()).kind == "user":
         return None
     manager = getattr(current_app, "login_manager", None)

@@ -1,4 +1,4 @@
-"""Lists that page by cursor."""
+"""Cursor-based pagination."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -35,13 +35,13 @@ class Page(Generic[T]):
 
 
 def cursor_in_query() -> str | None:
-    """For a page, which shows its first rows where the cursor is unusable."""
+    """Return `?cursor=`, or None if it is invalid, so that an HTML page shows its first rows."""
     cursor = request.args.get("cursor", "")
     return cursor if re.fullmatch(_CURSOR, cursor) else None
 
 
 def every_item(read: Callable[..., Page[T]]) -> Iterator[T]:
-    """`read` takes `cursor` and `limit`."""
+    """Yield the items of all pages. `read` takes `cursor` and `limit`, and returns one page."""
     cursor = None
     while True:
         page = read(cursor=cursor, limit=MAX_LIMIT)
@@ -51,6 +51,9 @@ def every_item(read: Callable[..., Page[T]]) -> Iterator[T]:
 
 
 def page_of(found: Sequence[T], limit: int, position: Callable[[T], int]) -> Page[T]:
-    """`found` holds one item more than `limit` where there is another page."""
+    """Build a page from `found`, with the `position` of its last item as the next cursor.
+
+    Query `limit + 1` items: the extra one shows that there is another page.
+    """
     items = found[:limit]
     return Page(items, str(position(items[-1])) if len(found) > limit else None)

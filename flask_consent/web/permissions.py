@@ -1,4 +1,4 @@
-"""Keeping a view for those who have a capability."""
+"""The decorator that restricts a view to users who have a capability."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -12,9 +12,9 @@ V = TypeVar("V", bound=Callable[..., Any])
 
 
 def require_capability(capability: str, *more: str) -> Callable[[V], V]:
-    """Let a view run only for a user who has all of these in the current tenant.
+    """Let a view run only for a user who has all these capabilities in the current tenant.
 
-    Anyone else gets a 403, which is audited, or is asked to log in.
+    Any other user gets a 403, which is audited. A visitor is asked to log in.
     """
     names = (capability, *more)
     if not all(isinstance(name, str) and name for name in names):

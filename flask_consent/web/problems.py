@@ -1,4 +1,4 @@
-"""Errors as RFC 9457 problems."""
+"""JSON error responses, called "problems", in the format of RFC 9457."""
 
 import json
 from http import HTTPStatus
@@ -21,7 +21,7 @@ CLIENT_ERRORS: dict[type[Exception], int] = {
     errors.StaleVersion: 409,
     errors.InvalidInput: 422,
 }
-#: The database is away, busy, full or read-only.
+#: The errors that mean that the database is unreachable, busy, full or read-only.
 OUTAGES = (
     sa.exc.OperationalError,
     sa.exc.InternalError,
@@ -47,11 +47,12 @@ def status_of(error: Exception) -> int:
 
 
 def report_outage(error: Exception) -> None:
-    """Without the statement, whose values may be personal."""
+    """Log a database failure. Leave out the statement, whose values may be personal data."""
     log.error("The database failed: %r", getattr(error, "orig", error))
 
 
 def problem_for(error: Exception) -> Response:
+    """Return the problem response for one of the errors in `HANDLED`."""
     if isinstance(error, OUTAGES):
         report_outage(error)
         response = problem(503, "The database is not available. Send the request again.")

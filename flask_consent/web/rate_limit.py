@@ -1,4 +1,4 @@
-"""Rate limits, and the one on anonymous writes from one address."""
+"""Rate limiting, including the limit on anonymous writes from one IP address."""
 
 import math
 import time
@@ -17,7 +17,7 @@ from .translations import gettext
 
 
 def count_write(ext: Runtime) -> TooManyRequests | None:
-    """Count this request, and return the error to raise if it is one too many."""
+    """Count this request. Return the error to raise if it is over the limit, or else None."""
     limit = ext.settings.rate_limit
     if limit is None or not (wait := hit(ext, limit, _client())):
         return None
@@ -26,24 +26,25 @@ def count_write(ext: Runtime) -> TooManyRequests | None:
 
 
 def hit(ext: Runtime, limit: RateLimitItem, *names: str) -> int:
-    """Count one. Returns the seconds to wait if it is one too many, and otherwise 0."""
+    """Count one hit for `names`. Return the seconds to wait if it is over the limit, or else 0."""
     try:
         limiter = _limiter(ext)
         if limiter.hit(limit, "flask_consent", *names):
             return 0
         wait = limiter.get_window_stats(limit, "flask_consent", *names).reset_time - time.time()
-    except Exception:  # people's decisions matter more than the count of them
+    except Exception:  # Allow the write: storing a decision matters more than the limit.
         log.exception("The rate limit's storage failed, so this write was not counted.")
         return 0
     return max(math.ceil(wait), 1)
 
 
 def storage_fault(ext: Runtime) -> str | None:
-    """Why nothing can be counted at the moment."""
+    """Return why the rate limiter's storage does not work, or None if it works."""
     try:
         return None if _limiter(ext).storage.check() else "it cannot be reached"
     except ConfigurationError as error:
-        return str(error).partition(" : ")[0]  # the rest repeats the address, with any password
+        # The rest of the message repeats the storage URI, which may contain a password.
+        return str(error).partition(" : ")[0]
 
 
 def _limiter(ext: Runtime) -> FixedWindowRateLimiter:
@@ -55,7 +56,7 @@ def _limiter(ext: Runtime) -> FixedWindowRateLimiter:
 
 
 def _client() -> str:
-    """One IPv6 client has a whole /64 to pick addresses from."""
+    """Return the client's IP address. For IPv6 return its /64, since one client can use it all."""
     address = request.remote_addr or ""
     if "." not in address:
         with suppress(ValueError):

@@ -1,6 +1,8 @@
-"""Signed links for mail. They name a pseudonym, so they tell nothing and die with an erasure.
+"""Signed links for mail.
 
-They are signed from the stored keyring, which stays the same when the configured keys change.
+A link contains a pseudonym, so it reveals nothing about the person and stops working after an
+erasure. It is signed with the stored keyring, which stays the same when the configured secrets
+change.
 """
 
 from collections.abc import Iterator
@@ -22,11 +24,12 @@ CONFIRM, GUARDIAN, UNSUBSCRIBE = "confirm", "guardian", "unsubscribe"
 
 
 def path(store: Store, page: str, *values: object) -> str:
-    """Under `CONSENT_URL_PREFIX`."""
+    """Return a path with the tenant and `values` signed, relative to `CONSENT_URL_PREFIX`."""
     return f"/{page}/{_serializer(store, page).dumps([store.tenant, *values])}"
 
 
 def url(store: Store, path: str) -> str:
+    """Return the absolute URL for a result of `path`. This needs the site's base URL."""
     settings = store.runtime.settings
     if settings.base_url is None:
         raise SetupError("This needs a link to the site. Set CONSENT_BASE_URL.")
@@ -37,9 +40,10 @@ def url(store: Store, path: str) -> str:
 def followed(
     page: str, token: str, lifetime: timedelta | None = None, *, with_time: bool = False
 ) -> Iterator[list[Any]]:
-    """Gives the link's values, and works in its tenant, since all tenants share one base URL.
+    """Verify a link's token and yield its values. Abort with 410 if it is invalid or expired.
 
-    With `with_time`, the first value is the time at which the link was made.
+    The block runs in the link's tenant, because all tenants share one base URL. With `with_time`,
+    the first value is the time at which the link was made.
     """
     with using_tenant(DEFAULT), read_transaction() as store:
         serializer = _serializer(store, page)
@@ -53,6 +57,7 @@ def followed(
 
 
 def dead_link() -> str:
+    """Return the message for a link that no longer works."""
     return gettext(
         "This link has expired, was used already, or is not complete. Ask for a new one."
     )

@@ -1,4 +1,4 @@
-"""Our own strings in the reader's language. They need no Flask-Babel in the host."""
+"""Translation of our own strings into the reader's language. The app needs no Flask-Babel."""
 
 import hashlib
 import re
@@ -12,10 +12,10 @@ from ..core.runtime import runtime, runtime_if_any
 from .languages import best_match, normalize, primary, wanted_languages
 
 SOURCE_LANGUAGE = "en"
-#: The languages with every string. The other catalogues hold the widget's strings alone.
+#: The languages in which every string is translated. The others have only the widget's strings.
 PAGE_LANGUAGES = ("ar", "de", "en", "es", "fr", "nb", "pt")
 
-# A host that translates this heading has translated the pages, and not just the widget.
+# If the app translates this heading, we assume it has translated the pages and not just the widget.
 _COMPLETES = "Privacy centre"
 _PLACEHOLDER = re.compile(r"%\((\w+)\)s")
 _FOLDER = Path(__file__).parent.parent / "locale"
@@ -23,6 +23,7 @@ _FOLDER = Path(__file__).parent.parent / "locale"
 
 @cache
 def shipped() -> tuple[str, ...]:
+    """Return the languages that come with the package."""
     return (SOURCE_LANGUAGE, *sorted(path.stem for path in _FOLDER.glob("*.mo")))
 
 
@@ -31,6 +32,7 @@ def widget_languages() -> set[str]:
 
 
 def page_language() -> str:
+    """Return the best language for the reader among those in which whole pages are translated."""
     available = {
         *PAGE_LANGUAGES,
         *(tag for tag, texts in _overrides().items() if _COMPLETES in texts),
@@ -40,13 +42,13 @@ def page_language() -> str:
 
 @cache
 def digest() -> str:
-    """Changes when any shipped translation does."""
+    """Return a hash that changes whenever a shipped translation changes."""
     compiled = b"".join(path.read_bytes() for path in sorted(_FOLDER.glob("*.mo")))
     return hashlib.sha256(compiled).hexdigest()
 
 
 def translate(message: str, language: str) -> str:
-    """The host's own wording, else ours, else the English."""
+    """Return the app's own wording from `CONSENT_TEXTS`, else our translation, else the English."""
     overrides = _overrides()
     for tag in (language, primary(language)):
         if message in overrides.get(tag, ()):
@@ -55,13 +57,13 @@ def translate(message: str, language: str) -> str:
 
 
 def gettext(message: str, **values: object) -> str:
-    """`message` in the page's language, with `%(name)s` filled in. The result is plain text."""
+    """Translate `message` to the page's language and fill in `%(name)s`. Return plain text."""
     translated = translate(message, page_language())
     return _PLACEHOLDER.sub(lambda found: str(values.get(found[1], found[0])), translated)
 
 
 def unknown_overrides() -> list[str]:
-    """A sentence for each entry of `CONSENT_TEXTS` that would have no effect."""
+    """Return a message for each entry of `CONSENT_TEXTS` that would have no effect."""
     known = [message for message in vars(_catalogue("es"))["_catalog"] if message]
     found = []
     for tag, texts in runtime().settings.texts.items():
@@ -80,7 +82,7 @@ def _overrides() -> dict[str, Mapping[str, str]]:
 
 
 def gettext_noop(message: str) -> str:
-    """Mark a string for extraction, where it is translated once the language is known."""
+    """Mark a string for extraction only. It is translated later, when the language is known."""
     return message
 
 

@@ -1,6 +1,6 @@
-"""The secret that an anonymous visitor's consents hang on, cookie choices aside.
+"""The secret that identifies an anonymous visitor for all decisions except cookie choices.
 
-It lives in Flask's session or, for clients without cookies, in a signed token.
+It is kept in Flask's session or, for clients without cookies, in a signed token.
 """
 
 import secrets
@@ -24,7 +24,10 @@ _SLOT, _USER_SLOT = "_consent_visitor", "_consent_visitor_user"
 
 
 def resolve_visitor(store: Store, subject: Subject) -> Subject | None:
-    """`subject`, with this request's visitor named. None for one who has decided nothing."""
+    """Replace `THIS_VISITOR` with the visitor of this request. Return other subjects unchanged.
+
+    Return None for a visitor who has no secret, because they have decided nothing yet.
+    """
     if subject is not THIS_VISITOR:
         return subject
     if not has_request_context():
@@ -32,12 +35,13 @@ def resolve_visitor(store: Store, subject: Subject) -> Subject | None:
     depends_on(TOKEN_HEADER)
     token = request.headers.get(TOKEN_HEADER)
     secret = _open(store, token) if token else _own_secret()
-    # The colon keeps these apart from the cookie's ids, which any script can read and send.
+    # The colon keeps these ids apart from the ids in the consent cookie, which any script can read
+    # and send.
     return Subject.visitor(f"secret:{secret}") if secret else None
 
 
 def ensure_visitor_id(store: Store, subject: Subject) -> Subject:
-    """Like `known_as`, and gives a new visitor a secret."""
+    """Resolve the subject like `resolve_visitor`, but create a secret for a new visitor."""
     if (known := resolve_visitor(store, subject)) is not None:
         return known
     if not has_request_context():
@@ -49,14 +53,17 @@ def ensure_visitor_id(store: Store, subject: Subject) -> Subject:
 
 
 def forget(*_: object, **__: object) -> None:
-    """Start afresh in this browser. It also receives Flask-Login's `user_logged_out`."""
+    """Remove the visitor's secret from the session. This also receives `user_logged_out`."""
     for slot in (_SLOT, _USER_SLOT):
         if slot in session:
             del session[slot]
 
 
 def note_login(user: Subject) -> None:
-    """The visitor's consents end with this login, even one that ends without a signal."""
+    """Tie the visitor's secret to this user's login.
+
+    The secret is then forgotten when the login ends, even if Flask-Login sends no signal.
+    """
     has_session = current_app.session_interface.get_cookie_name(current_app) in request.cookies
     if has_session and _SLOT in session and _USER_SLOT not in session:
         session[_USER_SLOT] = user.name
@@ -70,6 +77,7 @@ def _own_secret() -> str | None:
 
 
 def new_token(store: Store) -> str:
+    """Return a signed token with a new secret, for a client that has no cookies."""
     return _serializer(store).dumps(secrets.token_urlsafe(24))
 
 
@@ -85,6 +93,6 @@ def _serializer(store: Store) -> URLSafeTimedSerializer:
 
 
 def logged_in_user() -> Subject:
-    """For a route that is not for visitors."""
+    """Return the logged-in user, or abort with 401."""
     user = current_subject(runtime())
     return user if user.kind == "user" else abort(401, "Log in first.")
