@@ -1,6 +1,7 @@
-"""Signals. The sender is the app, and each also carries `tenant`.
+"""The signals that an app can connect to.
 
-All but `access_denied` and `standing_changed` are sent after the commit.
+The sender is the app. Each signal has the keyword argument `tenant`, besides those that are listed
+for it. All except `access_denied` and `standing_changed` are sent after the commit.
 """
 
 from blinker import Namespace
@@ -26,35 +27,40 @@ __all__ = [
 
 _namespace = Namespace()
 
-#: `subject`, `record`
+#: A grant was recorded. Arguments: `subject`, `record`.
 consent_granted = _namespace.signal("consent-granted")
-#: `subject`, `record`
+#: A refusal was recorded. Arguments: `subject`, `record`.
 consent_refused = _namespace.signal("consent-refused")
-#: `subject`, `record`
+#: A withdrawal was recorded. Arguments: `subject`, `record`.
 consent_withdrawn = _namespace.signal("consent-withdrawn")
-#: `subject`, `missing`: a request was stopped for lack of consent.
+#: A request was stopped for lack of consent. It is sent during that request. Arguments: `subject`,
+#: and the keys in `missing`.
 access_denied = _namespace.signal("access-denied")
-#: `subject`, `standing`, `previous`. Sent by a job, in its transaction, so it is never lost.
+#: A user's standing changed. Arguments: `subject`, `standing`, `previous` (`None` the first time).
+#: A job sends it inside its transaction, so do not commit in the receiver. If the receiver raises
+#: an exception, the signal is sent again later.
 standing_changed = _namespace.signal("standing-changed")
-#: `key`, `version`
+#: A version was published. Arguments: `key`, `version`.
 version_published = _namespace.signal("version-published")
-#: `key`
+#: A key was retired. Argument: `key`.
 key_retired = _namespace.signal("key-retired")
-#: `subject`, `user`
+#: A visitor or a contact was linked to an account. Arguments: `subject`, and the account's
+#: `Subject` in `user`.
 subject_linked = _namespace.signal("subject-linked")
-#: `subject`
+#: A subject's records were detached from their id. Argument: `subject`.
 subject_unlinked = _namespace.signal("subject-unlinked")
-#: `subject`, `restricted`
+#: A restriction began or ended. Arguments: `subject`, and the boolean `restricted`.
 restriction_changed = _namespace.signal("restriction-changed")
-#: `subject`, `erasure`
+#: An erasure was requested. Arguments: `subject`, `erasure`.
 erasure_requested = _namespace.signal("erasure-requested")
-#: `subject`
+#: A requested erasure was cancelled. Argument: `subject`.
 erasure_cancelled = _namespace.signal("erasure-cancelled")
-#: `subject`
+#: An erasure was completed. Argument: `subject`.
 subject_erased = _namespace.signal("subject-erased")
-#: `subject`, `id`, `type`, `state`: of a request that the DPO filed.
+#: A request in the DPO console was filed or changed its state. Arguments: `subject`, `id`, `type`,
+#: `state`.
 request_changed = _namespace.signal("request-changed")
-#: `subject`, `id`, `state`: a ticket was opened, replied to or closed.
+#: A support ticket was opened, replied to or closed. Arguments: `subject`, `id`, `state`.
 ticket_changed = _namespace.signal("ticket-changed")
-#: `subject`, `id`, `state`: of an operator's access.
+#: An access grant was requested or changed its state. Arguments: `subject`, `id`, `state`.
 access_changed = _namespace.signal("access-changed")

@@ -1,4 +1,4 @@
-"""For a host's tests: real decisions, committed in one line."""
+"""Helpers for an app's tests. They write and commit real records."""
 
 from typing import Any
 
@@ -19,21 +19,26 @@ __all__ = ["grant", "ticked", "withdraw"]
 
 
 def grant(who: object, *keys: str) -> None:
-    """Grant `keys`, or with none every required document, and commit.
+    """Grant `keys` for `who`, and commit. Without keys, grant every required document.
 
-    `who` is a user, an id or a `Subject`, in an app context. Or it is a test client, which then
-    decides as whoever it is logged in as, or as an anonymous visitor.
+    `who` is a user, a user's id or a `Subject`, which needs an app context. It can also be a Flask
+    test client. The decision is then sent through the JSON API, as the user who is logged in on
+    that client or as an anonymous visitor, and an error response raises `ConsentError`.
     """
     _decide(who, keys, "granted")
 
 
 def withdraw(who: object, *keys: str) -> None:
-    """The opposite of `grant`."""
+    """Withdraw `keys` for `who`, and commit. The arguments are those of `testing.grant`."""
     _decide(who, keys, "withdrawn")
 
 
 def ticked(*keys: str) -> dict[str, str]:
-    """The form fields of ticked boxes, to add to a POST's data. Needs an app context."""
+    """Return the form fields of ticked consent checkboxes for `keys`, to add to a POST's data.
+
+    It needs an app context, and commits `db.session`. The fields include no CSRF token, so set
+    `WTF_CSRF_ENABLED = False`.
+    """
     with committing_transaction() as store:
         catalog = current_catalog(store)
     return {f"consent.{key}": text_for_display(catalog[key]).box_value for key in keys}
@@ -71,6 +76,9 @@ def _decide_over_http(client: FlaskClient, keys: tuple[str, ...], action: Action
 
 
 def _forget_login() -> None:
-    """Flask-Login keeps its user in `g`, which requests share under a test's own app context."""
+    """Drop the user that Flask-Login caches in `g`.
+
+    Requests share `g` when a test keeps its own app context open.
+    """
     if has_app_context():
         g.pop("_login_user", None)

@@ -1,4 +1,4 @@
-"""The errors that callers can catch."""
+"""The exceptions that the package raises, and a helper for their messages."""
 
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
@@ -6,11 +6,16 @@ from typing import Any
 
 
 class ConsentError(Exception):
-    """The base of every error that this package raises on purpose."""
+    """The base class of the package's own exceptions."""
 
 
 class ConsentRequired(ConsentError):
-    """Consent to the `missing` keys is needed. In a request this becomes the guard's answer."""
+    """Consent is needed for the keys in the list `missing`.
+
+    A guard, `Consent.record_form()` and the commit of declared data raise it, and a view can raise
+    it too. In a request it becomes the guard's response: the prompt for a browser, and otherwise a
+    403.
+    """
 
     def __init__(self, missing: str | Iterable[str], *more: str) -> None:
         self.missing = [*([missing] if isinstance(missing, str) else missing), *more]
@@ -21,7 +26,7 @@ class ConsentRequired(ConsentError):
 
 
 class DataRefused(ConsentRequired):
-    """From the write guard, which also knows whose consent is missing."""
+    """Raised by the write guard. `by_subject` maps each subject to their missing keys."""
 
     def __init__(self, by_subject: Mapping[Any, Collection[str]]) -> None:
         super().__init__(sorted({key for keys in by_subject.values() for key in keys}))
@@ -33,7 +38,7 @@ class DataRefused(ConsentRequired):
 
 
 class GuardianRequired(ConsentError):
-    """A minor cannot grant the `missing` keys until a guardian has approved them."""
+    """A minor cannot grant the keys in the list `missing` until a guardian has approved them."""
 
     def __init__(self, missing: Iterable[str]) -> None:
         self.missing = list(missing)
@@ -44,7 +49,10 @@ class GuardianRequired(ConsentError):
 
 
 class UnknownPurpose(ConsentError, LookupError):
-    """The catalog has no such key."""
+    """The catalog has no purpose, document or cookie category named `key`.
+
+    `known` holds the keys that do exist, and the message suggests the most similar one.
+    """
 
     def __init__(self, key: str, known: Iterable[str] = ()) -> None:
         self.key = key
@@ -57,7 +65,10 @@ class UnknownPurpose(ConsentError, LookupError):
 
 
 class StaleVersion(ConsentError):
-    """A grant names a text that is not in force."""
+    """A grant of `key` names a text that is not in force. `reason` says why.
+
+    The text was replaced, the key is retired, or its first version has not taken effect yet.
+    """
 
     def __init__(self, key: str, reason: str) -> None:
         self.key = key
@@ -69,32 +80,41 @@ class StaleVersion(ConsentError):
 
 
 class CatalogError(ConsentError):
-    """A text or setting cannot be published. Nothing was."""
+    """A text or a setting of the catalog is invalid. Nothing was published."""
 
 
 class InvalidInput(ConsentError, ValueError):
-    """An argument is unusable. Nothing was written."""
+    """An argument is invalid. The call wrote nothing."""
 
 
 class NotAllowed(ConsentError):
-    """The actor lacks a capability. In a request this becomes a 403."""
+    """The actor may not do this, for example because they lack a capability.
+
+    In a request it becomes a 403.
+    """
 
 
 class NotFound(ConsentError, LookupError):
-    """There is nothing under this id, or nothing that the caller may know of."""
+    """Nothing has this id, or the caller may not know that it exists.
+
+    In a request it becomes a 404.
+    """
 
 
 class Conflict(ConsentError):
-    """The thing is not in a state from which this can be done."""
+    """The object's current state does not allow the action. In a request it becomes a 409."""
 
 
 class ApprovalRequired(Conflict):
-    """A second person has to approve first, and has been asked under `approval_id`."""
+    """The action needs a second approval, which has been requested under `approval_id`.
+
+    Repeat the call after another person has approved.
+    """
 
     def __init__(self, approval_id: str, rows: int | None = None) -> None:
         super().__init__(approval_id)
         self.approval_id = approval_id
-        #: For a change that makes data go sooner: how many rows it affects now, at most.
+        #: If the change would delete data sooner, the most rows that it affects now. Else `None`.
         self.rows = rows
 
     def __str__(self) -> str:
@@ -103,19 +123,26 @@ class ApprovalRequired(Conflict):
 
 
 class UnderLegalHold(Conflict):
-    """The subject's data must be kept for now. Nothing was erased."""
+    """The subject is under a legal hold, so their data must be kept. Nothing was erased."""
 
 
 class SetupError(ConsentError):
-    """The app's settings or database are not ready for the extension."""
+    """A setting, a loader, the tenant or the database is missing or wrong.
+
+    The message says what to change.
+    """
 
 
 class WrongKey(SetupError):
-    """None of the configured keys opens the stored keyring."""
+    """None of the configured encryption keys can decrypt the keyring in the database.
+
+    Add the earlier encryption key to `CONSENT_KEYS` or, if that is not set, to
+    `SECRET_KEY_FALLBACKS`.
+    """
 
 
 def did_you_mean(word: object, known: Iterable[str]) -> str:
-    """A question that offers the nearest of `known`, or "" where none is near."""
+    """Return a question that suggests the most similar name in `known`, or "" if none is close."""
     by_lower = {name.lower(): name for name in known}
     wanted = str(word).lower()
     near = [name for name in by_lower if name.endswith(f".{wanted}")]

@@ -1,4 +1,9 @@
-"""The `Consent` extension. Its methods only delegate."""
+"""The `Consent` class, with its methods for setup, publishing, enforcing, jobs and loaders.
+
+Its other methods come from the mixins in this package, one for each topic. A typical method
+converts its arguments, chooses the transaction and calls a feature package. Some also validate
+their arguments, or register one of the app's functions.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -38,7 +43,7 @@ Verifier = TypeVar("Verifier", bound=Callable[[Any, Any], object])
 ConsoleLoader = TypeVar("ConsoleLoader", bound=Callable[[str], bool])
 TenantLoader = TypeVar("TenantLoader", bound=Callable[[], str | None])
 
-#: A string in the canonical language, or strings by language.
+#: A string in the canonical language, or a mapping from language to string.
 Translated = str | Mapping[str, str]
 
 
@@ -51,10 +56,14 @@ class Consent(
     GovernanceMethods,
     SupportMethods,
 ):
-    """Asks for consent, proves it and enforces it.
+    """The Flask extension. It asks for consent, proves it and enforces it.
 
-    `who` is a user, a user's id or a `Subject`. Calls that write join `db.session` and leave the
-    commit to you, so an account and its consent are stored together or not at all.
+    Pass `app` to set it up at once, or call `init_app()` later.
+
+    - `db` is your Flask-SQLAlchemy object, by default the one that is set up on the app. If there
+      is none, the data is stored in `consent.sqlite` in the instance folder.
+    - `user_model` is the class of your users. By default, the extension looks for the one model
+      that has Flask-Login's `is_authenticated`.
     """
 
     def __init__(
@@ -75,7 +84,12 @@ class Consent(
     def init_app(
         self, app: Flask, db: SQLAlchemy | None = None, *, user_model: type | None = None
     ) -> None:
-        """Set up an app. Nothing touches the database until the first use."""
+        """Set up the extension on `app`, with its routes, commands and Jinja functions.
+
+        `db` and `user_model` replace those given to `Consent`. The database is not accessed until
+        the first use. Raises `SetupError` if a setting is invalid, or if the app already has the
+        extension.
+        """
         if not isinstance(app, Flask):
             raise SetupError(
                 f"The first argument is the Flask app, not a {type(app).__name__}."
@@ -101,10 +115,23 @@ class Consent(
         effective_from: datetime | date | str | None = None,
         **settings: Any,
     ) -> str:
-        """Publish a text and return its version. `settings` are those of the catalog file.
+        """Publish a text for `key`, and return the label of its version. You must commit.
 
-        A new key is a document if it is given `type` or `required`. Publishing the same again
-        changes nothing, except that it brings a retired key back, with its grants.
+        - `title` and `text` are each a string in the canonical language, or a mapping from language
+          to string. For a document, `text` is its Markdown.
+        - `version` is the label. By default, versions are numbered from 1.
+        - `reconsent` says whether people who granted an earlier version are asked again.
+        - `grace_days` is how long their earlier grant still counts: by default 14 days for a
+          document, and 0 for a purpose.
+        - `effective_from` schedules the version for a later time.
+        - `settings` are the other settings of the catalog file, such as `required` or
+          `expires_days`. An existing key keeps the options and services that you leave out.
+
+        A new key is a document if you give `type`, `required` or `full_text`, and a cookie category
+        if it starts with `cookies.`. Otherwise it is a purpose. Publishing the same text again
+        changes nothing, except that a retired key comes back, with its grants.
+
+        Raises `CatalogError` if the text or a setting is invalid.
         """
         settings.update(title=title, text=text, version=version, reconsent=reconsent)
         settings.update(grace_days=grace_days, effective_from=effective_from)
@@ -112,54 +139,83 @@ class Consent(
             return actions.publish(store, key, settings)
 
     def retire(self, key: str) -> None:
-        """Stop asking for a key, and stop counting its grants. Its records and texts stay."""
+        """Stop asking for `key`, and stop counting its grants. You must commit.
+
+        Its records and texts are kept. A guard that still names the key refuses everyone. Raises
+        `UnknownPurpose` if there is no such key.
+        """
         with host_transaction() as store:
             actions.retire(store, key)
 
     # Enforcing
 
     def protect(self, target: Flask | Blueprint, *keys: str, visitors: bool = True) -> None:
-        """Require the required documents, and `keys`, on every route of an app or blueprint.
+        """Guard every route of an app or a blueprint with the required documents and `keys`.
 
-        Our own routes, static files, login, logout and `exempt` views stay open. With
-        `visitors=False`, so does everything for people who are not logged in.
+        The extension's own routes, static files, the login and logout pages, and views marked with
+        `exempt()` stay open. With `visitors=False`, people who are not logged in are not checked,
+        so your own login check must handle them.
+
+        Call it on a blueprint before you register the blueprint.
         """
         protect_all.protect(target, keys, visitors=visitors)
 
     def exempt(self, view: T) -> T:
-        """Keep `protect` off a view, a view class or a blueprint."""
+        """Decorate a view, a view class or a blueprint so that `protect()` skips it.
+
+        On a view class, it also removes the guards that the class inherits from its base classes.
+        """
         return protect_all.exempt(view)
 
     def secret_fields(self, *names: str) -> Callable[[T], T]:
-        """Name the form fields of a view, view class or blueprint that the prompt asks for again.
+        """Return a decorator that marks form fields as secret on a view, view class or blueprint.
 
-        Their values are never written into its page. A `*` in a name stands for any text.
+        When a guard stops a form, the prompt keeps the form's data in hidden fields. A secret field
+        is never written into that page, and the prompt asks for it again. A `*` in a name matches
+        any characters. Common names such as `password` are secret by default.
         """
         return secret_fields(*names)
 
     # Jobs
 
     def run_jobs(self) -> int:
-        """Run whatever is due in all tenants, schedules included. Returns how many succeeded.
+        """Run all jobs that are due, in all tenants, and return how many succeeded.
 
-        Jobs have transactions of their own, so commit yours first.
+        This includes the periodic jobs. Each job commits its own transaction, so commit yours
+        first. A job that fails raises nothing here, and is retried later.
         """
         return dispatch.run_due(runtime())
 
     def init_celery(self, celery_app: Any, app: Flask | None = None) -> None:
-        """Run jobs on Celery. Call it in the web app and the workers, and run Celery beat."""
+        """Run jobs on `celery_app` instead of in threads of the web process.
+
+        Call it both in the web app and in the workers, and run Celery beat. `app` defaults to the
+        app that was passed to `Consent`, or else to the current app.
+        """
         with app.app_context() if (app := app or self._app) else nullcontext():
             celery.connect(runtime(), celery_app)
 
-    # The host's answers
+    # Loaders and tenants
 
     def profile_loader(self, loader: ProfileLoader) -> ProfileLoader:
-        """Register what returns the `Profile` for a user's id."""
+        """Register a function `(user_id)` that returns the user's `Profile`, or `None`.
+
+        Without a loader, the profile is read from the attributes of your user model that have the
+        same names as the fields of `Profile`.
+        """
         self._loaders.profile = loader
         return loader
 
     def notifier(self, channel: str) -> Callable[[Notifier], Notifier]:
-        """Register what delivers a `Notification` on a channel. For "email", it replaces ours."""
+        """Return a decorator that registers a function `(notification)` to deliver on `channel`.
+
+        The function receives a `Notification`. It runs in a job, and must commit anything that it
+        writes. If it raises an exception, it is called again later. A notifier for `"email"`
+        replaces the built-in one.
+
+        `channel` has up to 32 lower-case letters, digits and underscores, and starts with a letter.
+        Raises `SetupError` for any other name, and for `"in_app"`.
+        """
         if (
             not isinstance(channel, str)
             or not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", channel)
@@ -176,37 +232,63 @@ class Consent(
         return register
 
     def subject_loader(self, loader: SubjectLoader) -> SubjectLoader:
-        """Register what returns the request's `who`, or None for an anonymous visitor."""
+        """Register a function without arguments that returns who is making the request.
+
+        It returns a user, a user's id or a `Subject`, or `None` for an anonymous visitor. Without a
+        loader, Flask-Login's `current_user` is used.
+        """
         self._loaders.subject = loader
         return loader
 
     def capability_loader(self, loader: CapabilityLoader) -> CapabilityLoader:
-        """Register what returns a user's capabilities in a tenant: `(user_id, tenant) -> set`."""
+        """Register a function `(user_id, tenant)` that returns the user's capabilities.
+
+        It returns a set of strings, or `None` if the user has none. `"system"` includes every
+        capability. Without a loader, nobody has any capability.
+        """
         self._loaders.capabilities = loader
         return loader
 
     def console_loader(self, loader: ConsoleLoader) -> ConsoleLoader:
-        """Register what says whether a tenant has the DPO console: `(tenant) -> bool`."""
+        """Register a function `(tenant)` that returns whether the tenant has the DPO console.
+
+        Where it returns false, the console responds with 404. Without a loader, every tenant has
+        the console.
+        """
         self._loaders.console = loader
         return loader
 
     def guardian_verifier(self, verifier: Verifier) -> Verifier:
-        """Register your own check of a guardian: `(guardian_id, minor_id)`.
+        """Register a function `(guardian_id, minor_id)` that verifies a guardian.
 
-        It returns the name of its method, None to refuse, or a response that leads to the check.
+        It returns the name of the verification method to accept the guardian, `None` to refuse
+        them, or a response that sends them to your own verification. Without a verifier, the
+        emailed link and a login are enough.
         """
         self._loaders.guardian_verifier = verifier
         return verifier
 
     def tenant_loader(self, loader: TenantLoader) -> TenantLoader:
-        """Register what returns the request's tenant."""
+        """Register a function without arguments that returns the name of the request's tenant.
+
+        It is called only in a request. Elsewhere, choose the tenant with `tenant()`. A new name
+        creates a new tenant, so reject names that you do not know. Without a loader, the tenant is
+        `"default"`.
+        """
         self._loaders.tenant = loader
         return loader
 
     def current_tenant(self) -> str:
-        """That of the request, the job or the `tenant` block."""
+        """Return the name of the tenant of the current `tenant()` block, job or request.
+
+        Raises `SetupError` if the app has a tenant loader and no tenant is known.
+        """
         return current_tenant(runtime())
 
     def tenant(self, name: str) -> AbstractContextManager[None]:
-        """Work in a tenant: `with consent.tenant("es"):`."""
+        """Return a context manager that makes `name` the current tenant.
+
+        Write `with consent.tenant("es"):`. Entering the block raises `SetupError` unless `name` has
+        1 to 64 printable characters.
+        """
         return using_tenant(name)

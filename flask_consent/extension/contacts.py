@@ -15,7 +15,21 @@ class ContactMethods:
         language: str | None = None,
         send: bool = True,
     ) -> str:
-        """Double opt-in: send a link on which the person can grant the keys, and return it."""
+        """Send a double opt-in link for the keys, and return the link. You must commit.
+
+        No decision is recorded until the person confirms on the linked page. The link is valid for
+        30 days, and the same request is sent at most once an hour.
+
+        - `who` is a user or a contact, not a visitor.
+        - `method` is stored in the record. It defaults to `"phone"` for a phone number, and to
+          `"email"` otherwise.
+        - `language` is the language of the notification. It defaults to the request's.
+        - `send=False` sends nothing, so that you can deliver the link yourself.
+
+        Raises `StaleVersion` if a key has no version in force. Raises `SetupError` if neither
+        `CONSENT_BASE_URL` nor `SERVER_NAME` is set, or if the link must go to a phone number and no
+        `notifier()` is registered.
+        """
         subject = subject_for(who, save=True)
         with host_transaction() as store:
             return email_links.request_confirmation(
@@ -23,5 +37,13 @@ class ContactMethods:
             )
 
     def unsubscribe_headers(self, who: object, key: str) -> dict[str, str]:
-        """The two mail headers for one-click unsubscribe. Their link does not expire."""
+        """Return the mail headers `List-Unsubscribe` and `List-Unsubscribe-Post` for `key`.
+
+        Their link withdraws the consent with one click, and never expires. `who` is a user or a
+        contact.
+
+        Raises `InvalidInput` for a visitor, a notice, a required document, or a purpose with
+        `on_withdraw = "erase_all"`. Raises `SetupError` if neither `CONSENT_BASE_URL` nor
+        `SERVER_NAME` is set.
+        """
         return email_links.unsubscribe_headers(subject_for(who), key)

@@ -1,4 +1,4 @@
-"""The methods of `Consent` that lend the audit log, approvals, counters and replays to the host."""
+"""The methods of `Consent` for capabilities, auditing, metrics, retries and second approvals."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +21,11 @@ from .personal_data import actor_or_caller
 
 class GovernanceMethods:
     def has_capability(self, capability: str, *, actor: object = None) -> bool:
-        """In the current tenant, and by default for the caller. A no is not audited."""
+        """Return whether `actor` has `capability` in the current tenant.
+
+        Unlike `require_capability`, this does not audit a denial. It is always false while a
+        support operator is impersonating a user.
+        """
         return capabilities.has_capability(runtime(), actor_or_caller(actor), capability)
 
     def audit(
@@ -37,9 +41,18 @@ class GovernanceMethods:
         role: str | None = None,
         retention: str = retention_periods.LEGAL,
     ) -> None:
-        """Add an entry to the audit log, in your transaction.
+        """Add an entry to the audit log. You must commit.
 
-        `action`, `resource` and `role` are stored in the clear, and the rest is sealed.
+        - `action` names what happened, such as `"role.assign"`, and `resource` what it happened to.
+        - `subject` is the person whom it concerns, in any form that `who` takes.
+        - `changes` and `metadata` are mappings of JSON values. `metadata` cannot contain the names
+          `changes` and `reason`.
+        - `role` defaults to the capability that authorised the request.
+        - `retention` is the category that sets how long the entry is kept: `"legal"`,
+          `"operational"` or `"access"`.
+
+        `action`, `resource` and `role` are stored unencrypted, so put nothing personal in them.
+        `changes`, `reason` and `metadata` are encrypted.
         """
         audit_log.check_names(action=action, resource=resource, role=role)
         if retention not in retention_periods.OWN:
@@ -64,11 +77,25 @@ class GovernanceMethods:
             store.pending.warn_if_uncommitted(f"the audit entry {action}")
 
     def count(self, name: str, /, **labels: object) -> None:
-        """Log an event of your own, and add one to the Prometheus counter `<name>_total`."""
+        """Log an event, and add one to the Prometheus counter `<name>_total`.
+
+        This happens immediately, whether or not you commit. The counter needs the `metrics` extra.
+        Put nothing personal in `labels`.
+
+        Raises `InvalidInput` unless the name and the label names look like `login_fail`. With the
+        `metrics` extra, it also does so if the name was used before with other label names.
+        """
         metrics.count(name, current_tenant(runtime()), labels)
 
     def idempotent(self, view: V) -> V:
-        """Commit what a view does, and replay its answer to a repeat with its `Idempotency-Key`."""
+        """Decorate a view so that a retry with the same `Idempotency-Key` gets the first response.
+
+        The decorator commits `db.session` together with the response, so do not commit in the view.
+        It rolls back on an exception or a status of 400 or more. The header is ignored for
+        visitors. Put the decorator below your guards, so that they check a retry too.
+
+        The view raises `SetupError` if the app has no Flask-SQLAlchemy.
+        """
         return idempotency.idempotent(view)
 
     def require_approval(
@@ -82,9 +109,20 @@ class GovernanceMethods:
         details: Mapping[str, Any] | None = None,
         actor: object = None,
     ) -> None:
-        """Raise `ApprovalRequired` until someone else with `capability` has approved this very act.
+        """Require a second person's approval for an action of your own.
 
-        The first call asks. The same call after the approval passes, once.
+        The first call requests the approval and raises `ApprovalRequired`. The request is stored
+        even if you roll back. After someone else has approved, the same call by the same actor
+        returns normally, once. You must then commit, which uses the approval up.
+
+        - `action` names what needs approval, and `resource` what it applies to. Both are stored
+          unencrypted.
+        - `reason` and `details` are shown to the approver.
+        - `capability` is what the approver must have. The actor's own capabilities are not checked.
+        - `subject` is the person whom the action concerns. They cannot approve it.
+
+        If any argument other than `reason` differs, the call needs its own approval. An approval
+        expires 7 days after it was requested. Raises `NotAllowed` if the actor is not a user.
         """
         audit_log.check_names(action=action, resource=resource, capability=capability)
         who = None if subject is None else require_identified_subject(subject_for(subject))
@@ -95,19 +133,32 @@ class GovernanceMethods:
             second_approvals.require(store, act, actor_or_caller(actor))
 
     def approvals(self, *, actor: object = None) -> list[Approval]:
-        """Those that are waiting or unused, among the ones that the actor could give."""
+        """Return the open second approvals for which `actor` has the capability, oldest first.
+
+        An `Approval` is open while it is pending, or approved and not yet used, and has not
+        expired. Only the tenant's 200 oldest open approvals are considered.
+        """
         with read_transaction() as store:
             return second_approvals.open_approvals(store, actor_or_caller(actor))
 
     def approve(self, id: str, reason: str | None = None, *, actor: object = None) -> Approval:
-        """Raises `NotAllowed` for whoever asked, and for the person whom it concerns."""
+        """Give the second approval with this `id`, and return the `Approval`. You must commit.
+
+        Raises `NotAllowed` if the actor lacks the approval's capability, requested it, or is the
+        person whom it concerns. Raises `NotFound` for an unknown id, and `Conflict` if it is
+        already decided or has expired.
+        """
         with host_transaction() as store:
             return second_approvals.decide(
                 store, id, actor_or_caller(actor), approve=True, reason=reason
             )
 
     def reject(self, id: str, reason: str | None = None, *, actor: object = None) -> Approval:
-        """The opposite of `approve`. Whoever asked may do this too."""
+        """Reject the second approval with this `id`, and return the `Approval`. You must commit.
+
+        The rules and errors are those of `approve()`, except that the requester may reject their
+        own request.
+        """
         with host_transaction() as store:
             return second_approvals.decide(
                 store, id, actor_or_caller(actor), approve=False, reason=reason

@@ -14,7 +14,7 @@ from ..minors import ages, guardian_actions, guardian_approvals, guardian_reques
 
 class MinorMethods:
     def needs_guardian(self, who: object, key: str) -> bool:
-        """Whether a grant would raise `GuardianRequired`."""
+        """Return whether a grant of `key` by `who` would raise `GuardianRequired`."""
         subject = subject_for(who)
         with read_transaction() as store:
             return bool(
@@ -24,7 +24,15 @@ class MinorMethods:
             )
 
     def request_guardian(self, who: object, email: str, key: str, *keys: str) -> None:
-        """Mail a minor's guardian the link on which they decide. Raises `TooManyRequests`."""
+        """Email the guardian of the minor `who` a link to decide on the keys. You must commit.
+
+        `email` is the guardian's address. The link works once, and is valid for 7 days. A new
+        request replaces the previous one, and includes its keys.
+
+        Raises `InvalidInput` if no key needs guardian approval, or if the address is invalid or is
+        the minor's own. Raises Werkzeug's `TooManyRequests` after 5 requests a day from one minor,
+        or 10 a day to one address.
+        """
         minor = subject_for(who, save=True)
         with host_transaction() as store:
             guardian_requests.ask(store, minor, email, (key, *keys))
@@ -42,7 +50,17 @@ class MinorMethods:
         expires_at: datetime | None = None,
         metadata: Mapping[str, Any] | None = None,
     ) -> Record:
-        """Record an approval that you took yourself. The rest is as for `grant`."""
+        """Record a guardian approval that you obtained yourself, as on paper. You must commit.
+
+        Returns the `Record` of the grant for the minor `who`.
+
+        - `guardian` is an existing user or a contact.
+        - `verified` says how you verified the guardian, in 1 to 80 characters.
+        - The other arguments are those of `grant()`.
+
+        Raises `InvalidInput` if `who` is not a minor, and `NotAllowed` if the guardian is the minor
+        or is known to be under 18.
+        """
         minor, adult = subject_for(who, save=True), subject_for(guardian, save=True)
         with host_transaction() as store:
             decision = build_decision(
@@ -57,6 +75,9 @@ class MinorMethods:
             return guardian_actions.grant_directly(store, adult, minor, decision, verified)
 
     def set_age_of_consent(self, age: int | None) -> None:
-        """For everyone in this tenant. None goes back to each person's country."""
+        """Set one age of consent, from 10 to 21, for the current tenant. You must commit.
+
+        With `None`, each person's country decides the age again.
+        """
         with host_transaction() as store:
             ages.set_age_of_consent(store, age)

@@ -1,4 +1,4 @@
-"""The methods of `Consent` that declare personal data, and that say who may see it."""
+"""The methods of `Consent` for declaring personal data, the access log and privacy settings."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -44,10 +44,36 @@ class PersonalDataMethods:
         extended_by: Mapping[str, int] | None = None,
         log_reads: bool | None = None,
     ) -> Callable[[Model], Model]:
-        """Declare that a model's rows, or some `fields` of them, are the data of `subject`.
+        """Return a class decorator that declares which personal data a model holds.
 
-        They can then be committed only with consent to their purpose, and withdrawal, export,
-        erasure, retention and the access log cover them.
+        The data can then be committed only with consent to its purpose. Withdrawal, export,
+        erasure, retention and the access log also cover it.
+
+        - `subject` is the column that holds the user's id, or a path of to-one relationships such
+          as `"order.user_id"`.
+        - `purpose` is the key that the user must have granted before the data is stored.
+        - `fields` declares single columns instead of whole rows. It is a list of columns that all
+          need `purpose`, or a mapping from each column to its key or `None`. A mapping together
+          with `purpose` declares whole rows as well.
+        - `on_erase` is what an erasure does: `"delete"`, `"anonymize"` or `"archive"`.
+        - `title` is the model's name on pages: a string, or one string for each language.
+        - `tenant` is the column that names a row's tenant. Without it, a row belongs to all
+          tenants.
+        - `exclude` lists columns that are erased but never exported.
+        - `replace` maps a column to the value that it gets when it is emptied, or to a function
+          that returns the value.
+        - `archive` lists the columns that are copied into the vault, and `archive_days` says how
+          long they are kept there.
+        - `category` is the name under which `set_retention()` finds the model. It defaults to the
+          table's name.
+        - `retain_days` is how long the data is kept, counted from the date in the column
+          `retain_from`.
+        - `on_expire` is what happens after that period. It defaults to `on_erase`.
+        - `extended_by` maps a key to a longer period in days, for people who have granted that key.
+        - `log_reads=False` keeps reads of the model out of the access log.
+
+        Raises `InvalidInput` for an invalid option. Run `flask consent check` to find declarations
+        that do not fit their model.
         """
         declaration = declare(
             subject,
@@ -75,11 +101,22 @@ class PersonalDataMethods:
         return decorate
 
     def unguarded(self, reason: str) -> AbstractContextManager[None]:
-        """Let the writes in this block pass without consent. The audit log gets the reason."""
+        """Return a context manager in which declared data can be written without consent.
+
+        The session is flushed before and after the block, and you must still commit. The audit log
+        gets an entry with `reason` for each person whose consent was missing.
+        """
         return write_tracking.unguarded(reason)
 
     def on_withdraw(self, key: str) -> Callable[[F], F]:
-        """Register a job for the end of a grant: `(subject)` or `(subject, record)`."""
+        """Return a decorator that registers a handler for when a grant of `key` is taken back.
+
+        The handler takes `(subject)` or `(subject, record)`. It runs in a job after a withdrawal or
+        a refusal has ended a grant, unless the key has been granted again by then. It does not run
+        when a grant expires.
+
+        It may be called twice. `db.session` is committed after it returns.
+        """
         _require_name(key, '@consent.on_withdraw("newsletter")')
 
         def register(handler: F) -> F:
@@ -89,12 +126,21 @@ class PersonalDataMethods:
         return register
 
     def on_erase(self, handler: F) -> F:
-        """Register what erases data kept elsewhere: `(subject)` or `(subject, profile)`."""
+        """Register a handler that erases a person's data in places other than your models.
+
+        The handler takes `(subject)` or `(subject, profile)`, where `profile` is the `Profile` from
+        before the erasure. It runs after the declared data is erased. If it raises an exception in
+        a job, the job is retried, so it must be safe to call twice.
+        """
         self._registry.on_erase.append(handler)
         return handler
 
     def export_section(self, name: str) -> Callable[[F], F]:
-        """Register what takes a subject and returns more of their data. A generator is streamed."""
+        """Return a decorator that registers a function `(subject)` to add data to each export.
+
+        The function returns JSON values, which appear under `name` in the export's `sections`. If
+        it is a generator, its items are streamed as a list.
+        """
         _require_name(name, '@consent.export_section("files")')
 
         def register(section: F) -> F:
@@ -112,14 +158,21 @@ class PersonalDataMethods:
         reason: str | None = None,
         actor: object = None,
     ) -> None:
-        """Log a read that the ORM does not see. `who` may be a list. A failure is only logged."""
+        """Add an entry to the access log, for a read that does not load ORM objects.
+
+        `who` is the person whose data was read, or a list of people. `resource` names the data, and
+        `action` what was done with it. The person can see `reason`.
+
+        You do not need to commit. In a request the entry is written after the response, and
+        elsewhere immediately. If writing fails, the error is logged and not raised.
+        """
         several = who if isinstance(who, list | tuple | set | frozenset) else [who]
         access_log.record_access(
             map(subject_for, several), action, resource, reason, actor_for(actor)
         )
 
     def privacy_settings(self, who: object) -> PrivacySettings:
-        """What others may see: `profile`, and `fields` by name."""
+        """Return the `PrivacySettings` of `who`, which say what other people may see."""
         user = subject_for(who)
         with read_transaction() as store:
             return privacy_settings.read(store, user)
@@ -127,30 +180,52 @@ class PersonalDataMethods:
     def set_privacy_settings(
         self, who: object, *, profile: bool | None = None, fields: Mapping[str, bool] | None = None
     ) -> PrivacySettings:
-        """True shows, False hides, and what is left out stays as it is."""
+        """Change what other people may see, and return the new `PrivacySettings`. You must commit.
+
+        `profile` applies to the whole profile, and `fields` to single fields by name. `True` shows
+        and `False` hides. Whatever you leave out stays as it is.
+
+        Raises `InvalidInput` if `who` is not a user, or a field is not in `CONSENT_PROFILE_FIELDS`.
+        """
         user = subject_for(who, save=True)
         with host_transaction() as store:
             return privacy_settings.change(store, user, profile, fields)
 
     def require_visible(self, who: object) -> None:
-        """Abort with 404 unless the profile is visible, or the caller's own."""
+        """Abort with 404 unless the profile of `who` is visible or is the caller's own.
+
+        A profile is hidden until its owner shows it, and while its owner is restricted.
+        """
         owner = subject_for(who)
         with read_transaction() as store:
             privacy_settings.require_visible(store, owner)
 
     def visible_fields(self, who: object, data: Mapping[str, Any]) -> dict[str, Any]:
-        """`data` without what its owner hides from the caller. Of a hidden profile, nothing."""
+        """Return a copy of `data` without the fields that its owner `who` hides.
+
+        Fields that are not in `CONSENT_PROFILE_FIELDS` are kept. If the whole profile is hidden,
+        the result is empty. The owner always gets everything.
+        """
         owner = subject_for(who)
         with read_transaction() as store:
             return privacy_settings.visible_fields(store, owner, data)
 
     def visible(self, user_id: Any, *fields: str) -> sa.ColumnElement[bool]:
-        """For a search: `select(User).where(consent.visible(User.id, "club"), User.club == …)`."""
+        """Return a SQL condition that is true for users who show their profile and all `fields`.
+
+        `user_id` is the column that holds a user's id. Name every field that the query filters or
+        sorts by, or the results would reveal a hidden value::
+
+            select(User).where(consent.visible(User.id, "club"), User.club == "Oslo")
+
+        Raises `InvalidInput` if a field is not in `CONSENT_PROFILE_FIELDS`.
+        """
         with read_transaction() as store:
             return privacy_settings.visible(store, user_id, fields)
 
 
 def actor_for(who: object) -> Actor | None:
+    """Return the audit log's actor for an `actor=` argument, or `None` if none was given."""
     if who is None:
         return None
     subject = subject_for(who)
@@ -158,6 +233,7 @@ def actor_for(who: object) -> Actor | None:
 
 
 def actor_or_caller(who: object) -> Actor:
+    """Return the actor for an `actor=` argument, which defaults to the current caller."""
     return actor_for(who) or current_actor(runtime())
 
 

@@ -19,77 +19,134 @@ from .personal_data import actor_or_caller
 
 class RightsMethods:
     def export(self, who: object) -> dict[str, Any]:
-        """Everything that is held on the subject in this tenant, as JSON's own types."""
+        """Return the data that is held about `who` in the current tenant, as JSON values.
+
+        The whole export is built in memory. It is noted in the access log, and you do not need to
+        commit. The call does not check who is asking.
+        """
         return dict(
             json.loads(b"".join(export.export(require_identified_subject(subject_for(who)))))
         )
 
     def erase(self, who: object) -> Erasure:
-        """Erase now, in all tenants, once you commit. Raises `UnderLegalHold`."""
+        """Erase `who` now, in all tenants, and return the `Erasure`. You must commit.
+
+        This erases the declared data, calls your `on_erase()` handlers, and destroys the person's
+        encryption key. The handlers run during the call, so a rollback does not undo what they did
+        in other systems. The records stay under a pseudonym.
+
+        Raises `UnderLegalHold` if the person is under a legal hold. For a user, raises `SetupError`
+        if the declared models cannot be reached, or if nothing is declared and there is no handler.
+        """
         return erasure_run.erase(subject_for(who))
 
     def request_erasure(self, who: object) -> Erasure:
-        """Erase after `CONSENT_ERASURE_DAYS`, unless it is cancelled. The person is told."""
+        """Schedule the erasure of `who`, and return the `Erasure`. You must commit.
+
+        The person is notified, and a job erases them after `CONSENT_ERASURE_DAYS` unless the
+        request is cancelled. If there is already a request, it is returned unchanged. A legal hold
+        postpones the job. Raises `SetupError` in the same cases as `erase()`.
+        """
         subject = subject_for(who)
         with host_transaction() as store:
             return erasure_requests.request(store, subject)
 
     def cancel_erasure(self, who: object) -> bool:
-        """Whether there was a request that could still be cancelled."""
+        """Cancel the requested erasure of `who`. You must commit.
+
+        Returns `False` if there is no request, or if the erasure has already begun.
+        """
         subject = subject_for(who)
         with host_transaction() as store:
             return erasure_requests.cancel(store, subject)
 
     def erasure(self, who: object) -> Erasure | None:
-        """The subject's request, or their finished erasure."""
+        """Return the requested or finished `Erasure` of `who`, or `None` if there is none."""
         subject = subject_for(who)
         with read_transaction() as store:
             return erasure_requests.status(store, subject)
 
     def hold(self, who: object, reason: str, *, until: datetime | None = None) -> None:
-        """Place a legal hold, which puts off erasure, deletion on withdrawal and retention."""
+        """Place a legal hold on the data of `who`. You must commit.
+
+        The hold postpones erasure, deletion on withdrawal and retention, in all tenants. It lasts
+        until the time `until`, or else until you call `release_hold()`. A person has one hold for
+        each `reason`, so using the same reason again replaces that hold.
+        """
         subject = require_identified_subject(subject_for(who))
         with host_transaction() as store:
             legal_holds.place(store, subject, reason, until)
 
     def release_hold(self, who: object, reason: str | None = None) -> int:
-        """End the hold that was placed for `reason`, or all of them. Returns how many ended."""
+        """End legal holds on `who`, and return how many were ended. You must commit.
+
+        This ends the hold that was placed with `reason`. Without a reason, it ends all of the
+        person's holds in the current tenant.
+        """
         subject = subject_for(who)
         with host_transaction() as store:
             return legal_holds.release(store, subject, reason)
 
     def open_vault(self, who: object, reason: str, *, actor: object = None) -> list[Archive]:
-        """The subject's archives, or with None those of nobody. The opening is audited.
+        """Decrypt and return the archives of `who` in the current tenant, oldest first.
 
-        Raises `NotAllowed` unless the actor, by default the caller, has `gdpr:dpo:write`, and
-        `ApprovalRequired` until a second person has approved.
+        Pass an erased user's id as `who`, or `None` for archived rows that belonged to nobody. The
+        opening is audited with `reason`. That entry is committed separately, unless your
+        transaction has already written something, in which case you must commit.
+
+        Raises `NotAllowed` unless `actor` has the capability `gdpr:dpo:write`. Raises
+        `ApprovalRequired` until a second person has approved, unless the tenant has turned second
+        approvals off.
         """
         ext, owner = runtime(), None if who is None else subject_for(who)
         return vault.open_vault(ext, owner, reason, actor_or_caller(actor))
 
     def restrict(self, who: object, reason: str | None = None) -> None:
-        """Pause every purpose. No decision changes, and nothing is deleted."""
+        """Pause every purpose for `who` in the current tenant (GDPR Article 18). You must commit.
+
+        Checks and guards then treat each purpose as not allowed. Documents and cookie choices are
+        not affected. No decision changes, and nothing is deleted. `reason` goes into the audit log.
+        """
         subject = require_identified_subject(subject_for(who))
         with host_transaction() as store:
             restriction.set_restricted(store, subject, True, reason)
 
     def lift_restriction(self, who: object, reason: str | None = None) -> None:
-        """The opposite of `restrict`."""
+        """End the restriction of `who`, if there is one. You must commit."""
         subject = require_identified_subject(subject_for(who))
         with host_transaction() as store:
             restriction.set_restricted(store, subject, False, reason)
 
     def is_restricted(self, who: object) -> bool:
-        """For processing that does not rest on consent, which only you can pause."""
+        """Return whether processing is restricted for `who` in the current tenant.
+
+        Check this before any processing that has a legal basis other than consent, because the
+        extension cannot pause that for you.
+        """
         subject = subject_for(who)
         with read_transaction() as store:
             return consent_state.load_consent_state(store, subject, cookies=False).restricted
 
     def set_retention(self, category: str, days: int | None, action: str | None = None) -> None:
-        """Set this tenant's period for a category of data. None goes back to the declared one."""
+        """Set the current tenant's retention period for a category of data. You must commit.
+
+        - `category` is the category of a declared model, or `"access"`, `"operational"` or
+          `"legal"` for the extension's own tables.
+        - `days` is the period. `None` restores the declared or default one.
+        - `action` is `"delete"`, `"anonymize"` or `"archive"`, and defaults to the declared one.
+
+        Unlike the console, this call needs no second approval. Raises `InvalidInput` for an unknown
+        category, for a model without a date to count from, and for a model that all tenants share.
+        """
         with host_transaction() as store:
             retention.set_policy(store, category, days, action)
 
     def apply_retention(self, *, dry_run: bool = False) -> list[Expired]:
-        """Do now, in this tenant, what the daily job does. It commits, batch by batch."""
+        """Apply the retention rules in the current tenant now, as the daily job does.
+
+        Returns an `Expired` for each kind of data that has expired rows. With `dry_run=True`, the
+        rows are only counted.
+
+        This call commits `db.session`, also in a dry run, and again after each batch.
+        """
         return retention.apply(dry_run=dry_run)

@@ -27,9 +27,24 @@ class SupportMethods:
         break_glass: bool = False,
         actor: object = None,
     ) -> AccessGrant:
-        """Ask a user to let the actor, by default the caller, into their account.
+        """Ask the user `who` to let `actor` into their account. You must commit.
 
-        `break_glass` asks a colleague instead, and raises `ApprovalRequired` until they approve.
+        Returns the `AccessGrant`, which is pending until the user approves.
+
+        - `reason` is shown to the user.
+        - `ticket` is the id of one of the user's tickets, and `reference` names a ticket in another
+          helpdesk. Give exactly one of them.
+        - `minutes` is how long the access lasts once it is approved: at most 1,440, or 30 with
+          `break_glass`.
+        - `read_only=False` also asks for permission to make changes.
+        - `break_glass=True` is for emergencies, and asks a colleague instead of the user. The call
+          raises `ApprovalRequired` until the colleague has approved. The same call then returns an
+          active access grant.
+
+        Raises `NotAllowed` unless the actor has the capability `support:access`, and for an
+        emergency also `support:break_glass`. Raises `NotFound` for an unknown account or ticket.
+        Raises `Conflict` if the ticket is closed, or if the actor already has or has requested
+        access.
         """
         user, operator = subject_for(who), actor_or_caller(actor)
         wish = access_requests.AccessRequest(reason, minutes, read_only, ticket, reference)
@@ -38,11 +53,17 @@ class SupportMethods:
             return access_grants.grant_from_row(store, row)
 
     def current_operator(self) -> Any:
-        """The id of the operator who is making this request as `current_user`, or None."""
+        """Return the user id of the support operator who is impersonating `current_user`.
+
+        Returns `None` if the request is not an impersonation.
+        """
         return impersonation.operator.id if (impersonation := current_impersonation()) else None
 
     def owner_only(self, view: T) -> T:
-        """Keep operators off a view, a view class or a blueprint, whatever their grant."""
+        """Decorate a view, a view class or a blueprint so that support operators cannot use it.
+
+        An operator who is impersonating the user gets a 403, even with write access.
+        """
         return route_limits.owner_only(view)
 
     def add_activity(
@@ -53,7 +74,14 @@ class SupportMethods:
         *,
         at: datetime | None = None,
     ) -> None:
-        """Add an entry to a user's timeline, in your transaction. Only "login" needs no text."""
+        """Add an entry to the activity timeline of the user `who`. You must commit.
+
+        - `kind` is a short lower-case name, such as `"billing"`. The kinds `"consent"` and
+          `"notification"`, and those that start with `support_`, are reserved.
+        - `text` has up to 1,000 characters, and is a string or a mapping from language to string.
+          Only the kind `"login"` needs no text.
+        - `at` is when it happened. It defaults to now, and a future time is replaced by now.
+        """
         user = subject_for(who, save=True)
         with host_transaction() as store:
             timeline_entries.add(store, user, kind, text, at)

@@ -1,4 +1,4 @@
-"""Whose decision it is: a user, a visitor, a phone number or an email address."""
+"""`Subject`, the person who decides: a user, a visitor, a phone number or an email address."""
 
 import re
 import unicodedata
@@ -15,12 +15,18 @@ MAX_LENGTH = 255
 
 @dataclass(frozen=True, slots=True)
 class Subject:
-    """Someone who decides. Pass users as they are, and make the others with the class methods."""
+    """A person who makes decisions: a user, a visitor or a contact.
 
+    Create a visitor or a contact with the class methods. You do not need a `Subject` for a user,
+    because every call also takes the user object or its id. Signal receivers and handlers always
+    get a `Subject`. Two subjects are equal if their `kind` and `name` are equal.
+    """
+
+    #: `"user"`, `"visitor"`, `"phone"` or `"email"`.
     kind: Kind
     #: A user's primary key, a visitor's id, an E.164 number or an address in lower case.
     id: Any = field(compare=False)
-    #: The id as text.
+    #: The id as a string, of at most 255 printable characters.
     name: str = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -31,11 +37,16 @@ class Subject:
 
     @property
     def is_contact(self) -> bool:
+        """Whether the subject is a phone number or an email address."""
         return self.kind in ("phone", "email")
 
     @classmethod
     def visitor(cls, id: str | None = None) -> "Subject":
-        """The visitor with this id or, with none, the one who is making the request."""
+        """Return the visitor with this `id` or, without one, the visitor who is making the request.
+
+        The id comes from the consent cookie, or is one that you choose. Raises `InvalidInput` if it
+        is empty.
+        """
         if id is None:
             return THIS_VISITOR
         if not id:
@@ -44,7 +55,10 @@ class Subject:
 
     @classmethod
     def email(cls, address: str) -> "Subject":
-        """The owner of an address, in whatever case it is written."""
+        """Return the contact with this email address. Case and surrounding spaces are ignored.
+
+        Raises `InvalidInput` if `address` is not an email address.
+        """
         cleaned = unicodedata.normalize("NFC", address).strip().lower()
         if not re.fullmatch(r"[^@\s]+@[^@\s]+", cleaned):
             raise InvalidInput(f"{address!r} is not an email address.")
@@ -52,15 +66,20 @@ class Subject:
 
     @classmethod
     def phone(cls, number: str, region: str | None = None) -> "Subject":
-        """The owner of a number. `region`, such as "MA", is needed for a national number."""
+        """Return the contact with this phone number, which is converted to E.164 format.
+
+        A number without a country code needs `region`, such as `"MA"`. Raises `InvalidInput` if the
+        number or the region is invalid, or if the `phone` extra is not installed.
+        """
         return cls("phone", _e164(str(number), region))
 
 
-#: Whoever is making the request without being logged in. They get an id when they first decide.
+#: The anonymous visitor of the current request. They get an id with their first decision.
 THIS_VISITOR = Subject("visitor", "")
 
 
 def checked_region(region: str) -> str:
+    """Return the country code in upper case. Raise `InvalidInput` if it is unknown."""
     if region.upper() not in _phonenumbers().SUPPORTED_REGIONS:
         raise InvalidInput(f"{region!r} is not a region. Use a country's code, such as MA.")
     return region.upper()
@@ -68,7 +87,7 @@ def checked_region(region: str) -> str:
 
 def _e164(number: str, region: str | None) -> str:
     library = _phonenumbers()
-    # Where 00 is not how the region dials abroad, or there is no region, it is still meant so.
+    # People write 00 for + even where the region has another prefix, or no region is given.
     for written in (number, re.sub(r"^\s*00", "+", number)):
         with suppress(library.NumberParseException):
             parsed = library.parse(written, checked_region(region) if region else None)
