@@ -17,6 +17,7 @@ from .timing import versions
 TARGET_MB = 100
 ROWS = 1_000_000
 
+COUNTED = b'"user_id"'
 FILL = sa.text(
     "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < :rows)"
     " INSERT INTO note SELECT i, 1, hex(randomblob(100)), '2026-01-01 00:00:00' FROM n"
@@ -44,7 +45,10 @@ def download(folder: str, user: int) -> tuple[int, float, float]:
     """In a process of its own: the rows, the seconds and the peak in MB."""
     start, client = perf_counter(), make_app(folder, user)[0].test_client()
     with client.get("/consent/api/me/data-export") as response:
-        rows = sum(chunk.count(b'"user_id"') for chunk in response.iter_encoded())
+        rows, tail = 0, b""
+        for chunk in response.iter_encoded():
+            text = tail + chunk  # a chunk can end in the middle of the name
+            rows, tail = rows + text.count(COUNTED), text[1 - len(COUNTED) :]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     return rows, perf_counter() - start, peak
 
