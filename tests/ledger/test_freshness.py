@@ -10,7 +10,7 @@ from flask_consent.core.db import schema
 OTHER_PROCESS = """
 import sys
 from pathlib import Path
-from tests.support.site import CATALOG, Site
+from tests.helpers.site import CATALOG, Site
 
 with Site(sys.argv[1], Path(sys.argv[2]), CATALOG).transaction() as consent:
     consent.withdraw(1, "profile_data")

@@ -185,8 +185,8 @@ KILLED = """
 import os, signal, sys
 from pathlib import Path
 import sqlalchemy as sa
-from tests.support.shop import make_shop
-from tests.support.site import Site
+from tests.helpers.shop import make_shop
+from tests.helpers.site import Site
 
 url, folder, moment, who = sys.argv[1:]
 site = make_shop(lambda catalog, **options: Site(url, Path(folder), catalog, **options))

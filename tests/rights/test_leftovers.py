@@ -89,7 +89,7 @@ def test_an_erased_guardian_leaves_no_address_in_the_minors_records(
     if not sealed_twice:
         monkeypatch.setattr(
             guardian_evidence,
-            "sealed",
+            "encrypt_guardian",
             lambda _, given, __: {name: given[name] for name in given if "pseudonym" not in name},
         )
     bare.app.config["CONSENT_BASE_URL"], mail = "http://localhost", bare.listen()
@@ -114,7 +114,7 @@ def test_an_erased_guardian_leaves_no_address_in_the_minors_records(
         assert consent.receipt(after.id)
         key = pseudonyms.encryption_key(store, pseudonyms.find(store, Subject("user", 1)))
         (stored,) = store.rows(schema.records.select())
-        opened = guardian_evidence.unseal(key, stored.evidence, f"record {stored.id}")
+        opened = guardian_evidence.decrypt(key, stored.evidence, f"record {stored.id}")
     assert (b"203.0.113.9" in opened) is not sealed_twice
 
 
