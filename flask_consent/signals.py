@@ -1,4 +1,4 @@
-"""The signals that an app can connect to.
+"""These Blinker signals tell an app what has happened.
 
 The sender is the app. Each signal has the keyword argument `tenant`, besides those that are listed
 for it. All except `access_denied` and `standing_changed` are sent after the commit.

@@ -1,4 +1,4 @@
-"""Helpers for an app's tests. They write and commit real records."""
+"""These helpers are for an app's tests. `grant` and `withdraw` commit real records."""
 
 from typing import Any
 

@@ -189,6 +189,7 @@ def _wire_reactions(ext: Runtime) -> None:
 
 
 def _has_consent(key: str) -> bool:
+    """Return whether the person who is making the request has valid consent to `key`."""
     subject = current_subject(runtime())
     with transactions.read_transaction() as store:
         return has_consent(store, subject, key)

@@ -58,7 +58,7 @@ def grants_from_form(catalog: Catalog, keys: Collection[str] | None = None) -> l
         key: value for key, value in ticked_checkboxes().items() if keys is None or key in keys
     }
     if boxes:
-        csrf.require_genuine_form()
+        csrf.require_valid_token()
     now = clock.now()
     # Skip a key that was retired after the form was shown. It cannot be granted, and there is no
     # new text to ask about.

@@ -102,7 +102,7 @@ def unsubscribe_headers(who: Subject, key: str) -> dict[str, str]:
 def confirm(token: str) -> Response:
     """Show the texts that a confirmation link asks about and, on POST, record the answer."""
     error, status = None, 200
-    with signed_links.followed(
+    with signed_links.open_link(
         signed_links.CONFIRM, token, CONFIRMATION_LIFETIME, with_time=True
     ) as values:
         link = ConfirmLink(*values)
@@ -142,7 +142,7 @@ def unsubscribe(token: str) -> Response:
     """
     is_post = request.method == "POST"
     with (
-        signed_links.followed(signed_links.UNSUBSCRIBE, token) as (pseudonym, key),
+        signed_links.open_link(signed_links.UNSUBSCRIBE, token) as (pseudonym, key),
         committing_transaction() as store,
     ):
         if is_post and request.form.get("List-Unsubscribe") != "One-Click":
@@ -166,7 +166,7 @@ def _suits_one_click(entry: Entry) -> bool:
 
 def _answer(link: ConfirmLink) -> Response:
     """Record the answer that was posted to a confirmation link."""
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     with committing_transaction() as store:
         catalog, who = current_catalog(store), _addressee(store, link.pseudonym)
         if who is None:
@@ -183,7 +183,7 @@ def _answer(link: ConfirmLink) -> Response:
                 abort(410, signed_links.dead_link())
             decisions = []  # the same answer was sent again, for example by a double click
         elif is_no:
-            ending = (catalog[key] for key in state.ever_granted().intersection(keys))
+            ending = (catalog[key] for key in state.keys_with_grant().intersection(keys))
             if owner.kind == "user" and not all(map(_is_harmless_to_end, ending)):
                 raise NotAllowed("Withdrawing this needs a login.")
             decisions = [build_refusal(catalog[key]) for key in keys]

@@ -62,7 +62,7 @@ def answer() -> Response:
     if request.form.get(checkbox_parsing.ANSWER) == "decline":
         return _decline(keys, next_url)
     try:
-        csrf.require_genuine_form()
+        csrf.require_valid_token()
         with committing_transaction() as store:
             if not checkbox_parsing.ticked_checkboxes():
                 raise ConsentRequired(keys)
@@ -80,7 +80,7 @@ def answer() -> Response:
 
 @blueprint.post("/withdraw/<key>")
 def withdraw(key: str) -> Response:
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     with committing_transaction() as store:
         record(store, current_subject(runtime()), [build_refusal(current_catalog(store)[key])])
     return redirect(link("capture.centre", saved=1), 303)
@@ -91,7 +91,7 @@ def _decline(keys: list[str], next_url: str) -> Response:
 
     There is no redirect, because `next_url` would only lead back to the prompt.
     """
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     with committing_transaction() as store:
         subject = current_subject(runtime())
         state = load_consent_state(store, subject)

@@ -97,7 +97,7 @@ def _first_use_plan(ext: Runtime, entries: Mapping[str, Entry]) -> Plan:
     except CatalogError as error:
         # If none of the app's keys are published yet, continuing would leave its documents
         # unenforced.
-        if not any(entry.source.seen for entry in entries.values() if _is_the_hosts(entry)):
+        if not any(entry.source.seen for entry in entries.values() if _is_from_app(entry)):
             raise
         log.error(
             "The catalog file was not published, and the earlier texts keep serving. %s", error
@@ -105,7 +105,7 @@ def _first_use_plan(ext: Runtime, entries: Mapping[str, Entry]) -> Plan:
         return Plan()
 
 
-def _is_the_hosts(entry: Entry) -> bool:
+def _is_from_app(entry: Entry) -> bool:
     """Return whether the entry comes from the app.
 
     A cookie category without services does not count, because the built-in ones need no file.

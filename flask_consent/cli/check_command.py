@@ -59,7 +59,7 @@ def check(tenant: str | None) -> None:
         _markup(ext, tenant),
         _base_template(ext),
         personal_data_checks.declarations(ext),
-        _quietly(personal_data_checks.rehearsals(ext, tenant)),
+        _quietly(personal_data_checks.trial_runs(ext, tenant)),
         personal_data_checks.erasures(tenant),
         _jobs(ext),
     ):

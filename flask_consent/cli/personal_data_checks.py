@@ -21,7 +21,7 @@ def declarations(ext: Runtime) -> Iterator[Finding]:
     yield from map(Finding, schema_checks.left_credentials(ext))
 
 
-def rehearsals(ext: Runtime, tenant: str | None) -> Iterator[Finding]:
+def trial_runs(ext: Runtime, tenant: str | None) -> Iterator[Finding]:
     """Check the schema and do dry runs, to find deletions and erasures that would fail."""
     if not ext.part(Registry).declarations:
         return

@@ -25,7 +25,7 @@ from ..web.cors import from_allowed_site
 from ..web.idempotency import run_once
 from . import request_cookie
 from .cookie import VISITOR_ID
-from .save_choices import NO_PROOF, ChoiceDetails, decisions_for, save
+from .save_choices import NO_DETAILS, ChoiceDetails, decisions_for, save
 from .schemas import CategoryListSchema, ChoiceSchema, CookieConsentSchema, NewChoiceSchema
 from .summary import Summary, summarize
 
@@ -66,14 +66,14 @@ def list_cookie_categories(query: object) -> object:
 def add_cookie_choice(body: dict[str, Any]) -> object:
     """Record a choice, for the logged-in user or else the visitor, and set the cookie."""
     subject, owner = _caller(), body.pop("owner", "")
-    proof = ChoiceDetails(**{name: body.pop(name) for name in vars(NO_PROOF) if name in body})
-    proof = replace(proof, was_logged_out=not owner)
+    details = ChoiceDetails(**{name: body.pop(name) for name in vars(NO_DETAILS) if name in body})
+    details = replace(details, was_logged_out=not owner)
     with committing_transaction() as store:
         catalog = current_catalog(store)
         # A choice that was queued in the browser may arrive after someone else has logged in.
         if subject.kind != "user" or owner not in ("", request_cookie.owner_tag(store, subject)):
             subject = THIS_VISITOR
-        return _save(store, catalog, subject, proof, body)
+        return _save(store, catalog, subject, details, body)
 
 
 @operation(blueprint, "GET", "/cookie-consent/me", returns=CookieConsentSchema)
@@ -163,31 +163,31 @@ def _target(store: Store, id: str) -> tuple[Subject, ChoiceDetails]:
     cookie = request_cookie.cookie_for_subject(store, subject)
     if id not in (request_cookie.owner_tag(store, subject), cookie and cookie.visitor):
         abort(404, "There are no cookie choices under this id.")
-    return subject, NO_PROOF
+    return subject, NO_DETAILS
 
 
 def _save(
-    store: Store, catalog: Catalog, subject: Subject, proof: ChoiceDetails, body: dict[str, Any]
+    store: Store, catalog: Catalog, subject: Subject, details: ChoiceDetails, body: dict[str, Any]
 ) -> object:
     caller = subject
     if subject.kind != "user":
         # Without a cookie the caller gets a new id, so an idempotency key never replays someone
         # else's response.
-        if proof.visitor_id is None:
-            proof = replace(
-                proof,
+        if details.visitor_id is None:
+            details = replace(
+                details,
                 visitor_id=(
                     request_cookie.current_cookie(store) or request_cookie.new_cookie(store)
                 ).visitor,
             )
-        caller = Subject.visitor(proof.visitor_id)
+        caller = Subject.visitor(details.visitor_id)
 
     def work() -> Any:
-        decisions = decisions_for(catalog, **body, has_taken_effect=bool(proof.choice_id))
-        saved = save(store, subject, decisions, proof)
+        decisions = decisions_for(catalog, **body, has_taken_effect=bool(details.choice_id))
+        saved = save(store, subject, decisions, details)
         shown_id = (
             request_cookie.owner_tag(store, subject) if subject.kind == "user" else saved.visitor
         )
-        return _REPLY.dump(summarize(saved.position, shown_id))
+        return _REPLY.dump(summarize(saved.state, shown_id))
 
     return run_once(store, caller, work)

@@ -30,7 +30,7 @@ def settings() -> Response:
 @blueprint.post("/cookies")
 def choose() -> Response:
     """Record the choices from the cookie settings form."""
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     answer, allowed = request.form.get("answer"), request.form.getlist("allow")
     try:
         with committing_transaction() as store:

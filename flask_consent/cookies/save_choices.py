@@ -40,7 +40,7 @@ class ChoiceDetails:
     was_logged_out: bool = False
 
 
-NO_PROOF = ChoiceDetails()
+NO_DETAILS = ChoiceDetails()
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class SavedChoices:
 
     visitor: str
     records: list[Record]
-    position: ConsentState
+    state: ConsentState
 
 
 def decisions_for(
@@ -88,15 +88,18 @@ def decisions_for(
 
 
 def save(
-    store: Store, subject: Subject, decisions: Sequence[Decision], proof: ChoiceDetails = NO_PROOF
+    store: Store,
+    subject: Subject,
+    decisions: Sequence[Decision],
+    details: ChoiceDetails = NO_DETAILS,
 ) -> SavedChoices:
     """Record the decisions for a user, or else for the browser's visitor, and update the cookie."""
     held = request_cookie.cookie_for_subject(store, subject)
-    is_this_browser = held is None or proof.visitor_id in (None, held.visitor)
+    is_this_browser = held is None or details.visitor_id in (None, held.visitor)
     before = (
-        held if held and is_this_browser else request_cookie.new_cookie(store, proof.visitor_id)
+        held if held and is_this_browser else request_cookie.new_cookie(store, details.visitor_id)
     )
-    cookie = replace(before, counter=_counter(before, decisions, proof))
+    cookie = replace(before, counter=_counter(before, decisions, details))
     # If the cookie's counter is higher, it holds a newer choice that the widget will send later.
     sets_cookie = is_this_browser and cookie.counter >= before.counter
 
@@ -109,16 +112,16 @@ def save(
                 _refuse_in_cookie(cookie, decisions)
             raise
     # Drop grants that are not allowed. If this raised an error, the widget would retry for ever.
-    elif proof.choice_id:
+    elif details.choice_id:
         barred = guardians(store).needed(store, decider, [one.key for one in decisions])
-        if proof.age and proof.was_logged_out:  # anyone at this browser may have granted it
+        if details.age and details.was_logged_out:  # anyone at this browser may have granted it
             current = current_decisions.read(store, decider)[1]
             barred += [key for key, one in current.items() if _is_current_refusal(one)]
         decisions = [one for one in decisions if one.action != "granted" or one.key not in barred]
-    records = append(store, decider, [_dated(one, cookie, proof) for one in decisions])
+    records = append(store, decider, [_dated(one, cookie, details) for one in decisions])
     catalog, current = current_decisions.read(store, decider)
     if sets_cookie:
-        after = _after(store, subject, cookie, records, current, proof)
+        after = _after(store, subject, cookie, records, current, details)
         store.pending.after_commit(lambda: request_cookie.set_cookie(after))
     return SavedChoices(cookie.visitor, records, ConsentState(catalog, current, clock.now()))
 
@@ -132,11 +135,11 @@ def _is_current_refusal(held: current_decisions.CurrentDecision) -> bool:
     return held.action != "granted" and (held.expires_at is None or held.expires_at > clock.now())
 
 
-def _counter(cookie: Cookie, decisions: Sequence[Decision], proof: ChoiceDetails) -> int:
+def _counter(cookie: Cookie, decisions: Sequence[Decision], details: ChoiceDetails) -> int:
     """Return the cookie's counter after these decisions."""
-    if proof.counter is not None:
-        return proof.counter
-    if proof.choice_id and not cookie.counter:
+    if details.counter is not None:
+        return details.counter
+    if details.choice_id and not cookie.counter:
         return 0  # the counter is unknown, so the ledger orders this choice by its time
     return min(cookie.counter + any(_changes(cookie, one) for one in decisions), MAX_COUNTER)
 
@@ -147,12 +150,12 @@ def _after(
     cookie: Cookie,
     records: Sequence[Record],
     current: Mapping[str, current_decisions.CurrentDecision],
-    proof: ChoiceDetails,
+    details: ChoiceDetails,
 ) -> Cookie:
     """Return the cookie as it should be after `records` are written."""
     choices = choices_for(current, cookie)
     decided = {record.key.removeprefix(COOKIE_PREFIX): record for record in records}
-    despite_gpc = proof.gpc or gpc.is_on()
+    despite_gpc = details.gpc or gpc.is_on()
     for name, record in decided.items():
         is_news = name in choices and record.granted and not record.history_only
         if is_news and choices[name].despite_gpc != despite_gpc:
@@ -208,10 +211,10 @@ def _changes(cookie: Cookie, decision: Decision) -> bool:
     return choice.granted and gpc.is_on() and not choice.despite_gpc
 
 
-def _dated(decision: Decision, cookie: Cookie, proof: ChoiceDetails) -> Decision:
+def _dated(decision: Decision, cookie: Cookie, details: ChoiceDetails) -> Decision:
     """Add the browser's id and counter, the time of the choice and an idempotency key."""
-    age = timedelta(seconds=proof.age)
-    name = proof.choice_id or proof.counter
+    age = timedelta(seconds=details.age)
+    name = details.choice_id or details.counter
     return replace(
         decision,
         evidence=replace(decision.evidence, browser=cookie.visitor, counter=cookie.counter),

@@ -9,14 +9,11 @@ import sqlalchemy as sa
 if TYPE_CHECKING:
     from limits.strategies import FixedWindowRateLimiter
 
-    from .crypto.keyring import Keyring
-
 T = TypeVar("T")
 
 
 @dataclass
 class Cache:
-    keyring: "Keyring | None" = None
     rate_limiter: "FixedWindowRateLimiter | None" = None
     #: The semaphore that limits open event streams, by the size of the limit.
     stream_slots: dict[int, Semaphore] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from .errors import InvalidInput
 
 ACCESS, OPERATIONAL, LEGAL = "access", "operational", "legal"
 #: The data categories of our own tables, each with its default retention period in days.
-OWN = {ACCESS: 90, OPERATIONAL: 365, LEGAL: 7 * 365 + 2}
+INTERNAL = {ACCESS: 90, OPERATIONAL: 365, LEGAL: 7 * 365 + 2}
 MAX_DAYS = 100 * 365
 
 
@@ -38,4 +38,4 @@ def policies(store: Store) -> dict[str, Policy]:
 def internal_periods(store: Store) -> dict[str, timedelta]:
     """Return the retention periods for our own tables: the tenant's choice, or the default."""
     chosen = policies(store)
-    return {name: timedelta(chosen.get(name, Policy(days)).days) for name, days in OWN.items()}
+    return {name: timedelta(chosen.get(name, Policy(days)).days) for name, days in INTERNAL.items()}

@@ -20,7 +20,7 @@ from ..core.db.store import Query, Row, Store
 from ..core.db.transactions import read_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.tenants import using_tenant
-from ..core.identity.users import user_by_id
+from ..core.identity.users import user_subject
 from ..web.merged_lists import NUMBERED, Source, newest
 from ..web.paging import MAX_LIMIT, Page
 
@@ -163,7 +163,7 @@ def _about(store: Store, table: sa.Table, wanted: Filter) -> Query:
 
 
 def _is(store: Store, column: sa.Column[Any], user_id: str) -> sa.ColumnElement[bool]:
-    return pseudonyms.is_of(store, column, user_by_id(store.runtime, user_id))
+    return pseudonyms.is_of(store, column, user_subject(store.runtime, user_id))
 
 
 def _from_log(row: Row, details: dict[str, Any], users: dict[str, str]) -> Entry:

@@ -15,7 +15,7 @@ from ..rights import retention, retention_internal
 from ..rights.erasure import erasure_requests, inventory
 
 
-def approve_period(
+def require_for_period(
     store: Store, actor: Actor, category: str, days: int | None, action: str | None
 ) -> None:
     """Require a second approval if a new retention policy would remove data sooner.
@@ -26,8 +26,8 @@ def approve_period(
         retention_periods.policies(store).get(category),
         retention_periods.Policy(days, action) if days else None,
     )
-    if category in retention_periods.OWN:
-        wanted = days or retention_periods.OWN[category]
+    if category in retention_periods.INTERNAL:
+        wanted = days or retention_periods.INTERNAL[category]
         if wanted < retention_periods.internal_periods(store)[category].days:
             rows = retention_internal.count_expired(store, category, wanted)
             _require(store, actor, "retention.shorten", {"category": category, "days": days}, rows)
@@ -39,7 +39,9 @@ def approve_period(
         _require(store, actor, "retention.shorten", details, rows)
 
 
-def approve_ending_grants(store: Store, actor: Actor, key: str, change: Mapping[str, Any]) -> None:
+def require_for_ending_grants(
+    store: Store, actor: Actor, key: str, change: Mapping[str, Any]
+) -> None:
     """Require a second approval to end a key's grants, if they extend the retention of rows.
 
     Grants end when the key is retired, or when a new version asks for consent again.
@@ -52,7 +54,9 @@ def approve_ending_grants(store: Store, actor: Actor, key: str, change: Mapping[
         _require(store, actor, "retention.end_extension", {"key": key, **change}, sum(rows))
 
 
-def approve_resuming(store: Store, actor: Actor, owner: Row, subject: Subject, what: str) -> None:
+def require_for_resuming(
+    store: Store, actor: Actor, owner: Row, subject: Subject, what: str
+) -> None:
     """Require a second approval to end a legal hold or restriction that is delaying a deletion.
 
     `what` is "hold" or "restriction".

@@ -36,7 +36,7 @@ blueprint = page_blueprint("downloads")
 
 
 @dataclass(frozen=True)
-class Job:
+class ExportStatus:
     """The status of one request's export file."""
 
     #: The id of the request.
@@ -49,21 +49,21 @@ class Job:
     download_url: str | None
 
 
-def job(store: Store, row: Row, *, with_link: bool) -> Job:
+def export_status(store: Store, row: Row, *, with_link: bool) -> ExportStatus:
     """Return the export status of a request's row, with a download link if `with_link` is set."""
     status = "queued" if row.file_expires_at is None else "ready" if _key(store, row) else "expired"
     url = None
     if status == "ready" and with_link:
         base = store.runtime.settings.base_url or request.url_root.rstrip("/")
         url = base + store.runtime.settings.url_prefix + signed_links.path(store, _PAGE, row.id)
-    return Job(row.id, row.type, status, row.file_bytes, row.file_expires_at, url)
+    return ExportStatus(row.id, row.type, status, row.file_bytes, row.file_expires_at, url)
 
 
-def of_request(store: Store, id: str, *, with_link: bool) -> Job | None:
+def of_request(store: Store, id: str, *, with_link: bool) -> ExportStatus | None:
     """Return a request's export status, or None if the request has not started an export."""
     row = store.one(dpo_requests, id)
     is_started = row is not None and row.type in TYPES and row.fulfilment_started_at is not None
-    return job(store, row, with_link=with_link) if row and is_started else None
+    return export_status(store, row, with_link=with_link) if row and is_started else None
 
 
 def write(store: Store, row: Row, owner: Row, subject: Subject) -> int:
@@ -87,7 +87,7 @@ def remove(id: str) -> None:
 @blueprint.get(f"/{_PAGE}/<token>")
 def download(token: str) -> Response:
     """Stream the export file that a signed link refers to, and log the download."""
-    with signed_links.followed(_PAGE, token) as (id,), committing_transaction() as store:
+    with signed_links.open_link(_PAGE, token) as (id,), committing_transaction() as store:
         row = store.one(dpo_requests, id)
         if row is None or (key := _key(store, row)) is None:
             abort(410, signed_links.dead_link())

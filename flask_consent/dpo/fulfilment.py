@@ -22,7 +22,9 @@ from ..web.translations import gettext
 from . import export_files, requests
 
 
-def act(store: Store, actor: Actor, id: str, move: str, reason: str | None) -> requests.Request:
+def apply_transition(
+    store: Store, actor: Actor, id: str, move: str, reason: str | None
+) -> requests.Request:
     """Apply one of `requests.MOVES` to a request, and return the updated request."""
     if move == "fulfil":
         return _fulfil(store, actor, id, reason)
@@ -46,7 +48,7 @@ def _fulfil(store: Store, actor: Actor, id: str, reason: str | None) -> requests
         _check_reach(store, actor, subject)
         require_available(store, subject)
         erasure_run.refuse_if_held(store, subject)
-        second_approvals.require(store, requests.erasure_act(store, row), actor)
+        second_approvals.require(store, requests.erasure_approval_action(store, row), actor)
         erasure_id = erasure_run.begin(store, subject, id).id
         requests.change(store, actor, row, "start", reason, erasure_id=erasure_id, **started)
         enqueue(store, "request.erase", id=id)

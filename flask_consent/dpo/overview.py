@@ -27,7 +27,7 @@ MAX_TENANTS = 20
 
 
 @dataclass(frozen=True)
-class DocumentAcceptance:
+class AcceptanceCounts:
     """The number of people in each consent state, for one key."""
 
     shown: DisplayedText
@@ -58,7 +58,7 @@ class Outcome:
 @dataclass(frozen=True)
 class Overview:
     figures: Statistics
-    keys: list[DocumentAcceptance]
+    keys: list[AcceptanceCounts]
     open_requests: int
     near_deadline: int
     overdue: int
@@ -86,8 +86,7 @@ def overview(store: Store, actor: Actor) -> Overview:
     return Overview(
         figures=found,
         keys=[
-            DocumentAcceptance(text_for_display(entry), found.states[entry.key])
-            for entry in entries
+            AcceptanceCounts(text_for_display(entry), found.states[entry.key]) for entry in entries
         ],
         open_requests=_open(store),
         near_deadline=_open(store, table.c.due_on <= now.date() + requests.NEAR),

@@ -15,7 +15,7 @@ from ..core.errors import InvalidInput, NotFound
 from ..core.identity import pseudonyms
 from ..core.identity.profiles import Profile, profile_of
 from ..core.identity.subjects import Subject
-from ..core.identity.users import user_by_id, users_by_email
+from ..core.identity.users import user_subject, users_by_email
 from ..ledger.consent_state import load_full_consent_state
 from ..ledger.history import chain_page
 from ..ledger.records import Record
@@ -63,7 +63,7 @@ def search(store: Store, text: str, kind: str | None = None) -> list[Row]:
     """
     catalog, ext, text = current_catalog(store), store.runtime, text.strip()
     makers = {
-        "user": lambda: [user_by_id(ext, text)],
+        "user": lambda: [user_subject(ext, text)],
         "email": lambda: [*users_by_email(ext, Subject.email(text).name), Subject.email(text)],
         "phone": lambda: [Subject.phone(text, catalog.controller.country or None)],
         "visitor": lambda: [Subject.visitor(text)],
@@ -92,7 +92,7 @@ def person(store: Store, row: Row) -> Person:
     return Person(row.id, row.kind, who.name if who and not is_secret else None)
 
 
-def holdings(store: Store, subject: Subject | None) -> list[inventory.DataSummary]:
+def summarize_data(store: Store, subject: Subject | None) -> list[inventory.DataSummary]:
     """Summarise the app's rows about a user in this tenant, and what an erasure would do."""
     if subject is None or subject.kind != "user" or why_unreachable(store):
         return []
@@ -129,7 +129,7 @@ def person_details(
         restricted=bool(state and state.restricted),
         held_since=store.execute(since).scalar(),
         erasure=erasure_requests.status(store, subject) if subject else None,
-        data=holdings(store, subject),
+        data=summarize_data(store, subject),
         overdue_erasures=[one for one in overdue(store) if one.subject_id == row.id],
         linked=[person(store, one) for one in store.rows(linked.limit(HISTORY_ROWS))],
     )

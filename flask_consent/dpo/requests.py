@@ -135,7 +135,7 @@ def transition(
         second_approvals.cancel(store, id)
     change(store, actor, row, name, reason, **changes)
     if name == "review" and row.type == "erasure":
-        act = erasure_act(store, row)
+        act = erasure_approval_action(store, row)
         if not act.is_waivable:
             second_approvals.request_approval(store, act, actor)
     return get(store, id)
@@ -171,7 +171,7 @@ def change(
         store.announce(signals.request_changed, subject=current_owner(store, owner), **named)
 
 
-def erasure_act(store: Store, row: Row) -> second_approvals.ApprovableAction:
+def erasure_approval_action(store: Store, row: Row) -> second_approvals.ApprovableAction:
     """Return the action that needs a second approval before an erasure request is fulfilled.
 
     An account is erased in all its tenants, so the approval is waived only if all of them waive it.

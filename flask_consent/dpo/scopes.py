@@ -68,7 +68,7 @@ def publish(
         change = {
             name: settings.get(name) for name in ("reconsent", "grace_days", "effective_from")
         }
-        deletion_approvals.approve_ending_grants(store, actor, key, change)
+        deletion_approvals.require_for_ending_grants(store, actor, key, change)
     storage.lock(store)
     before = storage.load(store, latest=True).get(key)
     if after not in (None, len(before.versions) if before else 0):
@@ -91,7 +91,7 @@ def publish(
 def retire(store: Store, actor: Actor, key: str) -> Entry:
     _refuse_cookies(key)
     if current_catalog(store)[key].retired_at is None:
-        deletion_approvals.approve_ending_grants(store, actor, key, {"retired": True})
+        deletion_approvals.require_for_ending_grants(store, actor, key, {"retired": True})
         actions.retire(store, key)
         audit_log.write(store, [audit_log.Event("scope.retire", None, key)], actor)
     return storage.load(store, latest=True)[key]

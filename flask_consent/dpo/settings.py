@@ -13,7 +13,7 @@ from ..core.db.schema import subjects
 from ..core.db.store import Store
 from ..core.errors import InvalidInput
 from ..core.identity import tenant_settings
-from ..core.identity.users import all_users, user_by_id, user_table
+from ..core.identity.users import all_users, user_model_mapper, user_subject
 from ..minors import ages
 from ..personal_data.registry import datasets
 from ..rights import retention
@@ -47,13 +47,13 @@ def read(store: Store) -> dict[str, Any]:
     }
 
 
-def change(store: Store, actor: Actor, wishes: Mapping[str, Any]) -> dict[str, Any]:
+def change(store: Store, actor: Actor, changes: Mapping[str, Any]) -> dict[str, Any]:
     """Change the settings named in `wishes`, and return all settings.
 
     Turning second approvals off needs a second approval, unless nobody else could give it.
     """
     before = read(store)
-    for name, wish in ((name, wish) for name, wish in wishes.items() if wish != before[name]):
+    for name, wish in ((name, wish) for name, wish in changes.items() if wish != before[name]):
         if name == "age_of_consent":
             ages.set_age_of_consent(store, wish)
             continue
@@ -78,13 +78,13 @@ def policies(store: Store) -> list[Policy]:
     ]
     found = []
     for category in dict.fromkeys(
-        [*sorted(one.category for one in settable), *retention_periods.OWN]
+        [*sorted(one.category for one in settable), *retention_periods.INTERNAL]
     ):
         covered, policy = (
             [one for one in settable if one.category == category],
             chosen.get(category),
         )
-        default = retention_periods.OWN.get(category) or max(
+        default = retention_periods.INTERNAL.get(category) or max(
             one.declared.retain_days or 0 for one in covered
         )
         titles = list(dict.fromkeys(one.title for one in covered))
@@ -98,7 +98,7 @@ def set_policy(
 ) -> None:
     """Set a category's retention policy. Removing data sooner needs a second approval."""
     retention.check_policy(store, category, days, action)
-    deletion_approvals.approve_period(store, actor, category, days, action)
+    deletion_approvals.require_for_period(store, actor, category, days, action)
     retention.set_policy(store, category, days, action)
 
 
@@ -112,8 +112,8 @@ def _has_colleague(store: Store, actor: Actor) -> bool:
     known = store.select(subjects, subjects.c.ref).where(
         subjects.c.kind == "user", subjects.c.ref.is_not(None)
     )
-    if user_table(ext) is None:
-        users = [user_by_id(ext, row.ref) for row in store.rows(known.limit(_MOST_ASKED + 1))]
+    if user_model_mapper(ext) is None:
+        users = [user_subject(ext, row.ref) for row in store.rows(known.limit(_MOST_ASKED + 1))]
     else:
         users = list(islice(all_users(ext), _MOST_ASKED + 1))
     return len(users) > _MOST_ASKED or any(

@@ -55,8 +55,8 @@ class GovernanceMethods:
         `changes`, `reason` and `metadata` are encrypted.
         """
         audit_log.check_names(action=action, resource=resource, role=role)
-        if retention not in retention_periods.OWN:
-            raise InvalidInput(f"retention is one of: {', '.join(retention_periods.OWN)}.")
+        if retention not in retention_periods.INTERNAL:
+            raise InvalidInput(f"retention is one of: {', '.join(retention_periods.INTERNAL)}.")
         if checked_metadata(metadata).keys() & {"changes", "reason"}:
             raise InvalidInput("Give changes and reason as arguments, and not in metadata.")
         sealed = {
@@ -82,8 +82,9 @@ class GovernanceMethods:
         This happens immediately, whether or not you commit. The counter needs the `metrics` extra.
         Put nothing personal in `labels`.
 
-        Raises `InvalidInput` unless the name and the label names look like `login_fail`. With the
-        `metrics` extra, it also does so if the name was used before with other label names.
+        Raises `InvalidInput` unless the name and the label names look like `login_fail`. The names
+        `tenant`, `event` and `count` are reserved. With the `metrics` extra, it also raises if the
+        name was used before with other label names.
         """
         metrics.count(name, current_tenant(runtime()), labels)
 
@@ -111,9 +112,10 @@ class GovernanceMethods:
     ) -> None:
         """Require a second person's approval for an action of your own.
 
-        The first call requests the approval and raises `ApprovalRequired`. The request is stored
-        even if you roll back. After someone else has approved, the same call by the same actor
-        returns normally, once. You must then commit, which uses the approval up.
+        The first call requests the approval and raises `ApprovalRequired`. In a request, the
+        pending approval is stored even if you roll back. In a script, commit after you catch the
+        error. After someone else has approved, the same call by the same actor returns normally,
+        once. You must then commit, which uses the approval up.
 
         - `action` names what needs approval, and `resource` what it applies to. Both are stored
           unencrypted.

@@ -91,8 +91,9 @@ class RightsMethods:
         """Decrypt and return the archives of `who` in the current tenant, oldest first.
 
         Pass an erased user's id as `who`, or `None` for archived rows that belonged to nobody. The
-        opening is audited with `reason`. That entry is committed separately, unless your
-        transaction has already written something, in which case you must commit.
+        opening is audited with `reason`. In a request, that entry is stored whether or not you
+        commit. In a script, commit afterwards, because the entry joins your transaction if that
+        holds a lock.
 
         Raises `NotAllowed` unless `actor` has the capability `gdpr:dpo:write`. Raises
         `ApprovalRequired` until a second person has approved, unless the tenant has turned second

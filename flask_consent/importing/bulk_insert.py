@@ -18,7 +18,7 @@ from ..core.errors import GuardianRequired
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.identity.users import existing_users
-from ..ledger.append_records import Chain, in_context, record_id_for, save
+from ..ledger.append_records import Chain, adjust_decision, record_id_for, save
 from ..ledger.decisions import Decision, lifetime
 from ..ledger.guardian_interface import guardians
 from ..ledger.records import Action, Evidence
@@ -135,7 +135,7 @@ def _append(
         except GuardianRequired:
             problems[item.line] = "this user was a minor then, and no guardian had approved it."
             continue
-        decision = in_context(decision, item.subject, chain.current.get(decision.key))
+        decision = adjust_decision(decision, item.subject, chain.current.get(decision.key))
         counts[SUPERSEDED if chain.add(id, decision, now).history_only else ADDED] += 1
     save(store, set(chains.values()))
 

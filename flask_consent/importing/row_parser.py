@@ -12,7 +12,7 @@ from ..catalog.model import Catalog, Entry, Version
 from ..core import clock
 from ..core.errors import ConsentError, InvalidInput, UnknownPurpose, did_you_mean
 from ..core.identity.subjects import Subject
-from ..core.identity.users import user_by_id, users_with_emails
+from ..core.identity.users import user_subject, users_with_emails
 from ..core.runtime import runtime
 from ..ledger.decisions import checked_method
 from ..web.languages import best_match, normalize
@@ -306,7 +306,9 @@ def _subject(text: Mapping[str, str], options: Options, is_guessed: bool) -> Sub
         )
         return Subject.email((named[1] if named else value).rstrip(".,;"))
     value = re.sub(r"^(\d+)[.,]0+$", r"\1", value)
-    return Subject.phone(value, options.region) if kind == "phone" else user_by_id(runtime(), value)
+    return (
+        Subject.phone(value, options.region) if kind == "phone" else user_subject(runtime(), value)
+    )
 
 
 def _entry(catalog: Catalog, key: str) -> Entry:

@@ -84,11 +84,11 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
         source = pseudonyms.relock(store, earlier)
 
     key = pseudonyms.encryption_key(store, source)
-    held = current_records(store, account)
+    current = current_records(store, account)
     newer = [
         _copy(store, record, key)
         for record in sorted(current_records(store, source).values(), key=lambda r: r.sequence)
-        if record.key not in held or _replaces(subject, record, held[record.key])
+        if record.key not in current or _replaces(subject, record, current[record.key])
     ]
     append(store, user, [one for one in newer if _may_take(store, account, one)])
     if row.account_id != account.id:
@@ -99,17 +99,17 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
         store.announce(signals.subject_linked, description="a link", subject=subject, user=user)
 
 
-def _replaces(subject: Subject, record: Row, held: Row) -> bool:
+def _replaces(subject: Subject, record: Row, current: Row) -> bool:
     """Return whether the subject's `record` should replace the account's record `held`.
 
     The newer one wins. But a visitor may be anyone at that browser, so a visitor's grant never
     replaces a refusal or withdrawal of the account that has not expired.
     """
-    is_current_refusal = held.action != "granted" and not (
-        held.expires_at and held.expires_at <= clock.now()
+    is_current_refusal = current.action != "granted" and not (
+        current.expires_at and current.expires_at <= clock.now()
     )
     is_barred = subject.kind == "visitor" and record.action == "granted" and is_current_refusal
-    return bool(record.at >= held.at and not is_barred)
+    return bool(record.at >= current.at and not is_barred)
 
 
 def _may_take(store: Store, account: Row, decision: Decision) -> bool:

@@ -101,10 +101,10 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
 
     results = []
     for record_id, decision in zip(ids, decisions, strict=True):
-        held = own.current.get(decision.key)
-        decision = in_context(decision, subject, held)
+        current = own.current.get(decision.key)
+        decision = adjust_decision(decision, subject, current)
         if repeated := stored.get(record_id) or _repeated(
-            store, decision, held, own.encryption_key, now
+            store, decision, current, own.encryption_key, now
         ):
             results.append(record_of(store, repeated, own.encryption_key))
             continue
@@ -116,7 +116,7 @@ def append(store: Store, subject: Subject, decisions: Sequence[Decision]) -> lis
             _SIGNALS[record.action], description=description, subject=subject, record=record
         )
         store.observe("decision", key=record.key, action=record.action)
-        if held and held.action == "granted" and not (record.granted or record.history_only):
+        if current and current.action == "granted" and not (record.granted or record.history_only):
             store.react(GRANT_ENDED, subject=subject, owner=owner, record=record)
     save(store, [own])
     return results
@@ -127,7 +127,7 @@ def save(store: Store, chains: Collection[Chain]) -> None:
     grown = [own for own in chains if own.new]
     store.insert(records, [vars(row) for own in grown for row in own.new])
     current = (row for own in grown for row in own.new if own.current[row.key] is row)
-    store.upsert(states, list(map(state_of, current)))
+    store.upsert(states, list(map(state_row_for, current)))
     pseudonyms.advance_chain_heads(
         store, ((own.owner, own.new[-1].sequence, own.new[-1].hash) for own in grown)
     )
@@ -141,7 +141,7 @@ def current_records(store: Store, owner: Row) -> dict[str, Row]:
     return {row.key: row for row in rows}
 
 
-def state_of(row: LedgerRow) -> dict[str, Any]:
+def state_row_for(row: LedgerRow) -> dict[str, Any]:
     """Return the values that a record gives to its row in the `states` table."""
     return {name: getattr(row, name) for name in _STATE_COLUMNS}
 
@@ -160,7 +160,7 @@ def stored_records(store: Store, ids: list[str]) -> dict[str, Row]:
     }
 
 
-def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> Decision:
+def adjust_decision(decision: Decision, subject: Subject, current: LedgerRow | None) -> Decision:
     """Adjust a decision to its subject and to the current record `held`.
 
     A visitor's evidence is shortened. A refusal with `either_no` becomes a withdrawal if it ends a
@@ -172,45 +172,59 @@ def in_context(decision: Decision, subject: Subject, held: LedgerRow | None) -> 
         agent = evidence.shortened_user_agent(given.user_agent)
         decision = replace(decision, evidence=replace(given, ip=ip, user_agent=agent))
     is_no = decision.either_no or decision.action == "withdrawn"
-    if is_no and held and held.action == "granted" and not (decision.at and decision.at < held.at):
+    if (
+        is_no
+        and current
+        and current.action == "granted"
+        and not (decision.at and decision.at < current.at)
+    ):
         # A withdrawal names the text that was granted, even if another version is in force now.
         text = ("version", "version_number", "language", "content_hash")
-        return replace(decision, action="withdrawn", **{name: getattr(held, name) for name in text})
+        return replace(
+            decision, action="withdrawn", **{name: getattr(current, name) for name in text}
+        )
     return decision
 
 
 def _repeated(
-    store: Store, decision: Decision, held: LedgerRow | None, key: bytes, now: datetime
+    store: Store, decision: Decision, current: LedgerRow | None, key: bytes, now: datetime
 ) -> LedgerRow | None:
     """Return `held` if the decision only repeats it within `REPEAT_WINDOW`, and otherwise None."""
-    if held is None or decision.once or decision.at or not now - REPEAT_WINDOW < held.at <= now:
+    if (
+        current is None
+        or decision.once
+        or decision.at
+        or not now - REPEAT_WINDOW < current.at <= now
+    ):
         return None
     if decision.action == "granted":
-        same = held.action == "granted" and (
-            (held.version_number, held.content_hash, held.expires_at)
-            == (decision.version_number, decision.content_hash, _expiry(decision, held.at))
+        same = current.action == "granted" and (
+            (current.version_number, current.content_hash, current.expires_at)
+            == (decision.version_number, decision.content_hash, _expiry(decision, current.at))
         )
     else:
-        same = held.action == decision.action or (decision.either_no and held.action != "granted")
-    if not same or held.method != decision.method:
+        same = current.action == decision.action or (
+            decision.either_no and current.action != "granted"
+        )
+    if not same or current.method != decision.method:
         return None
-    old, new = evidence_of(store, held, key), decision.evidence
+    old, new = evidence_of(store, current, key), decision.evidence
     said = attrgetter("metadata", "counter", "recorded_by")
-    return held if said(old) == said(new) else None
+    return current if said(old) == said(new) else None
 
 
 def _row(
     store: Store,
     record_id: str,
     decision: Decision,
-    held: LedgerRow | None,
+    current: LedgerRow | None,
     key: bytes,
     now: datetime,
 ) -> SimpleNamespace:
     at = min(decision.at or now, now)
     late = False
-    if held is not None and _is_older(store, decision, held, key):
-        late, at = True, min(at, held.at)
+    if current is not None and _is_older(store, decision, current, key):
+        late, at = True, min(at, current.at)
     return SimpleNamespace(
         id=record_id,
         key=decision.key,
@@ -233,7 +247,7 @@ def _expiry(decision: Decision, at: datetime) -> datetime | None:
     return decision.expires_at or (at + decision.lasts if decision.lasts else None)
 
 
-def _is_older(store: Store, decision: Decision, held: LedgerRow, key: bytes) -> bool:
+def _is_older(store: Store, decision: Decision, current: LedgerRow, key: bytes) -> bool:
     """Return whether the decision was made before the current record `held`.
 
     Choices from the same browser are ordered by its counter. Otherwise the time decides, and a
@@ -241,9 +255,11 @@ def _is_older(store: Store, decision: Decision, held: LedgerRow, key: bytes) -> 
     """
     new = decision.evidence
     if decision.once and new.counter:
-        old = evidence_of(store, held, key)
+        old = evidence_of(store, current, key)
         if old.browser == new.browser and old.counter and old.counter != new.counter:
             return new.counter < old.counter
     if decision.at is None:
         return False
-    return bool(decision.at < held.at or (decision.at == held.at and decision.action == "granted"))
+    return bool(
+        decision.at < current.at or (decision.at == current.at and decision.action == "granted")
+    )

@@ -63,7 +63,7 @@ class ConsentState:
             if entry.key in self.decisions or entry.in_force(self.now)
         }
 
-    def ever_granted(self) -> set[str]:
+    def keys_with_grant(self) -> set[str]:
         """Return the keys whose current decision is a grant, even an expired or outdated one."""
         return {key for key, one in self.decisions.items() if one.action == "granted"}
 
@@ -86,10 +86,10 @@ def load_consent_state(
         else visitor_session.resolve_visitor(store, subject)
     )
     catalog, rows = current_decisions.fetch(store, known, keys)
-    held = current_decisions.decisions_from_rows(rows)
+    decisions = current_decisions.decisions_from_rows(rows)
     if some_cookies and (browser := browser_of(store, subject)):
-        held = browser.read(store, catalog, subject, held)
-    return ConsentState(catalog, held, clock.now(), current_decisions.is_restricted(rows))
+        decisions = browser.read(store, catalog, subject, decisions)
+    return ConsentState(catalog, decisions, clock.now(), current_decisions.is_restricted(rows))
 
 
 def load_full_consent_state(store: Store, subject: Subject) -> ConsentState:
@@ -132,8 +132,8 @@ def had_consent(store: Store, subject: Subject, key: str, at: datetime) -> bool:
     """Return whether the key was allowed at `at`, by the decisions and the catalog of that time."""
     at = clock.aware(at, "at")
     entry = current_catalog(store)[key].as_of(at)
-    held = None
+    decisions = None
     for _, row in history.rows(store, subject, key):
-        if row.at <= at and (not row.history_only or held is None or row.at > held.at):
-            held = CurrentDecision(row.action, row.version_number, row.at, row.expires_at)
-    return state_of(entry, held, at) in ALLOWED
+        if row.at <= at and (not row.history_only or decisions is None or row.at > decisions.at):
+            decisions = CurrentDecision(row.action, row.version_number, row.at, row.expires_at)
+    return state_of(entry, decisions, at) in ALLOWED

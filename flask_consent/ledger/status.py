@@ -57,15 +57,17 @@ class Status:
         return is_due and self.current_version is not None
 
 
-def state_of(entry: Entry, held: CurrentDecision | None, now: datetime) -> State:
+def state_of(entry: Entry, current: CurrentDecision | None, now: datetime) -> State:
     """Return a key's state, given the current decision `held`. A notice in force is `granted`."""
-    if held is None:
+    if current is None:
         return "granted" if entry.kind == "notice" and entry.in_force(now) else "undecided"
-    if held.action != "granted":
-        return held.action
-    if entry.retired_at is not None or (held.expires_at is not None and held.expires_at <= now):
+    if current.action != "granted":
+        return current.action
+    if entry.retired_at is not None or (
+        current.expires_at is not None and current.expires_at <= now
+    ):
         return "expired"
-    deadline = entry.deadline(held.version_number, now)
+    deadline = entry.deadline(current.version_number, now)
     if deadline is None:
         return "granted"
     return "grace" if now < deadline else "outdated"

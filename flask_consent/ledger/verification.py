@@ -14,7 +14,7 @@ from ..core.db.schema import records, restrictions, states, subjects
 from ..core.db.store import Row, Store
 from ..core.identity import pseudonyms
 from . import chain
-from .append_records import state_of
+from .append_records import state_row_for
 
 _SUBJECTS, _RECORDS = 500, 5000
 #: How many positions to search on each side, when a record's hash does not match its position.
@@ -110,7 +110,7 @@ def _look_again(store: Store, owner: Row, report: Report, rebuild: bool) -> _Wal
     disagreeing = _state_faults(owner, walk, held)
     if rebuild and disagreeing and not walk.faults:
         store.delete(states, states.c.subject_id == owner.id)
-        store.insert(states, list(map(state_of, walk.current.values())))
+        store.insert(states, list(map(state_row_for, walk.current.values())))
         report.rebuilt += disagreeing
     else:
         report.faults += walk.faults + disagreeing
@@ -172,8 +172,8 @@ def _key_faults(keys: set[str]) -> list[str]:
 
 
 def _state_faults(owner: Row, walk: _Walk, held: list[Row]) -> list[str]:
-    expected = {key: state_of(row) for key, row in walk.current.items()}
-    found = {row.key: state_of(row) for row in held}
+    expected = {key: state_row_for(row) for key, row in walk.current.items()}
+    found = {row.key: state_row_for(row) for row in held}
     return [
         f"Subject {owner.id}: the current state of {key!r} disagrees with the ledger."
         for key in sorted(expected.keys() | found.keys())

@@ -82,7 +82,7 @@ def request_guardian(body: dict[str, Any]) -> object:
 def get_guardian_request(token: str, query: object) -> object:
     """Read what the caller is asked to approve. The token is the end of the mailed link."""
     user = logged_in_user()
-    with signed_links.followed(signed_links.GUARDIAN, token) as named, read_transaction() as store:
+    with signed_links.open_link(signed_links.GUARDIAN, token) as named, read_transaction() as store:
         asked = guardian_actions.question(store, user, *named)
         return {"name": asked.name, "purposes": [describe(one.entry, store) for one in asked.texts]}
 
@@ -110,7 +110,7 @@ def answer_guardian_request(token: str, body: dict[str, Any]) -> object:
         )
 
     with (
-        signed_links.followed(signed_links.GUARDIAN, token) as named,
+        signed_links.open_link(signed_links.GUARDIAN, token) as named,
         committing_transaction() as store,
     ):
 

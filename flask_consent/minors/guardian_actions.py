@@ -68,7 +68,7 @@ def question(store: Store, guardian: Subject, ward_id: str, request_id: str) -> 
     if found is None or not ages.is_minor(store, found[1]):
         abort(410, signed_links.dead_link())
     request, minor = found
-    _check_fitness(store, guardian, minor)
+    _check_can_be_guardian(store, guardian, minor)
     verified = _verification(store, guardian, minor)
     catalog, now = current_catalog(store), clock.now()
     texts = [
@@ -78,7 +78,7 @@ def question(store: Store, guardian: Subject, ward_id: str, request_id: str) -> 
     ]
     name, held = (
         profile_of(store.runtime, minor).name,
-        load_consent_state(store, minor).ever_granted(),
+        load_consent_state(store, minor).keys_with_grant(),
     )
     return Question(request, minor, name, texts, held, verified)
 
@@ -129,7 +129,7 @@ def grant_directly(
         raise InvalidInput(
             "The guardian must be a user who exists, Subject.email or Subject.phone."
         )
-    _check_fitness(store, guardian, minor)
+    _check_can_be_guardian(store, guardian, minor)
     return _record(store, guardian, minor, [decision], verified)[0]
 
 
@@ -217,7 +217,7 @@ def _wards(store: Store, guardian: Subject) -> dict[str, tuple[Subject, dict[str
     return {id: (one, given[id]) for id, one in minors.items() if one and ages.is_minor(store, one)}
 
 
-def _check_fitness(store: Store, guardian: Subject, minor: Subject) -> None:
+def _check_can_be_guardian(store: Store, guardian: Subject, minor: Subject) -> None:
     """Raise `NotAllowed` if the guardian is the minor, or is not an adult."""
     if is_the_minor(store, guardian, minor):
         raise NotAllowed(

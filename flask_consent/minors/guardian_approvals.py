@@ -18,7 +18,7 @@ from ..core.errors import GuardianRequired, InvalidInput
 from ..core.identity import pseudonyms
 from ..core.identity.profiles import profile_of
 from ..core.identity.subjects import Subject
-from ..core.identity.users import user_by_id
+from ..core.identity.users import user_subject
 from ..ledger.append_records import current_records
 from ..ledger.decisions import Decision
 from ..ledger.records import evidence_of
@@ -35,12 +35,12 @@ def review(store: Store, owner: Row, decisions: Sequence[Decision]) -> Sequence[
     grants = [one for one in decisions if one.action == "granted" and not one.evidence.guardian]
     if not grants or owner.kind != "user" or owner.ref is None or not ages.can_be_known(ext):
         return decisions
-    user = user_by_id(ext, owner.ref)
+    user = user_subject(ext, owner.ref)
     young = [one for one in grants if ages.is_minor(store, user, one.at)]
     if not young:
         return decisions
     catalog, given = current_catalog(store), approvals_for_minor(store, owner)
-    young = [one for one in young if takes_a_guardian(store, catalog[one.key])]
+    young = [one for one in young if needs_guardian_approval(store, catalog[one.key])]
     if missing := [one.key for one in young if not _holds(given, catalog[one.key], one.at)]:
         raise GuardianRequired(list(dict.fromkeys(missing)))
     return [_approved(store, one, given[one.key]) if one in young else one for one in decisions]
@@ -54,7 +54,9 @@ def keys_needing_approval(store: Store, subject: Subject, keys: Collection[str])
     catalog, owner = current_catalog(store), pseudonyms.find(store, user)
     given = approvals_for_minor(store, owner) if owner else {}
     entries = (catalog[key] for key in keys)
-    return [one.key for one in entries if takes_a_guardian(store, one) and not _holds(given, one)]
+    return [
+        one.key for one in entries if needs_guardian_approval(store, one) and not _holds(given, one)
+    ]
 
 
 def unconfirmed_keys(store: Store, subject: Subject) -> list[str]:
@@ -76,7 +78,7 @@ def unconfirmed_keys(store: Store, subject: Subject) -> list[str]:
     ]
 
 
-def takes_a_guardian(store: Store, entry: Entry) -> bool:
+def needs_guardian_approval(store: Store, entry: Entry) -> bool:
     """Return whether a minor needs a guardian approval to grant this catalog entry."""
     if entry.kind == "document":
         return store.runtime.settings.guardian_documents

@@ -39,7 +39,7 @@ def prompt(
         catalog = current_catalog(store)
         context = {
             "texts": [text_for_display(catalog[key]) for key in keys],
-            "held": load_consent_state(store, logged_in_user(), cookies=False).ever_granted(),
+            "held": load_consent_state(store, logged_in_user(), cookies=False).keys_with_grant(),
             "waiting": guardian_requests.open_request(store, logged_in_user()),
             "controller": catalog.controller,
         }
@@ -50,7 +50,7 @@ def prompt(
 
 @blueprint.post("/guardian")
 def ask_guardian() -> AnyResponse:
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     keys, next_url = (
         request.form.getlist("consent._required"),
         local_url(request.form.get("consent._next")),
@@ -68,9 +68,9 @@ def ask_guardian() -> AnyResponse:
 @blueprint.route("/guardian/<token>", methods=["GET", "POST"])
 def decide_as_guardian(token: str) -> AnyResponse:
     guardian, error, status = logged_in_user(), None, 200
-    with signed_links.followed(signed_links.GUARDIAN, token) as (ward_id, request_id):
+    with signed_links.open_link(signed_links.GUARDIAN, token) as (ward_id, request_id):
         if request.method == "POST":
-            csrf.require_genuine_form()
+            csrf.require_valid_token()
             try:
                 with committing_transaction() as store:
                     asked = guardian_actions.question(store, guardian, ward_id, request_id)
@@ -91,7 +91,7 @@ def decide_as_guardian(token: str) -> AnyResponse:
 
 @blueprint.post("/wards/<ward>/withdraw/<key>")
 def withdraw_as_guardian(ward: str, key: str) -> AnyResponse:
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     with committing_transaction() as store:
         guardian_actions.withdraw(store, logged_in_user(), ward, key)
     return redirect(link("capture.centre", saved=1), 303)

@@ -73,7 +73,7 @@ def panel() -> Markup:
 
 @blueprint.post("/notices/<id>/dismiss")
 def dismiss(id: str) -> Response:
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     with committing_transaction() as store:
         inbox.dismiss(store, logged_in_user(), id)
     return redirect(local_url(request.form.get("next")) or home_url(), 303)
@@ -81,7 +81,7 @@ def dismiss(id: str) -> Response:
 
 @blueprint.post("/channels")
 def choose_channels() -> Response:
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     ticked = request.form.getlist("channel")
     with committing_transaction() as store:
         current_catalog(store)

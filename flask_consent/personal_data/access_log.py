@@ -68,16 +68,16 @@ def record_access(
     audit_log.check_names(action=action)
     audit_log.check_names(resource=resource)
     reason = None if reason is None else audit_log.checked_reason(reason)
-    touches = [AccessEvent(one, action, resource, reason) for one in who if one is not THIS_VISITOR]
+    events = [AccessEvent(one, action, resource, reason) for one in who if one is not THIS_VISITOR]
     acting = actor or audit_log.current_actor(runtime())
-    run_after_request(lambda store: write(store, acting, touches))
+    run_after_request(lambda store: write(store, acting, events))
 
 
-def write(store: Store, actor: Actor, touches: Iterable[AccessEvent]) -> None:
+def write(store: Store, actor: Actor, events: Iterable[AccessEvent]) -> None:
     """Insert accesses into the log. A plain read that repeats within `REPEAT_WINDOW` is skipped."""
     get_keyring(store)
-    touches = list(dict.fromkeys(touches))
-    named = {*(touch.subject for touch in touches), *filter(None, [actor.user])}
+    events = list(dict.fromkeys(events))
+    named = {*(event.subject for event in events), *filter(None, [actor.user])}
     users = {one for one in named if one.kind == "user"}
     rows = pseudonyms.find_users(store, users)
     # Create no pseudonym for a deleted user, because the next user with that id would inherit it.
@@ -93,20 +93,20 @@ def write(store: Store, actor: Actor, touches: Iterable[AccessEvent]) -> None:
         "endpoint": (request.endpoint or "")[:255] or None if has_request_context() else None,
     }
 
-    def entry(touch: AccessEvent, owner: Row) -> dict[str, object]:
-        key = pseudonyms.encryption_key(store, owner) if touch.reason else None
-        reason = encrypt(key, touch.reason.encode(), _PLACE) if key and touch.reason else None
-        what = {"action": touch.action, "resource": touch.resource, "reason": reason}
+    def entry(event: AccessEvent, owner: Row) -> dict[str, object]:
+        key = pseudonyms.encryption_key(store, owner) if event.reason else None
+        reason = encrypt(key, event.reason.encode(), _PLACE) if key and event.reason else None
+        what = {"action": event.action, "resource": event.resource, "reason": reason}
         return {**common, **what, "subject_id": owner.id}
 
-    known = [(one, rows[one.subject]) for one in touches if one.subject in rows]
+    known = [(one, rows[one.subject]) for one in events if one.subject in rows]
     logged = _recent_reads(store, common, {owner.id for one, owner in known if one.is_plain_read})
     new = []
-    for touch, owner in known:
-        if not touch.is_plain_read or (owner.id, touch.resource) not in logged:
-            new.append(entry(touch, owner))
-        if touch.is_plain_read:
-            logged.add((owner.id, touch.resource))
+    for event, owner in known:
+        if not event.is_plain_read or (owner.id, event.resource) not in logged:
+            new.append(entry(event, owner))
+        if event.is_plain_read:
+            logged.add((owner.id, event.resource))
     store.insert(accesses, new)
 
 

@@ -6,7 +6,7 @@ from marshmallow import Schema, fields
 
 from ..core.audit import audit_log, capabilities
 from ..core.db.transactions import committing_transaction, read_transaction
-from ..core.identity.users import user_by_id
+from ..core.identity.users import user_subject
 from ..core.runtime import runtime
 from ..web.api import Flag, api_blueprint, operation
 from ..web.idempotency import run_once
@@ -85,7 +85,7 @@ def list_accesses(query: dict[str, Any]) -> object:
     capabilities.require(ext, audit_log.Actor("user", logged_in_user()), capabilities.DPO_READ)
     for name in ("subject", "actor"):
         if f"{name}_id" in query:
-            query[name] = user_by_id(ext, query.pop(f"{name}_id"))
+            query[name] = user_subject(ext, query.pop(f"{name}_id"))
     with read_transaction() as store:
         return vars(access_log.listing(store, **query))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ..core.db.store import Row, Store
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
-from ..core.identity.users import existing_users, user_by_id
+from ..core.identity.users import existing_users, user_subject
 from ..core.runtime import Runtime
 
 
@@ -33,5 +33,5 @@ def current_owner(store: Store, row: Row) -> Subject | None:
     who = pseudonyms.identity(store, row)
     if who is None or who.kind != "user":
         return who
-    user = user_by_id(store.runtime, who.name)
+    user = user_subject(store.runtime, who.name)
     return user if row.ref is not None or not existing_users(store.runtime, [user]) else None

@@ -47,7 +47,7 @@ def _listen_if_version(mapper: Mapper[Any], model: type) -> None:
         _listen_if_sealed(mapper, model)
 
 
-def _seal_last(mapper: Mapper[Any], model: type) -> None:
+def _encrypt_last(mapper: Mapper[Any], model: type) -> None:
     """Move the encryption listeners after the app's own, which must see the plain values."""
     for event in ("before_insert", "before_update"):
         if sa.event.contains(mapper, event, sealed_writes.before_write):
@@ -75,7 +75,7 @@ def _listen_to_sessions() -> None:
     commit_hooks.listen()
     commit_hooks.after_app_hooks.append(write_guard.before_commit)
     sa.event.listen(Mapper, "mapper_configured", _listen_if_version)
-    sa.event.listen(Mapper, "mapper_configured", _seal_last)
+    sa.event.listen(Mapper, "mapper_configured", _encrypt_last)
     sa.event.listen(Session, "after_soft_rollback", sealed_writes.restore_values)
     sa.event.listen(Session, "after_soft_rollback", write_tracking.after_rollback)
     sa.event.listen(Session, "after_transaction_end", write_tracking.after_transaction)

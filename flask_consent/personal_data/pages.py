@@ -34,7 +34,7 @@ def panel() -> Markup:
 
 @blueprint.post("/visibility")
 def choose_visibility() -> Response:
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     ticked = request.form.getlist("field")
     fields = {name: name in ticked for name in runtime().settings.profile_fields or ()}
     with committing_transaction() as store:

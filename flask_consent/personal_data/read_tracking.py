@@ -96,15 +96,15 @@ def _actor(ext: Runtime) -> Actor:
 
 
 def _write(actor: Actor, loaded: dict[Dataset, Loaded], store: Store) -> None:
-    db, touches = runtime().db, []
+    db, events = runtime().db, []
     assert db is not None
     for dataset, (links, keys) in loaded.items():
         others = _owners(db.session(), dataset, links, keys) - {actor.user}
         action = "list" if len(others) > 1 else "read"
         in_order = sorted(others, key=lambda user: user.name)
-        touches += [access_log.AccessEvent(user, action, dataset.name) for user in in_order]
-    if touches:
-        access_log.write(store, actor, touches)
+        events += [access_log.AccessEvent(user, action, dataset.name) for user in in_order]
+    if events:
+        access_log.write(store, actor, events)
 
 
 def _owners(session: Session, dataset: Dataset, links: set[Any], keys: set[Any]) -> set[Subject]:

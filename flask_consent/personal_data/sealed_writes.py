@@ -29,7 +29,7 @@ def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[A
     declared = by_mapper(writing_app(mapper))
     if (versioned := versioned_mapper(mapper)) is not None:
         for dataset in declared.get(versioned) or declared.get(mapper) or ():
-            _seal_version(session, dataset, state)
+            _encrypt_version(session, dataset, state)
         return
     for dataset in declared.get(mapper, ()):
         is_moved = state.key is not None and state.attrs[dataset.link].history.has_changes()
@@ -45,11 +45,11 @@ def before_write(mapper: Mapper[Any], connection: object, state: InstanceState[A
                 continue
             # A new user has no id yet, so `after_flush` fills the column.
             has_no_id = dataset.path.start.primary_key and getattr(row, dataset.link) is None
-            envelope = EncryptedValue(value) if has_no_id else _wrap(session, dataset, row, value)
-            _put(session, dataset, state, name, envelope)
+            encrypted = EncryptedValue(value) if has_no_id else _wrap(session, dataset, row, value)
+            _put(session, dataset, state, name, encrypted)
 
 
-def _seal_version(session: Session, dataset: Dataset, state: InstanceState[Any]) -> None:
+def _encrypt_version(session: Session, dataset: Dataset, state: InstanceState[Any]) -> None:
     """Encrypt the `Sealed` values of a SQLAlchemy-Continuum version row.
 
     A version that records its owner's deletion gets NULL, because there is no encryption key to
@@ -73,10 +73,10 @@ def _put(
     dataset: Dataset,
     state: InstanceState[Any],
     name: str,
-    envelope: EncryptedValue,
+    encrypted: EncryptedValue,
 ) -> None:
-    state.dict[name] = envelope
-    session.info.setdefault(_SLOT, []).append((dataset, state, name, envelope))
+    state.dict[name] = encrypted
+    session.info.setdefault(_SLOT, []).append((dataset, state, name, encrypted))
 
 
 def after_write(mapper: Mapper[Any], connection: object, state: InstanceState[Any]) -> None:
@@ -89,15 +89,15 @@ def after_write(mapper: Mapper[Any], connection: object, state: InstanceState[An
 
 def after_flush(session: Session, context: object) -> None:
     """Write the `Sealed` values of new users, who had no id before the flush."""
-    for dataset, state, name, envelope in session.info.get(_SLOT, ()):
+    for dataset, state, name, encrypted in session.info.get(_SLOT, ()):
         column = dataset.columns[name]
-        if not envelope.stored:
+        if not encrypted.stored:
             row, table = state.obj(), column.table
             this = (
                 key == getattr(row, dataset.mapper.get_property_by_column(key).key)
                 for key in table.primary_key
             )
-            sealed = {column: _wrap(session, dataset, row, envelope.value)}
+            sealed = {column: _wrap(session, dataset, row, encrypted.value)}
             dataset.connection(session).execute(table.update().where(*this).values(sealed))
     restore_values(session)
 
@@ -105,8 +105,8 @@ def after_flush(session: Session, context: object) -> None:
 def restore_values(session: Session, *_: object) -> None:
     """Put the plain values back on the objects, whether or not the flush succeeded."""
     for _dataset, state, name, _envelope in session.info.pop(_SLOT, ()):
-        if isinstance(envelope := state.dict.get(name), EncryptedValue):
-            state.dict[name] = envelope.value
+        if isinstance(encrypted := state.dict.get(name), EncryptedValue):
+            state.dict[name] = encrypted.value
 
 
 def _wrap(session: Session, dataset: Dataset, row: Any, value: Any) -> EncryptedValue:

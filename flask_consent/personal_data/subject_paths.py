@@ -12,7 +12,7 @@ from ..core.db.batches import batched
 from ..core.db.store import Query
 from ..core.errors import InvalidInput, SetupError, did_you_mean
 from ..core.identity.subjects import Subject
-from ..core.identity.users import as_stored, user_by_id
+from ..core.identity.users import as_stored, user_subject
 from ..core.runtime import runtime
 from .model_columns import Column, Condition, attribute, columns_of
 
@@ -73,7 +73,7 @@ class Path:
         ext, found = runtime(), {}
         for link, id in reached.items():
             with suppress(InvalidInput):  # A NOT NULL column may hold a placeholder.
-                found[link] = user_by_id(ext, str(id))
+                found[link] = user_subject(ext, str(id))
         return found
 
 

@@ -52,8 +52,10 @@ def on_grant_ended(store: Store, subject: Subject, owner: Row, record: Record) -
             keys = declared_purposes(ext) & {record.key}
         elif mode == "erase_all" and datasets(ext):
             keys = {EVERYTHING, *declared_purposes(ext)}
-    debts = [{"subject_id": owner.id, "key": key, "record_id": record.id} for key in sorted(keys)]
-    store.upsert(deletions, debts)
+    due_rows = [
+        {"subject_id": owner.id, "key": key, "record_id": record.id} for key in sorted(keys)
+    ]
+    store.upsert(deletions, due_rows)
     if keys or ext.part(Registry).on_withdraw.get(record.key):
         enqueue(store, "withdrawal", record_id=record.id)
 
@@ -108,20 +110,20 @@ def _carry_out(store: Store, subject_id: str) -> None:
         deletions, deletions.c.key, records.c.sequence, records.c.key.label("cause")
     )
     query = query.join_from(deletions, records, records.c.id == deletions.c.record_id)
-    debts = {row.key: row for row in store.rows(query.where(deletions.c.subject_id == owner.id))}
-    user = handlers.current_owner(store, owner) if debts else None
+    due_rows = {row.key: row for row in store.rows(query.where(deletions.c.subject_id == owner.id))}
+    user = handlers.current_owner(store, owner) if due_rows else None
     if user is None or session is None:
-        _claim(store, owner, debts)
+        _claim(store, owner, due_rows)
         return
     if _must_wait(store, user):
         return
-    if EVERYTHING in debts:
+    if EVERYTHING in due_rows:
         pseudonyms.relock(store, owner)
-    claimed = _claim(store, owner, debts)
-    keys = {key for key in claimed if catalog[debts[key].cause].options.on_withdraw != "stop"}
+    claimed = _claim(store, owner, due_rows)
+    keys = {key for key in claimed if catalog[due_rows[key].cause].options.on_withdraw != "stop"}
     if EVERYTHING in keys:
-        renewing = {debts[EVERYTHING].cause, *declared_purposes(store.runtime)}
-        if _granted_since(store, owner.id, debts[EVERYTHING].sequence, renewing):
+        renewing = {due_rows[EVERYTHING].cause, *declared_purposes(store.runtime)}
+        if _granted_since(store, owner.id, due_rows[EVERYTHING].sequence, renewing):
             keys.remove(EVERYTHING)  # The user has granted again, so the account stays.
     _delete(store, session, owner, user, keys, {})
 

@@ -92,12 +92,12 @@ def before_bulk_insert(ext: Runtime, session: Session, new: dict[Change, Rows]) 
 
     Afterwards, the new rows could not be told apart from those that are due for deletion.
     """
-    for tenant, claims in _claims(ext, session, new).items():
-        with using_tenant(tenant), _store(ext, session, claims[0].change.dataset) as store:
+    for tenant, user_changes in _changes_by_tenant(ext, session, new).items():
+        with using_tenant(tenant), _store(ext, session, user_changes[0].change.dataset) as store:
             current_catalog(store)
-            if withdrawal.due_deletions(store, {claim.user for claim in claims}):
-                earlier = _claims(ext, session, changes_in(session))[tenant]
-                _settle(store, session, earlier + claims, None)
+            if withdrawal.due_deletions(store, {user_change.user for user_change in user_changes}):
+                earlier = _changes_by_tenant(ext, session, changes_in(session))[tenant]
+                _run_due_deletions(store, session, earlier + user_changes, None)
 
 
 def _check(session: Session, *, may_delete: bool) -> None:
@@ -105,34 +105,36 @@ def _check(session: Session, *, may_delete: bool) -> None:
     if not changes:
         return
     ext = writing_app(next(iter(changes)).dataset.mapper)
-    for tenant, claims in _claims(ext, session, changes).items():
-        with using_tenant(tenant), _store(ext, session, claims[0].change.dataset) as store:
-            keys = {key for one in claims for key in one.change.dataset.purposes}
-            positions = lock_consent_states(store, {claim.user.name for claim in claims}, keys)
-            _judge(store, session, claims, positions)
+    for tenant, user_changes in _changes_by_tenant(ext, session, changes).items():
+        with using_tenant(tenant), _store(ext, session, user_changes[0].change.dataset) as store:
+            keys = {key for one in user_changes for key in one.change.dataset.purposes}
+            states = lock_consent_states(
+                store, {user_change.user.name for user_change in user_changes}, keys
+            )
+            _require_consent(store, session, user_changes, states)
             if may_delete:
                 with commit_hooks.shown_after_commit(ext, session):
-                    _settle(store, session, claims, positions)
+                    _run_due_deletions(store, session, user_changes, states)
     changes.clear()
 
 
-def _judge(
-    store: Store, session: Session, claims: list[UserChange], positions: dict[str, ConsentState]
+def _require_consent(
+    store: Store, session: Session, user_changes: list[UserChange], states: dict[str, ConsentState]
 ) -> None:
     """Raise `DataRefused` if a write lacks consent. Inside `unguarded`, audit the write instead."""
     nobody = ConsentState(cached_catalog(store) or current_catalog(store), {}, clock.now())
     refused: dict[Subject, set[str]] = defaultdict(set)
     waived: dict[tuple[Subject, str, str], set[str]] = defaultdict(set)
-    for claim in claims:
-        change, state = claim.change, positions.get(claim.user.name, nobody)
+    for user_change in user_changes:
+        change, state = user_change.change, states.get(user_change.user.name, nobody)
         lacking = {
             key for key in change.dataset.keys_for(change.stored) if not state.may_process(key)
         }
-        if lacking := lacking and lacking & _still_needed(session, claim):
+        if lacking := lacking and lacking & _still_needed(session, user_change):
             if change.waiver:
-                waived[claim.user, change.waiver, change.dataset.name] |= lacking
+                waived[user_change.user, change.waiver, change.dataset.name] |= lacking
             else:
-                refused[claim.user] |= lacking
+                refused[user_change.user] |= lacking
     if refused:
         report_event("denial", store.tenant, reason="write")
         raise DataRefused(refused)
@@ -150,18 +152,18 @@ def _judge(
     audit_log.write(store, events)
 
 
-def _still_needed(session: Session, claim: UserChange) -> frozenset[str]:
+def _still_needed(session: Session, user_change: UserChange) -> frozenset[str]:
     """Return the keys that the rows need for the data that they hold now.
 
     Since the write, they may have been deleted, cleared or given to another user.
     """
-    dataset, stored = claim.change.dataset, claim.change.stored
-    if None in claim.rows:
+    dataset, stored = user_change.change.dataset, user_change.change.stored
+    if None in user_change.rows:
         return dataset.keys_for(stored)
     fields = {name: dataset.columns[name] for name in stored - {ROW}}
-    query = dataset.select(*dataset.key, *fields.values()).where(dataset.of(claim.user, None))
+    query = dataset.select(*dataset.key, *fields.values()).where(dataset.of(user_change.user, None))
     held: set[str] = set()
-    for keys in batched(claim.row_keys()):
+    for keys in batched(user_change.row_keys()):
         found = dataset.connection(session).execute(query.where(among(dataset.key, keys)))
         for row in found.mappings():
             held |= stored & {ROW}
@@ -171,29 +173,33 @@ def _still_needed(session: Session, claim: UserChange) -> frozenset[str]:
     return dataset.keys_for(frozenset(held))
 
 
-def _settle(
+def _run_due_deletions(
     store: Store,
     session: Session,
-    claims: list[UserChange],
-    positions: dict[str, ConsentState] | None,
+    user_changes: list[UserChange],
+    states: dict[str, ConsentState] | None,
 ) -> None:
     """Run pending withdrawal deletions now, so that their job cannot delete the new data later."""
-    for user, owed in withdrawal.due_deletions(store, {claim.user for claim in claims}).items():
+    for user, owed in withdrawal.due_deletions(
+        store, {user_change.user for user_change in user_changes}
+    ).items():
         spared: dict[tuple[sa.FromClause, Key], set[str]] = defaultdict(set)
         due: set[str] = set()
-        state = None if positions is None else positions.get(user.name)
-        for claim in (claim for claim in claims if claim.user == user):
-            dataset, touched = claim.change.dataset, claim.change.touched
+        state = None if states is None else states.get(user.name)
+        for user_change in (
+            user_change for user_change in user_changes if user_change.user == user
+        ):
+            dataset, touched = user_change.change.dataset, user_change.change.touched
             due |= owed & dataset.keys_for(touched)
-            for key in claim.row_keys():
+            for key in user_change.row_keys():
                 spared[dataset.mapper.tables[0], key] |= touched
         renewed = {key for key in due if state and state.is_granted(key)}
         withdrawal.run_due_deletions(
-            store, session, user, due if positions is None else renewed, spared, renewed
+            store, session, user, due if states is None else renewed, spared, renewed
         )
 
 
-def _claims(
+def _changes_by_tenant(
     ext: Runtime, session: Session, changes: dict[Change, Rows]
 ) -> dict[str, list[UserChange]]:
     """Split the changes by the user who owns the rows, and group them by tenant."""

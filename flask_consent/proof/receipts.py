@@ -40,22 +40,22 @@ _RIGHTS = ("Withdrawing consent", "Access", "Portability", "Erasure", "Restricti
 Node = dict[str, Any]
 
 
-def signed(store: Store, case: RecordDetails) -> str:
+def signed(store: Store, details: RecordDetails) -> str:
     """Return a record's receipt as a JSON Web Signature."""
-    return signatures.sign(store, KIND, receipt(store, case))
+    return signatures.sign(store, KIND, receipt(store, details))
 
 
-def receipt(store: Store, case: RecordDetails) -> Node:
+def receipt(store: Store, details: RecordDetails) -> Node:
     """Build a record's receipt, or raise `Conflict` if the record does not verify.
 
     Receipts are not stored, so `dct:created` is the current time and the controller is the current
     one.
     """
-    record, id = case.record, str(uuid.uuid4())
-    if not verification.is_intact(store, case.owner, record.key):
+    record, id = details.record, str(uuid.uuid4())
+    if not verification.is_intact(store, details.owner, record.key):
         raise Conflict("This record does not verify, so it gets no receipt.")
     with force_locale(record.language):
-        process = _process(store, case)
+        process = _process(store, details)
     return _node(
         "dpv:ConsentReceipt",
         {
@@ -70,15 +70,15 @@ def receipt(store: Store, case: RecordDetails) -> Node:
                     "dct:conformsTo": _PROFILE + "record",
                     "dct:created": record.recorded_at.isoformat(),
                     "dct:language": record.language,
-                    "dpv:hasDataSubject": _subject(case),
-                    "dpv:hasDataController": _controller(case),
-                    "dpv:hasNotice": _notice(store, case),
+                    "dpv:hasDataSubject": _subject(details),
+                    "dpv:hasDataController": _controller(details),
+                    "dpv:hasNotice": _notice(store, details),
                     "dpv:hasProcess": process,
                     "dpv:hasLegalBasis": _node("dpv:ExpressedConsent", {}),
-                    "dpv:hasConsentStatus": _event(case),
+                    "dpv:hasConsentStatus": _event(details),
                     "ledger:tenant": store.tenant,
                     "ledger:sequence": record.sequence,
-                    "ledger:chainHash": case.chain_hash,
+                    "ledger:chainHash": details.chain_hash,
                     "ledger:imported": record.imported,
                     "ledger:historyOnly": record.history_only,
                 },
@@ -87,21 +87,21 @@ def receipt(store: Store, case: RecordDetails) -> Node:
     )
 
 
-def _subject(case: RecordDetails) -> Node:
+def _subject(details: RecordDetails) -> Node:
     # A visitor's id is a secret, so only the pseudonym identifies them here.
-    who = case.who if case.who and case.who.kind != "visitor" else None
+    who = details.who if details.who and details.who.kind != "visitor" else None
     return _node(
         "dpv:DataSubject",
         {
-            "@id": f"ledger:subject:{case.owner.id}",
-            "dpv:hasIdentifier": case.owner.id,
+            "@id": f"ledger:subject:{details.owner.id}",
+            "dpv:hasIdentifier": details.owner.id,
             "dpv:hasName": who and f"{who.kind}:{who.name}",
         },
     )
 
 
-def _controller(case: RecordDetails) -> Node:
-    controller = case.controller
+def _controller(details: RecordDetails) -> Node:
+    controller = details.controller
     return _node(
         "dpv:DataController",
         {
@@ -113,8 +113,8 @@ def _controller(case: RecordDetails) -> Node:
     )
 
 
-def _notice(store: Store, case: RecordDetails) -> Node:
-    record, text = case.record, case.shown and case.shown.text
+def _notice(store: Store, details: RecordDetails) -> Node:
+    record, text = details.record, details.shown and details.shown.text
     return _node(
         "dpv:ConsentNotice",
         {
@@ -129,9 +129,9 @@ def _notice(store: Store, case: RecordDetails) -> Node:
     )
 
 
-def _process(store: Store, case: RecordDetails) -> Node:
-    entry, controller = case.entry, case.controller
-    text = case.shown.text if case.shown else entry.version(1).canonical
+def _process(store: Store, details: RecordDetails) -> Node:
+    entry, controller = details.entry, details.controller
+    text = details.shown.text if details.shown else entry.version(1).canonical
     held = [one for one in datasets(store.runtime) if entry.key in one.purposes]
     kinds = [title for one in held for title in one.titles_under(entry.key)]
     kinds += [name for service in text.services for name in (*service.cookies, *service.storage)]
@@ -160,7 +160,7 @@ def _process(store: Store, case: RecordDetails) -> Node:
                 ),
             ],
             "dpv:hasRecipient": [_node("dpv:Recipient", {"dpv:hasName": one}) for one in providers]
-            or _controller(case),
+            or _controller(details),
             "dpv:hasJurisdiction": controller.country and f"loc:{controller.country}",
             "dpv:hasConsentControl": _node(
                 "dpv:WithdrawConsent", {"dpv:isExercisedAt": _url(store, "/") or controller.contact}
@@ -170,9 +170,9 @@ def _process(store: Store, case: RecordDetails) -> Node:
     )
 
 
-def _event(case: RecordDetails) -> Node:
-    record, guardian = case.record, None
-    by: Node = {"@id": f"ledger:subject:{case.owner.id}"}
+def _event(details: RecordDetails) -> Node:
+    record, guardian = details.record, None
+    by: Node = {"@id": f"ledger:subject:{details.owner.id}"}
     if record.guardian:
         named = {
             "dpv:hasIdentifier": record.guardian["id"],

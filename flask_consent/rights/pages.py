@@ -44,7 +44,7 @@ def erase() -> Response:
 
 @blueprint.post("/erase")
 def request_erasure() -> Response:
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     if "sure" not in request.form:
         return _erasure_page(400, gettext("Nothing was saved. Tick the box to confirm."))
     try:
@@ -57,7 +57,7 @@ def request_erasure() -> Response:
 
 @blueprint.post("/erase/cancel")
 def cancel_erasure() -> Response:
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     with committing_transaction() as store:
         is_cancelled = erasure_requests.cancel(store, logged_in_user())
     return redirect(link("capture.centre", saved=1) if is_cancelled else link("rights.erase"), 303)
@@ -65,7 +65,7 @@ def cancel_erasure() -> Response:
 
 @blueprint.post("/restriction")
 def restrict() -> Response:
-    csrf.require_genuine_form()
+    csrf.require_valid_token()
     with committing_transaction() as store:
         set_restricted(store, logged_in_user(), request.form.get("restricted") == "yes", None)
     return redirect(link("capture.centre", saved=1), 303)

@@ -87,9 +87,9 @@ def check_policy(store: Store, category: str, days: int | None, action: str | No
     """Raise `InvalidInput` if this retention policy cannot be applied to the category."""
     current_catalog(store)
     covered = [one for one in datasets(store.runtime) if one.category == category]
-    if not covered and category not in retention_periods.OWN:
+    if not covered and category not in retention_periods.INTERNAL:
         known = [
-            *retention_periods.OWN,
+            *retention_periods.INTERNAL,
             *dict.fromkeys(one.category for one in datasets(store.runtime)),
         ]
         advice = did_you_mean(category, known) or f"Use one of: {', '.join(known)}."

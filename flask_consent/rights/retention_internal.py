@@ -28,7 +28,7 @@ _BATCH = 500
 
 
 @dataclass(frozen=True)
-class _Chore:
+class _CleanupRule:
     """One kind of our own rows, with the condition under which they have expired."""
 
     category: str
@@ -46,13 +46,13 @@ def apply_retention(
 ) -> Iterator[tuple[str, str, str, int]]:
     """Remove our own expired rows, and yield the category, name, action and count of each kind."""
     with committing_transaction() as store:
-        chores = list(_chores(store))
-    for chore in chores:
-        count = _count(chore) if dry_run else 0
-        while not dry_run and (done := _do_some(chore)):
+        rules = list(_chores(store))
+    for rule in rules:
+        count = _count(rule) if dry_run else 0
+        while not dry_run and (done := _remove_batch(rule)):
             count += done
             progress(done)
-        yield chore.category, chore.what, chore.action, count
+        yield rule.category, rule.what, rule.action, count
 
 
 def resume_postponed() -> None:
@@ -65,11 +65,11 @@ def resume_postponed() -> None:
 
 def count_expired(store: Store, category: str, days: int) -> int:
     """Count our own rows that would be removed now if the category had this period."""
-    chores = _chores(store, {category: timedelta(days)})
-    return sum(_count_in(store, chore) for chore in chores if chore.category == category)
+    rules = _chores(store, {category: timedelta(days)})
+    return sum(_count_in(store, rule) for rule in rules if rule.category == category)
 
 
-def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Chore]:
+def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_CleanupRule]:
     now = clock.now()
     before = {
         name: now - period
@@ -81,20 +81,28 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
         (LEGAL, "audit log", schema.audit),
     ):
         expired = (log.c.retain_until < now) & triggers.has_expired(log, store.connection.dialect)
-        yield _Chore(category, what, log, expired & _is_free(log.c.subject_id))
+        yield _CleanupRule(category, what, log, expired & _is_free(log.c.subject_id))
     old = notifications.c.created_at < before[OPERATIONAL]
-    yield _Chore(OPERATIONAL, "notices", notifications, old & _is_free(notifications.c.subject_id))
-    yield _Chore(OPERATIONAL, "ended holds", holds, holds.c.until < now)
+    yield _CleanupRule(
+        OPERATIONAL, "notices", notifications, old & _is_free(notifications.c.subject_id)
+    )
+    yield _CleanupRule(OPERATIONAL, "ended holds", holds, holds.c.until < now)
     replies, logins = schema.idempotent_replies, schema.ended_logins
-    yield _Chore(OPERATIONAL, "stored replies", replies, replies.c.created_at < now - KEPT_FOR)
+    yield _CleanupRule(
+        OPERATIONAL, "stored replies", replies, replies.c.created_at < now - KEPT_FOR
+    )
     # All tenants share this table, so only the first one cleans it.
     if store.tenant == all_tenants(store.runtime, store.connection)[0]:
-        is_old = logins.c.at < min(before[LEGAL], now - timedelta(retention_periods.OWN[LEGAL]))
-        yield _Chore(LEGAL, "ended logins", logins, is_old)
+        is_old = logins.c.at < min(
+            before[LEGAL], now - timedelta(retention_periods.INTERNAL[LEGAL])
+        )
+        yield _CleanupRule(LEGAL, "ended logins", logins, is_old)
     requests = schema.guardian_requests
-    yield _Chore(OPERATIONAL, "requests to guardians", requests, requests.c.expires_at < now)
+    yield _CleanupRule(OPERATIONAL, "requests to guardians", requests, requests.c.expires_at < now)
     approvals, filed = schema.second_approvals, schema.dpo_requests
-    yield _Chore(OPERATIONAL, "approvals", approvals, approvals.c.expires_at < before[OPERATIONAL])
+    yield _CleanupRule(
+        OPERATIONAL, "approvals", approvals, approvals.c.expires_at < before[OPERATIONAL]
+    )
     tickets, messages, grants = schema.tickets, schema.messages, schema.support_grants
     for what, table, last in (
         ("tickets", tickets, tickets.c.updated_at),
@@ -102,19 +110,19 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
         ("timeline", schema.activity, schema.activity.c.at),
     ):
         is_old = last < before[OPERATIONAL]
-        yield _Chore(OPERATIONAL, what, table, is_old & _is_free(table.c.subject_id))
+        yield _CleanupRule(OPERATIONAL, what, table, is_old & _is_free(table.c.subject_id))
     is_orphan = ~sa.exists().where(
         tickets.c.id == messages.c.ticket_id,
         (tickets.c.updated_at >= before[OPERATIONAL]) | ~_is_free(tickets.c.subject_id),
     )
-    yield _Chore(OPERATIONAL, "ticket messages", messages, is_orphan)
+    yield _CleanupRule(OPERATIONAL, "ticket messages", messages, is_orphan)
     closed = (filed.c.closed_at < before[LEGAL]) & _is_free(filed.c.subject_id)
-    yield _Chore(LEGAL, "requests", filed, closed)
+    yield _CleanupRule(LEGAL, "requests", filed, closed)
     ended = vault.c.keep_until < now
-    yield _Chore(LEGAL, "vault", vault, ended & _is_unheld(vault.c.owner))
+    yield _CleanupRule(LEGAL, "vault", vault, ended & _is_unheld(vault.c.owner))
     is_archived = sa.exists().where(vault.c.owner == erasures.c.owner)
     finished = (erasures.c.stage == DONE) & (erasures.c.erased_at < before[LEGAL])
-    yield _Chore(LEGAL, "erasures", erasures, finished & ~is_archived)
+    yield _CleanupRule(LEGAL, "erasures", erasures, finished & ~is_archived)
 
     alive = subjects.c.wrapped_key.is_not(None) & _is_free(subjects.c.id)
     # The app may rely on an unexpired grant, so its proof is kept for the legal period.
@@ -124,7 +132,7 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
     is_recent = (states.c.at >= before[OPERATIONAL]) | (is_running & (states.c.at >= before[LEGAL]))
     stale = ~sa.exists().where(states.c.subject_id == subjects.c.id, is_recent)
     visitors = (subjects.c.kind == "visitor") & (subjects.c.created_at < before[OPERATIONAL])
-    yield _Chore(OPERATIONAL, "stale visitors", subjects, alive & visitors & stale)
+    yield _CleanupRule(OPERATIONAL, "stale visitors", subjects, alive & visitors & stale)
     # Contacts with no decisions, such as a guardian's address or someone who never confirmed.
     silent = subjects.c.kind.in_(("email", "phone")) & (subjects.c.sequence == 0)
     is_told = sa.exists().where(notifications.c.subject_id == subjects.c.id)
@@ -132,14 +140,14 @@ def _chores(store: Store, changed: Mapping[str, timedelta] = {}) -> Iterator[_Ch
         silent & subjects.c.account_id.is_(None) & (subjects.c.created_at < before[OPERATIONAL])
     )
     is_guardian = sa.exists().where(schema.guardian_approvals.c.guardian_id == subjects.c.id)
-    yield _Chore(
+    yield _CleanupRule(
         OPERATIONAL,
         "contacts who never decided",
         subjects,
         alive & unused & ~is_told & ~is_guardian,
     )
     gone = (subjects.c.unlinked_at < before[LEGAL]) & _is_unheld(subjects.c.former_ref)
-    yield _Chore(LEGAL, "deleted accounts", subjects, alive & gone)
+    yield _CleanupRule(LEGAL, "deleted accounts", subjects, alive & gone)
 
 
 def _is_free(subject_id: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
@@ -162,21 +170,21 @@ def _is_unheld(owner: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
     return ~sa.exists().where(holds.c.owner == owner, in_force())
 
 
-def _count(chore: _Chore) -> int:
+def _count(rule: _CleanupRule) -> int:
     with committing_transaction() as store:
-        return _count_in(store, chore)
+        return _count_in(store, rule)
 
 
-def _count_in(store: Store, chore: _Chore) -> int:
-    query = store.select(chore.table, sa.func.count()).select_from(chore.table)
-    return int(store.execute(query.where(chore.where)).scalar_one())
+def _count_in(store: Store, rule: _CleanupRule) -> int:
+    query = store.select(rule.table, sa.func.count()).select_from(rule.table)
+    return int(store.execute(query.where(rule.where)).scalar_one())
 
 
-def _do_some(chore: _Chore) -> int:
+def _remove_batch(rule: _CleanupRule) -> int:
     """Remove one batch of a chore's rows, commit, and return how many there were."""
-    table, key = chore.table, list(chore.table.primary_key)
+    table, key = rule.table, list(rule.table.primary_key)
     with committing_transaction() as store:
-        query = store.select(table, *key).where(chore.where).limit(_BATCH).with_for_update(of=table)
+        query = store.select(table, *key).where(rule.where).limit(_BATCH).with_for_update(of=table)
         rows = store.rows(query)
         if table is subjects:
             pseudonyms.shred(store, [row.id for row in rows], "retention")

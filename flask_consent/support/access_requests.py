@@ -42,7 +42,7 @@ class AccessRequest:
 
 
 def request(
-    store: Store, actor: Actor, user: Subject, wish: AccessRequest, *, break_glass: bool
+    store: Store, actor: Actor, user: Subject, wanted: AccessRequest, *, break_glass: bool
 ) -> Row:
     """Create a pending access grant, or an active one with `break_glass`, and return its row.
 
@@ -50,17 +50,17 @@ def request(
     """
     for capability in operators.required_capabilities(break_glass=break_glass):
         capabilities.require(store.runtime, actor, capability)
-    wish = _checked(wish, MOST_EMERGENCY_MINUTES if break_glass else MOST_MINUTES)
+    wanted = _checked(wanted, MOST_EMERGENCY_MINUTES if break_glass else MOST_MINUTES)
     get_keyring(store)
     if user == actor.user:
         raise InvalidInput(gettext("This is your own account."))
-    if wish.ticket is not None:
-        if accounts.find(store, tickets, wish.ticket, user).state == CLOSED:
+    if wanted.ticket is not None:
+        if accounts.find(store, tickets, wanted.ticket, user).state == CLOSED:
             raise Conflict(gettext("This ticket is closed."))
     elif user.kind != "user" or own_row(store, user) is None:
         raise NotFound(gettext("There is no such account."))
     if break_glass:
-        second_approvals.require(store, _emergency(user, wish), actor)
+        second_approvals.require(store, _emergency(user, wanted), actor)
 
     owner, operator = pseudonyms.lock(store, user), actor.row(store)
     assert operator is not None
@@ -74,20 +74,21 @@ def request(
         )
 
     id, now = secrets.token_hex(16), clock.now()
-    details = {"reason": wish.reason, "reference": wish.reference}
+    details = {"reason": wanted.reason, "reference": wanted.reference}
     row = {
         "id": id,
         "subject_id": owner.id,
         "operator_id": operator.id,
-        "ticket_id": wish.ticket,
+        "ticket_id": wanted.ticket,
         "state": access_grants.PENDING,
-        "read_only": wish.read_only,
+        "read_only": wanted.read_only,
         "break_glass": break_glass,
-        "minutes": wish.minutes,
+        "minutes": wanted.minutes,
         "details": accounts.encrypt_for_owner(store, owner, details, f"grant {id}"),
         "requested_at": now,
         "approved_at": now if break_glass else None,
-        "expires_at": now + (timedelta(minutes=wish.minutes) if break_glass else REQUEST_LIFETIME),
+        "expires_at": now
+        + (timedelta(minutes=wanted.minutes) if break_glass else REQUEST_LIFETIME),
     }
     store.insert(table, [row])
     return access_grants.transition(
@@ -95,25 +96,27 @@ def request(
     )
 
 
-def _checked(wish: AccessRequest, most: int) -> AccessRequest:
-    if type(wish.minutes) is not int or not 1 <= wish.minutes <= most:
+def _checked(wanted: AccessRequest, most: int) -> AccessRequest:
+    if type(wanted.minutes) is not int or not 1 <= wanted.minutes <= most:
         raise InvalidInput(gettext("Ask for 1 to %(count)s minutes.", count=most))
-    if not isinstance(wish.read_only, bool):
+    if not isinstance(wanted.read_only, bool):
         raise InvalidInput("read_only must be true or false.")
-    if (wish.ticket is None) == (wish.reference is None):
+    if (wanted.ticket is None) == (wanted.reference is None):
         raise InvalidInput(gettext("Give either a ticket or a reference to another helpdesk."))
-    if wish.reference is not None:
-        wish = replace(wish, reference=checked_text(wish.reference, "a reference", MAX_REFERENCE))
-    return replace(wish, reason=audit_log.checked_reason(wish.reason))
+    if wanted.reference is not None:
+        wanted = replace(
+            wanted, reference=checked_text(wanted.reference, "a reference", MAX_REFERENCE)
+        )
+    return replace(wanted, reason=audit_log.checked_reason(wanted.reason))
 
 
-def _emergency(user: Subject, wish: AccessRequest) -> second_approvals.ApprovableAction:
+def _emergency(user: Subject, wanted: AccessRequest) -> second_approvals.ApprovableAction:
     terms = {
-        name: one for name, one in asdict(wish).items() if name != "reason" and one is not None
+        name: one for name, one in asdict(wanted).items() if name != "reason" and one is not None
     }
     return second_approvals.ApprovableAction(
         EMERGENCY,
-        wish.reason,
+        wanted.reason,
         operators.BREAK_GLASS,
         subject=user,
         details=terms,

@@ -13,11 +13,11 @@ from ..core.db.store import Store
 from ..core.db.transactions import read_transaction
 from ..core.errors import ApprovalRequired, InvalidInput, NotFound
 from ..core.identity.subjects import Subject
-from ..core.identity.users import user_by_id, users_by_email
+from ..core.identity.users import user_subject, users_by_email
 from ..core.runtime import runtime
 from ..personal_data.access_log import record_access
 from ..web import csrf
-from ..web.forms import handle_form, number_in
+from ..web.forms import form_number, handle_form
 from ..web.merged_lists import cursor_in_query
 from ..web.origins import home_url
 from ..web.pages import link, log_in, page, page_blueprint
@@ -75,7 +75,7 @@ def ticket(id: str, status: int = 200, error: str | None = None) -> Response:
     with read_transaction() as store:
         row = accounts.find(store, schema.tickets, id, None)
         found = tickets.ticket_from_row(store, row)
-        reporter = user_by_id(store.runtime, str(found.user_id))
+        reporter = user_subject(store.runtime, str(found.user_id))
         # Staff can open tickets too, and must not see the internal notes on their own tickets.
         thread = tickets.thread(store, row, for_staff=reporter != logged_in_user())
     record_access([reporter], "read", "ticket", None, None)
@@ -100,9 +100,9 @@ def ask() -> AnyResponse:
     ticket_id = form.get("ticket") or None
 
     def work(store: Store) -> str:
-        wish = access_requests.AccessRequest(
+        wanted = access_requests.AccessRequest(
             reason=form.get("reason", ""),
-            minutes=number_in("minutes") or 0,
+            minutes=form_number("minutes") or 0,
             read_only="write" not in form,
             ticket=ticket_id,
             reference=form.get("reference") or None,
@@ -110,7 +110,7 @@ def ask() -> AnyResponse:
         try:
             user = _account(form.get("account", "").strip())
             access_requests.request(
-                store, _operator(), user, wish, break_glass="break_glass" in form
+                store, _operator(), user, wanted, break_glass="break_glass" in form
             )
         except ApprovalRequired:
             pass  # the desk shows the request as waiting for a second approval
@@ -162,7 +162,7 @@ def _operator() -> Actor:
 def _account(name: str) -> Subject:
     found = users_by_email(runtime(), name.lower()) if "@" in name and name.isprintable() else []
     try:
-        return found[0] if len(found) == 1 else user_by_id(runtime(), name)
+        return found[0] if len(found) == 1 else user_subject(runtime(), name)
     except InvalidInput:
         raise NotFound from None
 

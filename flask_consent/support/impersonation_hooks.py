@@ -44,7 +44,7 @@ def start(store: Store, operator: Subject, id: str) -> None:
     """Start impersonating the owner of an access grant, from the next request on."""
     if not hasattr(current_app, "login_manager"):
         raise SetupError("Impersonation needs Flask-Login.")
-    row, owner = _live(store, operator, id)
+    row, owner = _active_grant(store, operator, id)
     audit_log.write(
         store, [audit_log.Event("support.enter", owner, id, period=retention_periods.OPERATIONAL)]
     )
@@ -133,7 +133,7 @@ def _admit(ext: Runtime, operator: Subject, id: str) -> tuple[Impersonation, str
     Returns the impersonation, and the reason to refuse the request (None if it is allowed).
     """
     with committing_transaction() as store:
-        row, owner = _live(store, operator, id)
+        row, owner = _active_grant(store, operator, id)
         user = pseudonyms.reachable_subject(store, owner)
         if user is None or user_object(ext, user) is None:
             raise NotFound("The account is gone.")
@@ -146,7 +146,7 @@ def _admit(ext: Runtime, operator: Subject, id: str) -> tuple[Impersonation, str
             else operator_activity.READ
         )
         who = Actor("user", operator)
-        operator_activity.count(store, row, owner, who, action, request.method, request.path)
+        operator_activity.log_request(store, row, owner, who, action, request.method, request.path)
     return Impersonation(operator, user, store.tenant, row.read_only, row.expires_at), objection
 
 
@@ -161,7 +161,7 @@ def _note_refusal(impersonation: Impersonation, id: str, response: Response) -> 
         row, owner = accounts.lock(
             store, table, access_grants.get_for_operator(store, impersonation.operator, id)
         )
-        operator_activity.count(
+        operator_activity.log_request(
             store,
             row,
             owner,
@@ -177,7 +177,7 @@ def _note_refusal(impersonation: Impersonation, id: str, response: Response) -> 
     return response
 
 
-def _live(store: Store, operator: Subject, id: str) -> tuple[Row, Row]:
+def _active_grant(store: Store, operator: Subject, id: str) -> tuple[Row, Row]:
     """Lock an access grant, and return its row and its owner's row.
 
     Raises unless it is active and the operator still has the required capabilities.

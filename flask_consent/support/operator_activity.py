@@ -21,7 +21,7 @@ _LONGEST_PATH = 200
 
 
 @dataclass(frozen=True)
-class Use:
+class OperatorRequest:
     """One HTTP request that an operator made while impersonating a user."""
 
     at: datetime
@@ -31,7 +31,7 @@ class Use:
     path: str
 
 
-def count(
+def log_request(
     store: Store, grant: Row, owner: Row, operator: Actor, action: str, method: str, path: str
 ) -> None:
     """Write the audit entry for one request. `action` is `READ`, `WRITE` or `REFUSAL`."""
@@ -54,12 +54,12 @@ def span(store: Store, grant_id: str) -> tuple[datetime | None, datetime | None]
     return first, last
 
 
-def listing(store: Store, grant_id: str, cursor: str | None, limit: int) -> Page[Use]:
+def listing(store: Store, grant_id: str, cursor: str | None, limit: int) -> Page[OperatorRequest]:
     source = Source(NUMBERED, store.select(_LOG).where(_under(grant_id)), _LOG.c.at)
     page = newest(store, [source], cursor, limit)
     rows = [row for _, row in page.items]
     uses = [
-        Use(row.at, row.action.removeprefix("support."), **details)
+        OperatorRequest(row.at, row.action.removeprefix("support."), **details)
         for row, details in zip(rows, audit_log.details_of(store, rows), strict=True)
     ]
     return Page(uses, page.next_cursor)

@@ -14,7 +14,7 @@ from ..core.errors import InvalidInput
 from ..core.identity.users import current_subject
 from ..core.runtime import runtime
 from ..web import csrf
-from ..web.forms import day_in, handle_form, number_in
+from ..web.forms import form_date, form_number, handle_form
 from ..web.merged_lists import cursor_in_query
 from ..web.pages import fragment, link, member_blueprint, page
 from ..web.visitor_session import logged_in_user
@@ -59,7 +59,7 @@ def grant(id: str) -> Response:
 def decide(id: str, move: str) -> AnyResponse:
     def work(store: Store) -> str:
         if move == "approve":
-            access_grants.approve(store, logged_in_user(), id, number_in("minutes"))
+            access_grants.approve(store, logged_in_user(), id, form_number("minutes"))
         else:
             access_grants.refuse(store, logged_in_user(), id, move)
         return link("support.home", saved=1)
@@ -109,8 +109,8 @@ def activity() -> Response:
                 cursor=cursor_in_query(),
                 limit=ROWS,
                 kinds=[one for one in known if one == kind],
-                since=day_in("since"),
-                until=day_in("until"),
+                since=form_date("since"),
+                until=form_date("until"),
             )
         except InvalidInput as error:
             return page("support/activity.html", 422, kinds=known, events=None, error=str(error))

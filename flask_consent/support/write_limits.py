@@ -21,7 +21,7 @@ from sqlalchemy.orm import Session
 from ..core.db import commit_hooks, schema
 from ..core.errors import NotAllowed
 from ..core.identity.impersonation import write_limited
-from ..core.identity.users import user_table
+from ..core.identity.users import user_model_mapper
 from ..core.request_state import Impersonation
 from ..core.runtime import Runtime, runtime
 from ..personal_data.credentials import is_credential, is_password
@@ -104,14 +104,14 @@ def _check(_connection: object, _cursor: object, statement: str, *_: object) -> 
             not found and _OTHER_WRITE.match(code)
         ):
             raise NotAllowed(read_only_message())
-    elif any(_is_owners(verb, table, code) for verb, table in found):
+    elif any(_is_owner_only(verb, table, code) for verb, table in found):
         raise NotAllowed(gettext("Support cannot do this. Only the account's owner can."))
 
 
-def _is_owners(verb: str, table: str, code: str) -> bool:
+def _is_owner_only(verb: str, table: str, code: str) -> bool:
     """Return whether the statement deletes an account or changes its login credentials."""
     ext = runtime()
-    if (users := user_table(ext)) is None:
+    if (users := user_model_mapper(ext)) is None:
         return False
     family = set(users.self_and_descendants)
     if verb == "delete":

@@ -20,7 +20,7 @@ def token_name() -> str:
     return str(current_app.config.get("WTF_CSRF_FIELD_NAME", "csrf_token"))
 
 
-def form_is_genuine() -> bool:
+def has_valid_token() -> bool:
     """Return whether the form or a header has a valid CSRF token, or CSRF checks are off."""
     config = current_app.config
     if not config.get("WTF_CSRF_ENABLED", True):
@@ -32,9 +32,9 @@ def form_is_genuine() -> bool:
     return any(map(_is_valid, offered))
 
 
-def require_genuine_form() -> None:
+def require_valid_token() -> None:
     """Raise `CSRFError` unless the request passes the CSRF check."""
-    if not form_is_genuine():
+    if not has_valid_token():
         raise CSRFError(
             gettext(
                 "This form has expired, or did not come from this site. Nothing was saved."
@@ -46,7 +46,7 @@ def require_genuine_form() -> None:
 def check_posts() -> None:
     """Require a valid CSRF token on POST requests. Use it as a blueprint's `before_request`."""
     if request.method == "POST":
-        require_genuine_form()
+        require_valid_token()
 
 
 def exempt_from_host() -> None:

@@ -34,7 +34,7 @@ def handle_form(work: Callable[[Store], str], again: Callable[[int, str], Respon
         return again(status_of(error), str(error))
 
 
-def number_in(name: str) -> int | None:
+def form_number(name: str) -> int | None:
     """Return a form field as a whole number, or None if empty. Reject invalid text."""
     text = request.form.get(name, "").strip()
     if text and not (text.isdecimal() and len(text) < 10):
@@ -42,7 +42,7 @@ def number_in(name: str) -> int | None:
     return int(text) if text else None
 
 
-def day_in(name: str) -> date | None:
+def form_date(name: str) -> date | None:
     """Return a form or query field as a date, or None if empty. Reject invalid text."""
     text = request.values.get(name, "").strip()
     try:

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from werkzeug.exceptions import HTTPException
 
 from ..core.identity.profiles import profile_of
-from ..core.identity.users import current_subject, user_by_id
+from ..core.identity.users import current_subject, user_subject
 from ..core.runtime import runtime
 from . import csrf, formats, markdown, translations
 from .assets import asset_url
@@ -70,7 +70,7 @@ class _Helpers:
         """Return the label for a user on staff pages."""
         if id is None:
             return gettext("Erased person")
-        name = profile_of(runtime(), user_by_id(runtime(), id)).name
+        name = profile_of(runtime(), user_subject(runtime(), id)).name
         return f"{name} ({id})" if name else gettext("Account %(id)s", id=id)
 
     @staticmethod

@@ -37,7 +37,7 @@ def url(store: Store, path: str) -> str:
 
 
 @contextmanager
-def followed(
+def open_link(
     page: str, token: str, lifetime: timedelta | None = None, *, with_time: bool = False
 ) -> Iterator[list[Any]]:
     """Verify a link's token and yield its values. Abort with 410 if it is invalid or expired.

@@ -6,6 +6,7 @@ The configured secrets encrypt nothing else, so replacing them rewrites only thi
 
 import hmac
 from contextlib import suppress
+from dataclasses import dataclass
 
 import sqlalchemy as sa
 
@@ -35,6 +36,11 @@ class Keyring:
         return hmac.digest(self._lookup, message.encode(errors="replace"), "sha256").hex()
 
 
+@dataclass
+class _KeyringCache:
+    keyring: Keyring | None = None
+
+
 def get_keyring(store: Store) -> Keyring:
     """Return the keyring, from the cache if possible.
 
@@ -45,7 +51,7 @@ def get_keyring(store: Store) -> Keyring:
 
 
 def cached_keyring(store: Store) -> Keyring | None:
-    return store.read_cache(lambda cache: cache.keyring)
+    return store.read_cache(lambda cache: cache.section(_KeyringCache).keyring)
 
 
 def open_keyring(store: Store) -> Keyring:
@@ -62,7 +68,7 @@ def open_keyring(store: Store) -> Keyring:
         # start.
         _save(store, [*_slots(store, lock=True), _slot(root, secrets[0])])
     keyring = Keyring(root)
-    store.write_cache(lambda cache: setattr(cache, "keyring", keyring))
+    store.write_cache(lambda cache: setattr(cache.section(_KeyringCache), "keyring", keyring))
     return keyring
 
 

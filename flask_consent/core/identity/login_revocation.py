@@ -27,7 +27,7 @@ from ..errors import ConsentError
 from ..runtime import Runtime, log, runtime
 from .subjects import Subject
 from .tenants import DEFAULT, using_tenant
-from .users import as_stored, user_table
+from .users import as_stored, user_model_mapper
 
 #: The name of the marker, in the session and as a cookie beside the remember-me cookie.
 MARKER = "_consent_login"
@@ -170,7 +170,7 @@ def _set_marker_cookie(app: Flask, marker: str, response: Response) -> Response:
 def _login_id(store: Store, user: Subject) -> str:
     """Return the id that Flask-Login stores for this user. It may not be the primary key."""
     ext, session = store.runtime, store.pending.session
-    manager, users = getattr(ext.app, "login_manager", None), user_table(ext)
+    manager, users = getattr(ext.app, "login_manager", None), user_model_mapper(ext)
     if manager is None or users is None or session is None:
         return user.name
     with without_access_log():

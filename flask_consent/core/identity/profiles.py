@@ -10,7 +10,7 @@ from ..audit.access_log_switch import without_access_log
 from ..db.host_rows import get_unfiltered
 from ..runtime import Runtime
 from .subjects import Subject
-from .users import as_stored, user_table
+from .users import as_stored, user_model_mapper
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,7 @@ def profile_of(ext: Runtime, subject: Subject) -> Profile:
 
 def _user(ext: Runtime, subject: Subject) -> object:
     """Load the user, even if the app's query filters hide the row, as after a soft delete."""
-    if ext.db is None or (users := user_table(ext)) is None:
+    if ext.db is None or (users := user_model_mapper(ext)) is None:
         return None
     session, id = ext.db.session(), as_stored(users.primary_key[0], subject)
     return get_unfiltered(session, users, id) if _may_filter(session) else session.get(users, id)

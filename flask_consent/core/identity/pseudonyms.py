@@ -17,7 +17,7 @@ from ..db.store import Row, Store, in_tenant
 from ..db.table_rules import DELETED_WITH_SUBJECT
 from ..errors import Conflict
 from .subjects import Subject
-from .users import user_by_id
+from .users import user_subject
 
 _AT_FIRST = {"account_id": None, "restricted": False}
 
@@ -286,7 +286,7 @@ def reachable_subject(store: Store, row: Row) -> Subject | None:
     """
     if row.ref is None or row.kind == "visitor":
         return None
-    return user_by_id(store.runtime, row.ref) if row.kind == "user" else identity(store, row)
+    return user_subject(store.runtime, row.ref) if row.kind == "user" else identity(store, row)
 
 
 def _new(store: Store, subject: Subject, found_by: str) -> dict[str, Any]:

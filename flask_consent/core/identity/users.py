@@ -48,21 +48,21 @@ def subject_for(who: object, *, save: bool = False) -> Subject:
     return _subject(runtime(), who, save=save)
 
 
-def user_by_id(ext: Runtime, name: str) -> Subject:
+def user_subject(ext: Runtime, name: str) -> Subject:
     """Return the `Subject` for a user's primary key given as text. The user may not exist."""
     return Subject("user", _typed(ext, name))
 
 
 def user_object(ext: Runtime, user: Subject) -> object:
     """Load the app's user object from its table or, without one, from Flask-Login's loader."""
-    if ext.db is not None and (mapper := user_table(ext)) is not None:
+    if ext.db is not None and (mapper := user_model_mapper(ext)) is not None:
         return ext.db.session.get(mapper, as_stored(mapper.primary_key[0], user))
     return ext.app.login_manager.user_callback(user.name)  # type: ignore[attr-defined]
 
 
 def existing_users(ext: Runtime, users: Collection[Subject]) -> set[Subject]:
     """Return those of `users` that are in the app's user table, or all if there is no table."""
-    if (mapper := user_table(ext)) is None:
+    if (mapper := user_model_mapper(ext)) is None:
         return set(users)
     column = mapper.primary_key[0]
     ids = batched(as_stored(column, one) for one in users)
@@ -73,13 +73,13 @@ def existing_users(ext: Runtime, users: Collection[Subject]) -> set[Subject]:
 
 
 def all_users(ext: Runtime) -> Iterator[Subject]:
-    if (mapper := user_table(ext)) is not None:
+    if (mapper := user_model_mapper(ext)) is not None:
         yield from _users_where(ext, mapper, sa.true())
 
 
 def users_by_email(ext: Runtime, address: str) -> list[Subject]:
     """Return the users with this lower-case address, if the user model has an `email` column."""
-    mapper = user_table(ext)
+    mapper = user_model_mapper(ext)
     if mapper is None or "email" not in mapper.columns:
         return []
     column = mapper.columns["email"]
@@ -90,21 +90,21 @@ def users_by_email(ext: Runtime, address: str) -> list[Subject]:
 
 def users_with_emails(ext: Runtime) -> dict[str, Subject]:
     """Return all users by lower-case address, if the user model has an `email` column."""
-    mapper = user_table(ext)
+    mapper = user_model_mapper(ext)
     if ext.db is None or mapper is None or "email" not in mapper.columns:
         return {}
     query = sa.select(mapper.columns["email"], mapper.primary_key[0])
     rows = ext.db.session.connection({"mapper": mapper}).execute(query)
-    return {str(row[0]).strip().lower(): user_by_id(ext, str(row[1])) for row in rows if row[0]}
+    return {str(row[0]).strip().lower(): user_subject(ext, str(row[1])) for row in rows if row[0]}
 
 
-def user_table(ext: Runtime) -> Mapper[Any] | None:
+def user_model_mapper(ext: Runtime) -> Mapper[Any] | None:
     """Return the mapper of the app's user model, or None if there is no database or model."""
     return user_mapper(ext, ext.db.Model.registry) if ext.db else None  # type: ignore[attr-defined]
 
 
 def user_class(ext: Runtime) -> type | None:
-    if ext.user_model is None and (mapper := user_table(ext)) is not None:
+    if ext.user_model is None and (mapper := user_model_mapper(ext)) is not None:
         return mapper.class_
     return ext.user_model
 
@@ -126,7 +126,7 @@ def _users_where(ext: Runtime, mapper: Mapper[Any], where: Any) -> Iterator[Subj
     assert ext.db is not None
     query = sa.select(mapper.primary_key[0]).where(where)
     ids = ext.db.session.connection({"mapper": mapper}).scalars(query)
-    return (user_by_id(ext, str(id)) for id in ids)
+    return (user_subject(ext, str(id)) for id in ids)
 
 
 def as_stored(column: sa.ColumnElement[Any], user: Subject) -> object:

@@ -7,7 +7,7 @@ from marshmallow import Schema, fields, validate
 from ...core.audit import second_approvals
 from ...core.db.store import Store
 from ...core.db.transactions import committing_transaction, read_transaction
-from ...core.identity.users import user_by_id
+from ...core.identity.users import user_subject
 from ...core.runtime import runtime
 from ...personal_data import vault
 from ...web.api import Flag
@@ -181,7 +181,7 @@ def open_vault(body: dict[str, Any]) -> object:
     """Read a user's archives. It is a 409 with `approval_id` until a second person has approved."""
     ext = runtime()
     found = vault.open_vault(
-        ext, user_by_id(ext, body["user_id"]), body["reason"], current_officer()
+        ext, user_subject(ext, body["user_id"]), body["reason"], current_officer()
     )
     return {"items": found, "next_cursor": None}
 

@@ -157,7 +157,9 @@ def _add_move(name: str, summary: str) -> None:
     def view(id: str, body: dict[str, Any]) -> object:
         return write(
             RequestSchema,
-            lambda store: fulfilment.act(store, current_officer(), id, name, body.get("reason")),
+            lambda store: fulfilment.apply_transition(
+                store, current_officer(), id, name, body.get("reason")
+            ),
         )
 
     view.__name__, view.__doc__ = f"{name}_request", f"{summary}\n\nAn illegal move is a 409."
@@ -186,7 +188,9 @@ def list_export_jobs(query: dict[str, Any]) -> object:
     with read_transaction() as store:
         page = requests.listing(store, _IS_EXPORT, **query)
         return vars(page) | {
-            "items": [export_files.job(store, row, with_link=may_write()) for row in page.items]
+            "items": [
+                export_files.export_status(store, row, with_link=may_write()) for row in page.items
+            ]
         }
 
 

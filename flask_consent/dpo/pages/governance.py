@@ -9,11 +9,11 @@ from ...core.audit import second_approvals
 from ...core.db.store import Store
 from ...core.db.transactions import committing_transaction, read_transaction
 from ...core.errors import ApprovalRequired, InvalidInput
-from ...core.identity.users import user_by_id
+from ...core.identity.users import user_subject
 from ...core.runtime import runtime
 from ...personal_data.declaration import ACTIONS
 from ...personal_data.vault import open_vault
-from ...web.forms import day_in, handle_form, number_in
+from ...web.forms import form_date, form_number, handle_form
 from ...web.merged_lists import cursor_in_query
 from ...web.origins import local_url
 from .. import audit_search, deadlines
@@ -46,7 +46,7 @@ def vault() -> Response:
         return show("vault", archives=None)
     ext, form = runtime(), request.form
     try:
-        owner = user_by_id(ext, form.get("user_id", "").strip())
+        owner = user_subject(ext, form.get("user_id", "").strip())
         return show(
             "vault", archives=open_vault(ext, owner, form.get("reason", ""), current_officer())
         )
@@ -91,12 +91,12 @@ def settings(status: int = 200, error: str | None = None) -> Response:
 @blueprint.post("/settings")
 def change_settings() -> AnyResponse:
     def work(store: Store) -> str:
-        wishes = {
-            **{name: number_in(name) for name in ("age_of_consent", "deadline_days")},
+        changes = {
+            **{name: form_number(name) for name in ("age_of_consent", "deadline_days")},
             "jurisdiction": request.form.get("jurisdiction"),
             **{name: name in request.form for name in ("four_eyes", "show_operator_names")},
         }
-        dpo_settings.change(store, current_officer(), wishes)
+        dpo_settings.change(store, current_officer(), changes)
         return saved("settings")
 
     return handle_form(work, settings)
@@ -106,7 +106,7 @@ def change_settings() -> AnyResponse:
 def change_retention() -> AnyResponse:
     def work(store: Store) -> str:
         for policy in dpo_settings.policies(store):
-            days = number_in(f"days.{policy.category}")
+            days = form_number(f"days.{policy.category}")
             action = request.form.get(f"action.{policy.category}") or None if days else None
             if (days, action) != (policy.days, policy.action):
                 dpo_settings.set_policy(store, current_officer(), policy.category, days, action)
@@ -125,4 +125,6 @@ def _query() -> dict[str, str]:
 def _filter() -> audit_search.Filter:
     if not all(text.isprintable() for text in _query().values()):
         raise InvalidInput("A filter holds a control character.")
-    return audit_search.Filter(**{**_query(), "since": day_in("since"), "until": day_in("until")})  # type: ignore[arg-type]
+    return audit_search.Filter(
+        **{**_query(), "since": form_date("since"), "until": form_date("until")}  # type: ignore[arg-type]
+    )

@@ -13,7 +13,7 @@ from ...ledger.restriction import set_restricted
 from ...personal_data import legal_holds
 from ...personal_data.handlers import current_owner
 from ...proof import pages as proof
-from ...web.forms import day_in, handle_form
+from ...web.forms import form_date, handle_form
 from ...web.pages import link
 from ...web.paging import cursor_in_query
 from ...web.translations import gettext
@@ -53,7 +53,7 @@ def file_request(id: str) -> AnyResponse:
             store,
             current_officer(),
             people.subject_by_pseudonym(store, id),
-            received_on=day_in("received_on"),
+            received_on=form_date("received_on"),
             **form,
         )
         return saved("request_page", id=filed.id)
@@ -72,10 +72,12 @@ def act_on_subject(id: str, action: str) -> AnyResponse:
         if action == "hold":
             legal_holds.place(store, who, request.form.get("reason", ""), None)
         elif action == "release":
-            deletion_approvals.approve_resuming(store, current_officer(), row, who, "hold")
+            deletion_approvals.require_for_resuming(store, current_officer(), row, who, "hold")
             legal_holds.release(store, who, None)
         else:
-            deletion_approvals.approve_resuming(store, current_officer(), row, who, "restriction")
+            deletion_approvals.require_for_resuming(
+                store, current_officer(), row, who, "restriction"
+            )
             set_restricted(store, who, False, None)
         return saved("subject", id=id)
 

@@ -39,7 +39,7 @@ def request_page(id: str) -> Response:
 @blueprint.post(f"/access-requests/<id>/<any({', '.join(requests.MOVES)}):move>")
 def move_request(id: str, move: str) -> AnyResponse:
     def work(store: Store) -> str:
-        fulfilment.act(store, current_officer(), id, move, request.form.get("reason"))
+        fulfilment.apply_transition(store, current_officer(), id, move, request.form.get("reason"))
         return saved("request_page", id=id)
 
     return handle_form(work, lambda *failure: _page(id, *failure))
@@ -53,7 +53,7 @@ def _page(id: str, status: int, error: str | None) -> Response:
         late = overdue(store) if is_erasure else []
         context = {
             "filed": filed,
-            "holdings": people.holdings(store, who) if is_erasure else [],
+            "holdings": people.summarize_data(store, who) if is_erasure else [],
             "overdue_erasures": [one for one in late if one.subject_id == filed.subject.id],
             "steps": audit_search.entries(
                 store, audit_search.Filter(resource=id), limit=MAX_LIMIT

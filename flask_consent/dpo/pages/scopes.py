@@ -11,7 +11,7 @@ from ...catalog.drafts import CATEGORIES
 from ...core.db.store import Store
 from ...core.db.transactions import committing_transaction, read_transaction
 from ...core.errors import InvalidInput
-from ...web.forms import handle_form, number_in
+from ...web.forms import form_number, handle_form
 from ...web.languages import normalize
 from ...web.translations import gettext
 from .. import scopes
@@ -70,7 +70,7 @@ def publish() -> AnyResponse:
 
         def work(store: Store) -> str:
             scopes.publish(
-                store, current_officer(), key, _settings(), after=number_in("after") or 0
+                store, current_officer(), key, _settings(), after=form_number("after") or 0
             )
             return saved("scope", key=key)
 
@@ -139,6 +139,6 @@ def _settings() -> dict[str, Any]:
         "category": request.form.get("category") or None,
         "version": request.form.get("version", "").strip() or None,
         "reconsent": "reconsent" in request.form,
-        "grace_days": number_in("grace_days"),
+        "grace_days": form_number("grace_days"),
         "effective_from": request.form.get("effective_from", "").strip() or None,
     }

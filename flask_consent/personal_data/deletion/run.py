@@ -14,7 +14,7 @@ from ...core.db import commit_hooks
 from ...core.db.store import Store
 from ...core.errors import SetupError
 from ...core.identity import login_revocation
-from ...core.identity.users import user_by_id
+from ...core.identity.users import user_subject
 from .. import continuum, write_tracking
 from ..model_columns import Key
 from ..registry import datasets
@@ -118,7 +118,7 @@ class _Removal:
             is_erased = step.row.is_account and step.outcome in ("deleted", "anonymized")
             if is_erased and isinstance(writer, OrmWriter):
                 login_revocation.end(
-                    self._store, user_by_id(self._store.runtime, str(step.row.key[0]))
+                    self._store, user_subject(self._store.runtime, str(step.row.key[0]))
                 )
         execute(self._store, self._session, steps, writer)
         writer.flush()  # Write what the app's `after_flush` hooks have changed.

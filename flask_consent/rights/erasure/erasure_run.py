@@ -30,7 +30,7 @@ from ...core.identity.impersonation import refuse_if_impersonating
 from ...core.identity.profiles import Profile, profile_of
 from ...core.identity.subjects import Subject
 from ...core.identity.tenants import all_tenants
-from ...core.identity.users import existing_users, user_by_id
+from ...core.identity.users import existing_users, user_subject
 from ...core.jobs import runner
 from ...core.jobs.model import Handler
 from ...core.jobs.outbox import enqueue, enqueue_once
@@ -224,7 +224,7 @@ def _who(store: Store, row: Row, owner: Row) -> tuple[Subject | None, Profile]:
     values = json.loads(decrypt(key, row.profile, _PLACE))
     with suppress(TypeError, ValueError):
         values["birth_date"] = date.fromisoformat(values["birth_date"][:10])
-    return user_by_id(store.runtime, who.name) if who.kind == "user" else who, Profile(**values)
+    return user_subject(store.runtime, who.name) if who.kind == "user" else who, Profile(**values)
 
 
 def _pseudonyms(store: Store, row: Row, subject: Subject | None) -> list[str]:

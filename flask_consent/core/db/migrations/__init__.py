@@ -20,7 +20,7 @@ from . import initial, logins_and_seals
 # A revision below 0100 is not supported.
 STEPS = {"0100": initial.upgrade, "0101": logins_and_seals.upgrade}
 HEAD = max(STEPS)
-_DRAFT = "before the first release. They cannot be upgraded: drop them, and start afresh"
+_UNSUPPORTED = "before the first release. They cannot be upgraded: drop them, and start afresh"
 
 version_table = sa.Table(
     "consent_alembic_version",
@@ -37,7 +37,7 @@ def installed_revision(connection: sa.Connection) -> str | None:
         return None
     revision: str | None = connection.scalar(sa.select(version_table))
     if revision is not None and revision not in STEPS:
-        origin = "a newer flask_consent. Upgrade the package" if revision > HEAD else _DRAFT
+        origin = "a newer flask_consent. Upgrade the package" if revision > HEAD else _UNSUPPORTED
         raise SetupError(f"The consent tables are at revision {revision}, from {origin}.")
     return revision
 
