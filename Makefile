@@ -8,9 +8,9 @@ FORM ?= long
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml $(wildcard translations/*.po)
-FRONT_END := widget scripts/*.mjs flask_consent/static/*.css examples/club/static/*.css
+FRONT_END := widget scripts/*.mjs flask_consent/static/*.css examples/club/static/*.css docs/*.css
 
-.PHONY: demo marketplace test stress lowest check format bundle translations benchmark screenshots
+.PHONY: demo marketplace test stress lowest check docs format bundle translations benchmark screenshots
 
 demo: .venv/package
 	PORT=$(PORT) $(BIN)/flask --app examples/club seed
@@ -46,6 +46,13 @@ check: .venv/check node_modules/installed
 	npx prettier --check $(FRONT_END)
 	npx tsc --project widget
 	node scripts/bundle.mjs --check
+
+# Starts afresh each time, because Sphinx checks the links only of the pages that have changed.
+docs: .venv/docs
+	rm -rf docs/_build
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir docs/_build/doctrees \
+		. docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 format: .venv/check node_modules/installed
 	$(BIN)/ruff check --fix-only --quiet
@@ -83,7 +90,7 @@ screenshots: .venv/test
 	$(PIP) --editable .
 	@touch $@
 
-.venv/test .venv/check .venv/benchmark .venv/marketplace .venv/stress: .venv/%: .venv/package
+.venv/test .venv/check .venv/docs .venv/benchmark .venv/marketplace .venv/stress: .venv/%: .venv/package
 	$(PIP) --group $*
 	@touch $@
 
