@@ -52,7 +52,7 @@ docs: .venv/docs
 	rm -rf docs/_build
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir docs/_build/doctrees \
 		. docs/_build/html
-	@echo "Open docs/_build/html/index.html"
+	@echo "Serve it with: python3 -m http.server --bind 127.0.0.1 --directory docs/_build/html"
 
 format: .venv/check node_modules/installed
 	$(BIN)/ruff check --fix-only --quiet

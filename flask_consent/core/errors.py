@@ -114,7 +114,8 @@ class ApprovalRequired(Conflict):
     def __init__(self, approval_id: str, rows: int | None = None) -> None:
         super().__init__(approval_id)
         self.approval_id = approval_id
-        #: If the change would delete data sooner, the most rows that it affects now. Else `None`.
+        #: For a shorter retention period or the like, an upper bound on the rows that would be
+        #: deleted now. Otherwise `None`.
         self.rows = rows
 
     def __str__(self) -> str:

@@ -48,7 +48,7 @@ def read(store: Store) -> dict[str, Any]:
 
 
 def change(store: Store, actor: Actor, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Change the settings named in `wishes`, and return all settings.
+    """Change the settings named in `changes`, and return all settings.
 
     Turning second approvals off needs a second approval, unless nobody else could give it.
     """

@@ -75,7 +75,7 @@ class DecisionMethods:
         """Record that `who` says no to `key`, and return the `Record`. You must commit.
 
         A refusal ends an existing grant, as a withdrawal does. The arguments are those of
-        `grant()`, but an old `version` never raises `StaleVersion`.
+        `grant()` without `expires_at`, and an old `version` never raises `StaleVersion`.
         """
         return record_one(
             who,
@@ -103,7 +103,7 @@ class DecisionMethods:
 
         The record names the text that was granted. After the commit, a job applies the purpose's
         `on_withdraw` setting and calls your `on_withdraw()` handlers. The arguments are those of
-        `grant()`, but an old `version` never raises `StaleVersion`.
+        `grant()` without `expires_at`, and an old `version` never raises `StaleVersion`.
         """
         return record_one(
             who,

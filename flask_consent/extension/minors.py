@@ -27,7 +27,8 @@ class MinorMethods:
         """Email the guardian of the minor `who` a link to decide on the keys. You must commit.
 
         `email` is the guardian's address. The link works once, and is valid for 7 days. A new
-        request replaces the previous one, and includes its keys.
+        request replaces the previous one, and includes its keys. The mail job fails unless
+        `CONSENT_BASE_URL` is set.
 
         Raises `InvalidInput` if no key needs guardian approval, or if the address is invalid or is
         the minor's own. Raises Werkzeug's `TooManyRequests` after 5 requests a day from one minor,

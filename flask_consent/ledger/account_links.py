@@ -100,7 +100,7 @@ def _link(store: Store, subject: Subject, user: Subject) -> None:
 
 
 def _replaces(subject: Subject, record: Row, current: Row) -> bool:
-    """Return whether the subject's `record` should replace the account's record `held`.
+    """Return whether the subject's `record` should replace the account's record `current`.
 
     The newer one wins. But a visitor may be anyone at that browser, so a visitor's grant never
     replaces a refusal or withdrawal of the account that has not expired.

@@ -161,7 +161,7 @@ def stored_records(store: Store, ids: list[str]) -> dict[str, Row]:
 
 
 def adjust_decision(decision: Decision, subject: Subject, current: LedgerRow | None) -> Decision:
-    """Adjust a decision to its subject and to the current record `held`.
+    """Adjust a decision to its subject and to the `current` record.
 
     A visitor's evidence is shortened. A refusal with `either_no` becomes a withdrawal if it ends a
     grant.
@@ -189,7 +189,7 @@ def adjust_decision(decision: Decision, subject: Subject, current: LedgerRow | N
 def _repeated(
     store: Store, decision: Decision, current: LedgerRow | None, key: bytes, now: datetime
 ) -> LedgerRow | None:
-    """Return `held` if the decision only repeats it within `REPEAT_WINDOW`, and otherwise None."""
+    """Return `current` if the decision only repeats it within `REPEAT_WINDOW`, or else None."""
     if (
         current is None
         or decision.once
@@ -248,7 +248,7 @@ def _expiry(decision: Decision, at: datetime) -> datetime | None:
 
 
 def _is_older(store: Store, decision: Decision, current: LedgerRow, key: bytes) -> bool:
-    """Return whether the decision was made before the current record `held`.
+    """Return whether the decision was made before the `current` record.
 
     Choices from the same browser are ordered by its counter. Otherwise the time decides, and a
     decision made just now is never the older one.

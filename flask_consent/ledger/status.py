@@ -58,7 +58,7 @@ class Status:
 
 
 def state_of(entry: Entry, current: CurrentDecision | None, now: datetime) -> State:
-    """Return a key's state, given the current decision `held`. A notice in force is `granted`."""
+    """Return a key's state, given its `current` decision. A notice in force is `granted`."""
     if current is None:
         return "granted" if entry.kind == "notice" and entry.in_force(now) else "undecided"
     if current.action != "granted":

@@ -59,15 +59,22 @@ class Approval:
     id: str
     action: str
     resource: str | None
+    #: `pending`, `approved`, `rejected` or `used`.
     state: str
+    #: The capability that an approver needs.
     capability: str
     requested_at: datetime
+    #: After this time it can be neither given nor used.
     expires_at: datetime
-    #: The next three fields are user ids, not pseudonyms.
+    #: The id of the user who asked for it, or None if that user has been erased.
     requested_by: str | None
+    #: The id of the user who approved or rejected it, if anyone has.
     decided_by: str | None
+    #: The id of the user whom the action concerns, if any.
     subject_id: str | None
+    #: The reason that was given for the action.
     reason: str | None = field(repr=False)
+    #: The details that were given for the action.
     details: dict[str, Any] = field(repr=False)
 
 
