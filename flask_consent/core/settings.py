@@ -212,7 +212,7 @@ class Settings:
 
     @property
     def guardian_documents(self) -> bool:
-        return bool(self._config.get("CONSENT_GUARDIAN_DOCUMENTS"))
+        return _is_on(self._config.get("CONSENT_GUARDIAN_DOCUMENTS"))
 
     @property
     def profile_fields(self) -> Mapping[str, str | Mapping[str, str]] | None:
@@ -231,7 +231,7 @@ class Settings:
 
     @property
     def tickets(self) -> bool:
-        return bool(self._config.get("CONSENT_TICKETS", True))
+        return _is_on(self._config.get("CONSENT_TICKETS", True))
 
     @property
     def support_can_change_credentials(self) -> bool:
@@ -247,7 +247,7 @@ class Settings:
 
     @property
     def background_jobs(self) -> bool:
-        return bool(self._config.get("CONSENT_BACKGROUND_JOBS", True))
+        return _is_on(self._config.get("CONSENT_BACKGROUND_JOBS", True))
 
     @property
     def metrics_token(self) -> str | None:
@@ -280,6 +280,13 @@ class Settings:
                     " 'whsec_' and the base64 of at least 24 random bytes."
                 )
         return hooks
+
+
+def _is_on(value: object) -> bool:
+    """Read a boolean setting, which is a string if it comes from the environment."""
+    if isinstance(value, str):
+        return value.strip().lower() not in ("", "false", "0", "no", "off", "none")
+    return bool(value)
 
 
 def _names() -> list[str]:
