@@ -127,7 +127,7 @@ def wire(app: Flask, ext: Runtime, registry: Registry) -> None:
     for feature, modules in _ROUTES.items():
         for module in modules if feature is None or feature in ext.features else ():
             root.register_blueprint(module.blueprint)
-    with routing.lazy_url_builders(app):
+    with routing.quick_url_rules(app):
         app.register_blueprint(root, url_prefix=ext.settings.url_prefix)
     if ext.settings.gpc_since:
         app.add_url_rule(gpc.WELL_KNOWN, "consent.gpc", gpc.well_known)
