@@ -33,5 +33,4 @@ BUILT_IN = {
 def built_in(category: str, setting: str) -> dict[str, str]:
     """Return a built-in title or text by language. It is empty for the app's own categories."""
     message = BUILT_IN.get(category, {}).get(setting)
-    languages = sorted(translations.widget_languages()) if message else ()
-    return {language: translations.translate(str(message), language) for language in languages}
+    return translations.in_widget_languages(message) if message else {}

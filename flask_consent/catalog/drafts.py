@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import datetime
+from functools import cached_property
 
 from ..core.errors import CatalogError, did_you_mean
 from ..web.languages import best_match
@@ -59,12 +60,12 @@ class Draft:
     retired: bool
     commit: str | None = None
 
-    @property
+    @cached_property
     def texts_digest(self) -> str:
         texts = {text.language: [text.title, text.content_hash] for text in self.texts.values()}
         return content.digest([self.label, self.language, texts])[:32]
 
-    @property
+    @cached_property
     def options_digest(self) -> str:
         return content.digest([self.kind, self.retired, asdict(self.options)])[:32]
 

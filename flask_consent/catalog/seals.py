@@ -4,9 +4,11 @@ import json
 from collections import defaultdict
 from collections.abc import Collection
 
+import sqlalchemy as sa
+
 from ..core.crypto.keyring import get_keyring
 from ..core.db import schema
-from ..core.db.store import Row, Store
+from ..core.db.store import Row, Store, in_tenant
 from ..core.json_values import to_json_value
 
 # Stored seals depend on these columns and their order.
@@ -16,15 +18,32 @@ _OF_VERSION = (
     *("reconsent", "grace_ends_at", "cancels_from"),
 )
 
+_keys, _versions = schema.catalog_keys, schema.versions
+_SAME_KEY = (_keys.c.tenant == _versions.c.tenant) & (_keys.c.key == _versions.c.key)
+# One statement reads both, so that a publisher cannot commit between the two reads.
+_KEYS_AND_VERSIONS = (
+    sa.select(_keys, *_versions.c[_OF_VERSION])
+    .select_from(_keys.outerjoin(_versions, _SAME_KEY))
+    .where(in_tenant(_keys))
+    .order_by(_versions.c.number)
+)
+_DELETED_KEYS = sa.select(_versions.c.key).where(
+    in_tenant(_versions), ~_keys.select().where(_SAME_KEY).exists()
+)
+_RENEW = _keys.update().where(in_tenant(_keys), _keys.c.key == sa.bindparam("sealed_key"))
+
 
 def keys_with_broken_seal(store: Store, *, latest: bool = False) -> set[str]:
     """Return the keys that were changed or deleted directly in the database.
 
     A change to a key that has no seal yet is not detected.
     """
-    rows, versions = _read(store, latest)
-    edited = {row.key for row in rows if row.seal not in (None, _seal(store, row, versions))}
-    return edited | (versions.keys() - {row.key for row in rows})
+    edited = {
+        key
+        for key, rows in _rows_by_key(store, latest).items()
+        if rows[0].seal not in (None, _seal(store, rows))
+    }
+    return edited | {row.key for row in store.rows(_DELETED_KEYS)}
 
 
 def keys_without_seal(store: Store) -> list[str]:
@@ -37,37 +56,22 @@ def keys_without_seal(store: Store) -> list[str]:
 
 def renew(store: Store, keys: Collection[str]) -> None:
     """Compute and store the seals of these keys from their current rows."""
-    rows, versions = _read(store, True) if keys else ([], {})
-    for row in (row for row in rows if row.key in keys):
-        store.update(
-            schema.catalog_keys,
-            schema.catalog_keys.c.key == row.key,
-            seal=_seal(store, row, versions),
-        )
+    for key, rows in _rows_by_key(store, latest=True).items() if keys else ():
+        if key in keys:
+            store.execute(_RENEW, sealed_key=key, seal=_seal(store, rows))
 
 
-def _read(store: Store, latest: bool) -> tuple[list[Row], dict[str, list[Row]]]:
-    """Return the key rows, and the version rows by key.
-
-    Both come from one statement, so that a publisher cannot commit between the two reads.
-    """
-    keys, versions = schema.catalog_keys, schema.versions
-    same = (keys.c.tenant == versions.c.tenant) & (keys.c.key == versions.c.key)
-    columns = [versions.c[name] for name in _OF_VERSION]
-    query = store.select(keys, keys, *columns).select_from(keys.outerjoin(versions, same))
-    rows = store.rows(query.order_by(versions.c.number), latest=latest)
+def _rows_by_key(store: Store, latest: bool) -> dict[str, list[Row]]:
+    """Return a row for each version, in order, which also has the columns of its key."""
     by_key: dict[str, list[Row]] = defaultdict(list)
-    for row in rows:
+    for row in store.rows(_KEYS_AND_VERSIONS, latest=latest):
         by_key[row.key].append(row)
-    orphans = store.select(versions, versions.c.key).where(~keys.select().where(same).exists())
-    return [own[0] for own in by_key.values()], {
-        row.key: [] for row in store.rows(orphans)
-    } | by_key
+    return by_key
 
 
-def _seal(store: Store, row: Row, versions: dict[str, list[Row]]) -> str:
+def _seal(store: Store, rows: list[Row]) -> str:
     covered = [
-        [getattr(row, name) for name in _OF_KEY],
-        [[getattr(one, name) for name in _OF_VERSION] for one in versions[row.key]],
+        [getattr(rows[0], name) for name in _OF_KEY],
+        [[getattr(row, name) for name in _OF_VERSION] for row in rows],
     ]
     return get_keyring(store).digest("key", json.dumps(to_json_value(covered), sort_keys=True))

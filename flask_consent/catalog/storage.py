@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields
 from datetime import datetime
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any
 
 import sqlalchemy as sa
@@ -17,7 +18,13 @@ from . import seals
 from .model import Entry, Options, Source, Text, Version
 from .service import Service
 
-_TEXT_COLUMNS = [column for column in schema.texts.c if column.name != "markdown"]
+_KEYS = schema.catalog_keys.select().where(in_tenant(schema.catalog_keys))
+_VERSIONS = schema.versions.select().where(in_tenant(schema.versions))
+_TEXTS = sa.select(
+    *schema.texts.c[
+        "key", "number", "language", "title", "content_hash", "text", "details", "services"
+    ]
+).where(in_tenant(schema.texts))
 _VERSION_FIELDS = [field.name for field in fields(Version) if field.name != "texts"]
 
 
@@ -46,15 +53,20 @@ def load(store: Store, *, latest: bool = False) -> dict[str, Entry]:
     Keys are read first, then versions, then texts. In this order every key has its versions, even
     if a publisher commits between the reads.
     """
-    key_rows = store.rows(store.select(schema.catalog_keys), latest=latest)
+    key_rows = store.rows(_KEYS, latest=latest)
     if not key_rows:
         return {}
-    version_rows = store.rows(store.select(schema.versions), latest=latest)
-    text_rows = store.rows(store.select(schema.texts, *_TEXT_COLUMNS), latest=latest)
+    version_rows = store.rows(_VERSIONS, latest=latest)
+    text_rows = store.rows(_TEXTS, latest=latest)
 
     texts: dict[tuple[str, int], dict[str, Text]] = defaultdict(dict)
-    for row in sorted(text_rows, key=lambda row: row.language):
-        texts[row.key, row.number][row.language] = text_from(row)
+    # There is a row for each language, and unpacking is much quicker than access by name.
+    for key, number, language, title, content_hash, text, details, services in sorted(
+        text_rows, key=itemgetter(2)
+    ):
+        texts[key, number][language] = Text(
+            language, title, content_hash, text, details, _services(services)
+        )
     versions: dict[str, list[Version]] = defaultdict(list)
     for row in sorted(version_rows, key=lambda row: row.number):
         values = {name: getattr(row, name) for name in _VERSION_FIELDS}
@@ -98,8 +110,12 @@ def save(store: Store, before: Mapping[str, Entry], changed: Iterable[Entry]) ->
 
 
 def text_from(row: Row) -> Text:
-    services = tuple(Service(**_tuples(service)) for service in row.services)
+    services = _services(row.services)
     return Text(row.language, row.title, row.content_hash, row.text, row.details, services)
+
+
+def _services(stored: list[dict[str, Any]]) -> tuple[Service, ...]:
+    return tuple(Service(**_tuples(service)) for service in stored)
 
 
 def _entry(row: Row, versions: list[Version]) -> Entry:

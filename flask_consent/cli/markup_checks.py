@@ -34,6 +34,8 @@ def mistakes(source: str, names: Collection[str]) -> Iterator[Finding]:
     source = _COMMENT.sub("", source)
     if "flask_consent_code(" in source:
         yield Finding("flask_consent_code() is the Flask-Consent package's. Use consent_banner().")
+    if "data-consent" not in source.lower():
+        return
     tags = _GatedTags()
     tags.feed(_JINJA.sub(_UNKNOWN, source))
     known = {plain_name(name) for name in (*names, "necessary")}

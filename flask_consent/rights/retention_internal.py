@@ -26,6 +26,8 @@ from .erasure import erasure_run
 from .erasure.erasure_requests import DONE
 
 _BATCH = 500
+# An alias takes long to build, and nearly every rule needs these two.
+_HELD, _SAME = subjects.alias(), subjects.alias()
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,7 @@ def _is_free(subject_id: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
 
     For an account, a hold in another tenant counts too.
     """
-    held, same = subjects.alias(), subjects.alias()
+    held, same = _HELD, _SAME
     is_account = (same.c.kind == "user") & (held.c.kind == "user") & (same.c.ref == held.c.ref)
     elsewhere = sa.select(same.c.id).where(holds.c.subject_id == held.c.id, is_account, in_force())
     restricted = schema.restrictions.c.subject_id

@@ -49,7 +49,16 @@ def digest() -> str:
 
 def translate(message: str, language: str) -> str:
     """Return the app's own wording from `CONSENT_TEXTS`, else our translation, else the English."""
+    return _translate(message, language, _overrides())
+
+
+def in_widget_languages(message: str) -> dict[str, str]:
+    """Return the translation of `message` for each of the widget's languages."""
     overrides = _overrides()
+    return {tag: _translate(message, tag, overrides) for tag in sorted(widget_languages())}
+
+
+def _translate(message: str, language: str, overrides: Mapping[str, Mapping[str, str]]) -> str:
     for tag in (language, primary(language)):
         if message in overrides.get(tag, ()):
             return overrides[tag][message]
