@@ -9,6 +9,8 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 # Many tests wait for a browser or a server, so four workers are quickest even on two cores.
 PARALLEL := --numprocesses 4 --dist worksteal
+# Each worker would otherwise import and rewrite every plugin that some dependency brings along.
+PLUGINS := --disable-plugin-autoload -p xdist -p hypothesispytest
 SOURCES := pyproject.toml $(wildcard translations/*.po)
 FRONT_END := widget scripts/*.mjs flask_consent/scan/*.js flask_consent/static/*.css examples/club/static/*.css docs/*.css
 
@@ -21,11 +23,11 @@ demo: .venv/package
 marketplace: .venv/marketplace
 	PORT=$(PORT) $(BIN)/python -m examples.marketplace
 
-test: .venv/test
+test: .venv/test .venv/headless-shell
 	$(if $(EXTRAS),$(PIP) --editable ".[$(EXTRAS)]")
 	$(BIN)/python scripts/chromium.py
 	@$(BIN)/python -m compileall -q flask_consent examples tests/helpers
-	$(BIN)/pytest $(PARALLEL) $(ARGS)
+	$(BIN)/pytest $(PLUGINS) $(PARALLEL) $(ARGS)
 
 stress: .venv/stress
 	$(if $(EXTRAS),$(PIP) --editable ".[$(EXTRAS)]")
@@ -37,7 +39,7 @@ lowest: .venv/created
 	$(BIN)/python scripts/lowest.py > .venv/lowest/pins.txt
 	$(BIN)/python -m pip --python .venv/lowest install --quiet --constraint .venv/lowest/pins.txt \
 		--group test --editable ".[postgres,mariadb,git,celery,metrics,phone]"
-	.venv/lowest/bin/pytest $(PARALLEL) \
+	.venv/lowest/bin/pytest $(PLUGINS) $(PARALLEL) \
 		--ignore tests/browser --ignore tests/test_install.py -W ignore::DeprecationWarning $(ARGS)
 
 check: .venv/check node_modules/installed
@@ -98,6 +100,11 @@ screenshots: .venv/test
 
 .venv/test .venv/check .venv/docs .venv/benchmark .venv/marketplace .venv/stress: .venv/%: .venv/package
 	$(PIP) --group $*
+	@touch $@
+
+# The tests also pass without it, so this is tried only once.
+.venv/headless-shell: | .venv/test
+	$(BIN)/python scripts/chromium.py --headless-shell
 	@touch $@
 
 node_modules/installed: package.json

@@ -1,4 +1,8 @@
-"""Finds a Chromium for the browser tests and, when run, installs one where it can."""
+"""Finds Chromium for the browser tests and, when run, installs it where it can.
+
+With `--headless-shell`, it installs Chromium's build without a user interface, in which a test
+takes about half the processor time.
+"""
 
 import os
 import shutil
@@ -7,6 +11,7 @@ import sys
 from pathlib import Path
 
 NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+SHELL_NAMES = ("chromium-headless-shell", "chrome-headless-shell")
 INSTALL_SECONDS = 600
 #: Keeps the browser on this machine. Names under .test reach it, and no other name resolves.
 OFFLINE = [
@@ -22,15 +27,19 @@ def find() -> str | None:
     return on_path or _playwrights()
 
 
+def find_headless_shell() -> str | None:
+    return next(filter(None, map(shutil.which, SHELL_NAMES)), None)
+
+
 def install() -> None:
-    commands = [[[sys.executable, "-m", "playwright", "install", "chromium"]]]
-    if hasattr(os, "geteuid") and os.geteuid() == 0 and Path("/etc/debian_version").exists():
-        commands.insert(
-            0, [["apt-get", "update", "-qq"], ["apt-get", "install", "-yqq", "chromium"]]
-        )
-    for steps in commands:
-        if all(map(_succeeds, steps)) and find():
-            return
+    if not (_install_from_debian("chromium") and find()):
+        _succeeds([sys.executable, "-m", "playwright", "install", "chromium"])
+
+
+def _install_from_debian(package: str) -> bool:
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    steps = [["apt-get", "update", "-qq"], ["apt-get", "install", "-yqq", package]]
+    return is_root and Path("/etc/debian_version").exists() and all(map(_succeeds, steps))
 
 
 def _succeeds(command: list[str]) -> bool:
@@ -53,10 +62,16 @@ def _playwrights() -> str | None:
     return path if Path(path).exists() else None
 
 
-if __name__ == "__main__":
+def main() -> None:
     if not find():
         install()
     if not find():
         print(
             "No Chromium was found or could be installed: the tests in tests/browser are skipped."
         )
+    elif "--headless-shell" in sys.argv and not find_headless_shell():
+        _install_from_debian("chromium-headless-shell")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,3 +1,4 @@
+import gc
 import sqlite3
 from datetime import UTC, datetime
 
@@ -28,6 +29,10 @@ def pytest_addoption(parser):
 
 def pytest_ignore_collect(collection_path, config):
     return True if collection_path.name == "stress" and not config.getoption("--stress") else None
+
+
+def pytest_collection_finish():
+    gc.freeze()  # What has been imported stays, so the collector need not scan it again.
 
 
 def pytest_terminal_summary(terminalreporter):

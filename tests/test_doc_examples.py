@@ -193,4 +193,4 @@ def test_the_quickstart_is_a_whole_app_whose_own_test_passes(tmp_path):
         "note: No mail server",
         "No errors, and 1 not",
     ]
-    assert "1 passed" in run("pytest", "-q")
+    assert "1 passed" in run("pytest", "-q", "--disable-plugin-autoload")

@@ -1,4 +1,5 @@
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -8,28 +9,36 @@ from examples import club
 from flask_consent.core.jobs import dispatch
 from flask_consent.scan.launch import DISABLED_FEATURES
 from scripts import chromium
+from tests.helpers import browsing
 from tests.helpers.servers import http_server
 from tests.helpers.site import SECRET
 from tests.helpers.stage import WIDGET_CATALOG, Stage
 
 
 @pytest.fixture(scope="package")
-def browser():
-    path = chromium.find()
-    if path is None:
-        pytest.skip("no Chromium was found, so the browser tests did not run")
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(
-            executable_path=path,
-            args=[
-                *chromium.OFFLINE,
-                f"--disable-features=ThirdPartyStoragePartitioning,{','.join(DISABLED_FEATURES)}",
-                "--test-third-party-cookie-phaseout",
-            ],
-            ignore_default_args=["--disable-back-forward-cache"],
-        )
-        yield launched
-        launched.close()
+def launch():
+    """Returns the browser at a path, and starts it on first use."""
+    features = ",".join(["ThirdPartyStoragePartitioning", *DISABLED_FEATURES])
+    arguments = [f"--disable-features={features}", "--test-third-party-cookie-phaseout"]
+    with sync_playwright() as playwright, ExitStack() as stack:
+
+        @cache
+        def launch(path):
+            launched = playwright.chromium.launch(
+                executable_path=path,
+                args=[*chromium.OFFLINE, *browsing.WITHOUT_GPU, *arguments],
+                ignore_default_args=["--disable-back-forward-cache"],
+            )
+            stack.callback(launched.close)
+            return launched
+
+        yield launch
+
+
+@pytest.fixture
+def browser(request):
+    path = browsing.chromium_for(request)
+    return request.getfixturevalue("launch")(path)
 
 
 @pytest.fixture

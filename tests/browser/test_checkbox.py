@@ -35,6 +35,7 @@ def test_accept_waits_for_every_needed_box(url, new_page, site):
     assert site.count() == 2
 
 
+@pytest.mark.full_chromium  # for the back/forward cache
 @pytest.mark.parametrize("path", ["/consent/ask?key=photos", "/tampered", "/cacheable"])
 def test_boxes_start_unticked_after_back_a_reload_or_checked_markup(url, new_page, path):
     page = new_page(url)

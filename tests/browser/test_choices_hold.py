@@ -18,6 +18,7 @@ def answer(page, call):
     eventually(page, lambda: page.evaluate("localStorage.length") == 0)
 
 
+@pytest.mark.full_chromium  # for the back/forward cache
 @pytest.mark.parametrize("where", ["the same page", "the next page"])
 def test_back_does_not_load_a_withdrawn_embed(stage, page, where):
     page.goto(stage.add(name="start"))

@@ -20,6 +20,7 @@ def static(serve, site, url):
     return other
 
 
+@pytest.mark.full_chromium  # to block third-party cookies
 def test_a_static_page_keeps_its_own_cookie_and_posts_proof_without_credentials(static, site, page):
     frame = '<iframe title="Film" data-consent="marketing" data-src="/hit/film"></iframe>'
     path = static.add(gated("tracker") + frame, banner=static.tag, lang="es")

@@ -138,6 +138,7 @@ def test_withdrawing_what_never_ran_reloads_nothing(stage, page):
     assert page.evaluate("window.sameDocument")
 
 
+@pytest.mark.full_chromium  # for the back/forward cache
 def test_a_page_that_comes_back_from_history_learns_of_a_withdrawal(stage, page):
     track(stage, page)
     page.goto(stage.add(name="b"))

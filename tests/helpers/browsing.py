@@ -1,6 +1,26 @@
 import time
 
-from axe_playwright_python.sync_playwright import Axe
+import pytest
+from axe_playwright_python.base import AXE_SCRIPT
+
+from scripts import chromium
+
+#: Without a graphics card, Chromium would imitate one, which is slower than drawing directly.
+WITHOUT_GPU = ["--disable-gpu", "--disable-software-rasterizer"]
+_VIOLATIONS = """async () => {
+  const { violations } = await axe.run({ resultTypes: ["violations"] });
+  return violations.map(({ id, nodes }) => [id, nodes.map(({ html }) => html.slice(0, 120))]);
+}"""
+
+
+def chromium_for(request):
+    """The path of the headless shell, or of the whole browser where the test needs that."""
+    path = chromium.find()
+    if path is None:
+        pytest.skip("no Chromium was found, so the tests that need a browser did not run")
+    if request.node.get_closest_marker("full_chromium") or request.config.getoption("screenshots"):
+        return path
+    return chromium.find_headless_shell() or path
 
 
 def button(page, name):
@@ -20,8 +40,9 @@ def settle(page):
 
 
 def violations(page):
-    found = Axe().run(page).response["violations"]
-    return [(one["id"], [node["html"][:120] for node in one["nodes"]]) for one in found]
+    if page.evaluate("!window.axe"):
+        page.evaluate(f"{AXE_SCRIPT};undefined")
+    return page.evaluate(_VIOLATIONS)
 
 
 def join_club(page, name="Ana", born=""):

@@ -9,7 +9,7 @@ import jinja2
 import sqlalchemy as sa
 from flask import Flask
 
-from flask_consent.core.db import migrations
+from flask_consent.core.db import migrations, schema
 
 
 class CompiledTemplates(jinja2.BytecodeCache):
@@ -23,20 +23,25 @@ class CompiledTemplates(jinja2.BytecodeCache):
         self._code[bucket.key, bucket.checksum] = bucket.code
 
 
-class CompiledStatements(sa.util.LRUCache):
-    """SQLAlchemy's cache of statements, shared by all SQLite engines.
+class CompiledStatements(dict):
+    """SQLAlchemy's cache of statements, for one SQLite engine.
 
-    Each key starts with the engine's own dialect object, which is left out here.
+    Statements on our own tables are shared with all other engines. Their keys start with the
+    engine's dialect object, which is left out. The others would keep each test's models in memory.
     """
 
+    _shared = sa.util.LRUCache(2000)
+
     def get(self, key, default=None):
-        return super().get(key[1:], default)
+        return self._shared.get(key[1:]) or super().get(key, default)
 
-    def __setitem__(self, key, value):
-        super().__setitem__(key[1:], value)
-
-
-STATEMENTS = CompiledStatements(2000)
+    def __setitem__(self, key, compiled):
+        parts = sa.sql.visitors.iterate(compiled.statement)
+        tables = {part for part in parts if isinstance(part, sa.Table)}
+        if tables and all(table.metadata is schema.metadata for table in tables):
+            self._shared[key[1:]] = compiled
+        else:
+            super().__setitem__(key, compiled)
 
 
 def install():

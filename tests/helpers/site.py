@@ -80,7 +80,7 @@ class Site:
         app.config.update(config)
         self.db = db = SQLAlchemy(app, session_options=session_options)
         if url.startswith("sqlite"):
-            self.engine.update_execution_options(compiled_cache=shortcuts.STATEMENTS)
+            self.engine.update_execution_options(compiled_cache=shortcuts.CompiledStatements())
 
         class User(UserMixin, db.Model):
             __tablename__ = "users"

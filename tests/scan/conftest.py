@@ -3,25 +3,22 @@ import shlex
 
 import pytest
 
-from scripts import chromium
+from tests.helpers.browsing import WITHOUT_GPU, chromium_for
 from tests.helpers.scan_sites import MockSite
 
 RULES = "MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
 
-@pytest.fixture(scope="module")
-def loopback_chromium(tmp_path_factory):
+@pytest.fixture
+def loopback_chromium(request, tmp_path_factory, monkeypatch):
     """Puts a Chromium on PATH that resolves only loopback. The rules of --offline replace these."""
-    path = chromium.find()
-    if path is None:
-        pytest.skip("no Chromium was found, so the scans did not run")
-    wrapper = tmp_path_factory.mktemp("bin") / "chromium"
-    command = shlex.join([path, f"--host-resolver-rules={RULES}", "--no-proxy-server"])
+    path, wrapper = chromium_for(request), tmp_path_factory.mktemp("bin") / "chromium"
+    command = shlex.join(
+        [path, f"--host-resolver-rules={RULES}", "--no-proxy-server", *WITHOUT_GPU]
+    )
     wrapper.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
     wrapper.chmod(0o755)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PATH", str(wrapper.parent), prepend=os.pathsep)
-        yield
+    monkeypatch.setenv("PATH", str(wrapper.parent), prepend=os.pathsep)
 
 
 @pytest.fixture

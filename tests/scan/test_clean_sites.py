@@ -85,6 +85,7 @@ def test_a_user_is_scanned_in_each_state_and_nothing_is_written(member, tmp_path
     assert our_rows(tmp_path / "site.sqlite") == before
 
 
+@pytest.mark.full_chromium  # for its WebRTC policy and its early connections
 @pytest.mark.usefixtures("loopback_chromium")
 def test_offline_contacts_no_third_party_by_any_route(mock_site, tmp_path):
     with (

@@ -9,7 +9,7 @@ from tests.helpers.scan_sites import LEAKS, PLANTED, MockSite
 from tests.helpers.servers import http_server
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def scanned(loopback_chromium, tmp_path_factory):
     folder = tmp_path_factory.mktemp("planted")
     site = MockSite(folder, PLANTED)
@@ -28,6 +28,7 @@ def scanned(loopback_chromium, tmp_path_factory):
     )
 
 
+@pytest.mark.full_chromium  # whose private windows block third-party cookies unless we allow them
 def test_each_leak_is_found_in_exactly_its_states_and_pages(scanned):
     found = {
         key: (one["states"], one["pages"], one["service"]) for key, one in scanned.findings.items()
