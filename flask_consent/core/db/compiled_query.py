@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from .sqlite_driver import direct_driver
 from .store import Query, Store
 
 Rows = Sequence[Sequence[Any]]
@@ -29,10 +30,7 @@ class CompiledQuery:
         named = {**self._constants, **values, "in_tenant": store.tenant}
         parameters: Any = named if self._order is None else tuple(map(named.get, self._order))
         connection = store.connection
-        driver = connection.connection.dbapi_connection
-        # SQLAlchemy's overhead is larger than the time SQLite needs for the query. So call the
-        # driver directly, unless the app logs statements or listens to them.
-        if isinstance(driver, sqlite3.Connection) and not _is_watched(connection):
+        if (driver := direct_driver(connection)) is not None:
             try:
                 return driver.execute(self._sql, parameters).fetchall()
             except sqlite3.Error:
@@ -45,11 +43,3 @@ def to_datetime(stored: str | datetime) -> datetime:
     if isinstance(stored, str):
         return datetime.fromisoformat(f"{stored}Z")
     return stored.replace(tzinfo=UTC)
-
-
-def _is_watched(connection: sa.Connection) -> bool:
-    # These attributes are private to SQLAlchemy. If they are missing, the defaults choose the
-    # slower path, which is always safe.
-    engine = connection.engine
-    listened_to = getattr(connection, "_has_events", True) or getattr(engine, "_has_events", True)
-    return bool(listened_to or getattr(connection, "_echo", True))

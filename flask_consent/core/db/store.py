@@ -21,6 +21,7 @@ from ..request_state import note_write
 from ..runtime import Runtime, log
 from .columns import MARIADB
 from .pending import TransactionState
+from .sqlite_driver import write_rows
 
 T = TypeVar("T")
 
@@ -58,8 +59,7 @@ class Store:
 
         From then on no side transaction is opened, because it would wait for that lock for ever.
         """
-        self.pending.holds_locks = True
-        note_write()
+        self._note_lock()
         return self.execute(statement, **values)
 
     def mark_snapshot_stale(self) -> None:
@@ -96,7 +96,7 @@ class Store:
 
     def insert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
         if rows:
-            self.connection.execute(_insert(table), self._owned(table, rows))
+            write_rows(self.connection, _insert(table), self._owned(table, rows))
 
     def insert_if_absent(
         self, table: sa.Table, row: Mapping[str, Any], *, lock: bool = False
@@ -108,18 +108,19 @@ class Store:
         """
         dialect = self.connection.dialect.name
         statement = _on_conflict(dialect, table, replace=False)
-        values = self._owned(table, [row])[0]
-        count = (self.lock if lock else self.execute)(statement, **values).rowcount
+        if lock:
+            self._note_lock()
+        count = write_rows(self.connection, statement, self._owned(table, [row]))
         return count == 1 and dialect not in MARIADB
 
     def upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
         if rows:
             statement = _on_conflict(self.connection.dialect.name, table, replace=True)
-            self.connection.execute(statement, self._owned(table, rows))
+            write_rows(self.connection, statement, self._owned(table, rows))
 
     def upsert_and_lock(self, table: sa.Table, row: Mapping[str, Any]) -> None:
-        statement = _on_conflict(self.connection.dialect.name, table, replace=True)
-        self.lock(statement, **self._owned(table, [row])[0])
+        self._note_lock()
+        self.upsert(table, [row])
 
     def update(self, table: sa.Table, where: sa.ColumnElement[bool], **values: Any) -> None:
         self.execute(table.update().where(in_tenant(table), where).values(values))
@@ -155,6 +156,10 @@ class Store:
         for react in self.runtime.reactions.get(event, ()):
             react(self, **details)
 
+    def _note_lock(self) -> None:
+        self.pending.holds_locks = True
+        note_write()
+
     def _send(self, signal: Signal, details: Mapping[str, Any]) -> None:
         app = self.runtime.app
         for receiver in signal.receivers_for(app):
@@ -173,7 +178,7 @@ class Store:
 
 @cache
 def _insert(table: sa.Table) -> sa.Insert:
-    """Return the same statement each time, so that SQLAlchemy works out its cache key once."""
+    """Return the same statement each time, so that it is compiled only once."""
     return table.insert()
 
 

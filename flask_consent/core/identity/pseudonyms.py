@@ -14,6 +14,7 @@ from ..crypto.keyring import get_keyring
 from ..db.batches import batched
 from ..db.columns import MARIADB
 from ..db.schema import idempotent_replies, subjects
+from ..db.sqlite_driver import write_rows
 from ..db.store import Row, Store, in_tenant
 from ..db.table_rules import DELETED_WITH_SUBJECT
 from ..errors import Conflict
@@ -218,7 +219,7 @@ def advance_chain_heads(store: Store, heads: Iterable[tuple[Row, int, bytes]]) -
             "One of these people made their first decision meanwhile. Try again."
         ) from None
     if moved:
-        store.connection.execute(_ADVANCE, moved)
+        write_rows(store.connection, _ADVANCE, moved)
 
 
 def encryption_key(store: Store, row: Row) -> bytes | None:
