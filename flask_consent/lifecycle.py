@@ -10,7 +10,7 @@ from .core.crypto.keyring import get_keyring
 from .core.db import transactions
 from .core.identity import impersonation, login_revocation, tenants
 from .core.jobs import dispatch
-from .core.request_state import current_request, has_state, request_state
+from .core.request_state import current_request, request_state, state_if_any
 from .core.runtime import Runtime, log, runtime
 from .personal_data import read_tracking
 from .support import impersonation_hooks, timeline_entries
@@ -42,9 +42,9 @@ def _note_login(app: Flask, **_: object) -> None:
 
 
 def _teardown(error: BaseException | None) -> None:
-    if not has_state(current_request()):
+    if (state := state_if_any(current_request())) is None:
         return
-    state, ext = request_state(), runtime()
+    ext = runtime()
     state.shared_read = None
     read_tracking.at_end_of_request(ext, state)
     if state.has_logged_in and "support" in ext.features:
@@ -101,8 +101,8 @@ def _after_host(response: Response) -> Response:
     ext, request = runtime(), current_request()
     # One pass over the headers is quicker than two lookups.
     headers = {name.lower(): value for name, value in response.headers}
-    login_merge.merge_if_due(request, response, headers.get("content-type", ""))
-    state = request_state() if has_state(request) else None
+    login_merge.merge_if_due(ext, request, response, headers.get("content-type", ""))
+    state = state_if_any(request)
     sets_cookie = state is not None and request_cookie.is_changed(state)
     if sets_cookie or "set-cookie" in headers:
         service_cookies.enforce(response)
@@ -110,8 +110,7 @@ def _after_host(response: Response) -> Response:
         request_cookie.apply_to_response(response)
     if "content-length" not in headers and response.is_streamed:
         request_state().is_streamed = True
-    if has_state(request):
-        state = request_state()
+    if state := state or state_if_any(request):
         if state.vary or state.is_same_for_everyone:
             caching.finish(response)
         if state.may_have_written:

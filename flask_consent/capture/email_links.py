@@ -191,7 +191,7 @@ def _answer(link: ConfirmLink) -> Response:
             raise ConsentRequired(keys)
         by_link = {"confirmed_by": "link"}
         marked = [
-            replace(one, method=link.method, evidence=replace(one.evidence, metadata=by_link))
+            one._replace(method=link.method, evidence=replace(one.evidence, metadata=by_link))
             for one in decisions
         ]
         append(store, who, marked)

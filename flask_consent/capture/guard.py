@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from http import HTTPMethod
+from itertools import chain
 from typing import Any, ClassVar, TypeVar, cast
 
 from flask import Response, current_app, request
@@ -94,7 +95,7 @@ class Guard:
 
     def _is_before_view(self) -> bool:
         """Return False if this guard is on a function that the view calls, perhaps much later."""
-        return self.is_hook or any(self in guards for guards in marks(GUARDS))
+        return self.is_hook or self in chain(*marks(GUARDS))
 
     def __call__(self, view: V) -> V:
         if isinstance(view, type) and issubclass(view, View):

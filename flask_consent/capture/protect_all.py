@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import TypeVar
 
-from flask import Blueprint, Flask, Request, Response
+from flask import Blueprint, Flask, Response
 
 from ..core.host_extensions import find_extension
 from ..core.identity.users import current_subject
@@ -51,7 +51,7 @@ def _is_open(protected: Blueprint | None) -> bool:
     """
     request = current_request()
     endpoint = request.endpoint
-    if endpoint is None or _is_always_open(endpoint) or _is_login_page(request):
+    if endpoint is None or _is_always_open(endpoint) or _is_login_page(endpoint, request.path):
         return True
     return is_marked(EXEMPT, inside=protected)
 
@@ -61,12 +61,12 @@ def _is_always_open(endpoint: str) -> bool:
     return bool(_ALWAYS_OPEN.search(endpoint))
 
 
-def _is_login_page(request: Request) -> bool:
+def _is_login_page(endpoint: str, path: str) -> bool:
     app = runtime().app
-    if request.blueprint == "security" and find_extension(app, "flask_security"):
+    if endpoint.rpartition(".")[0] == "security" and find_extension(app, "flask_security"):
         return True  # logging in with Flask-Security can take several of its pages
     manager = getattr(app, "login_manager", None)
     if manager is None:
         return False
     pages = {manager.login_view, manager.refresh_view, *manager.blueprint_login_views.values()}
-    return request.endpoint in pages or request.path in pages
+    return endpoint in pages or path in pages

@@ -67,8 +67,8 @@ def list_cookie_categories(query: object) -> object:
 def add_cookie_choice(body: dict[str, Any]) -> object:
     """Record a choice, for the logged-in user or else the visitor, and set the cookie."""
     subject, owner = _caller(), body.pop("owner", "")
-    details = ChoiceDetails(**{name: body.pop(name) for name in vars(NO_DETAILS) if name in body})
-    details = replace(details, was_logged_out=not owner)
+    given = {name: body.pop(name) for name in vars(NO_DETAILS) if name in body}
+    details = ChoiceDetails(**given, was_logged_out=not owner)
     with committing_transaction() as store:
         catalog = current_catalog(store)
         # A choice that was queued in the browser may arrive after someone else has logged in.

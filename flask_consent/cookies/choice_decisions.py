@@ -1,7 +1,6 @@
 """Building the decisions for a choice that names cookie categories and their services."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from ..catalog.model import COOKIE_PREFIX, Catalog, Entry
 from ..core import clock
@@ -64,7 +63,7 @@ def _excepting(entry: Entry, refusal: Decision, ids: Sequence[str]) -> Decision:
         if id not in listed:
             advice = did_you_mean(id, listed) or f"It has: {', '.join(listed) or 'none'}."
             raise InvalidInput(f"{id!r} is not a service of {entry.category_name!r}. {advice}")
-    return replace(refusal, services=only(listed, ids)) if ids else refusal
+    return refusal._replace(services=only(listed, ids)) if ids else refusal
 
 
 def _grant(entry: Entry, label: str | None, language: str | None) -> Decision:
@@ -79,8 +78,7 @@ def _grant(entry: Entry, label: str | None, language: str | None) -> Decision:
     if shown is None or shown.number > decision.version_number or entry.deadline(shown.number, now):
         raise StaleVersion(entry.key, f"version {decision.version!r} is in force, not {label!r}")
     text = shown.text_in([decision.language])
-    return replace(
-        decision,
+    return decision._replace(
         version=shown.label,
         version_number=shown.number,
         language=text.language,

@@ -11,8 +11,8 @@ from ..core.db.transactions import commit_alone, read_transaction
 from ..core.identity import pseudonyms
 from ..core.identity.subjects import Subject
 from ..core.identity.users import current_subject
-from ..core.request_state import has_state, request_state
-from ..core.runtime import log, runtime
+from ..core.request_state import request_state, state_if_any
+from ..core.runtime import Runtime, log
 from ..ledger import current_decisions, shared_read
 from ..ledger.account_links import LinkedElsewhere, link
 from ..ledger.append_records import append
@@ -24,7 +24,7 @@ from .cookie import NAME, Cookie, serialize
 from .read_choices import choices_for, decisions_in, newer_refusals, refusals_for_minor
 
 
-def merge_if_due(request: Request, response: Response, content_type: str) -> None:
+def merge_if_due(ext: Runtime, request: Request, response: Response, content_type: str) -> None:
     """Merge the browser's and the account's choices at the end of a request.
 
     This runs for each HTML page, so that it also covers "remember me" and token logins. For apps
@@ -33,7 +33,7 @@ def merge_if_due(request: Request, response: Response, content_type: str) -> Non
     """
     is_due = (
         content_type.startswith("text/html")
-        or (has_state(request) and request_state().has_logged_in)
+        or ((state := state_if_any(request)) and state.has_logged_in)
         or (NAME in request.environ.get("HTTP_COOKIE", "") and response.is_json and _is_unowned())
     )
     if (
@@ -43,7 +43,7 @@ def merge_if_due(request: Request, response: Response, content_type: str) -> Non
         and not response.direct_passthrough
     ):
         try:
-            _merge()
+            _merge(ext)
         except HTTPException:
             pass  # the app's loader rejects anonymous requests
         except Exception:
@@ -54,8 +54,7 @@ def _is_unowned() -> bool:
     return any(cookie and not cookie.owner for cookie in request_cookie.sent_cookies())
 
 
-def _merge() -> None:
-    ext = runtime()
+def _merge(ext: Runtime) -> None:
     user = current_subject(ext)
     if user.kind != "user" or (state := request_state()).impersonation or state.is_scan:
         return
@@ -97,7 +96,7 @@ def _take_from_browser(store: Store, user: Subject, cookie: Cookie) -> Cookie | 
     catalog, account = current_decisions.read(store, user)
     if refusals := newer_refusals(catalog, decisions_in(store, catalog, cookie), account):
         noes = [
-            replace(build_refusal(catalog[key]), services=one.services)
+            build_refusal(catalog[key])._replace(services=one.services)
             for key, one in refusals.items()
         ]
         append(store, user, noes)

@@ -112,7 +112,7 @@ def _permitted(
                 barred[key] = allowed_services(catalog[key], held, clock.now())
     barred |= {key: [] for key in needed}
     return [
-        replace(one, services=only(one.services, barred[one.key])) if one.key in barred else one
+        one._replace(services=only(one.services, barred[one.key])) if one.key in barred else one
         for one in decisions
         if one.action != "granted" or one.key not in barred
     ]
@@ -182,8 +182,7 @@ def _dated(decision: Decision, cookie: Cookie, details: ChoiceDetails) -> Decisi
     """Add the browser's id and counter, the time of the choice and an idempotency key."""
     age = timedelta(seconds=details.age)
     name = details.choice_id or details.counter
-    return replace(
-        decision,
+    return decision._replace(
         evidence=replace(decision.evidence, browser=cookie.visitor, counter=cookie.counter),
         at=clock.now() - age if age > _IN_TRANSIT else None,
         once=f"{cookie.visitor} {name}" if name else None,

@@ -109,9 +109,10 @@ def request_if_any() -> Request | None:
     return current_request() if has_request_context() else None
 
 
-def has_state(request: Request) -> bool:
-    """Return whether any part of the extension has needed `request_state` in this request."""
-    return "flask_consent" in request.environ
+def state_if_any(request: Request) -> RequestState | None:
+    """Return the request's state, or None if no part of the extension has needed it yet."""
+    state: RequestState | None = request.environ.get("flask_consent")
+    return state
 
 
 def note_write() -> None:

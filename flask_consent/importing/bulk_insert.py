@@ -5,7 +5,6 @@ The decisions were made in the past, so they send no notifications and delete no
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from datetime import UTC, datetime, time, tzinfo
 
 import sqlalchemy as sa
@@ -162,7 +161,7 @@ def _append(
         ends_grant = bool(item.is_undated and current and current.action == "granted")
         if ends_grant and current and item.at and item.at < current.at:
             # The opt-out may be newer than the grant, so it takes the time of the import.
-            decision = replace(decision, at=None)
+            decision = decision._replace(at=None)
         decision = adjust_decision(decision, item.subject, current)
         is_history = chain.add(id, decision, now).history_only
         counts[SUPERSEDED if is_history else ENDED_GRANT if ends_grant else ADDED] += 1

@@ -125,7 +125,7 @@ def _within_refusal(store: Store, decision: Decision, current: Row | None) -> De
     allowed = current_catalog(store)[current.key].unchanged_services(
         service_ids(current.services), current.version_number, clock.now()
     )
-    return replace(decision, services=only(decision.services, allowed))
+    return decision._replace(services=only(decision.services, allowed))
 
 
 def _takeable(store: Store, account: Row, decision: Decision) -> Decision | None:
@@ -133,7 +133,7 @@ def _takeable(store: Store, account: Row, decision: Decision) -> Decision | None
     try:
         guardians(store).review(store, account, [decision])
     except GuardianRequired:
-        return replace(decision, services=()) if decision.services else None
+        return decision._replace(services=()) if decision.services else None
     return decision
 
 

@@ -179,15 +179,15 @@ def adjust_decision(decision: Decision, subject: Subject, current: LedgerRow | N
         ip = evidence.truncated(given.ip) if decision.key.startswith(COOKIE_PREFIX) else given.ip
         agent = evidence.shortened_user_agent(given.user_agent)
         if (ip, agent) != (given.ip, given.user_agent):
-            decision = replace(decision, evidence=replace(given, ip=ip, user_agent=agent))
+            decision = decision._replace(evidence=replace(given, ip=ip, user_agent=agent))
     is_no = decision.either_no or decision.action == "withdrawn"
     if is_no and current and _ends_consent(decision, current):
         if decision.services:  # It names the text that lists the services that stay allowed.
-            return replace(decision, action="withdrawn")
+            return decision._replace(action="withdrawn")
         # A withdrawal names the text that was granted, even if another version is in force now.
         text = ("version", "version_number", "language", "content_hash")
-        return replace(
-            decision, action="withdrawn", **{name: getattr(current, name) for name in text}
+        return decision._replace(
+            action="withdrawn", **{name: getattr(current, name) for name in text}
         )
     return decision
 

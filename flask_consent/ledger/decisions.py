@@ -1,9 +1,8 @@
 """Building decisions: each is validated and tied to a text before anything is written."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..catalog.model import Entry, Version
 from ..core import clock
@@ -14,8 +13,7 @@ from . import evidence
 from .records import METHODS, Action, Evidence
 
 
-@dataclass(frozen=True)
-class Decision:
+class Decision(NamedTuple):
     """A grant, refusal or withdrawal that has not been written to the ledger yet."""
 
     key: str
@@ -98,7 +96,7 @@ def build_refusal(entry: Entry, **details: Any) -> Decision:
 
     Use it where the user interface has only one way to say no.
     """
-    return replace(build_decision(entry, "refused", **details), either_no=True)
+    return build_decision(entry, "refused", **details)._replace(either_no=True)
 
 
 def checked_method(method: str) -> str:

@@ -48,7 +48,7 @@ def read_for_guard(
 ) -> SharedRead:
     """Return the read of an earlier guard of the same route, or else make a new one."""
     known = _known(ext)
-    if known and known.is_for_guards and subject in (None, known.subject) and is_before_view():
+    if known and known.is_for_guards and subject in (known.subject, None) and is_before_view():
         return known
     with read_transaction(ext) as store:
         found = read(store, subject)

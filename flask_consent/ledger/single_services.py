@@ -5,7 +5,6 @@ excepted. Code that knows nothing of services therefore reads it as a no.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from datetime import datetime
 
 from ..catalog.model import Catalog, Entry
@@ -70,9 +69,9 @@ def _with_service(
         raise StaleVersion(decision.key, "the service is no longer in its category")
     if is_grant and held and state_of(entry, held, now) in ALLOWED:
         # The whole category is granted already. Allowing one service must not prolong that.
-        return replace(decision, key=entry.key, expires_at=held.expires_at)
+        return decision._replace(key=entry.key, expires_at=held.expires_at)
     others = entry.unchanged_services(
         allowed_services(entry, held, now), decision.version_number, now
     )
     services = only(list(listed), {*others, id} if is_grant else {*others} - {id})
-    return replace(decision, key=entry.key, action="refused", either_no=True, services=services)
+    return decision._replace(key=entry.key, action="refused", either_no=True, services=services)

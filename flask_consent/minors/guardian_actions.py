@@ -195,7 +195,7 @@ def _record(
         "recorded_by": guardian.name,
     }
     by["guardian_pseudonym"] = acting.id
-    signed = [replace(one, evidence=replace(one.evidence, **by)) for one in decisions]
+    signed = [one._replace(evidence=replace(one.evidence, **by)) for one in decisions]
     return append(store, minor, [one for one in signed if one.key not in (approve_only or ())])
 
 

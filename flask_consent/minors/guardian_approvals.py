@@ -154,7 +154,7 @@ def _approved(store: Store, decision: Decision, approval: Row) -> Decision:
     )
     # The grant must not last longer than the guardian approval.
     ends = filter(None, [decision.expires_at, approval.expires_at])
-    return replace(decision, evidence=evidence, expires_at=min(ends, default=None))
+    return decision._replace(evidence=evidence, expires_at=min(ends, default=None))
 
 
 def account_of(store: Store, subject: Subject) -> Subject | None:

@@ -1,6 +1,5 @@
 """Tracking the declared data that a request loads, to log reads of other people's data."""
 
-from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import partial
@@ -32,9 +31,7 @@ Loaded = tuple[set[Any], set[Any]]
 @dataclass(slots=True)
 class _LoadedRows:
     #: What the request has loaded, by tenant and model.
-    by_model: dict[tuple[Any, Dataset], Loaded] = field(
-        default_factory=lambda: defaultdict(lambda: (set(), set()))
-    )
+    by_model: dict[tuple[Any, Dataset], Loaded] = field(default_factory=dict)
 
 
 def on_load(state: InstanceState[Any], context: QueryContext | None) -> None:
@@ -57,7 +54,7 @@ def on_refresh(
         if dataset.revealing.isdisjoint(names or values):
             continue
         place = (dataset.tenant and values.get(dataset.tenant)) or tenant, dataset
-        links, keys = loaded[place]
+        links, keys = loaded.get(place) or loaded.setdefault(place, (set(), set()))
         if dataset.link in values:
             links.add(values[dataset.link])
         else:
@@ -88,9 +85,9 @@ def at_end_of_request(ext: Runtime, state: RequestState) -> None:
         return
     try:
         with without_access_log():
-            actor = _actor(ext)
+            actor = _actor(ext, state)
             own = {actor.user.id, actor.user.name, None} if actor.user else {None}
-            by_tenant: dict[str, dict[Dataset, Loaded]] = defaultdict(dict)
+            by_tenant: dict[str, dict[Dataset, Loaded]] = {}
             loaded = dict(tracked.by_model)
             tracked.by_model.clear()
             for (tenant, dataset), (links, keys) in loaded.items():
@@ -101,7 +98,7 @@ def at_end_of_request(ext: Runtime, state: RequestState) -> None:
                 if not (
                     is_direct and recent_reads.covers(ext, name, actor, dataset.name, links - own)
                 ):
-                    by_tenant[name][dataset] = links, keys
+                    by_tenant.setdefault(name, {})[dataset] = links, keys
         for tenant, found in by_tenant.items():
             with using_tenant(tenant):
                 run_after_request(partial(_write, actor, found))
@@ -109,8 +106,8 @@ def at_end_of_request(ext: Runtime, state: RequestState) -> None:
         log.exception("The access log could not tell who made this request.")
 
 
-def _actor(ext: Runtime) -> Actor:
-    actor, earlier = audit_log.current_actor(ext), request_state().logged_out_user
+def _actor(ext: Runtime, state: RequestState) -> Actor:
+    actor, earlier = audit_log.current_actor(ext), state.logged_out_user
     is_leaving = actor.user is None and earlier is not None and earlier.kind == "user"
     return Actor("user", earlier) if is_leaving else actor
 

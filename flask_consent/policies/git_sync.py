@@ -32,8 +32,10 @@ def _watch_pushes(state: BlueprintSetupState) -> None:
         if endpoint == "consent.hooks.github":
             github_signature.watch_body()
 
-    # Flask calls these functions before the `before_request` hooks.
-    state.app.url_value_preprocessors[None].insert(0, watch)
+    # Flask calls these functions before the `before_request` hooks, starting with those for all
+    # routes. An app that has no secret need not pay for a call in every request.
+    has_secret = state.app.extensions["consent"].settings.github_secret is not None
+    state.app.url_value_preprocessors[None if has_secret else "consent.hooks"].insert(0, watch)
 
 
 @blueprint.post("/hooks/github")

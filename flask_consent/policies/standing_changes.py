@@ -23,8 +23,8 @@ BATCH = 500
 
 def on_decision(store: Store, subject: Subject, record: Record) -> None:
     """Queue a check of the standing after a decision on a required document, and at its expiry."""
-    catalog = cached_catalog(store)
-    if subject.kind != "visitor" and catalog and catalog[record.key].options.required:
+    catalog = None if subject.kind == "visitor" else cached_catalog(store)
+    if catalog and catalog[record.key].options.required:
         enqueue_urgent(store, "standing.decided", record_id=record.id)
         if record.expires_at:
             enqueue(store, "standing.decided", at=record.expires_at, record_id=record.id)

@@ -133,7 +133,8 @@ def _json_body() -> object:
         if len(data) > MAX_BODY_BYTES:
             raise RequestEntityTooLarge
         sent = json.loads(data or b"{}", parse_constant=_refuse_constant)
-        json.dumps(sent, ensure_ascii=False).encode()
+        if not data.isascii() or b"\\" in data:  # Otherwise it cannot hold half a surrogate pair.
+            json.dumps(sent, ensure_ascii=False).encode()
         return sent
     except UnicodeEncodeError:
         abort(422, "The body must be JSON that holds text, and half of a surrogate pair is none.")

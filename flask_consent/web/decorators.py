@@ -4,7 +4,7 @@ A guard is a check that runs before a view. A mark is an attribute with one of t
 """
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
@@ -35,27 +35,30 @@ def mark(target: T, name: str) -> T:
 
 def is_marked(name: str, *, inside: Blueprint | None = None) -> bool:
     """Return whether the request's view, or one of its blueprints, has the mark `name`."""
-    return any(marks(name, inside=inside))
+    return bool(marks(name, inside=inside))
 
 
-def marks(name: str, *, inside: Blueprint | None = None) -> Iterator[Any]:
-    """Yield the values of a mark on the request's view and its blueprints, innermost first.
+def marks(name: str, *, inside: Blueprint | None = None) -> list[Any]:
+    """Return the values of a mark on the request's view and its blueprints, innermost first.
 
     With `inside`, skip that blueprint and the blueprints that contain it.
     """
     app, request = runtime().app, current_request()
-    view = app.view_functions.get(str(request.endpoint))
+    endpoint = request.endpoint or ""
+    view = app.view_functions.get(endpoint)
     places: list[object] = [view]
     if (view_class := getattr(view, "view_class", None)) is not None:
         verb = "get" if request.method == "HEAD" else request.method.lower()
         places += [view_class, getattr(view_class, verb, None)]
-    if "." in str(request.endpoint):
+    if "." in endpoint:
         places += map(app.blueprints.get, request.blueprints)
+    found = []
     for place in places:
         if inside is not None and place is inside:
-            return
+            break
         if value := getattr(place, name, None):
-            yield value
+            found.append(value)
+    return found
 
 
 def guard_class(view: type[View], guard: Callable[[Any], Any]) -> None:

@@ -29,7 +29,7 @@ class _LazyRule(Rule):
     """Compiles its two URL builders on first use. They are most of the time of adding a route."""
 
     # The method is private to Werkzeug. If it is renamed, this override is simply never called.
-    def _compile_builder(self, *options: Any) -> Callable[..., Any]:  # type: ignore[override]
+    def _compile_builder(self, *options: Any) -> Callable[..., Any]:
         compiled: list[Callable[..., Any]] = []
 
         def build(*args: Any, **values: Any) -> Any:

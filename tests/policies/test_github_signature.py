@@ -54,3 +54,10 @@ def test_code_that_reads_the_form_before_all_hooks_is_told_the_remedy(site):
 def test_a_body_over_githubs_limit_is_refused(site, monkeypatch):
     monkeypatch.setattr(github_signature, "MAX_PUSH_BYTES", 10)
     assert push(site, FORM_BODY, FORM).status_code == 413
+
+
+def test_the_secret_can_be_set_after_the_extension(make_site):
+    site, seen = make_site(), []
+    site.app.config["CONSENT_GITHUB_SECRET"] = "hush"
+    site.app.before_request(lambda: seen.append(len(request.form)))
+    assert (push(site, FORM_BODY, FORM).status_code, seen) == (202, [1])

@@ -145,9 +145,10 @@ def _may_go_on(marker: str | None) -> bool:
 
 
 def _remembered_id(app: Flask, session: SessionMixin) -> str | None:
-    cookie = current_request().cookies.get(app.config.get("REMEMBER_COOKIE_NAME", COOKIE_NAME))
-    is_being_replaced = cookie is not None and session.get("_remember") in ("set", "clear")
-    return None if is_being_replaced else _decoded(cookie)
+    cookies, name = current_request().cookies, app.config.get("REMEMBER_COOKIE_NAME", COOKIE_NAME)
+    if name not in cookies or session.get("_remember") in ("set", "clear"):
+        return None  # There is no cookie, or it is being replaced.
+    return _decoded(cookies[name])
 
 
 def _decoded(cookie: str | None) -> str | None:
