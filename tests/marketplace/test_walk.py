@@ -23,6 +23,8 @@ def test_the_readmes_walk_works_against_the_server_that_its_command_starts(tmp_p
         "API": f"http://127.0.0.1:{api}",
         "ISSUER": f"http://127.0.0.1:{issuer}",
         "no_proxy": "*",
+        # The walk runs `python3` often, and a version manager's wrapper is slow to start.
+        "PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]),
     }
 
     def is_up():
