@@ -4,6 +4,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import sysconfig
 
 import pytest
 
@@ -24,7 +25,7 @@ def test_the_readmes_walk_works_against_the_server_that_its_command_starts(tmp_p
         "ISSUER": f"http://127.0.0.1:{issuer}",
         "no_proxy": "*",
         # The walk runs `python3` often, and a version manager's wrapper is slow to start.
-        "PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]),
+        "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]]),
     }
 
     def is_up():
