@@ -46,6 +46,14 @@ def test_the_layout_and_our_page_each_keep_their_variables(with_layout):
         assert page.title.text == page.select("footer")[-1].text == page.h1.text
 
 
+def test_a_layout_can_take_its_title_from_a_variable(with_layout):
+    site = with_layout(
+        '{% extends "outer.html" %}{% set title = self.title() %}',
+        outer="<title>{{ title }} - Blog</title>{% block content %}{% endblock %}",
+    )
+    assert soup(site.logged_in().get("/consent/")).title.text == "Privacy centre - Blog"
+
+
 def test_a_layout_may_use_our_helpers_and_an_override_the_layouts(with_layout):
     site = with_layout(
         "{% macro note(text) %}[{{ text }}]{% endmacro %}{{ ui.language() }} {{ say('Home') }}"
