@@ -7,7 +7,7 @@ FORM ?= long
 
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
-# Many tests wait for a browser or a server, so three workers are quickest even on two cores.
+# Many tests wait for a browser or a server, so there are more workers than a small machine has cores.
 PARALLEL := --numprocesses 3 --dist worksteal
 # Each worker would otherwise import and rewrite every plugin that some dependency brings along.
 PLUGINS := --disable-plugin-autoload -p xdist -p hypothesispytest

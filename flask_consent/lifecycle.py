@@ -110,7 +110,7 @@ def _after_host(response: Response) -> Response:
         request_cookie.apply_to_response(response)
     if "content-length" not in headers and response.is_streamed:
         request_state().is_streamed = True
-    if state := state or state_if_any(request):
+    if state := state or state_if_any(request):  # The steps above may have created it.
         if state.vary or state.is_same_for_everyone:
             caching.finish(response)
         if state.may_have_written:

@@ -56,7 +56,9 @@ def keys_without_seal(store: Store) -> list[str]:
 
 def renew(store: Store, keys: Collection[str]) -> None:
     """Compute and store the seals of these keys from their current rows."""
-    for key, rows in _rows_by_key(store, latest=True).items() if keys else ():
+    if not keys:
+        return
+    for key, rows in _rows_by_key(store, latest=True).items():
         if key in keys:
             store.execute(_RENEW, sealed_key=key, seal=_seal(store, rows))
 

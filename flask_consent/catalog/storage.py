@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields
 from datetime import datetime
 from functools import lru_cache
-from operator import itemgetter
 from typing import Any
 
 import sqlalchemy as sa
@@ -20,11 +19,8 @@ from .service import Service
 
 _KEYS = schema.catalog_keys.select().where(in_tenant(schema.catalog_keys))
 _VERSIONS = schema.versions.select().where(in_tenant(schema.versions))
-_TEXTS = sa.select(
-    *schema.texts.c[
-        "key", "number", "language", "title", "content_hash", "text", "details", "services"
-    ]
-).where(in_tenant(schema.texts))
+_TEXT_COLUMNS = [column for column in schema.texts.c if column.name != "markdown"]
+_TEXTS = sa.select(*_TEXT_COLUMNS).where(in_tenant(schema.texts))
 _VERSION_FIELDS = [field.name for field in fields(Version) if field.name != "texts"]
 
 
@@ -60,13 +56,8 @@ def load(store: Store, *, latest: bool = False) -> dict[str, Entry]:
     text_rows = store.rows(_TEXTS, latest=latest)
 
     texts: dict[tuple[str, int], dict[str, Text]] = defaultdict(dict)
-    # There is a row for each language, and unpacking is much quicker than access by name.
-    for key, number, language, title, content_hash, text, details, services in sorted(
-        text_rows, key=itemgetter(2)
-    ):
-        texts[key, number][language] = Text(
-            language, title, content_hash, text, details, _services(services)
-        )
+    for row in sorted(text_rows, key=lambda row: row.language):
+        texts[row.key, row.number][row.language] = text_from(row)
     versions: dict[str, list[Version]] = defaultdict(list)
     for row in sorted(version_rows, key=lambda row: row.number):
         values = {name: getattr(row, name) for name in _VERSION_FIELDS}
@@ -110,12 +101,8 @@ def save(store: Store, before: Mapping[str, Entry], changed: Iterable[Entry]) ->
 
 
 def text_from(row: Row) -> Text:
-    services = _services(row.services)
+    services = tuple(Service(**_tuples(service)) for service in row.services)
     return Text(row.language, row.title, row.content_hash, row.text, row.details, services)
-
-
-def _services(stored: list[dict[str, Any]]) -> tuple[Service, ...]:
-    return tuple(Service(**_tuples(service)) for service in stored)
 
 
 def _entry(row: Row, versions: list[Version]) -> Entry:

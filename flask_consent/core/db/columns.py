@@ -55,7 +55,7 @@ class Moment(sa.TypeDecorator[datetime]):
         return _mysql().DATETIME(fsp=6) if dialect.name in MARIADB else sa.DateTime()
 
     def bind_processor(self, dialect: sa.Dialect) -> Callable[[Any], Any] | None:
-        # This is the text that SQLAlchemy stores too, in a quarter of the time.
+        # SQLAlchemy would store the same text, but it formats it more slowly.
         return _sqlite_text if dialect.name == "sqlite" else super().bind_processor(dialect)
 
     def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:

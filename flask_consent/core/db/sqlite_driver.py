@@ -39,7 +39,8 @@ def write_rows(
 ) -> int:
     """Run the statement for each row, on any database, and return the driver's row count.
 
-    The statement must be an object that is built only once, and all its values must be in the rows.
+    Pass the same statement object each time, because its SQL is cached by that object. It can hold
+    no values of its own: all must be in the rows.
     """
     if (driver := direct_driver(connection)) is None or not connection.in_transaction():
         return connection.execute(statement, rows).rowcount
